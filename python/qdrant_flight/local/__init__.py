@@ -1,0 +1,1 @@
+"""The local Qdrant: Qdrant Edge behind part of Qdrant's gRPC API."""

@@ -1,0 +1,57 @@
+"""Failures, and the gRPC status that each becomes."""
+
+from collections.abc import Container
+
+from google.protobuf.message import Message
+from grpc import StatusCode
+
+# Edge raises plain exceptions, so only the text tells a bad request from a failing disk.
+EDGE_INPUT_ERRORS = ("Vector dimension error", "Not existing vector name", "Wrong usage of")
+
+
+class StartError(Exception):
+    """The server cannot start. The text is one line for the user."""
+
+
+class CallError(Exception):
+    def __init__(self, code: StatusCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def invalid(message: str) -> CallError:
+    return CallError(StatusCode.INVALID_ARGUMENT, message)
+
+
+def wrong_input(message: str) -> CallError:
+    return invalid(f"Wrong input: {message}")
+
+
+def invalid_field(path: str, problem: str) -> CallError:
+    return invalid(f"Validation error in body: [{path}: {problem}]")
+
+
+def not_found(message: str) -> CallError:
+    return CallError(StatusCode.NOT_FOUND, f"Not found: {message}")
+
+
+def unimplemented(what: str) -> CallError:
+    return CallError(
+        StatusCode.UNIMPLEMENTED, f"The local Qdrant does not support {what}. Use a Qdrant server."
+    )
+
+
+def refuse_other_fields(message: Message, known: Container[str]) -> None:
+    """Ignoring a field would give a wrong result, so each must be known by name."""
+    for field, _ in message.ListFields():
+        if field.name not in known:
+            raise unimplemented(f"{message.DESCRIPTOR.name}.{field.name}")
+
+
+def to_call_error(error: BaseException) -> CallError:
+    if isinstance(error, CallError):
+        return error
+    # Edge's constructors refuse a value with ValueError.
+    if isinstance(error, ValueError) or str(error).startswith(EDGE_INPUT_ERRORS):
+        return wrong_input(str(error))
+    return CallError(StatusCode.INTERNAL, f"Service internal error: {error}")

@@ -1,0 +1,147 @@
+"""The calls of the Points service that read points. Each asks every chosen shard and merges the answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+import qdrant_edge as edge
+from qdrant_client import grpc as pb
+
+from .catalog import Collection, Shard
+from .errors import invalid_field, refuse_other_fields, unimplemented
+from .filters import read_optional_filter
+from .routing import shards_to_read
+from .settings import check_strict_limit, dense_params
+from .store import Store
+from .values import id_order, read_id, write_id, write_payload, write_shard_key
+from .vectors import read_query_vector, write_vectors
+
+DEFAULT_LIMIT = 10
+READ_FIELDS = ("collection_name", "shard_key_selector", "read_consistency", "timeout")
+POINT_FIELDS = (*READ_FIELDS, "with_payload", "with_vectors")
+QUERY_FIELDS = (*POINT_FIELDS, "query", "using", "filter", "limit", "offset", "score_threshold", "params")
+# Every search here is exact, which these could only approach.
+PRECISION_PARAMS = ("exact", "hnsw_ef", "quantization", "acorn")
+
+Found = TypeVar("Found", edge.Record, edge.ScoredPoint)
+
+
+def get(store: Store, request: pb.GetPoints) -> pb.GetResponse:
+    refuse_other_fields(request, {*POINT_FIELDS, "ids"})
+    ids = [read_id(point_id) for point_id in request.ids]
+    with_payload = read_with_payload(request.with_payload, default=False)
+    with_vectors = read_with_vectors(request.with_vectors)
+    found = {
+        record.id: (record, shard)
+        for shard in shards_to_read(store.collection(request.collection_name), request)
+        for record in store.engine(shard).retrieve(ids, with_payload, with_vectors)
+    }
+    response = pb.GetResponse()
+    for point_id in dict.fromkeys(ids):
+        if point_id in found:
+            write_point(response.result.add(), *found[point_id])
+    return response
+
+
+def scroll(store: Store, request: pb.ScrollPoints) -> pb.ScrollResponse:
+    refuse_other_fields(request, {*POINT_FIELDS, "filter", "offset", "limit"})
+    collection = store.collection(request.collection_name)
+    limit = read_limit(collection, request)
+    page = edge.ScrollRequest(
+        offset=read_id(request.offset) if request.HasField("offset") else None,
+        # The one point more is where the next page starts.
+        limit=limit + 1,
+        filter=read_optional_filter(request),
+        with_payload=read_with_payload(request.with_payload, default=True),
+        with_vector=read_with_vectors(request.with_vectors),
+    )
+    shards = shards_to_read(collection, request)
+    found = [(record, shard) for shard in shards for record in store.engine(shard).scroll(page)[0]]
+    found = first_of_each_id(sorted(found, key=lambda pair: id_order(pair[0].id)))
+    response = pb.ScrollResponse(
+        next_page_offset=write_id(found[limit][0].id) if len(found) > limit else None
+    )
+    for record, shard in found[:limit]:
+        write_point(response.result.add(), record, shard)
+    return response
+
+
+def count(store: Store, request: pb.CountPoints) -> pb.CountResponse:
+    refuse_other_fields(request, {*READ_FIELDS, "filter", "exact"})
+    counting = edge.CountRequest(exact=True, filter=read_optional_filter(request))
+    shards = shards_to_read(store.collection(request.collection_name), request)
+    total = sum(store.engine(shard).count(counting) for shard in shards)
+    return pb.CountResponse(result=pb.CountResult(count=total))
+
+
+def query(store: Store, request: pb.QueryPoints) -> pb.QueryResponse:
+    refuse_other_fields(request, QUERY_FIELDS)
+    refuse_other_fields(request.params, PRECISION_PARAMS)
+    if not request.query.HasField("nearest"):
+        raise unimplemented("queries other than nearest")
+    collection = store.collection(request.collection_name)
+    end = request.offset + read_limit(collection, request)
+    search = edge.QueryRequest(
+        limit=end,
+        query=edge.Query.Nearest(read_query_vector(request.query.nearest), request.using),
+        filter=read_optional_filter(request),
+        score_threshold=request.score_threshold if request.HasField("score_threshold") else None,
+        with_payload=read_with_payload(request.with_payload, default=False),
+        with_vector=read_with_vectors(request.with_vectors),
+    )
+    shards = shards_to_read(collection, request)
+    found = [(hit, shard) for shard in shards for hit in store.engine(shard).query(search)]
+    found.sort(key=lambda pair: pair[0].score, reverse=higher_is_nearer(collection, request.using))
+    response = pb.QueryResponse()
+    for hit, shard in first_of_each_id(found)[request.offset : end]:
+        write_point(response.result.add(score=hit.score, version=hit.version), hit, shard)
+    return response
+
+
+def higher_is_nearer(collection: Collection, vector_name: str) -> bool:
+    params = dense_params(collection.settings).get(vector_name)
+    return params is None or params.distance not in (pb.Euclid, pb.Manhattan)
+
+
+def first_of_each_id(found: Iterable[tuple[Found, Shard]]) -> list[tuple[Found, Shard]]:
+    """One id can exist under several shard keys."""
+    first: dict[edge.PointId, tuple[Found, Shard]] = {}
+    for point, shard in found:
+        first.setdefault(point.id, (point, shard))
+    return list(first.values())
+
+
+def read_limit(collection: Collection, request: pb.ScrollPoints | pb.QueryPoints) -> int:
+    if not request.HasField("limit"):
+        return DEFAULT_LIMIT
+    if request.limit == 0:
+        raise invalid_field("limit", "must be 1 or larger")
+    check_strict_limit(collection.settings, "max_query_limit", "limit", request.limit)
+    return request.limit
+
+
+def read_with_payload(selector: pb.WithPayloadSelector, *, default: bool) -> edge.WithPayloadType:
+    match selector.WhichOneof("selector_options"):
+        case "enable":
+            return selector.enable
+        case "include":
+            return edge.PayloadSelector.Include(list(selector.include.fields))
+        case "exclude":
+            return edge.PayloadSelector.Exclude(list(selector.exclude.fields))
+    return default
+
+
+def read_with_vectors(selector: pb.WithVectorsSelector) -> edge.WithVectorType:
+    return list(selector.include.names) if selector.HasField("include") else selector.enable
+
+
+def write_point(
+    target: pb.RetrievedPoint | pb.ScoredPoint, point: edge.Record | edge.ScoredPoint, shard: Shard
+) -> None:
+    target.id.CopyFrom(write_id(point.id))
+    write_payload(target.payload, point.payload or {})
+    if (vectors := point.vector) is not None:
+        write_vectors(target.vectors, vectors)
+    if key := write_shard_key(shard.key):
+        target.shard_key.CopyFrom(key)

@@ -1,0 +1,91 @@
+"""Qdrant's gRPC services: which calls are served, who may make them, and how they fail."""
+
+import hmac
+import logging
+import threading
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import grpc
+from google.protobuf.message import Message
+from qdrant_client import grpc as pb
+
+from . import collection_calls, read_calls, write_calls
+from .errors import CallError, to_call_error, unimplemented
+from .store import Store
+
+# Clients choose features by this version. It is that of the server whose answers the tests compare with.
+API_VERSION = "1.18.3"
+
+Call = Callable[[Store, Any], Message]
+Handler = Callable[[Message, grpc.ServicerContext], Message]
+
+COLLECTIONS_CALLS: Mapping[str, Call] = {
+    "Create": collection_calls.create,
+    "Get": collection_calls.describe,
+    "List": collection_calls.list_collections,
+    "Delete": collection_calls.delete,
+    "CollectionExists": collection_calls.exists,
+    "CollectionClusterInfo": collection_calls.cluster_info,
+    "CreateShardKey": collection_calls.create_shard_key,
+    "ListShardKeys": collection_calls.list_shard_keys,
+    "UpdateAliases": collection_calls.update_aliases,
+    "ListAliases": collection_calls.list_aliases,
+}
+POINTS_CALLS: Mapping[str, Call] = {
+    "Upsert": write_calls.upsert,
+    "Delete": write_calls.delete,
+    "Get": read_calls.get,
+    "Scroll": read_calls.scroll,
+    "Count": read_calls.count,
+    "Query": read_calls.query,
+}
+
+logger = logging.getLogger(__name__)
+
+
+def add_services(server: grpc.Server, store: Store, api_key: str | None) -> None:
+    one_at_a_time = threading.Lock()
+
+    def create_handler(method: str, call: Call | None) -> Handler:
+        def handle(request: Message, context: grpc.ServicerContext) -> Message:
+            try:
+                check_api_key(context, api_key)
+                if call is None:
+                    raise unimplemented(f"the call {method}")
+                with one_at_a_time:
+                    return call(store, request)
+            except BaseException as error:  # A panic in Edge is no Exception.
+                failure = to_call_error(error)
+                if failure is not error and failure.code == grpc.StatusCode.INTERNAL:
+                    logger.exception("%s failed", method)
+                context.abort(failure.code, str(failure))
+                raise
+
+        return handle
+
+    def create_servicer(stub: type, calls: Mapping[str, Call]) -> SimpleNamespace:
+        methods = [name for name in vars(stub) if not name.startswith("_")]
+        return SimpleNamespace(**{method: create_handler(method, calls.get(method)) for method in methods})
+
+    pb.add_QdrantServicer_to_server(SimpleNamespace(HealthCheck=health_check), server)
+    pb.add_CollectionsServicer_to_server(create_servicer(pb.CollectionsServicer, COLLECTIONS_CALLS), server)
+    pb.add_PointsServicer_to_server(create_servicer(pb.PointsServicer, POINTS_CALLS), server)
+    pb.add_SnapshotsServicer_to_server(create_servicer(pb.SnapshotsServicer, {}), server)
+
+
+def health_check(request: pb.HealthCheckRequest, context: grpc.ServicerContext) -> pb.HealthCheckReply:
+    return pb.HealthCheckReply(title="qdrant - vector search engine", version=API_VERSION)
+
+
+def check_api_key(context: grpc.ServicerContext, api_key: str | None) -> None:
+    if api_key is None:
+        return
+    headers = dict(context.invocation_metadata())
+    if "api-key" in headers:
+        given, expected = headers["api-key"], api_key
+    else:
+        given, expected = headers.get("authorization", ""), f"Bearer {api_key}"
+    if not hmac.compare_digest(given.encode(), expected.encode()):
+        raise CallError(grpc.StatusCode.UNAUTHENTICATED, "The API key is missing or wrong")

@@ -1,0 +1,5 @@
+import { type GatewayError, invalid } from "../errors.js";
+
+export function damaged(detail: string): GatewayError {
+  return invalid(`The Arrow stream is damaged: ${detail}. Check the program that wrote it.`);
+}

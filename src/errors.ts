@@ -1,0 +1,39 @@
+/** gRPC's status names: Qdrant answers in them and so do we. UNAVAILABLE alone invites a retry. */
+export type ErrorCode =
+  | "CANCELLED"
+  | "INVALID_ARGUMENT"
+  | "NOT_FOUND"
+  | "PERMISSION_DENIED"
+  | "RESOURCE_EXHAUSTED"
+  | "UNIMPLEMENTED"
+  | "INTERNAL"
+  | "UNAVAILABLE"
+  | "UNAUTHENTICATED";
+
+/** An error whose message is written for the user, and so holds no secret. */
+export class GatewayError extends Error {
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+export function invalid(message: string): GatewayError {
+  return new GatewayError("INVALID_ARGUMENT", message);
+}
+
+export function pastLimit(message: string): GatewayError {
+  return new GatewayError("RESOURCE_EXHAUSTED", message);
+}
+
+export function toGatewayError(thrown: unknown): GatewayError {
+  if (thrown instanceof GatewayError) return thrown;
+  return new GatewayError("INTERNAL", `The gateway failed: ${messageOf(thrown)}.`, { cause: thrown });
+}
+
+export function messageOf(thrown: unknown): string {
+  return thrown instanceof Error ? thrown.message : String(thrown);
+}

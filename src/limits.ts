@@ -1,0 +1,23 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+
+/** One Flight message, and one record batch after decompression. */
+export const MAX_MESSAGE_BYTES = 1024 * MiB;
+
+/** The dictionaries that one stream has in force at one time. */
+export const MAX_DICTIONARY_BYTES = 256 * MiB;
+
+/** One encoded point. Qdrant's write-ahead log has segments of this size. */
+export const MAX_POINT_BYTES = 32 * MiB;
+
+/** The fields of a schema, nested ones included. */
+export const MAX_FIELDS = 10_000;
+
+/** How deep a schema's types go. */
+export const MAX_SCHEMA_DEPTH = 64;
+
+/** Objects and lists within a payload value. Each takes up to three of protobuf's 100 levels. */
+export const MAX_PAYLOAD_DEPTH = 30;
+
+/** The JSON of a load's options. */
+export const MAX_COMMAND_BYTES = 4 * MiB;

@@ -1,0 +1,38 @@
+/** Which column becomes what. Plain data: it is made once for a load and posted with each task. */
+import type { Field } from "../arrow/types.js";
+
+export interface DenseTarget {
+  kind: "dense" | "multi";
+  name: string;
+  size: number;
+  /** What Qdrant casts the floats to, without a word if they do not fit. */
+  storedAs: "float32" | "float16" | "uint8";
+}
+
+/** One of a collection's vectors. The unnamed one has the empty name. */
+export type VectorTarget = DenseTarget | { kind: "sparse"; name: string };
+
+export interface VectorMapping {
+  target: VectorTarget;
+  column: number;
+  /** For a sparse vector in two columns, where `column` holds the values. */
+  indexColumn?: number;
+}
+
+export interface ColumnIds {
+  from: "column";
+  column: number;
+  hashText: boolean;
+  wrapNegative: boolean;
+}
+
+export type IdMapping = ColumnIds | { from: "random" } | { from: "content"; seed: string };
+
+/** Columns are named by their position in `fields`. */
+export interface PointMapping {
+  fields: Field[];
+  id: IdMapping;
+  vectors: VectorMapping[];
+  payload: number[];
+  omitNullFields: boolean;
+}

@@ -1,0 +1,32 @@
+/** The tags of Qdrant's protobuf fields, by message. A two-byte tag is stored little-endian. */
+
+const VARINT = 0;
+const FIXED64 = 1;
+const DELIMITED = 2;
+
+function tag(field: number, wireType = DELIMITED): number {
+  const value = (field << 3) | wireType;
+  return value < 0x80 ? value : (value & 0x7f) | 0x80 | ((value >> 7) << 8);
+}
+
+export const UPSERT_POINTS = { point: tag(3) };
+export const POINT = { id: tag(1), payload: tag(3), vectors: tag(4) };
+export const POINT_ID = { number: tag(1, VARINT), uuid: tag(2) };
+export const MAP_ENTRY = { key: tag(1), value: tag(2) };
+export const VECTORS = { named: tag(2) };
+export const NAMED_VECTORS = { entry: tag(1) };
+export const VECTOR = { dense: tag(101), sparse: tag(102), multi: tag(103) };
+export const DENSE_VECTOR = { data: tag(1) };
+export const SPARSE_VECTOR = { values: tag(1), indices: tag(2) };
+export const MULTI_VECTOR = { row: tag(1) };
+export const STRUCT = { entry: tag(1) };
+export const LIST = { item: tag(1) };
+export const VALUE = {
+  null: tag(1, VARINT),
+  double: tag(2, FIXED64),
+  integer: tag(3, VARINT),
+  text: tag(4),
+  bool: tag(5, VARINT),
+  struct: tag(6),
+  list: tag(7),
+};

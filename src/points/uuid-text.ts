@@ -1,0 +1,39 @@
+/** A UUID's 16 bytes to and from its 36 characters, without a string in between. */
+
+export const UUID_BYTES = 16;
+export const UUID_TEXT_BYTES = 36;
+
+const HYPHEN = 0x2d;
+const HYPHENS_AT = [8, 13, 18, 23];
+/** Where each byte's two digits start. */
+const DIGITS_AT = Uint8Array.of(0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34);
+const HEX_DIGITS = Buffer.from("0123456789abcdef");
+const HEX_VALUES = Int16Array.from({ length: 256 }, (_, code) =>
+  HEX_DIGITS.indexOf(String.fromCharCode(code).toLowerCase()),
+);
+
+export function printUuid(uuid: Uint8Array, from: number, text: Uint8Array, at: number): void {
+  for (const offset of HYPHENS_AT) text[at + offset] = HYPHEN;
+  for (let i = 0; i < UUID_BYTES; i++) {
+    const byte = uuid[from + i] as number;
+    const digit = at + (DIGITS_AT[i] as number);
+    text[digit] = HEX_DIGITS[byte >> 4] as number;
+    text[digit + 1] = HEX_DIGITS[byte & 15] as number;
+  }
+}
+
+/** Reads 36 characters in any letter case. Returns false, leaving rubbish in `uuid`, if they are no UUID. */
+export function scanUuid(text: Uint8Array, at: number, uuid: Uint8Array): boolean {
+  for (const offset of HYPHENS_AT) if (text[at + offset] !== HYPHEN) return false;
+  for (let i = 0; i < UUID_BYTES; i++) {
+    const digit = at + (DIGITS_AT[i] as number);
+    const byte = (hexValue(text, digit) << 4) | hexValue(text, digit + 1);
+    if (byte < 0) return false;
+    uuid[i] = byte;
+  }
+  return true;
+}
+
+function hexValue(text: Uint8Array, at: number): number {
+  return HEX_VALUES[text[at] as number] as number;
+}

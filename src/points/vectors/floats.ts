@@ -1,0 +1,80 @@
+/** Packed float32 fields. Qdrant would store a NaN or an infinity, and rank such a point first. */
+import { type Column, isSet, type RowFunction } from "../../arrow/column.js";
+import { BadValue } from "../bad-value.js";
+import type { ProtoWriter } from "../proto-writer.js";
+import { elementReader } from "./elements.js";
+
+const EXPONENT_BITS = 0x7f80_0000;
+const EXPONENT_STEP = 0x0080_0000;
+
+/** Writes the elements from `start` up to `end` as one field. */
+export type FloatsWriter = (start: number, end: number) => void;
+
+export function floatsWriter(tag: number, items: Column, out: ProtoWriter): FloatsWriter {
+  const elementAt = elementReader(items);
+  const copyQuickly = quickCopier(items, out);
+  return (start, end) => {
+    const at = openFloats(tag, end - start, out);
+    // The slow path also finds and names whatever the quick one stumbled on.
+    if (!copyQuickly?.(start, end, at)) convert(elementAt, start, end, out, at);
+  };
+}
+
+export function writeFloatArray(tag: number, numbers: ArrayLike<number>, out: ProtoWriter): void {
+  convert((i) => numbers[i] as number, 0, numbers.length, out, openFloats(tag, numbers.length, out));
+}
+
+function openFloats(tag: number, count: number, out: ProtoWriter): number {
+  out.tag(tag);
+  out.varint32(count * 4);
+  return out.claim(count * 4);
+}
+
+function convert(
+  elementAt: RowFunction<number>,
+  start: number,
+  end: number,
+  out: ProtoWriter,
+  at: number,
+): void {
+  for (let i = start; i < end; i++) {
+    const value = elementAt(i);
+    if (!Number.isFinite(Math.fround(value))) {
+      throw new BadValue(
+        `found ${value} at position ${i - start} of a vector, expected a finite float32. ` +
+          "Mend the vector, or null it.",
+      );
+    }
+    out.view.setFloat32(at + (i - start) * 4, value, true);
+  }
+}
+
+/** For plain float32 and float64, which is nearly all data. The copier says whether every value was good. */
+function quickCopier(items: Column, out: ProtoWriter) {
+  if (items.kind !== "float" || items.bits === 16) return undefined;
+  const { bytes, view, bits, validity } = items;
+  return (start: number, end: number, at: number): boolean => {
+    if (validity && hasNull(validity, start, end)) return false;
+    if (bits === 32) bytes.copy(out.bytes, at, start * 4, end * 4);
+    else narrow(view, start, end, out.view, at);
+    return areFinite(out.view, at, at + (end - start) * 4);
+  };
+}
+
+function hasNull(validity: Uint8Array, start: number, end: number): boolean {
+  for (let i = start; i < end; i++) if (!isSet(validity, i)) return true;
+  return false;
+}
+
+function narrow(doubles: DataView, start: number, end: number, floats: DataView, at: number): void {
+  for (let i = start, to = at; i < end; i++, to += 4)
+    floats.setFloat32(to, doubles.getFloat64(i * 8, true), true);
+}
+
+/** Only an exponent of all ones carries into the sign bit when it is stepped, so the loop needs no branch. */
+function areFinite(floats: DataView, start: number, end: number): boolean {
+  let carries = 0;
+  for (let at = start; at < end; at += 4)
+    carries |= (floats.getInt32(at, true) & EXPONENT_BITS) + EXPONENT_STEP;
+  return carries >= 0;
+}

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { Command } from "commander";
+import { GatewayError } from "../errors.js";
+import { addServeFlags, toConfig } from "./config.js";
+import { serve } from "./serve.js";
+
+const program = new Command("qdrant-flight").description("An Arrow Flight gateway to Qdrant");
+
+addServeFlags(program.command("serve").description("run the gateway")).action(async (flags) => {
+  // Exits outright, since a request to a stalled Qdrant could keep the process alive for minutes.
+  process.exit(await serve(toConfig(flags, process.env)));
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof GatewayError)) throw error;
+  program.error(`error: ${error.message}`);
+}

@@ -1,0 +1,119 @@
+/** gRPC's framing: a compression flag, a big-endian length, then the message. */
+import type { Readable } from "node:stream";
+import { GatewayError, invalid, pastLimit } from "../errors.js";
+import { MAX_MESSAGE_BYTES } from "../limits.js";
+import type { BufferPool, Lease } from "../load/buffer-pool.js";
+import { inMiB } from "../wording.js";
+
+const PREFIX_BYTES = 5;
+const NO_BYTES: Buffer = Buffer.alloc(0);
+
+export interface Frame {
+  message: Buffer;
+  lease: Lease;
+}
+
+/**
+ * Yields each message in a buffer of the pool, which goes back when the next is asked for. A message is
+ * admitted by its size before it is read; until then HTTP/2's flow control holds the client back.
+ * One more is read while the consumer works. The signal must be aborted if the consumer stops early.
+ */
+export async function* readFrames(
+  stream: Readable,
+  pool: BufferPool,
+  signal: AbortSignal,
+): AsyncGenerator<Frame> {
+  const fill = filler(stream, signal);
+  let next = readFrame(fill, pool, signal);
+  try {
+    for (let frame = await next; frame; frame = await next) {
+      next = readFrame(fill, pool, signal);
+      next.catch(() => {}); // Reported in its turn.
+      try {
+        yield frame;
+      } finally {
+        frame.lease.release();
+      }
+    }
+  } finally {
+    next.then(
+      (unread) => unread?.lease.release(),
+      () => {},
+    );
+  }
+}
+
+async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Promise<Frame | undefined> {
+  const prefix = Buffer.alloc(PREFIX_BYTES);
+  const prefixBytes = await fill(prefix);
+  if (prefixBytes === 0) return undefined;
+  if (prefixBytes < PREFIX_BYTES) throw cutShort();
+  if (prefix[0] !== 0) {
+    throw new GatewayError(
+      "UNIMPLEMENTED",
+      "gRPC compression is not read. Use Arrow's own LZ4 or ZSTD instead.",
+    );
+  }
+  const size = prefix.readUInt32BE(1);
+  if (size > MAX_MESSAGE_BYTES) {
+    throw pastLimit(
+      `A message has ${inMiB(size)}, and the limit is ${inMiB(MAX_MESSAGE_BYTES)}. Send smaller batches.`,
+    );
+  }
+
+  const lease = await pool.acquire(size, signal);
+  try {
+    const message = Buffer.from(lease.buffer, 0, size);
+    if ((await fill(message)) < size) throw cutShort();
+    return { message, lease };
+  } catch (error) {
+    lease.release();
+    throw error;
+  }
+}
+
+function cutShort(): GatewayError {
+  return invalid(
+    "The stream is damaged: it ends in the middle of a message. Check the program that wrote it.",
+  );
+}
+
+/** Copies the stream's next bytes into the target, and gives their number, which is short only at the end. */
+type Fill = (target: Buffer) => Promise<number>;
+
+function filler(stream: Readable, signal: AbortSignal): Fill {
+  let unread = NO_BYTES;
+  let hasEnded = false;
+  let advance: (() => void) | undefined;
+
+  function onData(chunk: Buffer): void {
+    unread = chunk;
+    advance?.();
+    if (unread.length > 0) stream.pause();
+  }
+  stream.on("data", onData).on("end", () => {
+    hasEnded = true;
+    advance?.();
+  });
+  signal.addEventListener("abort", () => {
+    // What the client still sends is dropped, so that it gets as far as reading the status.
+    stream.off("data", onData).resume();
+    advance?.();
+  });
+
+  return (target) =>
+    new Promise((resolve, reject) => {
+      let filled = 0;
+      advance = () => {
+        const copied = unread.copy(target, filled);
+        filled += copied;
+        unread = copied === unread.length ? NO_BYTES : unread.subarray(copied);
+        if (filled < target.length && !hasEnded && !signal.aborted) return;
+        advance = undefined;
+        if (signal.aborted) reject(signal.reason);
+        else resolve(filled);
+      };
+      advance();
+      if (unread.length === 0) stream.resume();
+    });
+}

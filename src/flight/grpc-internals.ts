@@ -1,0 +1,41 @@
+/**
+ * All that is done to grpc-js beneath its public interface. Its version is pinned for this file's sake,
+ * and the tests check both effects.
+ */
+import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
+import type { Server, ServerDuplexStream } from "@grpc/grpc-js";
+import { MiB } from "../limits.js";
+
+/** Also the most that a stream can have buffered outside the memory budget. */
+export const STREAM_WINDOW_BYTES = 4 * MiB;
+export const CONNECTION_WINDOW_BYTES = 16 * MiB;
+const FRAME_BYTES = MiB;
+
+interface ServerInternals {
+  commonServerOptions: ServerOptions;
+  createHttp2Server(...parameters: unknown[]): Http2Server;
+}
+
+/** A grpc-js server advertises 64 KiB and has no option for more, which allows 6 MB/s at a 10 ms round trip. */
+export function widenWindows(server: Server): void {
+  const internals = server as unknown as ServerInternals;
+  const options = internals.commonServerOptions;
+  options.settings = {
+    ...options.settings,
+    initialWindowSize: STREAM_WINDOW_BYTES,
+    maxFrameSize: FRAME_BYTES,
+  };
+
+  const create = internals.createHttp2Server.bind(server);
+  internals.createHttp2Server = (...parameters) =>
+    create(...parameters).on("session", (session) => session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
+}
+
+/**
+ * Takes the reading of a call's requests away from grpc-js, which gathers each message in fresh memory
+ * before anyone can ask its size, and passes over a last message that is cut short.
+ */
+export function takeRequestStream(call: ServerDuplexStream<unknown, unknown>): ServerHttp2Stream {
+  const { stream } = (call as unknown as { call: { stream: ServerHttp2Stream } }).call;
+  return stream.removeAllListeners("data");
+}

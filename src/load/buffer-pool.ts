@@ -1,0 +1,113 @@
+import { KiB } from "../limits.js";
+
+const SMALLEST_BUFFER = 4 * KiB;
+
+export interface Lease {
+  /** Replaced when it comes back from a worker, since a transfer makes a new object of the same memory. */
+  buffer: ArrayBuffer;
+  /** Pass `reuse: false` if something may still be reading the memory. */
+  release(options?: { reuse: boolean }): void;
+}
+
+/**
+ * A budget of bytes, lent as buffers in the order asked for. Buffers are reused, because a stream of
+ * large short-lived ones keeps V8 in major collections.
+ */
+export class BufferPool {
+  #lentBytes = 0;
+  #idleBytes = 0;
+  /** The least recently used comes first. */
+  readonly #idle: ArrayBuffer[] = [];
+  readonly #waiting = new Set<{ size: number; grant(): void }>();
+
+  constructor(private readonly limit: number) {}
+
+  get lentBytes(): number {
+    return this.#lentBytes;
+  }
+
+  wouldWait(bytes: number): boolean {
+    return this.#waiting.size > 0 || !this.#fits(roundUp(bytes));
+  }
+
+  async acquire(bytes: number, signal: AbortSignal): Promise<Lease> {
+    signal.throwIfAborted();
+    const size = roundUp(bytes);
+    if (!this.wouldWait(bytes)) return this.#lend(size);
+
+    return new Promise((resolve, reject) => {
+      const giveUp = () => {
+        this.#waiting.delete(waiter);
+        reject(signal.reason);
+        this.#serveWaiting();
+      };
+      const grant = () => {
+        signal.removeEventListener("abort", giveUp);
+        try {
+          resolve(this.#lend(size));
+        } catch (outOfMemory) {
+          reject(outOfMemory);
+        }
+      };
+      const waiter = { size, grant };
+      signal.addEventListener("abort", giveUp, { once: true });
+      this.#waiting.add(waiter);
+    });
+  }
+
+  /** A buffer larger than the whole budget is lent when nothing else is, or it would wait for ever. */
+  #fits(size: number): boolean {
+    return this.#lentBytes === 0 || this.#lentBytes + size <= this.limit;
+  }
+
+  #lend(size: number): Lease {
+    const buffer = this.#takeIdle(size) ?? Buffer.allocUnsafeSlow(size).buffer;
+    this.#lentBytes += size;
+    this.#trimIdle();
+
+    let isReleased = false;
+    const lease: Lease = {
+      buffer,
+      release: ({ reuse } = { reuse: true }) => {
+        if (isReleased) return;
+        isReleased = true;
+        this.#lentBytes -= size;
+        // A buffer that was lost with a worker is detached, and has no length.
+        if (reuse && lease.buffer.byteLength === size) {
+          this.#idle.push(lease.buffer);
+          this.#idleBytes += size;
+        }
+        this.#serveWaiting();
+        this.#trimIdle();
+      },
+    };
+    return lease;
+  }
+
+  #takeIdle(size: number): ArrayBuffer | undefined {
+    const index = this.#idle.findLastIndex(({ byteLength }) => byteLength === size);
+    if (index < 0) return undefined;
+    this.#idleBytes -= size;
+    return this.#idle.splice(index, 1)[0];
+  }
+
+  #trimIdle(): void {
+    while (this.#idleBytes > 0 && this.#lentBytes + this.#idleBytes > this.limit) {
+      this.#idleBytes -= this.#idle.shift()?.byteLength ?? 0;
+    }
+  }
+
+  #serveWaiting(): void {
+    for (const waiter of this.#waiting) {
+      if (!this.#fits(waiter.size)) return;
+      this.#waiting.delete(waiter);
+      waiter.grant();
+    }
+  }
+}
+
+/** Eight sizes for each doubling, so that similar requests share buffers and little is wasted. */
+function roundUp(bytes: number): number {
+  const step = Math.max(SMALLEST_BUFFER, 2 ** (28 - Math.clz32(bytes)));
+  return Math.max(1, Math.ceil(bytes / step)) * step;
+}

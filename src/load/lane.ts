@@ -1,0 +1,107 @@
+import { type EncodedPoints, pointEnd, splitPoints } from "../points/encoded-points.js";
+
+export interface RequestLimits {
+  points: number;
+  bytes: number;
+}
+
+/** Points in a borrowed buffer. */
+export interface Parcel extends EncodedPoints {
+  /** Says that so many of the points are needed no more, and whether their memory may be written over. */
+  done(count: number, reuse: boolean): void;
+}
+
+/** Sends one request, and says whether that took a single attempt. It never rejects. */
+export type Send = (parts: Uint8Array[], points: number) => Promise<boolean>;
+
+/** How long a request that is not full waits for more points. */
+const LINGER_MS = 250;
+/** Enough to have the next request ready the moment that one is answered. */
+const REQUESTS_AHEAD = 2;
+
+/** A queue with one request in flight, so that the points which share a lane keep their order. */
+export class Lane {
+  readonly #queue: Parcel[] = [];
+  readonly #queued = { points: 0, bytes: 0 };
+  #inFlight: Promise<void> | undefined;
+  #isFlushing = false;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly limits: RequestLimits,
+    private readonly send: Send,
+  ) {}
+
+  push(parcel: Parcel): void {
+    this.#queue.push(parcel);
+    this.#queued.points += parcel.count;
+    this.#queued.bytes += parcel.bytes.length;
+    this.#sendIfDue();
+  }
+
+  /** Sends what is queued without waiting for requests to fill. */
+  flush(): void {
+    this.#isFlushing = true;
+    this.#sendIfDue();
+  }
+
+  /** Drops what is queued. The request in flight runs on. */
+  discard(): void {
+    for (const parcel of this.#queue.splice(0)) parcel.done(parcel.count, true);
+    Object.assign(this.#queued, { points: 0, bytes: 0 });
+    clearTimeout(this.#linger);
+  }
+
+  async hasRoom(): Promise<void> {
+    while (this.#inFlight && this.#queuedRequests() >= REQUESTS_AHEAD) await this.#inFlight;
+  }
+
+  async drain(): Promise<void> {
+    this.flush();
+    while (this.#inFlight) await this.#inFlight;
+  }
+
+  #queuedRequests(): number {
+    return Math.max(this.#queued.points / this.limits.points, this.#queued.bytes / this.limits.bytes);
+  }
+
+  #sendIfDue(): void {
+    if (this.#queue.length === 0) this.#isFlushing = false;
+    if (this.#inFlight || this.#queue.length === 0) return;
+    if (!this.#isFlushing && this.#queuedRequests() < 1) {
+      this.#linger ??= setTimeout(() => this.flush(), LINGER_MS);
+      return;
+    }
+    clearTimeout(this.#linger);
+    this.#linger = undefined;
+
+    const request = this.#takeRequest();
+    const points = request.reduce((sum, { count }) => sum + count, 0);
+    const parts = request.map(({ bytes }) => bytes);
+    this.#inFlight = this.send(parts, points).then((wasSentOnce) => {
+      // An abandoned attempt may still be reading the bytes, and must not send other points' instead.
+      for (const parcel of request) parcel.done(parcel.count, wasSentOnce);
+      this.#inFlight = undefined;
+      this.#sendIfDue();
+    });
+  }
+
+  #takeRequest(): Parcel[] {
+    const request: Parcel[] = [];
+    const room = { ...this.limits };
+    for (let parcel = this.#queue[0]; parcel; parcel = this.#queue[0]) {
+      // A point that is larger than a whole request goes alone.
+      const maxBytes = request.length === 0 ? Math.max(room.bytes, pointEnd(parcel.bytes, 0)) : room.bytes;
+      const [head, tail] = splitPoints(parcel, room.points, maxBytes);
+      if (head.count === 0) break;
+      request.push({ ...parcel, ...head });
+      for (const tally of [room, this.#queued]) {
+        tally.points -= head.count;
+        tally.bytes -= head.bytes.length;
+      }
+      if (tail.count === 0) this.#queue.shift();
+      else this.#queue[0] = { ...parcel, ...tail };
+    }
+    return request;
+  }
+}

@@ -1,0 +1,19 @@
+import { BufferPool } from "./buffer-pool.js";
+
+/**
+ * The budget that all streams share, as one pool for each stage. A stage waits only for the stages
+ * after it, and the last only for Qdrant, so no mix of streams can deadlock.
+ */
+export interface Memory {
+  received: BufferPool;
+  decompressed: BufferPool;
+  encoded: BufferPool;
+}
+
+export function createMemory(bytes: number): Memory {
+  return {
+    received: new BufferPool(bytes * 0.375),
+    decompressed: new BufferPool(bytes * 0.125),
+    encoded: new BufferPool(bytes * 0.5),
+  };
+}

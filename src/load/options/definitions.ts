@@ -1,0 +1,145 @@
+/** The one definition of the options. Parsing, errors and docs/options.md all come from it. */
+import { MiB } from "../../limits.js";
+import {
+  flag,
+  ignored,
+  type Kind,
+  names,
+  oneOf,
+  seconds,
+  secret,
+  shardKeys,
+  text,
+  wholeNumber,
+} from "./kinds.js";
+
+export interface Definition<Value = unknown> {
+  kind: Kind<Value>;
+  about: string;
+  default?: Value;
+}
+
+const MAX_INT32 = 2 ** 31 - 1;
+
+export const OPTION_GROUPS = {
+  Destination: {
+    collection_name: { kind: text, about: "The collection or alias to write to. Required." },
+    qdrant_url: {
+      kind: names,
+      about:
+        "Qdrant's gRPC address, or those of several nodes. A gateway takes only those that it was started with.",
+    },
+    api_key: {
+      kind: secret,
+      about: "Passed on to Qdrant. Flight clients should send it as the call header `api-key` instead.",
+    },
+    shard_key_selector: {
+      kind: shardKeys,
+      about:
+        "The shard key to write to. With several, every point goes to each. In text, a 32-bit integer is a " +
+        "numeric key and anything else a keyword; in a list, each key keeps its JSON type.",
+    },
+  },
+  Ids: {
+    id_field: { kind: text, about: "The column of point ids. Without one, each point gets a UUID." },
+    hash_ids: {
+      kind: flag,
+      default: false,
+      about:
+        "Turns id text that is no UUID into its UUIDv5 in the URL namespace, and keeps the text in the payload.",
+    },
+    wrap_negative_ids: { kind: flag, default: false, about: "Adds 2^64 to a negative id." },
+    id_seed: {
+      kind: text,
+      about:
+        "Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order.",
+    },
+  },
+  Vectors: {
+    auto_map: {
+      kind: flag,
+      default: true,
+      about: "Finds the id and vector columns where no option names them.",
+    },
+    vector_fields: { kind: names, about: "Columns of dense vectors." },
+    vector_names: { kind: names, about: "The vector that each of `vector_fields` feeds." },
+    embedding_field: { kind: text, about: "One column of dense vectors." },
+    vector_name: { kind: text, about: "The vector that `embedding_field` feeds, if not the unnamed one." },
+    sparse_vector_index_fields: { kind: names, about: "Columns of sparse indices." },
+    sparse_vector_value_fields: { kind: names, about: "Columns of sparse values." },
+    sparse_vector_names: {
+      kind: names,
+      about: "The vector that each pair of index and value columns feeds.",
+    },
+    multi_vector_fields: { kind: names, about: "Columns of multi-vectors." },
+    multi_vector_names: { kind: names, about: "The vector that each of `multi_vector_fields` feeds." },
+  },
+  Payload: {
+    payload_fields: {
+      kind: names,
+      about: "The columns to store as payload. Unset: all but the id and vector columns.",
+    },
+    ignore_null_fields: {
+      kind: flag,
+      default: false,
+      about: "Leaves a column's key out of the payload where it is null. Nested nulls are kept.",
+    },
+    schema: { kind: ignored, about: "Not needed, since Arrow data carries its schema." },
+  },
+  Requests: {
+    batch_size: {
+      kind: wholeNumber(1, MAX_INT32),
+      about: "The most points in a request. Unset: the gateway chooses.",
+    },
+    batch_bytes: {
+      kind: wholeNumber(1, 256 * MiB),
+      about: "The most bytes of points in a request; a larger point goes alone. Unset: the gateway chooses.",
+    },
+    wait: {
+      kind: flag,
+      default: true,
+      about:
+        "Whether each request waits until Qdrant has applied it. If not, the load waits once, at its end.",
+    },
+    ordering: { kind: oneOf("weak", "medium", "strong"), default: "weak", about: "Qdrant's write ordering." },
+    timeout: { kind: seconds(0.001, 86_400), default: 60, about: "How long one request may take." },
+    retries: {
+      kind: wholeNumber(0, MAX_INT32),
+      about: "How often a request is sent again after a transient fault. Unset: for two minutes.",
+    },
+    retry_backoff: {
+      kind: seconds(0, 3600),
+      default: 0.25,
+      about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
+    },
+  },
+} as const satisfies Record<string, Record<string, Definition>>;
+
+/** Options of the form `<prefix>:<name>`, whose value is a column. */
+export const PREFIXED_OPTIONS = {
+  vectors: {
+    kind: text,
+    about:
+      "The column that feeds the vector `<name>`, of any kind. `vectors:` alone means the unnamed vector.",
+  },
+  multi_vectors: { kind: text, about: "The column that feeds the multi-vector `<name>`." },
+} as const satisfies Record<string, Definition<string>>;
+
+type Groups = typeof OPTION_GROUPS;
+type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never;
+type Definitions = Intersection<Groups[keyof Groups]>;
+type ValueOf<Option> = Option extends { kind: Kind<infer Value> }
+  ? Value | (Option extends { default: unknown } ? never : undefined)
+  : never;
+
+export const OPTIONS: ReadonlyMap<string, Definition> = new Map(
+  Object.values(OPTION_GROUPS).flatMap((group): [string, Definition][] => Object.entries(group)),
+);
+
+export type Options = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
+  readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;
+} & { readonly collection_name: string };

@@ -1,0 +1,90 @@
+import { decoded, describeType, type Field } from "../../arrow/types.js";
+import { invalid } from "../../errors.js";
+import { canHoldIds } from "../../points/ids/from-column.js";
+import type { IdMapping, PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
+import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
+import { quote } from "../../wording.js";
+import type { Options } from "../options/definitions.js";
+import { inferFeeds } from "./auto-map.js";
+import { findColumn, type SchemaColumn } from "./columns.js";
+import { feedsFromOptions } from "./feeds.js";
+import { mapVectors } from "./vectors.js";
+
+export function planMapping(options: Options, fields: Field[], targets: VectorTarget[]): PointMapping {
+  const columns = fields.map((field, index) => ({ ...field, index }));
+  const idColumn = findIdColumn(options, columns);
+
+  const named = feedsFromOptions(options, targets);
+  const others = columns.filter((column) => column !== idColumn);
+  const feeds = named.length === 0 && options.auto_map ? inferFeeds(others, targets) : named;
+  const vectors = mapVectors(feeds, columns, targets);
+
+  const payload = payloadColumns(options, columns, idColumn, vectors);
+  checkPayload(payload);
+  return {
+    fields,
+    id: mapIds(options, idColumn),
+    vectors,
+    payload: payload.map(({ index }) => index),
+    omitNullFields: options.ignore_null_fields,
+  };
+}
+
+function findIdColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
+  const isInferred = options.id_field === undefined;
+  if (isInferred && !(options.auto_map && columns.some(({ name }) => name === "id"))) return undefined;
+  const origin = isInferred ? "auto_map" : "Option id_field";
+  const column = findColumn(columns, options.id_field ?? "id", origin);
+  if (canHoldIds(column)) return column;
+  throw invalid(
+    `${origin}: column ${quote(column.name)} is ${describeType(column)}, expected integers, decimals, text or ` +
+      "UUIDs as ids. Cast it, or set id_field to another column.",
+  );
+}
+
+function mapIds(options: Options, column: SchemaColumn | undefined): IdMapping {
+  if (column) {
+    return {
+      from: "column",
+      column: column.index,
+      hashText: options.hash_ids,
+      wrapNegative: options.wrap_negative_ids,
+    };
+  }
+  return options.id_seed === undefined ? { from: "random" } : { from: "content", seed: options.id_seed };
+}
+
+function payloadColumns(
+  options: Options,
+  columns: SchemaColumn[],
+  idColumn: SchemaColumn | undefined,
+  vectors: VectorMapping[],
+): SchemaColumn[] {
+  const fed = new Set(vectors.flatMap(({ column, indexColumn }) => [column, indexColumn]));
+  const isSpare = (column: SchemaColumn) =>
+    column !== idColumn && !fed.has(column.index) && !options.vector_fields?.includes(column.name);
+  const chosen =
+    options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
+    columns.filter(isSpare);
+
+  // A hash cannot be undone, so the text would otherwise be lost.
+  const isHashed = idColumn && options.hash_ids && decoded(idColumn).type.kind === "text";
+  return [...new Set(isHashed ? [idColumn, ...chosen] : chosen)];
+}
+
+function checkPayload(columns: SchemaColumn[]): void {
+  const repeated = repeatedName(columns);
+  if (repeated !== undefined) {
+    throw invalid(
+      `The data has two columns named ${quote(repeated)}, which no JSON object can hold. Rename one.`,
+    );
+  }
+  for (const column of columns) {
+    const problem = whyNotStorable(column);
+    if (problem) {
+      throw invalid(
+        `Column ${quote(column.name)} ${problem}. Reshape it, or leave it out with payload_fields.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import { Datatype, Distance, type VectorParams } from "@qdrant/js-client-grpc";
+import type { DenseTarget, VectorTarget } from "../../points/mapping.js";
+import type { Collection } from "../../qdrant/collections.js";
+import { listOf, quote } from "../../wording.js";
+
+export function vectorTargets({ dense, sparse }: Collection): VectorTarget[] {
+  const targets: VectorTarget[] = [
+    ...[...dense].map(([name, params]) => denseTarget(name, params)),
+    ...sparse.map((name) => ({ kind: "sparse" as const, name })),
+  ];
+  // Qdrant's order changes from call to call, and seeded ids depend on this one.
+  return targets.sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** An exact match, or else the only one in another letter case. */
+export function targetNamedLike(targets: VectorTarget[], name: string): VectorTarget | undefined {
+  const alike = targets.filter((target) => target.name.toLowerCase() === name.toLowerCase());
+  return alike.length === 1 ? alike[0] : alike.find((target) => target.name === name);
+}
+
+export function listTargets(targets: VectorTarget[]): string {
+  return listOf(targets.map(({ name, kind }) => `${name === "" ? "unnamed" : quote(name)} (${kind})`));
+}
+
+function denseTarget(name: string, params: VectorParams): DenseTarget {
+  return {
+    kind: params.multivectorConfig ? "multi" : "dense",
+    name,
+    size: Number(params.size),
+    storedAs: storedAs(params),
+  };
+}
+
+function storedAs({ datatype, distance }: VectorParams): DenseTarget["storedAs"] {
+  if (datatype === Datatype.Uint8) return "uint8";
+  // A cosine vector is scaled to length 1 before it is cast, so it always fits.
+  return datatype === Datatype.Float16 && distance !== Distance.Cosine ? "float16" : "float32";
+}

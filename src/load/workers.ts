@@ -1,0 +1,58 @@
+import { Piscina } from "piscina";
+import type { Batch } from "../arrow/message.js";
+import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
+import type { EncodeRequest, Piece } from "../points/encode.js";
+import type { Lease } from "./buffer-pool.js";
+
+export interface Tasks {
+  /** The batch comes back too, since its memory moves to the worker and back. */
+  encode(request: EncodeRequest): { piece: Piece; batch: Batch };
+  decompress(request: { batch: Batch; target: Uint8Array }): Batch;
+}
+
+/** The buffers are those that the request's views lie in. They return whatever the outcome. */
+export interface TaskMessage<Request> {
+  request: Request;
+  buffers: ArrayBuffer[];
+}
+
+export type TaskReply<Result> = { buffers: ArrayBuffer[] } & (
+  | { result: Result }
+  | { error: { code: ErrorCode; message: string; cause: unknown } }
+);
+
+/** The threads that do the work on a batch's bytes. They keep no state, so any may take any task. */
+export class Workers {
+  readonly #pool: Piscina;
+
+  constructor(threads: number, onError: (error: unknown) => void) {
+    const filename = new URL("../../workers/load.js", import.meta.url).href;
+    this.#pool = new Piscina({ filename, minThreads: threads, maxThreads: threads });
+    this.#pool.on("error", onError);
+  }
+
+  /** Views of the leases' buffers are dead afterwards: use those in the result. */
+  async run<Name extends keyof Tasks>(
+    name: Name,
+    request: Parameters<Tasks[Name]>[0],
+    leases: Lease[],
+  ): Promise<ReturnType<Tasks[Name]>> {
+    const buffers = leases.map(({ buffer }) => buffer);
+    const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool
+      .run({ request, buffers }, { name, transferList: buffers })
+      .catch((cause) => {
+        throw new GatewayError("UNAVAILABLE", `A worker died (${messageOf(cause)}). Run the load again.`, {
+          cause,
+        });
+      });
+    leases.forEach((lease, i) => {
+      lease.buffer = reply.buffers[i] as ArrayBuffer;
+    });
+    if ("result" in reply) return reply.result;
+    throw new GatewayError(reply.error.code, reply.error.message, { cause: reply.error.cause });
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy();
+  }
+}

@@ -1,0 +1,91 @@
+import { status } from "@grpc/grpc-js";
+import { type ErrorCode, messageOf } from "../errors.js";
+import { GRPC_PORT } from "./url.js";
+
+interface Traits {
+  /** What the caller is told if this is the last word. UNAVAILABLE means that a retry may help. */
+  code: ErrorCode;
+  /** Qdrant's own advice on when to come back. */
+  retryAfterMs?: number;
+  /** The request may have arrived, and Qdrant may still be working on it. */
+  mayStillLand?: boolean;
+}
+
+/** One failed attempt at a call. The message is a clause that follows "Qdrant at URL". */
+export class CallError extends Error {
+  constructor(
+    message: string,
+    readonly traits: Traits,
+  ) {
+    super(message);
+  }
+
+  get isTransient(): boolean {
+    return this.traits.code === "UNAVAILABLE";
+  }
+}
+
+export const PORT_HINT = `The URL must name Qdrant's gRPC port, usually ${GRPC_PORT}, and not its REST port 6333`;
+
+const PERMANENT: Partial<Record<status, ErrorCode>> = {
+  [status.INVALID_ARGUMENT]: "INVALID_ARGUMENT",
+  [status.OUT_OF_RANGE]: "INVALID_ARGUMENT",
+  [status.ALREADY_EXISTS]: "INVALID_ARGUMENT",
+  [status.NOT_FOUND]: "NOT_FOUND",
+  [status.UNIMPLEMENTED]: "UNIMPLEMENTED",
+  [status.UNAUTHENTICATED]: "UNAUTHENTICATED",
+  [status.PERMISSION_DENIED]: "PERMISSION_DENIED",
+  [status.RESOURCE_EXHAUSTED]: "RESOURCE_EXHAUSTED",
+};
+
+export function fromGrpcStatus(code: status, detail: string, retryAfterSeconds: number): CallError {
+  const message = `answered ${status[code] ?? code}: ${detail.replace(/[.!]$/, "")}`;
+  if (code === status.RESOURCE_EXHAUSTED && retryAfterSeconds >= 0) {
+    return new CallError(message, { code: "UNAVAILABLE", retryAfterMs: retryAfterSeconds * 1000 });
+  }
+  // Qdrant reports a request that it cannot decode as INTERNAL, like the faults that do pass.
+  if (code === status.INTERNAL && detail.includes("failed to decode")) {
+    return new CallError(message, { code: "INTERNAL" });
+  }
+  const permanent = PERMANENT[code];
+  if (permanent) return new CallError(message + adviceFor(permanent), { code: permanent });
+  const mayStillLand = code === status.DEADLINE_EXCEEDED || code === status.CANCELLED;
+  return new CallError(message, { code: "UNAVAILABLE", mayStillLand });
+}
+
+/** An answer that is not gRPC comes from a proxy, or from the wrong port. */
+export function fromHttpStatus(httpStatus: number): CallError {
+  const message = `answered with HTTP status ${httpStatus}`;
+  if (httpStatus === 429 || httpStatus >= 500) {
+    return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true });
+  }
+  const code = { 401: "UNAUTHENTICATED", 403: "PERMISSION_DENIED", 413: "RESOURCE_EXHAUSTED" } as const;
+  const known = code[httpStatus as keyof typeof code];
+  if (known) return new CallError(message + adviceFor(known), { code: known });
+  return new CallError(`${message}, which is not gRPC. ${PORT_HINT}`, { code: "INVALID_ARGUMENT" });
+}
+
+export function fromTransport(error: unknown, hasSpokenHttp2: boolean): CallError {
+  const cause = (error instanceof Error && error.cause) || error;
+  const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
+  const reason = messageOf(cause).trim() || code;
+  if (hasSpokenHttp2)
+    return new CallError(`dropped the call (${reason})`, { code: "UNAVAILABLE", mayStillLand: true });
+  if (code === "ERR_HTTP2_ERROR") {
+    return new CallError(`does not speak gRPC. ${PORT_HINT}; with TLS, use https`, {
+      code: "INVALID_ARGUMENT",
+    });
+  }
+  if (/CERT|SSL|TLS|SIGNATURE/.test(code)) {
+    return new CallError(`failed the TLS handshake (${code}). Check the scheme and the certificate`, {
+      code: "INVALID_ARGUMENT",
+    });
+  }
+  return new CallError(`cannot be reached (${reason})`, { code: "UNAVAILABLE" });
+}
+
+function adviceFor(code: ErrorCode): string {
+  if (code === "UNAUTHENTICATED" || code === "PERMISSION_DENIED")
+    return ". Set api_key to a key that may do this";
+  return code === "RESOURCE_EXHAUSTED" ? ". If requests are too large, lower batch_size or batch_bytes" : "";
+}

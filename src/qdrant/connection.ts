@@ -1,0 +1,93 @@
+/** Unary gRPC on bare HTTP/2, which sends encoded points without copying them. */
+import http2, { type ClientHttp2Session, type ClientHttp2Stream, type IncomingHttpHeaders } from "node:http2";
+import { unescape as percentDecode } from "node:querystring";
+import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
+
+const FRAME_PREFIX_BYTES = 5;
+
+export interface Exchange {
+  /** The reply's message, or a CallError. */
+  reply: Promise<Buffer>;
+  cancel(): void;
+}
+
+/** Connects on first use, and again after a loss. */
+export class Connection {
+  #session: ClientHttp2Session | undefined;
+  readonly #greeted = new WeakSet<ClientHttp2Session>();
+
+  constructor(readonly url: string) {}
+
+  /** The message is the concatenation of `parts`, which must stay unchanged until Qdrant has answered. */
+  send(method: string, parts: Uint8Array[], apiKey: string | undefined): Exchange {
+    const session = this.#open();
+    const stream = session.request({
+      ":method": "POST",
+      ":path": method,
+      "content-type": "application/grpc",
+      te: "trailers",
+      "user-agent": "qdrant-flight",
+      ...(apiKey && { "api-key": apiKey }),
+    });
+    const reply = readReply(stream, () => this.#greeted.has(session));
+
+    const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
+    prefix.writeUInt32BE(
+      parts.reduce((sum, part) => sum + part.length, 0),
+      1,
+    );
+    stream.cork();
+    for (const part of [prefix, ...parts]) stream.write(part);
+    stream.end();
+    return { reply, cancel: () => stream.close(http2.constants.NGHTTP2_CANCEL) };
+  }
+
+  /** Lets the calls in flight finish, and sends later ones on a new connection. */
+  retire(): void {
+    this.#session?.close();
+    this.#session = undefined;
+  }
+
+  #open(): ClientHttp2Session {
+    if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
+    // Node's own cap, in MB, would refuse calls under load. What is in flight is bounded by the caller.
+    const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20 });
+    session.once("remoteSettings", () => this.#greeted.add(session));
+    // Each open call reports the failure itself.
+    session.on("error", () => {});
+    this.#session = session;
+    return session;
+  }
+}
+
+function readReply(stream: ClientHttp2Stream, hasSpokenHttp2: () => boolean): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    const headers: IncomingHttpHeaders = {};
+    let failure: unknown = new Error("the connection closed");
+
+    stream.on("response", (received) => Object.assign(headers, received));
+    stream.on("trailers", (received) => Object.assign(headers, received));
+    stream.on("data", (chunk: Buffer) => chunks.push(chunk));
+    stream.on("error", (error) => {
+      failure = error;
+    });
+    // A refusal can come while the request is still going out, and then nothing else would close the stream.
+    stream.on("end", () => {
+      if (!stream.writableFinished) stream.destroy();
+    });
+    stream.on("close", () => {
+      if (headers["grpc-status"] === "0") resolve(Buffer.concat(chunks).subarray(FRAME_PREFIX_BYTES));
+      else reject(refusalIn(headers) ?? fromTransport(failure, hasSpokenHttp2()));
+    });
+  });
+}
+
+function refusalIn(headers: IncomingHttpHeaders): CallError | undefined {
+  if (headers["grpc-status"] !== undefined) {
+    const detail = percentDecode(String(headers["grpc-message"] ?? ""));
+    return fromGrpcStatus(Number(headers["grpc-status"]), detail, Number(headers["retry-after"]));
+  }
+  const isGrpc = headers["content-type"]?.startsWith("application/grpc");
+  return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"])) : undefined;
+}

@@ -92,7 +92,7 @@ def read_match(source: pb.Match) -> edge.MatchType:
         case "integer":
             return edge.MatchValue(source.integer)
         case "boolean":
-            return edge.MatchValue(source.boolean)
+            return edge.MatchValue(to_edge_bool(source.boolean))
         case "keywords":
             return edge.MatchAny(list(source.keywords.strings))
         case "integers":
@@ -109,6 +109,14 @@ def read_match(source: pb.Match) -> edge.MatchType:
             return edge.MatchPhrase(source.phrase)
         case kind:
             raise unimplemented(f"Match.{kind}" if kind else "an empty or unknown match")
+
+
+def to_edge_bool(value: bool) -> Any:
+    """MatchValue tries a value as an integer first, so True would match 1 and not true.
+
+    Its only other boolean is a type named numpy.bool. NumPy's own passes for an integer too before 2.3.
+    """
+    return type("bool", (), {"__module__": "numpy", "__bool__": lambda _: value})()
 
 
 def read_place(point: pb.GeoPoint) -> edge.GeoPoint:

@@ -18,6 +18,8 @@ from .values import id_order, read_id, write_id, write_payload, write_shard_key
 from .vectors import read_query_vector, write_vectors
 
 DEFAULT_LIMIT = 10
+# More points than a shard holds. An offset plus a limit could overflow.
+MAX_EDGE_LIMIT = 2**32
 READ_FIELDS = ("collection_name", "shard_key_selector", "read_consistency", "timeout")
 POINT_FIELDS = (*READ_FIELDS, "with_payload", "with_vectors")
 QUERY_FIELDS = (*POINT_FIELDS, "query", "using", "filter", "limit", "offset", "score_threshold", "params")
@@ -77,13 +79,15 @@ def count(store: Store, request: pb.CountPoints) -> pb.CountResponse:
 
 def query(store: Store, request: pb.QueryPoints) -> pb.QueryResponse:
     refuse_other_fields(request, QUERY_FIELDS)
-    refuse_other_fields(request.params, PRECISION_PARAMS)
+    refuse_other_fields(request.params, {*PRECISION_PARAMS, "indexed_only"})
+    if request.params.indexed_only:
+        raise unimplemented("SearchParams.indexed_only")
     if not request.query.HasField("nearest"):
         raise unimplemented("queries other than nearest")
     collection = store.collection(request.collection_name)
     end = request.offset + read_limit(collection, request)
     search = edge.QueryRequest(
-        limit=end,
+        limit=min(end, MAX_EDGE_LIMIT),
         query=edge.Query.Nearest(read_query_vector(request.query.nearest), request.using),
         filter=read_optional_filter(request),
         score_threshold=request.score_threshold if request.HasField("score_threshold") else None,

@@ -108,6 +108,8 @@ def describe_settings(settings: pb.CreateCollection) -> pb.CollectionConfig:
     configs["optimizer_config"] = configs.pop("optimizers_config", None)
     config = default_config()
     config.MergeFrom(pb.CollectionConfig(params=params, **configs))
+    # A merge skips false here, because the answer's field cannot tell it from unset.
+    config.params.on_disk_payload = given.get("on_disk_payload", True)
     return config
 
 
@@ -118,7 +120,6 @@ def default_config() -> pb.CollectionConfig:
             shard_number=1,
             replication_factor=1,
             write_consistency_factor=1,
-            on_disk_payload=True,
             vectors_config=pb.VectorsConfig(params_map=pb.VectorParamsMap()),
         ),
         hnsw_config=pb.HnswConfigDiff(

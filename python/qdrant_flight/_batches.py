@@ -1,0 +1,67 @@
+"""Turns what users have into a stream of batches of a size that travels well."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+_SLICE_BYTES = 3 * 1024 * 1024
+
+
+def as_reader(data: Any) -> pa.RecordBatchReader:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(data, pandas.DataFrame):
+        # A named index is data. An unnamed one is only the row numbers that filtering left behind.
+        has_named_index = any(name is not None for name in data.index.names)
+        data = pa.Table.from_pandas(data, preserve_index=has_named_index)
+    if isinstance(data, pa.RecordBatchReader):
+        return data
+    if isinstance(data, pa.RecordBatch):
+        return pa.RecordBatchReader.from_batches(data.schema, [data])
+    if isinstance(data, pa.Table):
+        return data.to_reader()
+    if hasattr(data, "__arrow_c_stream__"):
+        return pa.RecordBatchReader.from_stream(data)
+    if hasattr(data, "mapInArrow"):
+        raise TypeError("This is a Spark DataFrame. Write it with qdrant_flight.spark.write.")
+    raise TypeError(
+        f"Cannot write a {type(data).__name__}. Pass a pyarrow table, batch or reader, a pandas or Polars "
+        "DataFrame, a DuckDB relation, or anything else with __arrow_c_stream__."
+    )
+
+
+def wire_schema(schema: pa.Schema) -> pa.Schema:
+    """The schema without string and binary views: each slice of those would carry the whole column's text."""
+    return pa.schema([_without_views(field) for field in schema])
+
+
+def sliced(batch: pa.RecordBatch, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """Slices of about equal bytes, in the wire schema."""
+    if batch.num_rows == 0:
+        return
+    # Not nbytes, which counts dictionaries although they are sent once, and crashes on some unions.
+    rows = max(1, batch.num_rows * _SLICE_BYTES // pa.ipc.get_record_batch_size(batch))
+    for start in range(0, batch.num_rows, rows):
+        piece = batch.slice(start, rows)
+        yield piece if piece.schema.equals(schema) else piece.cast(schema)
+
+
+def _without_views(field: pa.Field) -> pa.Field:
+    kind = field.type
+    if pa.types.is_string_view(kind):
+        return field.with_type(pa.large_string())
+    if pa.types.is_binary_view(kind):
+        return field.with_type(pa.large_binary())
+    if pa.types.is_struct(kind):
+        return field.with_type(pa.struct([_without_views(child) for child in kind]))
+    if pa.types.is_map(kind):
+        key, item = _without_views(kind.key_field), _without_views(kind.item_field)
+        return field.with_type(pa.map_(key, item, kind.keys_sorted))
+    if pa.types.is_list(kind):
+        return field.with_type(pa.list_(_without_views(kind.value_field)))
+    if pa.types.is_large_list(kind):
+        return field.with_type(pa.large_list(_without_views(kind.value_field)))
+    if pa.types.is_fixed_size_list(kind):
+        return field.with_type(pa.list_(_without_views(kind.value_field), kind.list_size))
+    return field

@@ -1,0 +1,29 @@
+import re
+
+import pyarrow as pa
+from pyarrow import flight
+
+# What pyarrow puts before and after the gateway's own words.
+_PREAMBLE = re.compile(r"^['\"]?(Flight|gRPC) .*?with message: ")
+_POSTSCRIPT = re.compile(r"\. (gRPC client debug context|Client context|Detail): .*", re.DOTALL)
+
+
+class QdrantFlightError(Exception):
+    """A load was refused or did not finish. The message says why, and how many rows had been written."""
+
+    __module__ = "qdrant_flight"
+
+    def __init__(self, message: str, retryable: bool = False) -> None:
+        super().__init__(message)
+        #: Whether running the same load again may succeed.
+        self.retryable = retryable
+
+
+def readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
+    message = _POSTSCRIPT.sub("", _PREAMBLE.sub("", str(error)))
+    if not isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError):
+        return QdrantFlightError(message)
+    # The gateway writes whole sentences. Anything else is gRPC's word on the connection.
+    if not message.endswith("."):
+        message = f"No connection to the gateway at {location} ({message}). Check that it is running."
+    return QdrantFlightError(message, retryable=True)

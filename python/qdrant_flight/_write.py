@@ -1,0 +1,70 @@
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import flight
+
+from qdrant_flight._batches import as_reader, sliced, wire_schema
+from qdrant_flight._errors import QdrantFlightError, readable
+from qdrant_flight._options import Options, as_command, choose_gateway, flight_url_in, secret_headers
+from qdrant_flight._result import WriteResult, parse_result
+
+
+def write(data: Any, /, **options: Any) -> WriteResult:
+    """Load a table or a stream into Qdrant, and return once every row is stored.
+
+    `data` is a pyarrow table, batch or reader, a pandas or Polars DataFrame, a DuckDB relation, or any
+    other Arrow stream. `collection_name` and `flight_url` say where it goes.
+
+    Raises `QdrantFlightError` if the load is refused or fails.
+    """
+    reader = as_reader(data)
+    return write_batches(reader.schema, reader, options)
+
+
+def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:
+    flight_url, options = flight_url_in(options)
+    headers, options = secret_headers(options)
+    descriptor = flight.FlightDescriptor.for_command(as_command(options))
+    location = choose_gateway(flight_url)
+    schema = wire_schema(schema)
+
+    with _readable_errors(location):
+        client = flight.connect(location)
+    with client:
+        with _readable_errors(location):
+            writer, replies = client.do_put(descriptor, schema, flight.FlightCallOptions(headers=headers))
+        try:
+            rows = 0
+            # Errors of the user's own source pass as they are, so only the writes are wrapped.
+            for piece in (piece for batch in batches for piece in sliced(batch, schema)):
+                with _readable_errors(location):
+                    writer.write_batch(piece)
+                rows += piece.num_rows
+            with _readable_errors(location):
+                return _finish(writer, replies, rows)
+        except BaseException:
+            with suppress(pa.ArrowException):
+                writer.close()
+            raise
+
+
+def _finish(writer: flight.FlightStreamWriter, replies: flight.FlightMetadataReader, rows: int) -> WriteResult:
+    writer.write_metadata(json.dumps({"rows": rows}).encode())
+    writer.done_writing()
+    reply = replies.read()
+    # A failure also reads as no reply. Only closing tells the status.
+    writer.close()
+    if reply is None:
+        raise QdrantFlightError("The server reported no counts. Check that flight_url names a gateway.")
+    return parse_result(reply.to_pybytes())
+
+
+@contextmanager
+def _readable_errors(location: str) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowException as error:
+        raise readable(error, location) from None

@@ -1,0 +1,74 @@
+"""A gRPC proxy in front of Qdrant that records calls and plays faults on upserts."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import grpc
+from qdrant_client import grpc as qdrant
+
+UPSERT = "/qdrant.Points/Upsert"
+NO_LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
+
+
+class Proxy(grpc.GenericRpcHandler):
+    def __init__(self, channel):
+        self.channel = channel
+        self.calls = []
+        #: Each upsert takes the next of these: a function of (forward, context) that gives the reply.
+        self.faults = []
+        #: Ends every stall.
+        self.release = threading.Event()
+        self.lock = threading.Lock()
+
+    @property
+    def upserts(self):
+        return [qdrant.UpsertPoints.FromString(request) for method, request in self.calls if method == UPSERT]
+
+    def stall(self, forward, _context):
+        self.release.wait(120)
+        return forward()
+
+    def service(self, details):
+        headers = [(key, value) for key, value in details.invocation_metadata if key == "api-key"]
+
+        def handle(request, context):
+            def forward():
+                try:
+                    return self.channel.unary_unary(details.method)(request, metadata=headers)
+                except grpc.RpcError as error:
+                    context.abort(error.code(), error.details())
+
+            with self.lock:
+                self.calls.append((details.method, request))
+                fault = self.faults.pop(0) if details.method == UPSERT and self.faults else None
+            return fault(forward, context) if fault else forward()
+
+        return grpc.unary_unary_rpc_method_handler(handle)
+
+
+def refuse(code, message="refused", **trailers):
+    def fault(_forward, context):
+        context.set_trailing_metadata([(key.replace("_", "-"), value) for key, value in trailers.items()])
+        context.abort(grpc.StatusCode[code], message)
+
+    return fault
+
+
+def answer(status):
+    """Answers OK with this update status, and writes nothing."""
+    return lambda *_: qdrant.PointsOperationResponse(result=qdrant.UpdateResult(status=status)).SerializeToString()
+
+
+@contextmanager
+def start_proxy(qdrant_url):
+    with grpc.insecure_channel(qdrant_url.removeprefix("http://"), NO_LIMITS) as channel:
+        proxy = Proxy(channel)
+        server = grpc.server(ThreadPoolExecutor(64), [proxy], options=NO_LIMITS)
+        proxy.url = f"http://127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"
+        server.start()
+        try:
+            yield proxy
+        finally:
+            proxy.release.set()
+            server.stop(0).wait()

@@ -1,0 +1,125 @@
+"""Starts the real processes that tests talk to, all on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from qdrant_client import QdrantClient
+
+from support import ROOT
+
+QDRANT_BIN = os.environ.get("QDRANT_BIN")
+SERVE = ["node", str(ROOT / "dist/src/cli/main.js"), "serve"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(check, seconds=60):
+    """Gives the first true result of `check`."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def client_for(url, api_key=None):
+    headers = {"api-key": api_key} if api_key else None
+    port = int(url.rpartition(":")[2])
+    return QdrantClient(
+        host="127.0.0.1", grpc_port=port, prefer_grpc=True, check_compatibility=False, timeout=60, headers=headers
+    )
+
+
+@contextmanager
+def running(command, log, **options):
+    with log.open("ab") as output:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+@dataclass
+class Qdrant:
+    url: str
+    client: QdrantClient
+    process: subprocess.Popen
+    #: Only a Qdrant server has one.
+    rest_url: str | None
+
+
+@contextmanager
+def start_qdrant(folder, api_key=None, port=None):
+    """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one so that it has shard keys."""
+    port, rest_port, peer_port = port or free_port(), free_port(), free_port()
+    settings = {"QDRANT__SERVICE__API_KEY": api_key} if api_key else {}
+    command = [sys.executable, "-m", "qdrant_flight", "local", "--dir=data", f"--listen=127.0.0.1:{port}"]
+    if QDRANT_BIN:
+        command = [QDRANT_BIN, "--uri", f"http://127.0.0.1:{peer_port}"]
+        settings |= {
+            "QDRANT__TELEMETRY_DISABLED": "true",
+            "QDRANT__SERVICE__HOST": "127.0.0.1",
+            "QDRANT__SERVICE__GRPC_PORT": str(port),
+            "QDRANT__SERVICE__HTTP_PORT": str(rest_port),
+            "QDRANT__SERVICE__ENABLE_SNAPSHOT_URL_RECOVERY": "false",
+            "QDRANT__CLUSTER__ENABLED": "true",
+            "QDRANT__CLUSTER__P2P__PORT": str(peer_port),
+        }
+    log = folder / "qdrant.log"
+    with running(command, log, cwd=folder, env=os.environ | settings) as process:
+
+        def is_listening():
+            assert process.poll() is None, log.read_text()
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
+        eventually(is_listening)
+        url = f"http://127.0.0.1:{port}"
+        yield Qdrant(url, client_for(url, api_key), process, f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None)
+
+
+@dataclass
+class Gateway:
+    process: subprocess.Popen
+    log: Path
+
+    def events(self, message):
+        lines = self.log.read_text().splitlines(keepends=True)
+        events = [json.loads(line) for line in lines if line.startswith("{") and line.endswith("\n")]
+        return [event for event in events if message in event["msg"]]
+
+    @property
+    def url(self):
+        return self.events("Listening")[0]["url"]
+
+
+@contextmanager
+def start_gateway(folder, *flags, env=None, serve=SERVE):
+    log = folder / "gateway.log"
+    command = [*serve, "--listen=127.0.0.1:0", *flags]
+    with running(command, log, cwd=folder, env=os.environ | (env or {})) as process:
+        gateway = Gateway(process, log)
+
+        def is_listening():
+            assert process.poll() is None, log.read_text()
+            return gateway.events("Listening")
+
+        eventually(is_listening)
+        yield gateway

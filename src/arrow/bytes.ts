@@ -7,3 +7,9 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 export function asDataView(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
+
+/** Makes plain views of parts of the bytes, without the look-ups that `subarray` and `Buffer.copy` repeat. */
+export function slicer(bytes: Uint8Array): (start: number, end: number) => Uint8Array {
+  const { buffer, byteOffset } = bytes;
+  return (start, end) => new Uint8Array(buffer, byteOffset + start, end - start);
+}

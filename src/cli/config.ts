@@ -50,7 +50,7 @@ export function addServeFlags(command: Command): Command {
   add(
     new Option("--memory <size>", "the most data to hold for all streams together")
       .argParser(parseSize)
-      .default(256 * MiB, "256MB"),
+      .default(192 * MiB, "192MB"),
   );
   // Commander would take any value of the variable, even "false", for true.
   command.option(

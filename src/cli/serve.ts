@@ -9,12 +9,14 @@ import { Cluster } from "../qdrant/cluster.js";
 import { createLog } from "../status/log.js";
 import { type Config, formatAddress } from "./config.js";
 import { startLocalQdrant } from "./local-qdrant.js";
+import { tuneRuntime } from "./runtime.js";
 
 /** Within the 30 seconds that Kubernetes allows by default. */
 const SHUTDOWN_GRACE_MS = 25_000;
 
 /** Runs the gateway until it is told to stop, and gives the exit status. */
 export async function serve(config: Config): Promise<number> {
+  tuneRuntime();
   const log = createLog();
   // It would print, unstructured, the errors that it also hands to us.
   setLogVerbosity(logVerbosity.NONE);

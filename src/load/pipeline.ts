@@ -2,7 +2,7 @@ import { decompressedSize } from "../arrow/compression.js";
 import { type Dictionaries, withDictionaryPart } from "../arrow/dictionaries.js";
 import type { Batch, Message } from "../arrow/message.js";
 import { type GatewayError, invalid } from "../errors.js";
-import { MAX_PIECE_BYTES } from "../points/encode.js";
+import { MiB } from "../limits.js";
 import { RepeatCounter } from "../points/ids/repeats.js";
 import type { PointMapping } from "../points/mapping.js";
 import type { BadRow } from "../points/point.js";
@@ -13,7 +13,8 @@ import { LANE_COUNT, type Sender } from "./sender.js";
 
 /** About what tags, lengths and keys add to a row, until real points have been seen. */
 const GUESSED_OVERHEAD_BYTES = 128;
-const OUTPUT_HEADROOM = 1.05;
+/** What one task encodes at most, unless a point is larger than a lane's share of it. */
+const MAX_PIECE_BYTES = 4 * MiB;
 
 /** Takes one stream's batches through the workers to its sender, one at a time and in order. */
 export class Pipeline {
@@ -60,8 +61,7 @@ export class Pipeline {
 
     for (let firstRow = 0; firstRow < rows; ) {
       this.#bytesPerPoint ??= batch.body.length / rows + GUESSED_OVERHEAD_BYTES;
-      const expected = Math.ceil((rows - firstRow) * this.#bytesPerPoint * OUTPUT_HEADROOM);
-      const output = await this.#acquireOutput(Math.max(Math.min(expected, MAX_PIECE_BYTES), nextPointBytes));
+      const output = await this.#acquireOutput(outputSize(rows - firstRow, this.#bytesPerPoint, nextPointBytes));
       const { piece, ...returned } = await this.#encodePiece(batch, firstRow, input, output);
       batch = returned.batch;
 
@@ -103,6 +103,13 @@ export class Pipeline {
       throw error;
     }
   }
+}
+
+function outputSize(rows: number, bytesPerPoint: number, nextPointBytes: number): number {
+  // Ids fall into lanes by chance, so the fullest lane is a few standard deviations above the mean.
+  const mean = rows / LANE_COUNT;
+  const expected = Math.ceil((mean + 3 * Math.sqrt(mean)) * bytesPerPoint) * LANE_COUNT;
+  return Math.max(Math.min(expected, MAX_PIECE_BYTES), nextPointBytes * LANE_COUNT);
 }
 
 function badRowError({ row, id, column, reason }: BadRow, rowsBefore: number): GatewayError {

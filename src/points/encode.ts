@@ -1,15 +1,11 @@
 import { openBatch } from "../arrow/batch.js";
-import { asBuffer } from "../arrow/bytes.js";
+import { slicer } from "../arrow/bytes.js";
 import type { Dictionaries } from "../arrow/dictionaries.js";
 import type { Batch } from "../arrow/message.js";
-import { MiB } from "../limits.js";
-import { type EncodedPoints, pointEnd } from "./encoded-points.js";
+import type { EncodedPoints } from "./encoded-points.js";
 import type { PointMapping } from "./mapping.js";
 import { PayloadWriter } from "./payload/writer.js";
 import { type BadRow, pointWriter } from "./point.js";
-
-/** The most that one call encodes, unless a single point is larger. */
-export const MAX_PIECE_BYTES = 4 * MiB;
 
 export interface EncodeRequest {
   mapping: PointMapping;
@@ -17,6 +13,7 @@ export interface EncodeRequest {
   dictionaries: Dictionaries;
   firstRow: number;
   laneCount: number;
+  /** Each lane gets an equal share. */
   output: Uint8Array;
 }
 
@@ -36,60 +33,45 @@ export interface Piece {
 let scratch: PayloadWriter | undefined;
 
 /**
- * Encodes rows until the output is full. Points can be any number of times larger than their Arrow
- * form (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
+ * Encodes rows until a lane is full. Points can be any number of times larger than their Arrow form
+ * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
  */
-export function encodePiece(request: EncodeRequest): Piece {
-  const { mapping, batch, dictionaries, firstRow, laneCount, output } = request;
-  scratch ??= new PayloadWriter(MAX_PIECE_BYTES);
-  const out = scratch;
-  out.position = 0;
-  const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), out);
+export function encodePiece({ mapping, batch, dictionaries, firstRow, laneCount, output }: EncodeRequest): Piece {
+  // Each point is built at the start of this, where it stays in the CPU's cache, and then copied to its lane.
+  scratch ??= new PayloadWriter();
+  const point = scratch;
+  const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), point);
+  const slice = slicer(point.bytes);
+  const lanes = divide(output, laneCount);
+  const piece: Omit<Piece, "lanes"> = { rows: 0, bytes: 0, nextPointBytes: 0, nanCount: 0, badRow: undefined };
 
-  const laneOfPoint: number[] = [];
-  let bytes = 0;
-  let nanCount = 0;
-  let badRow: BadRow | undefined;
-  for (let row = firstRow; row < batch.layout.rows && bytes <= MAX_PIECE_BYTES; row++) {
-    badRow = writer.write(row);
-    if (badRow || out.position > output.length) break;
-    laneOfPoint.push(writer.id.hash() % laneCount);
-    bytes = out.position;
-    nanCount += out.nanCount;
+  for (let row = firstRow; row < batch.layout.rows; row++) {
+    piece.badRow = writer.write(row);
+    if (piece.badRow) break;
+    const lane = lanes[writer.id.hash() % laneCount] as LaneShare;
+    if (lane.used + point.position > lane.room.length) {
+      piece.nextPointBytes = point.position;
+      break;
+    }
+    lane.room.set(slice(0, point.position), lane.used);
+    lane.used += point.position;
+    lane.count++;
+    piece.rows++;
+    piece.bytes += point.position;
+    piece.nanCount += point.nanCount;
   }
-
-  const lanes = sortIntoLanes(out.bytes, laneOfPoint, laneCount, asBuffer(output));
-  return { lanes, rows: laneOfPoint.length, bytes, nextPointBytes: out.position - bytes, nanCount, badRow };
+  return { ...piece, lanes: lanes.map(({ room, used, count }) => ({ bytes: room.subarray(0, used), count })) };
 }
 
-/** A counting sort, which keeps the order within each lane. */
-function sortIntoLanes(
-  points: Buffer,
-  laneOfPoint: number[],
-  laneCount: number,
-  output: Buffer,
-): EncodedPoints[] {
-  const lanes = Array.from({ length: laneCount }, () => ({ count: 0, size: 0, end: 0 }));
-  function forEachPoint(visit: (lane: (typeof lanes)[number], start: number, end: number) => void): void {
-    let start = 0;
-    for (const lane of laneOfPoint) {
-      const end = pointEnd(points, start);
-      visit(lanes[lane] as (typeof lanes)[number], start, end);
-      start = end;
-    }
-  }
+interface LaneShare {
+  room: Uint8Array;
+  used: number;
+  count: number;
+}
 
-  forEachPoint((lane, start, end) => {
-    lane.count++;
-    lane.size += end - start;
+function divide(output: Uint8Array, laneCount: number): LaneShare[] {
+  const size = Math.floor(output.length / laneCount);
+  return Array.from({ length: laneCount }, (_, lane) => {
+    return { room: output.subarray(lane * size, (lane + 1) * size), used: 0, count: 0 };
   });
-  let offset = 0;
-  for (const lane of lanes) {
-    lane.end = offset;
-    offset += lane.size;
-  }
-  forEachPoint((lane, start, end) => {
-    lane.end += points.copy(output, lane.end, start, end);
-  });
-  return lanes.map(({ count, size, end }) => ({ count, bytes: output.subarray(end - size, end) }));
 }

@@ -19,7 +19,7 @@ export interface BadRow {
 }
 
 export interface PointWriter {
-  /** Appends the row's point, or leaves the output as it was and says why. */
+  /** Writes the row's point, or says why it has none. */
   write(row: number): BadRow | undefined;
   /** The id of the point written last. */
   id: PointId;
@@ -68,19 +68,17 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     runAll(payloadSteps, row);
 
     // Last, because a generated id may depend on all the rest.
-    generateId?.(point);
+    generateId?.();
     id.write(out);
     out.closeWide(point);
   }
 
   function write(row: number): BadRow | undefined {
-    const start = out.position;
     try {
       writePoint(row);
       return undefined;
     } catch (error) {
       if (!(error instanceof BadValue) || !current) throw error;
-      out.position = start;
       const knownId = idStep && current !== idStep ? id.toString() : undefined;
       return { row, id: knownId, column: current.column, reason: error.message };
     }

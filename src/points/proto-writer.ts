@@ -10,21 +10,15 @@ const SHORT_COPY = 24;
 /** Tags, lengths and scalars are not checked one by one: this much may be written between two checks. */
 const SLACK_BYTES = 1024;
 
-/** Writes protobuf into one reusable buffer, a point at a time. */
+/** Writes one point after another as protobuf, each over the last. */
 export class ProtoWriter {
-  readonly bytes: Buffer;
-  readonly view: DataView;
+  /** Pages that are never written cost no memory. */
+  readonly bytes = Buffer.allocUnsafeSlow(MAX_POINT_BYTES + SLACK_BYTES);
+  readonly view = asDataView(this.bytes);
   position = 0;
-  #pointLimit = MAX_POINT_BYTES;
-
-  /** A point may start anywhere up to `capacity`. Pages that are never written cost no memory. */
-  constructor(capacity: number) {
-    this.bytes = Buffer.allocUnsafeSlow(capacity + MAX_POINT_BYTES + SLACK_BYTES);
-    this.view = asDataView(this.bytes);
-  }
 
   startPoint(): void {
-    this.#pointLimit = this.position + MAX_POINT_BYTES;
+    this.position = 0;
   }
 
   /** Takes room for bytes that the caller fills in, and returns where it starts. */
@@ -35,7 +29,7 @@ export class ProtoWriter {
   }
 
   checkRoom(): void {
-    if (this.position <= this.#pointLimit) return;
+    if (this.position <= MAX_POINT_BYTES) return;
     throw new BadValue(`the point grows past the limit of ${inMiB(MAX_POINT_BYTES)}. Store less in it.`);
   }
 

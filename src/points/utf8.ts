@@ -1,12 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import { BadValue } from "./bad-value.js";
 
-/** Past this, the runtime's vectorised check is quicker than a scan for ASCII. */
-const SHORT_TEXT = 128;
-
 /** Arrow promises UTF-8 but no writer checks it, and Qdrant would refuse the whole request. */
 export function checkUtf8(bytes: Buffer, start: number, end: number): void {
-  if (end - start <= SHORT_TEXT && isAscii(bytes, start, end)) return;
   if (!isUtf8(bytes.subarray(start, end))) {
     throw new BadValue("found bytes that are not UTF-8, expected text. Decode them, or send them as binary.");
   }
@@ -17,8 +13,20 @@ export function readUtf8(bytes: Buffer, start: number, end: number): string {
   return bytes.toString("utf8", start, end);
 }
 
-function isAscii(bytes: Buffer, start: number, end: number): boolean {
+/** Copies in any case, and says whether all of it was ASCII. */
+export function copyAscii(source: DataView, start: number, end: number, target: DataView, at: number): boolean {
+  const shift = at - start;
   let seen = 0;
-  for (let i = start; i < end; i++) seen |= bytes[i] as number;
-  return seen < 0x80;
+  let i = start;
+  for (; i + 4 <= end; i += 4) {
+    const word = source.getInt32(i, true);
+    target.setInt32(i + shift, word, true);
+    seen |= word;
+  }
+  for (; i < end; i++) {
+    const byte = source.getUint8(i);
+    target.setUint8(i + shift, byte);
+    seen |= byte;
+  }
+  return (seen & 0x8080_8080) === 0;
 }

@@ -41,7 +41,7 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
 function* encodeBatch(request, outputBytes) {
   let needed = 0;
   for (let firstRow = 0; firstRow < request.batch.layout.rows; ) {
-    const piece = encodePiece({ ...request, firstRow, output: new Uint8Array(Math.max(outputBytes, needed)) });
+    const piece = encodePiece({ ...request, firstRow, output: new Uint8Array(Math.max(outputBytes, needed * request.laneCount)) });
     yield piece;
     if (piece.badRow) return;
     firstRow += piece.rows;

@@ -1,4 +1,5 @@
 /** Payload values from columns of any type. */
+import { asDataView } from "../../arrow/bytes.js";
 import {
   type BytesColumn,
   type Column,
@@ -72,7 +73,8 @@ function nonNullWriter(column: ValueColumn, out: PayloadWriter): RowFunction {
 function bytesWriter({ kind, field, bytes, start, end }: BytesColumn, out: PayloadWriter): RowFunction {
   const extension = extensionName(field);
   if (extension === "arrow.json") return (row) => writeJson(out, bytes, start(row), end(row));
-  if (kind === "text") return (row) => out.utf8(bytes, start(row), end(row));
+  const view = asDataView(bytes);
+  if (kind === "text") return (row) => out.columnText(bytes, view, start(row), end(row));
   if (extension !== "arrow.uuid") return (row) => out.binary(bytes, start(row), end(row));
   return (row) => {
     const length = end(row) - start(row);

@@ -2,8 +2,10 @@ import { MAX_PAYLOAD_DEPTH } from "../../limits.js";
 import { BadValue } from "../bad-value.js";
 import { ProtoWriter } from "../proto-writer.js";
 import { VALUE } from "../tags.js";
-import { checkUtf8 } from "../utf8.js";
+import { checkUtf8, copyAscii } from "../utf8.js";
 import { printUuid, UUID_TEXT_BYTES } from "../uuid-text.js";
+
+const SHORT_TEXT_BYTES = 512;
 
 /** Writes the content of Qdrant's `Value` message, by the rules that hold wherever a value comes from. */
 export class PayloadWriter extends ProtoWriter {
@@ -58,6 +60,18 @@ export class PayloadWriter extends ProtoWriter {
   utf8(bytes: Buffer, start: number, end: number): void {
     checkUtf8(bytes, start, end);
     this.bytesField(VALUE.text, bytes, start, end);
+  }
+
+  /** Like `utf8`, but a short text is copied and checked in one pass, without a call into the runtime. */
+  columnText(bytes: Buffer, view: DataView, start: number, end: number): void {
+    const before = this.position;
+    if (end - start <= SHORT_TEXT_BYTES) {
+      this.tag(VALUE.text);
+      this.varint32(end - start);
+      if (copyAscii(view, start, end, this.view, this.claim(end - start))) return;
+      this.position = before;
+    }
+    this.utf8(bytes, start, end);
   }
 
   binary(bytes: Buffer, start: number, end: number): void {

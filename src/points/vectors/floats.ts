@@ -1,11 +1,9 @@
 /** Packed float32 fields. Qdrant would store a NaN or an infinity, and rank such a point first. */
+import { slicer } from "../../arrow/bytes.js";
 import { type Column, isSet, type RowFunction } from "../../arrow/column.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader } from "./elements.js";
-
-const EXPONENT_BITS = 0x7f80_0000;
-const EXPONENT_STEP = 0x0080_0000;
 
 /** Writes the elements from `start` up to `end` as one field. */
 export type FloatsWriter = (start: number, end: number) => void;
@@ -53,9 +51,10 @@ function convert(
 function quickCopier(items: Column, out: ProtoWriter) {
   if (items.kind !== "float" || items.bits === 16) return undefined;
   const { bytes, view, bits, validity } = items;
+  const slice = slicer(bytes);
   return (start: number, end: number, at: number): boolean => {
     if (validity && hasNull(validity, start, end)) return false;
-    if (bits === 32) bytes.copy(out.bytes, at, start * 4, end * 4);
+    if (bits === 32) out.bytes.set(slice(start * 4, end * 4), at);
     else narrow(view, start, end, out.view, at);
     return areFinite(out.view, at, at + (end - start) * 4);
   };
@@ -71,10 +70,17 @@ function narrow(doubles: DataView, start: number, end: number, floats: DataView,
     floats.setFloat32(to, doubles.getFloat64(i * 8, true), true);
 }
 
-/** Only an exponent of all ones carries into the sign bit when it is stepped, so the loop needs no branch. */
+/**
+ * A sum of float32 cannot overflow a double, so it is finite exactly if they all are. That spares a
+ * branch for each, and adding in pairs lets the additions overlap.
+ */
 function areFinite(floats: DataView, start: number, end: number): boolean {
-  let carries = 0;
-  for (let at = start; at < end; at += 4)
-    carries |= (floats.getInt32(at, true) & EXPONENT_BITS) + EXPONENT_STEP;
-  return carries >= 0;
+  let sum = 0;
+  let at = start;
+  for (; at + 16 <= end; at += 16) {
+    const pair = floats.getFloat32(at, true) + floats.getFloat32(at + 4, true);
+    sum += pair + (floats.getFloat32(at + 8, true) + floats.getFloat32(at + 12, true));
+  }
+  for (; at < end; at += 4) sum += floats.getFloat32(at, true);
+  return Number.isFinite(sum);
 }

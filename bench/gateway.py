@@ -124,6 +124,8 @@ def measure_memory() -> None:
 
 
 if __name__ == "__main__":
-    print(f"Rows of an id, {VECTOR_SIZE} float32, {TEXT_BYTES} bytes of text and an integer; batches of {BATCH_ROWS}")
+    print(
+        f"Rows of an id, {VECTOR_SIZE} float32, {TEXT_BYTES} bytes of text and an integer; batches of {BATCH_ROWS}"
+    )
     measure_speed()
     measure_memory()

@@ -5,14 +5,20 @@
 import { createServer } from "node:http2";
 import { createInterface } from "node:readline";
 import { create, toBinary } from "@bufbuild/protobuf";
-import { GetCollectionInfoResponseSchema, PointsOperationResponseSchema, UpdateStatus } from "@qdrant/js-client-grpc";
+import {
+  GetCollectionInfoResponseSchema,
+  PointsOperationResponseSchema,
+  UpdateStatus,
+} from "@qdrant/js-client-grpc";
 
 const [size, delayMs] = process.argv.slice(2).map(Number);
 /** The windows that Qdrant advertises. */
 const WINDOW_BYTES = 1024 * 1024;
 
 const collection = frame(GetCollectionInfoResponseSchema, {
-  result: { config: { params: { vectorsConfig: { config: { case: "params", value: { size: BigInt(size) } } } } } },
+  result: {
+    config: { params: { vectorsConfig: { config: { case: "params", value: { size: BigInt(size) } } } } },
+  },
 });
 const completed = frame(PointsOperationResponseSchema, { result: { status: UpdateStatus.Completed } });
 let upsertedBytes = 0;

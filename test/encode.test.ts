@@ -13,14 +13,20 @@ function decode({ bytes, count }) {
 }
 
 describe("over random schemas with nulls and slices", () => {
-  test.for([1, 500, 1_000_000])("Qdrant's client decodes our bytes to the reference, in pieces of %i bytes", (outputBytes) => {
-    for (const load of loads) {
-      const pieces = [...encodeLoad(load, { laneCount: 1, outputBytes })];
-      expect(pieces.find(({ badRow }) => badRow)?.badRow, `seed ${load.seed}`).toBeUndefined();
-      const expected = load.points.map((point) => fromJson(PointStructSchema, point));
-      expect(pieces.flatMap(({ lanes }) => decode(lanes[0])), `seed ${load.seed}`).toEqual(expected);
-    }
-  });
+  test.for([1, 500, 1_000_000])(
+    "Qdrant's client decodes our bytes to the reference, in pieces of %i bytes",
+    (outputBytes) => {
+      for (const load of loads) {
+        const pieces = [...encodeLoad(load, { laneCount: 1, outputBytes })];
+        expect(pieces.find(({ badRow }) => badRow)?.badRow, `seed ${load.seed}`).toBeUndefined();
+        const expected = load.points.map((point) => fromJson(PointStructSchema, point));
+        expect(
+          pieces.flatMap(({ lanes }) => decode(lanes[0])),
+          `seed ${load.seed}`,
+        ).toEqual(expected);
+      }
+    },
+  );
 
   test("lanes share the points out evenly, each in row order", () => {
     const totals = [0, 0, 0, 0];
@@ -50,10 +56,12 @@ test("a mutated stream gives valid points or an error for the user, and nothing 
     const messages = load.messages.map((parts) => parts.map((part) => Buffer.from(part)));
     const parts = messages.flat().filter(({ length }) => length > 0);
     const part = parts[random(parts.length)];
-    for (let flips = 1 + random(3); flips > 0; flips--) part[random(part.length)] = [0, 0xff, random(256)][random(3)];
+    for (let flips = 1 + random(3); flips > 0; flips--)
+      part[random(part.length)] = [0, 0xff, random(256)][random(3)];
 
     try {
-      for (const { lanes } of encodeLoad({ ...load, messages }, { laneCount: 1, outputBytes: 100_000 })) decode(lanes[0]);
+      for (const { lanes } of encodeLoad({ ...load, messages }, { laneCount: 1, outputBytes: 100_000 }))
+        decode(lanes[0]);
       outcomes.encoded++;
     } catch (error) {
       expect(error, `seed ${seed}: ${error.stack}`).toBeInstanceOf(GatewayError);

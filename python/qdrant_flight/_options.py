@@ -57,5 +57,5 @@ def _as_json(key: str, value: Any) -> Any:
         return json.loads(json.dumps(value, allow_nan=False, default=lambda other: other.tolist()))
     except (AttributeError, TypeError, ValueError):
         raise QdrantFlightError(
-            f"Option {key}: found a {type(value).__name__}, expected text, a finite number, a flag or a list."
+            f"Option {key}: found the type {type(value).__name__}, expected text, a finite number, a flag or a list."
         ) from None

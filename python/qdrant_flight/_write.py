@@ -51,7 +51,9 @@ def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options:
             raise
 
 
-def _finish(writer: flight.FlightStreamWriter, replies: flight.FlightMetadataReader, rows: int) -> WriteResult:
+def _finish(
+    writer: flight.FlightStreamWriter, replies: flight.FlightMetadataReader, rows: int
+) -> WriteResult:
     writer.write_metadata(json.dumps({"rows": rows}).encode())
     writer.done_writing()
     reply = replies.read()

@@ -39,7 +39,9 @@ def create(qdrant):
 @pytest.fixture
 def write(gateway):
     def write(data, collection, **options):
-        return qdrant_flight.write(data, collection_name=collection.name, **{"flight_url": gateway.url, **options})
+        return qdrant_flight.write(
+            data, collection_name=collection.name, **{"flight_url": gateway.url, **options}
+        )
 
     return write
 

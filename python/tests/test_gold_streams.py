@@ -16,20 +16,26 @@ STREAMS = sorted(GOLD.glob("*/*.stream"))
 REFUSED = {"generated_duplicate_fieldnames": 'two columns named "ints", which no JSON object can hold'}
 STORED = [path for path in STREAMS if path.stem not in REFUSED]
 
-pytestmark = pytest.mark.skipif(not GOLD.is_dir(), reason="Arrow's integration streams are not beside this clone")
+pytestmark = pytest.mark.skipif(
+    not GOLD.is_dir(), reason="Arrow's integration streams are not beside this clone"
+)
 
 
 def in_order(payloads):
     """These rows have no ids. Doubles are rounded for the sort only, since Qdrant may move them a little."""
 
     def key(payload):
-        return json.dumps(json.loads(json.dumps(payload), parse_float=lambda x: f"{float(x):.6e}"), sort_keys=True)
+        return json.dumps(
+            json.loads(json.dumps(payload), parse_float=lambda x: f"{float(x):.6e}"), sort_keys=True
+        )
 
     return sorted(payloads, key=key)
 
 
 def assert_stored(collection, path):
-    assert_same(in_order(collection.payloads().values()), in_order(expected_payloads(path.with_suffix(".json.gz"))))
+    assert_same(
+        in_order(collection.payloads().values()), in_order(expected_payloads(path.with_suffix(".json.gz")))
+    )
 
 
 def test_all_streams_are_found():

@@ -12,9 +12,17 @@ from support.shapes import ROWS, SHAPES
 def test_plain_flight_loads_the_shape(name, gateway, create):
     shape = SHAPES[name]
     collection = create(**shape.config)
-    reply = put_table(gateway.url, shape.table(), collection_name=collection.name, id_field="id", **shape.options)
+    reply = put_table(
+        gateway.url, shape.table(), collection_name=collection.name, id_field="id", **shape.options
+    )
     rows = len(ROWS)
-    assert reply == {"rows_received": rows, "rows_written": rows, "rows_rejected": 0, "rejected": [], "nans_nulled": 0}
+    assert reply == {
+        "rows_received": rows,
+        "rows_written": rows,
+        "rows_rejected": 0,
+        "rejected": [],
+        "nans_nulled": 0,
+    }
     shape.assert_stored(collection)
 
 

@@ -61,7 +61,9 @@ export class Pipeline {
 
     for (let firstRow = 0; firstRow < rows; ) {
       this.#bytesPerPoint ??= batch.body.length / rows + GUESSED_OVERHEAD_BYTES;
-      const output = await this.#acquireOutput(outputSize(rows - firstRow, this.#bytesPerPoint, nextPointBytes));
+      const output = await this.#acquireOutput(
+        outputSize(rows - firstRow, this.#bytesPerPoint, nextPointBytes),
+      );
       const { piece, ...returned } = await this.#encodePiece(batch, firstRow, input, output);
       batch = returned.batch;
 

@@ -36,14 +36,27 @@ let scratch: PayloadWriter | undefined;
  * Encodes rows until a lane is full. Points can be any number of times larger than their Arrow form
  * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
  */
-export function encodePiece({ mapping, batch, dictionaries, firstRow, laneCount, output }: EncodeRequest): Piece {
+export function encodePiece({
+  mapping,
+  batch,
+  dictionaries,
+  firstRow,
+  laneCount,
+  output,
+}: EncodeRequest): Piece {
   // Each point is built at the start of this, where it stays in the CPU's cache, and then copied to its lane.
   scratch ??= new PayloadWriter();
   const point = scratch;
   const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), point);
   const slice = slicer(point.bytes);
   const lanes = divide(output, laneCount);
-  const piece: Omit<Piece, "lanes"> = { rows: 0, bytes: 0, nextPointBytes: 0, nanCount: 0, badRow: undefined };
+  const piece: Omit<Piece, "lanes"> = {
+    rows: 0,
+    bytes: 0,
+    nextPointBytes: 0,
+    nanCount: 0,
+    badRow: undefined,
+  };
 
   for (let row = firstRow; row < batch.layout.rows; row++) {
     piece.badRow = writer.write(row);
@@ -60,7 +73,10 @@ export function encodePiece({ mapping, batch, dictionaries, firstRow, laneCount,
     piece.bytes += point.position;
     piece.nanCount += point.nanCount;
   }
-  return { ...piece, lanes: lanes.map(({ room, used, count }) => ({ bytes: room.subarray(0, used), count })) };
+  return {
+    ...piece,
+    lanes: lanes.map(({ room, used, count }) => ({ bytes: room.subarray(0, used), count })),
+  };
 }
 
 interface LaneShare {

@@ -14,7 +14,13 @@ export function readUtf8(bytes: Buffer, start: number, end: number): string {
 }
 
 /** Copies in any case, and says whether all of it was ASCII. */
-export function copyAscii(source: DataView, start: number, end: number, target: DataView, at: number): boolean {
+export function copyAscii(
+  source: DataView,
+  start: number,
+  end: number,
+  target: DataView,
+  at: number,
+): boolean {
   const shift = at - start;
   let seen = 0;
   let i = start;

@@ -9,16 +9,23 @@ import { encodePiece } from "../../src/points/encode.js";
 
 export function randomLoads(count) {
   const root = new URL("../../", import.meta.url);
-  const lines = execFileSync(new URL(".venv/bin/python", root).pathname, ["-m", "support.random_loads", `${count}`], {
-    cwd: new URL("python/tests", root),
-    encoding: "utf8",
-    maxBuffer: 2 ** 30,
-  });
+  const lines = execFileSync(
+    new URL(".venv/bin/python", root).pathname,
+    ["-m", "support.random_loads", `${count}`],
+    {
+      cwd: new URL("python/tests", root),
+      encoding: "utf8",
+      maxBuffer: 2 ** 30,
+    },
+  );
   return lines
     .trim()
     .split("\n")
     .map((line) => JSON.parse(line))
-    .map((load) => ({ ...load, messages: load.messages.map((parts) => parts.map((part) => Buffer.from(part, "base64"))) }));
+    .map((load) => ({
+      ...load,
+      messages: load.messages.map((parts) => parts.map((part) => Buffer.from(part, "base64"))),
+    }));
 }
 
 /** Yields the pieces of a load, as the pipeline and its workers would make them. */
@@ -41,7 +48,11 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
 function* encodeBatch(request, outputBytes) {
   let needed = 0;
   for (let firstRow = 0; firstRow < request.batch.layout.rows; ) {
-    const piece = encodePiece({ ...request, firstRow, output: new Uint8Array(Math.max(outputBytes, needed * request.laneCount)) });
+    const piece = encodePiece({
+      ...request,
+      firstRow,
+      output: new Uint8Array(Math.max(outputBytes, needed * request.laneCount)),
+    });
     yield piece;
     if (piece.badRow) return;
     firstRow += piece.rows;
@@ -50,10 +61,19 @@ function* encodeBatch(request, outputBytes) {
 }
 
 function mappingFor(fields, size) {
-  const targets = ["dense", "multi", "sparse"].map((kind) => ({ kind, name: kind, size, storedAs: "float32" }));
+  const targets = ["dense", "multi", "sparse"].map((kind) => ({
+    kind,
+    name: kind,
+    size,
+    storedAs: "float32",
+  }));
   const fed = targets.filter(({ name }) => fields.some((field) => field.name === name));
   const vectors = Object.fromEntries(fed.map(({ name }) => [`vectors:${name}`, name]));
-  return planMapping(parseOptions({ collection_name: "c", id_field: "id", auto_map: false, ...vectors }), fields, targets);
+  return planMapping(
+    parseOptions({ collection_name: "c", id_field: "id", auto_map: false, ...vectors }),
+    fields,
+    targets,
+  );
 }
 
 /** A small seeded generator of whole numbers below a bound. */

@@ -11,6 +11,7 @@ from pyspark import TaskContext
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
+from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options import Options, flight_url_in, take
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
@@ -28,15 +29,21 @@ def write_partition(batches: Iterator[pa.RecordBatch], options: Options) -> Writ
     if first is None:
         return WriteResult()
     # The partition's number is the same in every attempt, so a retry writes the same ids again.
-    seed = f"{options['id_seed']}/{task_context().partitionId()}"
-    return write_batches(first.schema, chain([first], batches), {**options, "id_seed": seed})
+    partition = task_context().partitionId()
+    seeded = {**options, "id_seed": f"{options['id_seed']}/{partition}"}
+    try:
+        return write_batches(first.schema, chain([first], batches), seeded)
+    except QdrantFlightError as error:
+        raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
 
 
-def check_plan(schema: StructType, options: Options) -> None:
+def check_plan(schema: StructType, options: Options) -> WriteResult:
     """Loads no rows, which has the gateway check the options and the schema against the collection."""
     # Later versions of Spark insist on a time zone, and earlier ones take none.
-    zone: dict[str, Any] = {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
-    write_batches(to_arrow_schema(schema, **zone), [], options)
+    zone: dict[str, Any] = (
+        {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
+    )
+    return write_batches(to_arrow_schema(schema, **zone), [], options)
 
 
 def task_context() -> TaskContext:

@@ -1,6 +1,6 @@
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +9,9 @@ from pyspark.sql import DataFrame
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._task import check_plan, job_options, task_context, write_partition
+from qdrant_flight.spark._task import check_plan, job_options, write_partition
+
+Batches = Iterator[pa.RecordBatch]
 
 # Spark hands a task's exception to the driver as text, so ours travels in one line of it.
 _MARK = "qdrant-flight task failure: "
@@ -26,22 +28,26 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     settled = job_options(options)
     schema = df.schema
 
-    def load(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        partition = task_context().partitionId()
-        try:
-            # Once for the job, in case no partition has a row. The driver may have no route to a gateway.
-            if partition == 0:
-                check_plan(schema, settled)
-            result = write_partition((_renamed(batch, schema.names) for batch in batches), settled)
-        except QdrantFlightError as error:
-            report = {"message": f"Partition {partition}: {error}", "retryable": error.retryable}
-            raise RuntimeError(_MARK + json.dumps(report)) from None
-        yield pa.RecordBatch.from_pydict({"result": [json.dumps(asdict(result))]})
+    # Before any row is computed. It runs as a task, since a Connect client may have no route to Qdrant.
+    _run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, settled))
 
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
+    return _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), settled))
+
+
+def _run(df: DataFrame, task: Callable[[Batches], WriteResult]) -> WriteResult:
+    def report(batches: Batches) -> Batches:
+        try:
+            result = task(batches)
+        except QdrantFlightError as error:
+            raise RuntimeError(
+                _MARK + json.dumps({"message": str(error), "retryable": error.retryable})
+            ) from None
+        yield pa.RecordBatch.from_pydict({"result": [json.dumps(asdict(result))]})
+
     try:
-        rows = by_position.mapInArrow(load, "result string").collect()
+        rows = df.mapInArrow(report, "result string").collect()
     except Exception as error:
         marked = _MARKED_LINE.search(str(error))
         if marked is None:
@@ -50,7 +56,8 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     return add_up([parse_result(row.result) for row in rows])
 
 
-def _renamed(batch: pa.RecordBatch, names: list[str]) -> pa.RecordBatch:
-    # rename_columns would drop the metadata that marks a variant.
-    fields = [field.with_name(name) for field, name in zip(batch.schema, names, strict=True)]
-    return pa.RecordBatch.from_arrays(batch.columns, schema=pa.schema(fields))
+def _renamed(batches: Batches, names: list[str]) -> Batches:
+    for batch in batches:
+        # rename_columns would drop the metadata that marks a variant.
+        fields = [field.with_name(name) for field, name in zip(batch.schema, names, strict=True)]
+        yield pa.RecordBatch.from_arrays(batch.columns, schema=pa.schema(fields))

@@ -53,7 +53,7 @@ def _plain_vectors(vectors):
 
 
 def assert_same(found, expected, path="value"):
-    """Equal in type too, since Python takes 1, 1.0 and True for equal. Qdrant may move a double by one ULP."""
+    """Equal in type too, which tells 1 from 1.0 and True. Qdrant may move a double by one ULP."""
     assert type(found) is type(expected), f"{path}: {found!r} is not {expected!r}"
     if isinstance(expected, dict):
         assert found.keys() == expected.keys(), path

@@ -55,7 +55,9 @@ def _value(field, column, children, row):
         case "map":
             return dict(entry.values() for entry in children[0][offsets[row] : offsets[row + 1]])
         case "struct":
-            return {child["name"]: values[row] for child, values in zip(field["children"], children, strict=True)}
+            return {
+                child["name"]: values[row] for child, values in zip(field["children"], children, strict=True)
+            }
         case "union":
             return children[kind["typeIds"].index(column["TYPE_ID"][row])][offsets[row] if offsets else row]
         case "runendencoded":

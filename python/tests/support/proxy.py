@@ -57,7 +57,9 @@ def refuse(code, message="refused", **trailers):
 
 def answer(status):
     """Answers OK with this update status, and writes nothing."""
-    return lambda *_: qdrant.PointsOperationResponse(result=qdrant.UpdateResult(status=status)).SerializeToString()
+    return lambda *_: qdrant.PointsOperationResponse(
+        result=qdrant.UpdateResult(status=status)
+    ).SerializeToString()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Random Arrow columns of every layout, with nulls and slices at each level, and what they must be stored as."""
+"""Random Arrow columns of every layout, with nulls and slices at each level, and their stored values."""
 
 import itertools
 import json
@@ -59,7 +59,11 @@ class Columns:
 
     def leaf(self):
         random = self.random
-        name, unit, precision = random.choice(INTEGERS), random.choice(UNITS), random.choice([1, 9, 15, 16, 18, 19, 38, 76])
+        name, unit, precision = (
+            random.choice(INTEGERS),
+            random.choice(UNITS),
+            random.choice([1, 9, 15, 16, 18, 19, 38, 76]),
+        )
         limits = np.iinfo(name)
         floats = random.choice(["float16", "float32", "float64"])
         widths = [(9, pa.decimal32), (18, pa.decimal64), (38, pa.decimal128), (76, pa.decimal256)]
@@ -73,25 +77,40 @@ class Columns:
             return Kind(draw, build, lambda raw: stored_scalar(arrow_type, raw))
 
         def any_float():
-            return float(np.dtype(floats).type(random.choice([math.nan, 0.0, 1.0, 3e-6, random.uniform(-6e4, 6e4)])))
+            return float(
+                np.dtype(floats).type(random.choice([math.nan, 0.0, 1.0, 3e-6, random.uniform(-6e4, 6e4)]))
+            )
 
         def decimals(values):
-            return pa.array([None if raw is None else Decimal(f"{raw}e{-decimal.scale}") for raw in values], decimal)
+            return pa.array(
+                [None if raw is None else Decimal(f"{raw}e{-decimal.scale}") for raw in values], decimal
+            )
 
         return random.choice(
             [
                 scalar(pa.null(), lambda: None),
                 scalar(pa.bool_(), lambda: random.random() < 0.5),
-                scalar(pa.type_for_alias(name), lambda: self.whole(int(limits.min), min(int(limits.max), 2**63 - 1))),
+                scalar(
+                    pa.type_for_alias(name),
+                    lambda: self.whole(int(limits.min), min(int(limits.max), 2**63 - 1)),
+                ),
                 scalar(pa.float64(), any_float, lambda values: pa.array(values, pa.float64()).cast(floats)),
                 scalar(decimal, lambda: self.whole(1 - 10**precision, 10**precision - 1), decimals),
                 scalar(random.choice([pa.string(), pa.large_string(), pa.string_view()]), self.text),
-                scalar(random.choice([pa.binary(), pa.large_binary(), pa.binary_view()]), lambda: self.text().encode()),
+                scalar(
+                    random.choice([pa.binary(), pa.large_binary(), pa.binary_view()]),
+                    lambda: self.text().encode(),
+                ),
                 scalar(pa.binary(3), lambda: random.randbytes(3)),
                 scalar(pa.date32(), lambda: self.whole(-(2**31), 2**31 - 1)),
                 scalar(pa.date64(), lambda: self.whole(-(10**7), 10**7) * 86_400_000),
-                scalar((pa.time32 if unit in ("s", "ms") else pa.time64)(unit), lambda: self.whole(0, day - 1)),
-                scalar(pa.timestamp(unit, random.choice([None, "Asia/Tokyo"])), lambda: self.whole(-(2**62), 2**62)),
+                scalar(
+                    (pa.time32 if unit in ("s", "ms") else pa.time64)(unit), lambda: self.whole(0, day - 1)
+                ),
+                scalar(
+                    pa.timestamp(unit, random.choice([None, "Asia/Tokyo"])),
+                    lambda: self.whole(-(2**62), 2**62),
+                ),
                 scalar(pa.duration(unit), lambda: self.whole(-(2**63), 2**63 - 1)),
                 Kind(
                     lambda: (self.whole(-99, 99), self.whole(-99, 99), self.whole(-(2**63), 2**63 - 1)),
@@ -140,16 +159,24 @@ class Columns:
 
     def _list(self, depth):
         item, size = self.any_kind(depth), self.random.choice([None, 2])
-        return self.lists_of(item, lambda: [self.or_null(item) for _ in range(size or self.random.randrange(4))], size)
+        return self.lists_of(
+            item, lambda: [self.or_null(item) for _ in range(size or self.random.randrange(4))], size
+        )
 
     def _struct(self, depth):
-        members = {name: self.any_kind(depth) for name in self.random.sample(["a", "b.c", "toJSON", "é", ""], 2)}
+        members = {
+            name: self.any_kind(depth) for name in self.random.sample(["a", "b.c", "toJSON", "é", ""], 2)
+        }
         return self.struct_of(members, lambda: {name: self.or_null(kind) for name, kind in members.items()})
 
     def _map(self, depth):
         item = self.any_kind(depth)
-        key_type, key = self.random.choice([(pa.string(), self.text), (pa.int64(), lambda: self.whole(-9, 2**62))])
-        return self.map_of(key_type, item, lambda: {key(): self.or_null(item) for _ in range(self.random.randrange(3))})
+        key_type, key = self.random.choice(
+            [(pa.string(), self.text), (pa.int64(), lambda: self.whole(-9, 2**62))]
+        )
+        return self.map_of(
+            key_type, item, lambda: {key(): self.or_null(item) for _ in range(self.random.randrange(3))}
+        )
 
     def _union(self, depth):
         members, is_dense = [self.any_kind(depth), self.any_kind(depth)], self.random.random() < 0.5
@@ -163,7 +190,10 @@ class Columns:
             rows = [value or (0, None) for value in values]
             types = pa.array([codes[member] for member, _ in rows], pa.int8())
             children = [
-                self.sliced(kind, [raw if member == m else None for member, raw in rows if member == m or not is_dense])
+                self.sliced(
+                    kind,
+                    [raw if member == m else None for member, raw in rows if member == m or not is_dense],
+                )
                 for m, kind in enumerate(members)
             ]
             if not is_dense:
@@ -178,8 +208,10 @@ class Columns:
         index_type = self.random.choice(["int32", "int64", "uint32", "uint64"])
 
         def build(values):
-            # Reversed, so that an index is not its own row. A null is either in the indices or the dictionary.
-            indices = [None if raw is None and row % 2 else len(values) - 1 - row for row, raw in enumerate(values)]
+            # Reversed, so that an index is not its own row. Nulls go in both indices and dictionary.
+            indices = [
+                None if raw is None and row % 2 else len(values) - 1 - row for row, raw in enumerate(values)
+            ]
             return pa.DictionaryArray.from_arrays(pa.array(indices, index_type), kind.build(values[::-1]))
 
         return Kind(kind.draw, build, kind.store)
@@ -198,11 +230,15 @@ class Columns:
         leaves = [None, True, 1.0, self.random.random(), self.whole(-(2**63), 2**63 - 1), self.text()]
         if depth == 2:
             return self.random.choice(leaves)
-        return self.random.choice([*leaves, [self._json(depth + 1)] * 2, {self.text(): self._json(depth + 1)}])
+        return self.random.choice(
+            [*leaves, [self._json(depth + 1)] * 2, {self.text(): self._json(depth + 1)}]
+        )
 
 
 def _extension(arrow_type):
-    return lambda values: pa.ExtensionArray.from_storage(arrow_type, pa.array(values, arrow_type.storage_type))
+    return lambda values: pa.ExtensionArray.from_storage(
+        arrow_type, pa.array(values, arrow_type.storage_type)
+    )
 
 
 def _mask(values):

@@ -41,13 +41,16 @@ def random_load(seed):
             for _ in range(random.choice([0, 1, 7, 20]))
         ]
         arrays = {
-            name: columns.sliced(kind, [row[name] for row in rows]) for name, kind in ({"id": id_kind} | kinds).items()
+            name: columns.sliced(kind, [row[name] for row in rows])
+            for name, kind in ({"id": id_kind} | kinds).items()
         }
         batches.append(pa.record_batch(arrays))
         points += [
             {
                 "id": id_kind.stored(row["id"]),
-                "vectors": {name: kind.stored(row[name]) for name, kind in vectors.items() if row[name] is not None},
+                "vectors": {
+                    name: kind.stored(row[name]) for name, kind in vectors.items() if row[name] is not None
+                },
                 "payload": {name: kind.stored(row[name]) for name, kind in payload.items()},
             }
             for row in rows
@@ -94,7 +97,9 @@ def _vector_kinds(columns, size):
     row, weight = dense(), number()
     multi = columns.lists_of(row, lambda: [row.draw() for _ in range(random.randint(1, 3))])
     sparse = columns.map_of(
-        pa.uint32(), weight, lambda: {columns.whole(0, 2**32 - 1): weight.draw() for _ in range(random.randrange(5))}
+        pa.uint32(),
+        weight,
+        lambda: {columns.whole(0, 2**32 - 1): weight.draw() for _ in range(random.randrange(5))},
     )
     sparse.store = lambda entries: {index: weight.stored(value) for index, value in entries.items()}
     kinds = {"dense": dense(), "multi": multi, "sparse": sparse}
@@ -122,7 +127,9 @@ def _as_protobuf_json(point):
 
     return {
         "id": {"num" if isinstance(point["id"], int) else "uuid": str(point["id"])},
-        "vectors": {"vectors": {"vectors": {name: vector(name, each) for name, each in point["vectors"].items()}}},
+        "vectors": {
+            "vectors": {"vectors": {name: vector(name, each) for name, each in point["vectors"].items()}}
+        },
         "payload": {key: value(each) for key, each in point["payload"].items()},
     }
 

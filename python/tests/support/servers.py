@@ -37,7 +37,12 @@ def client_for(url, api_key=None):
     headers = {"api-key": api_key} if api_key else None
     port = int(url.rpartition(":")[2])
     return QdrantClient(
-        host="127.0.0.1", grpc_port=port, prefer_grpc=True, check_compatibility=False, timeout=60, headers=headers
+        host="127.0.0.1",
+        grpc_port=port,
+        prefer_grpc=True,
+        check_compatibility=False,
+        timeout=60,
+        headers=headers,
     )
 
 
@@ -67,7 +72,7 @@ class Qdrant:
 
 @contextmanager
 def start_qdrant(folder, api_key=None, port=None):
-    """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one so that it has shard keys."""
+    """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one for its shard keys."""
     port, rest_port, peer_port = port or free_port(), free_port(), free_port()
     settings = {"QDRANT__SERVICE__API_KEY": api_key} if api_key else {}
     command = [sys.executable, "-m", "qdrant_flight", "local", "--dir=data", f"--listen=127.0.0.1:{port}"]
@@ -92,7 +97,9 @@ def start_qdrant(folder, api_key=None, port=None):
 
         eventually(is_listening)
         url = f"http://127.0.0.1:{port}"
-        yield Qdrant(url, client_for(url, api_key), process, f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None)
+        yield Qdrant(
+            url, client_for(url, api_key), process, f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None
+        )
 
 
 @dataclass

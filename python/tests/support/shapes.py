@@ -43,7 +43,9 @@ class Shape:
 
     @property
     def columns(self):
-        fed = [column for feed in self.feeds.values() for column in ([feed] if isinstance(feed, str) else feed)]
+        fed = [
+            column for feed in self.feeds.values() for column in ([feed] if isinstance(feed, str) else feed)
+        ]
         return ["id", "title", "year", *fed]
 
     def table(self):
@@ -59,11 +61,17 @@ class Shape:
 
         vectors = {row["id"]: {name: vector(row, feed) for name, feed in self.feeds.items()} for row in ROWS}
         assert collection.vectors() == vectors
-        assert_same(collection.payloads(), {row["id"]: {"title": row["title"], "year": row["year"]} for row in ROWS})
+        assert_same(
+            collection.payloads(), {row["id"]: {"title": row["title"], "year": row["year"]} for row in ROWS}
+        )
 
 
 def _sparse(indices, values, names):
-    return {"sparse_vector_index_fields": indices, "sparse_vector_value_fields": values, "sparse_vector_names": names}
+    return {
+        "sparse_vector_index_fields": indices,
+        "sparse_vector_value_fields": values,
+        "sparse_vector_names": names,
+    }
 
 
 SHAPES = {
@@ -86,7 +94,9 @@ SHAPES = {
         {"vectors": {"x": dense(2)}, "sparse": ["y"]},
     ),
     "multi": Shape(
-        {"multi_vector_fields": "a_rows", "multi_vector_names": "x"}, {"x": "a_rows"}, {"vectors": {"x": multi(2)}}
+        {"multi_vector_fields": "a_rows", "multi_vector_names": "x"},
+        {"x": "a_rows"},
+        {"vectors": {"x": multi(2)}},
     ),
     "several multi": Shape(
         {"multi_vector_fields": "a_rows,b_rows", "multi_vector_names": "x,y"},

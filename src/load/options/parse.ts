@@ -32,7 +32,7 @@ export function parseOptions(given: Record<string, unknown>): Options {
       setOnce(byName, rest.join(":"), typedKey, parseValue(typedKey, kind, value));
     } else if (definition && rest.length === 0) {
       setOnce(values, key, typedKey, parseValue(key, definition.kind, value));
-    } else if (!FOREIGN_KEYS.has(key)) {
+    } else if (!FOREIGN_KEYS.has(key) || rest.length > 0) {
       const hint = nearest(rest.length > 0 || byName ? `${key}:<name>` : key, KNOWN_KEYS);
       throw invalid(`Unknown option ${quote(typedKey)}. Did you mean ${quote(hint)}?`);
     }
@@ -49,6 +49,7 @@ function parseValue(key: string, kind: Kind<unknown>, value: unknown): unknown {
   if (value === null) return undefined;
   const parsed = kind.schema.safeParse(value);
   if (parsed.success) return parsed.data === "" ? undefined : parsed.data;
+  if (typeof value === "string" && value.trim() === "") return undefined;
   const found = kind === secret ? "something else" : describeValue(value);
   throw invalid(`Option ${key}: found ${found}, expected ${kind.expected}.`);
 }

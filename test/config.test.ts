@@ -1,0 +1,55 @@
+import { Command } from "commander";
+import { expect, test } from "vitest";
+import { addServeFlags, toConfig } from "../src/cli/config.js";
+import { parseQdrantUrl } from "../src/qdrant/url.js";
+
+function configFor(flags, variables = {}) {
+  return toConfig(addServeFlags(new Command()).parse(flags, { from: "user" }).opts(), variables);
+}
+
+test.for([
+  ["qdrant", "http://qdrant:6334"],
+  ["localhost:7000", "http://localhost:7000"],
+  ["HTTPS://Cloud.Example/path?x", "https://cloud.example:6334"],
+  ["https://cloud.example:443", "https://cloud.example:443"],
+  ["http://[::1]:80/", "http://[::1]:80"],
+  ["[::1]", "http://[::1]:6334"],
+])("the Qdrant URL %s means %s", ([given, parsed]) => {
+  expect(parseQdrantUrl(given)).toBe(parsed);
+});
+
+test.for(["grpc://qdrant", "qdrant:port", "http://"])("the Qdrant URL %s is refused", (given) => {
+  expect(() => parseQdrantUrl(given)).toThrow("must look like http://host:6334");
+});
+
+test("by default the gateway listens on loopback, with the local Qdrant", () => {
+  expect(configFor([])).toMatchObject({ listen: { host: "127.0.0.1", port: 8815 }, qdrantUrls: [] });
+});
+
+test("Qdrant URLs add up", () => {
+  const { qdrantUrls } = configFor(["--qdrant-url=a, b", "--qdrant-url=c", "--qdrant-url=http://a:6334"]);
+  expect(qdrantUrls).toEqual(["http://a:6334", "http://b:6334", "http://c:6334"]);
+});
+
+test.for([
+  ["512MB", 2 ** 29],
+  ["1.5g", 1.5 * 2 ** 30],
+  ["64 MiB", 2 ** 26],
+  ["20000000", 20_000_000],
+])("--memory %s is %i bytes", ([given, bytes]) => {
+  expect(configFor([`--memory=${given}`]).memory).toBe(bytes);
+});
+
+test("beyond loopback, the local Qdrant must be asked for", () => {
+  const flags = ["--listen=0.0.0.0:8815"];
+  expect(() => configFor(flags)).toThrow("give --qdrant-url, or --local");
+  expect(() => configFor(flags, { QDRANT_FLIGHT_LOCAL: "false" })).toThrow("give --qdrant-url, or --local");
+  expect(configFor(flags, { QDRANT_FLIGHT_LOCAL: "true" }).qdrantUrls).toEqual([]);
+  expect(configFor([...flags, "--local"]).qdrantUrls).toEqual([]);
+});
+
+test("a gateway that holds a key stays on loopback", () => {
+  const variables = { QDRANT_FLIGHT_QDRANT_API_KEY: "k" };
+  expect(configFor(["--qdrant-url=a", "--listen=[::1]:1"], variables).qdrantApiKey).toBe("k");
+  expect(() => configFor(["--qdrant-url=a", "--listen=[::]:1"], variables)).toThrow("anyone could write");
+});

@@ -1,0 +1,83 @@
+/**
+ * Installs what a command needs and is still missing, then builds the gateway.
+ * Usage: node scripts/setup.js [start | demo | bench | all]. It has no dependencies, since it runs first.
+ */
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+
+const PYTHON = ".venv/bin/python";
+const SPARK = ["pyspark", "pandas"];
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+const purpose = process.argv[2] ?? "all";
+const packagesFor = {
+  start: () => [],
+  bench: () => [],
+  demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
+  all: () => ["scikit-learn", ...SPARK, "duckdb", "polars", "pytest", "mypy", "ruff"],
+};
+
+unlessDone("node_modules/.installed", ["package-lock.json"], () => run("npm", "ci", "--ignore-scripts"));
+run("npm", "run", "--silent", "build");
+
+const systemPython = [process.env.PYTHON, "python3", "python3.11"].find(
+  (name) => name && isRecentPython(name),
+);
+if (existsSync(PYTHON) || systemPython) installPython(packagesFor[purpose]());
+// The gateway needs Python only for the local Qdrant, and says so itself if it comes to that.
+else if (purpose !== "start") fail("Python 3.11 or later is needed. Install it, or name it in PYTHON.");
+
+function installPython(packages) {
+  if (!existsSync(PYTHON)) run(systemPython, "-m", "venv", ".venv");
+  const stamp = `.venv/.installed-${digest(packages.join())}`;
+  unlessDone(stamp, ["python/constraints.txt", "python/pyproject.toml"], () => {
+    console.error("Installing Python packages into .venv");
+    run(
+      PYTHON,
+      "-m",
+      "pip",
+      "install",
+      "-q",
+      "-c",
+      "python/constraints.txt",
+      "-e",
+      "python[local]",
+      ...packages,
+    );
+  });
+}
+
+function unlessDone(stamp, inputs, step) {
+  const state = digest(inputs.map((path) => readFileSync(path, "utf8")).join());
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === state) return;
+  step();
+  writeFileSync(stamp, state);
+}
+
+function digest(text) {
+  return createHash("sha256").update(text).digest("hex").slice(0, 16);
+}
+
+function hasJava() {
+  return succeeds(process.env.JAVA_HOME ? `${process.env.JAVA_HOME}/bin/java` : "java", "-version");
+}
+
+function isRecentPython(name) {
+  return succeeds(name, "-c", "import sys; sys.exit(sys.version_info < (3, 11))");
+}
+
+function succeeds(command, ...parameters) {
+  return spawnSync(command, parameters, { stdio: "ignore" }).status === 0;
+}
+
+function run(command, ...parameters) {
+  const { status } = spawnSync(command, parameters, { stdio: "inherit" });
+  if (status !== 0) fail(`Setup failed at: ${command} ${parameters.join(" ")}`);
+}
+
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}

@@ -56,6 +56,6 @@ def _as_json(key: str, value: Any) -> Any:
         # NumPy's numbers and arrays, and pandas' indexes, all have tolist.
         return json.loads(json.dumps(value, allow_nan=False, default=lambda other: other.tolist()))
     except (AttributeError, TypeError, ValueError):
-        raise QdrantFlightError(
-            f"Option {key}: found the type {type(value).__name__}, expected text, a finite number, a flag or a list."
-        ) from None
+        expected = "text, a finite number, a flag or a list"
+        found = type(value).__name__
+        raise QdrantFlightError(f"Option {key}: found the type {found}, expected {expected}.") from None

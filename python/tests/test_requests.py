@@ -13,7 +13,7 @@ import qdrant_flight
 from support.collection import Collection
 from support.plain_flight import put_table
 from support.proxy import answer, refuse
-from support.servers import eventually, free_port, start_qdrant
+from support.servers import eventually, free_ports, start_qdrant
 
 
 def same_id(rows):
@@ -213,8 +213,8 @@ def test_a_batch_larger_than_the_memory_budget_still_loads(proxy, create):
 
 
 def test_a_load_rides_out_a_restart_of_qdrant(tmp_path, own_gateway, cleanup):
-    port = free_port()
-    first = cleanup.enter_context(start_qdrant(tmp_path, port=port))
+    ports = free_ports(3)
+    first = cleanup.enter_context(start_qdrant(tmp_path, ports=ports))
     collection, gateway = Collection(first.client), own_gateway(f"--qdrant-url={first.url}")
     table = pa.table({"id": range(200)})
 
@@ -225,7 +225,7 @@ def test_a_load_rides_out_a_restart_of_qdrant(tmp_path, own_gateway, cleanup):
         first.process.wait()
         yield from table.slice(100).to_batches()
         eventually(lambda: gateway.events("Retrying"))
-        collection.client = cleanup.enter_context(start_qdrant(tmp_path, port=port)).client
+        collection.client = cleanup.enter_context(start_qdrant(tmp_path, ports=ports)).client
 
     reader = pa.RecordBatchReader.from_batches(table.schema, batches())
     assert (

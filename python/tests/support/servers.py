@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,9 +19,13 @@ SERVE = ["node", str(ROOT / "dist/src/cli/main.js"), "serve"]
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    return free_ports(1)[0]
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
 
 
 def eventually(check, seconds=60):
@@ -71,9 +75,9 @@ class Qdrant:
 
 
 @contextmanager
-def start_qdrant(folder, api_key=None, port=None):
+def start_qdrant(folder, api_key=None, ports=None):
     """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one for its shard keys."""
-    port, rest_port, peer_port = port or free_port(), free_port(), free_port()
+    port, rest_port, peer_port = ports or free_ports(3)
     settings = {"QDRANT__SERVICE__API_KEY": api_key} if api_key else {}
     command = [sys.executable, "-m", "qdrant_flight", "local", "--dir=data", f"--listen=127.0.0.1:{port}"]
     if QDRANT_BIN:

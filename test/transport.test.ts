@@ -83,8 +83,11 @@ beforeAll(async () => {
   });
   await once(qdrant.listen(0, "127.0.0.1"), "listening");
   cluster = new Cluster([`http://127.0.0.1:${qdrant.address().port}`], log);
-  server = await startFlightServer("127.0.0.1:0", { cluster, apiKey: undefined, memory, workers, log });
-  session = http2.connect(`http://127.0.0.1:${server.port}`);
+  server = await startFlightServer(
+    { host: "127.0.0.1", port: 0 },
+    { cluster, apiKey: undefined, memory, workers, log },
+  );
+  session = http2.connect(server.url.replace("grpc", "http"));
   await once(session, "remoteSettings");
 });
 

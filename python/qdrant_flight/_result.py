@@ -20,6 +20,8 @@ class WriteResult:
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0
+    #: What was amiss in the options, but did not stop the load.
+    warnings: list[str] = field(default_factory=list)
 
 
 def parse_result(reply: str | bytes) -> WriteResult:
@@ -35,4 +37,5 @@ def add_up(results: Sequence[WriteResult]) -> WriteResult:
         rows_rejected=sum(result.rows_rejected for result in results),
         rejected=[reject for result in results for reject in result.rejected][:_MAX_LISTED_REJECTS],
         nans_nulled=sum(result.nans_nulled for result in results),
+        warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
     )

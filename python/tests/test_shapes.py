@@ -22,6 +22,7 @@ def test_plain_flight_loads_the_shape(name, gateway, create):
         "rows_rejected": 0,
         "rejected": [],
         "nans_nulled": 0,
+        "warnings": [],
     }
     shape.assert_stored(collection)
 

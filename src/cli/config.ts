@@ -1,22 +1,29 @@
 import { availableParallelism } from "node:os";
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, Option } from "commander";
 import { invalid } from "../errors.js";
+import type { Endpoint } from "../flight/server.js";
 import { MiB } from "../limits.js";
 import { flag, names, secret } from "../load/options/kinds.js";
 import { isLoopback, parseQdrantUrl } from "../qdrant/url.js";
-
-export interface Address {
-  host: string;
-  port: number;
-}
+import {
+  type Address,
+  parseAddress,
+  parseCount,
+  parseEndpoint,
+  parseSeconds,
+  parseSize,
+} from "./flag-values.js";
 
 export interface Config {
-  listen: Address;
+  listen: Endpoint;
   /** None means the local Qdrant. */
   qdrantUrls: string[];
   qdrantApiKey: string | undefined;
   workers: number;
   memory: number;
+  /** In seconds. */
+  exitWhenIdle: number | undefined;
+  logLevel: string;
   localDir: string;
   localListen: Address | undefined;
 }
@@ -25,15 +32,14 @@ type Flags = Omit<Config, "qdrantUrls" | "qdrantApiKey"> & { qdrantUrl?: string[
 
 /** A variable only, since a flag would show in the process list. */
 const API_KEY_VARIABLE = "QDRANT_FLIGHT_QDRANT_API_KEY";
-const MIN_MEMORY = 16 * MiB;
 /** Past this, the main thread's transport is the bound. */
 const MAX_DEFAULT_WORKERS = 4;
 
 export function addServeFlags(command: Command): Command {
   const add = (option: Option) => command.addOption(option.env(variableFor(option.name())));
   add(
-    new Option("--listen <host:port>", "where to serve Arrow Flight")
-      .argParser(parseAddress)
+    new Option("--listen <address>", "where to serve Arrow Flight: HOST:PORT or unix:PATH")
+      .argParser(parseEndpoint)
       .default({ host: "127.0.0.1", port: 8815 }, "127.0.0.1:8815"),
   );
   add(
@@ -51,6 +57,14 @@ export function addServeFlags(command: Command): Command {
     new Option("--memory <size>", "the most data to hold for all streams together")
       .argParser(parseSize)
       .default(192 * MiB, "192MB"),
+  );
+  add(
+    new Option("--exit-when-idle <seconds>", "stop after this long without a client").argParser(parseSeconds),
+  );
+  add(
+    new Option("--log-level <level>", "the least that is logged")
+      .choices(["info", "warn", "error"])
+      .default("info"),
   );
   // Commander would take any value of the variable, even "false", for true.
   command.option(
@@ -76,7 +90,7 @@ export function toConfig({ qdrantUrl = [], local, ...flags }: Flags, environment
   const qdrantApiKey = secret.schema.safeParse(environment[API_KEY_VARIABLE] ?? "").data;
   if (qdrantApiKey === undefined) throw invalid(`${API_KEY_VARIABLE} must be ${secret.expected}.`);
 
-  const isPublic = !isLoopback(flags.listen.host);
+  const isPublic = "host" in flags.listen && !isLoopback(flags.listen.host);
   if (wantsLocal && qdrantUrl.length > 0) throw invalid("Give either --local or --qdrant-url, not both.");
   if (isPublic && !wantsLocal && qdrantUrl.length === 0) {
     throw invalid("Beyond loopback, give --qdrant-url, or --local if you do mean the local Qdrant.");
@@ -93,32 +107,6 @@ export function toConfig({ qdrantUrl = [], local, ...flags }: Flags, environment
   };
 }
 
-export function formatAddress({ host, port }: Address): string {
-  return `${host}:${port}`;
-}
-
 function variableFor(flagName: string): string {
   return `QDRANT_FLIGHT_${flagName.toUpperCase().replaceAll("-", "_")}`;
-}
-
-function parseAddress(text: string): Address {
-  const [, host, port] = /^(\[[\da-f:.]+\]|[\w.-]+):(\d{1,5})$/i.exec(text.trim()) ?? [];
-  if (!host || Number(port) > 65_535)
-    throw new InvalidArgumentError("Expected HOST:PORT, like 127.0.0.1:8815.");
-  return { host, port: Number(port) };
-}
-
-function parseCount(text: string): number {
-  if (!/^[1-9]\d{0,2}$/.test(text.trim()))
-    throw new InvalidArgumentError("Expected a whole number from 1 to 999.");
-  return Number(text);
-}
-
-/** Units are powers of 1024 however they are spelled, as in Docker and the JVM. */
-function parseSize(text: string): number {
-  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) *(?:([kmg])i?)?b?$/.exec(text.trim().toLowerCase()) ?? [];
-  const bytes = Number(amount) * 1024 ** (unit ? "kmg".indexOf(unit) + 1 : 0);
-  if (!(bytes >= MIN_MEMORY))
-    throw new InvalidArgumentError("Expected a size of at least 16MB, like 512MB or 2GB.");
-  return Math.floor(bytes);
 }

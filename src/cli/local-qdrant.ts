@@ -7,7 +7,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { invalid, messageOf } from "../errors.js";
 import { GRPC_PORT } from "../qdrant/url.js";
-import { type Address, formatAddress } from "./config.js";
+import { type Address, formatEndpoint } from "./flag-values.js";
 
 const LOOPBACK = "127.0.0.1";
 const CHECKOUT_PYTHON = fileURLToPath(new URL("../../../.venv/bin/python", import.meta.url));
@@ -22,7 +22,7 @@ export async function startLocalQdrant(directory: string, listen: Address | unde
   const address = listen ?? { host: LOOPBACK, port: (await isFree(GRPC_PORT)) ? GRPC_PORT : 0 };
   const python =
     process.env.QDRANT_FLIGHT_PYTHON || (existsSync(CHECKOUT_PYTHON) ? CHECKOUT_PYTHON : "python3");
-  const flags = [`--dir=${directory}`, `--listen=${formatAddress(address)}`, "--stop-with-stdin"];
+  const flags = [`--dir=${directory}`, `--listen=${formatEndpoint(address)}`, "--stop-with-stdin"];
   // It stops when its stdin closes, so even a killed gateway leaves no orphan. In its own process
   // group, it outlives a Ctrl-C for as long as the gateway is still finishing loads.
   const child = spawn(python, ["-m", "qdrant_flight", "local", ...flags], {

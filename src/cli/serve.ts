@@ -7,7 +7,8 @@ import { createMemory } from "../load/memory.js";
 import { Workers } from "../load/workers.js";
 import { Cluster } from "../qdrant/cluster.js";
 import { createLog } from "../status/log.js";
-import { type Config, formatAddress } from "./config.js";
+import type { Config } from "./config.js";
+import { formatEndpoint } from "./flag-values.js";
 import { startLocalQdrant } from "./local-qdrant.js";
 import { tuneRuntime } from "./runtime.js";
 
@@ -17,7 +18,7 @@ const SHUTDOWN_GRACE_MS = 25_000;
 /** Runs the gateway until it is told to stop, and gives the exit status. */
 export async function serve(config: Config): Promise<number> {
   tuneRuntime();
-  const log = createLog();
+  const log = createLog(config.logLevel);
   // It would print, unstructured, the errors that it also hands to us.
   setLogVerbosity(logVerbosity.NONE);
 
@@ -33,7 +34,6 @@ export async function serve(config: Config): Promise<number> {
   const workers = new Workers(config.workers, (err) => log.error({ err }, "A worker failed"));
 
   try {
-    const address = formatAddress(config.listen);
     const gateway = {
       cluster,
       apiKey: config.qdrantApiKey,
@@ -41,15 +41,19 @@ export async function serve(config: Config): Promise<number> {
       workers,
       log,
     };
-    const server = await startFlightServer(address, gateway).catch((error) => {
+    const server = await startFlightServer(config.listen, gateway).catch((error) => {
       throw invalid(
-        `Cannot listen on ${address} (${messageOf(error)}). Choose another address with --listen.`,
+        `Cannot listen on ${formatEndpoint(config.listen)} (${messageOf(error)}). Choose another address with --listen.`,
       );
     });
-    const signalled = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
-    log.info({ url: `grpc://${config.listen.host}:${server.port}`, qdrant: cluster.urls }, "Listening");
+    const endings: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
+    if (config.exitWhenIdle !== undefined) endings.push(server.idleFor(config.exitWhenIdle * 1000));
+    log.info({ url: server.url, qdrant: cluster.urls }, "Listening");
 
-    const fault = await Promise.race([signalled.then(() => undefined), ...(local ? [local.exited] : [])]);
+    const fault = await Promise.race([
+      Promise.race(endings).then(() => undefined),
+      ...(local ? [local.exited] : []),
+    ]);
     if (fault) log.error(`Stopping, since the local Qdrant has stopped: ${fault}`);
     else log.info("Stopping");
     await server.close(fault ? 0 : SHUTDOWN_GRACE_MS);

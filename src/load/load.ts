@@ -19,6 +19,7 @@ export interface LoadResult {
   rows_rejected: number;
   rejected: { row: number; column: string; reason: string }[];
   nans_nulled: number;
+  warnings: string[];
 }
 
 /** One stream of Arrow messages into one collection. Call `finish` at its end, or `fail` after any error. */
@@ -61,6 +62,7 @@ export class Load {
       rows_rejected: 0,
       rejected: [],
       nans_nulled: pipeline.nanCount,
+      warnings: this.options.warnings,
     };
   }
 

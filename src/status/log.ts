@@ -1,11 +1,12 @@
 import { destination, type Logger, pino, stdTimeFunctions } from "pino";
 
 /** One JSON object a line, on standard error. */
-export function createLog(): Logger {
+export function createLog(level: string): Logger {
   const options = {
+    level,
     base: undefined,
     timestamp: stdTimeFunctions.isoTime,
-    formatters: { level: (level: string) => ({ level }) },
+    formatters: { level: (label: string) => ({ level: label }) },
   };
   return pino(options, destination({ fd: 2, sync: true }));
 }

@@ -113,6 +113,15 @@ export const OPTION_GROUPS = {
       about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
     },
   },
+  Compatibility: {
+    qdrant_spark_compat: {
+      kind: flag,
+      default: false,
+      about:
+        "Reads the other options as [qdrant-spark](from-qdrant-spark.md) did. " +
+        "The Spark format `io.qdrant.spark.Qdrant` sets it.",
+    },
+  },
 } as const satisfies Record<string, Record<string, Definition>>;
 
 /** Options of the form `<prefix>:<name>`, whose value is a column. */
@@ -142,4 +151,4 @@ export const OPTIONS: ReadonlyMap<string, Definition> = new Map(
 
 export type Options = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
   readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;
-} & { readonly collection_name: string };
+} & { readonly collection_name: string; readonly warnings: string[] };

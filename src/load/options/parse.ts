@@ -1,7 +1,7 @@
 import { invalid } from "../../errors.js";
 import { nearest, quote } from "../../wording.js";
 import { OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
-import { type Kind, secret } from "./kinds.js";
+import { flag, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself, and the one that is meant for the client. */
 const FOREIGN_KEYS = new Set([
@@ -14,34 +14,62 @@ const FOREIGN_KEYS = new Set([
   "flight_url",
 ]);
 
+const MAX_WARNINGS = 20;
 const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
 
+/** qdrant-spark guessed no column, and let Java's signed longs wrap. */
+const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = { auto_map: false, wrap_negative_ids: true };
+
 export function parseOptions(given: Record<string, unknown>): Options {
+  const entries = Object.entries(given).map(([typedKey, value]) => ({
+    ...splitKey(typedKey),
+    typedKey,
+    value,
+  }));
+  const isCompat = entries.some(
+    ({ key, value }) => key === "qdrant_spark_compat" && parseValue(key, flag, value),
+  );
   const values = new Map<string, unknown>();
   const prefixed = new Map(
     Object.keys(PREFIXED_OPTIONS).map((prefix) => [prefix, new Map<string, unknown>()]),
   );
+  const warnings: string[] = [];
 
-  for (const [typedKey, value] of Object.entries(given)) {
-    const [head = "", ...rest] = typedKey.trim().split(":");
-    const key = head.toLowerCase();
-    const definition = OPTIONS.get(key);
+  for (const { key, name, typedKey, value } of entries) {
+    const definition = name === undefined ? OPTIONS.get(key) : undefined;
     const byName = prefixed.get(key);
-    if (byName && rest.length > 0) {
+    if (byName && name !== undefined) {
       const { kind } = PREFIXED_OPTIONS[key as keyof typeof PREFIXED_OPTIONS];
-      setOnce(byName, rest.join(":"), typedKey, parseValue(typedKey, kind, value));
-    } else if (definition && rest.length === 0) {
+      setOnce(byName, name, typedKey, parseValue(typedKey, kind, value));
+    } else if (isCompat && key === "wait" && value !== null && !flag.schema.safeParse(value).success) {
+      warnings.push(
+        `Option wait: found ${describeValue(value)}, which counts as false, as it did in qdrant-spark.`,
+      );
+      setOnce(values, key, typedKey, false);
+    } else if (definition) {
       setOnce(values, key, typedKey, parseValue(key, definition.kind, value));
-    } else if (!FOREIGN_KEYS.has(key) || rest.length > 0) {
-      const hint = nearest(rest.length > 0 || byName ? `${key}:<name>` : key, KNOWN_KEYS);
-      throw invalid(`Unknown option ${quote(typedKey)}. Did you mean ${quote(hint)}?`);
+    } else if (!FOREIGN_KEYS.has(key) || name !== undefined) {
+      const hint = nearest(name !== undefined || byName ? `${key}:<name>` : key, KNOWN_KEYS);
+      const message = `Unknown option ${quote(typedKey)}. Did you mean ${quote(hint)}?`;
+      if (!isCompat) throw invalid(message);
+      if (warnings.length < MAX_WARNINGS) warnings.push(message);
     }
   }
 
   if (!values.has("collection_name"))
     throw invalid("Option collection_name is missing. Name the collection.");
-  const withDefaults = [...OPTIONS].map(([key, definition]) => [key, values.get(key) ?? definition.default]);
-  return Object.fromEntries([...withDefaults, ...prefixed]) as Options;
+  const defaults = isCompat ? QDRANT_SPARK_DEFAULTS : {};
+  const complete = [...OPTIONS].map(([key, option]) => [
+    key,
+    values.get(key) ?? defaults[key] ?? option.default,
+  ]);
+  return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as Options;
+}
+
+/** `name` is what follows the first colon, if there is one. */
+function splitKey(typedKey: string): { key: string; name: string | undefined } {
+  const [head = "", ...rest] = typedKey.trim().split(":");
+  return { key: head.toLowerCase(), name: rest.length > 0 ? rest.join(":") : undefined };
 }
 
 /** Null means unset, and so does empty text, which is how qdrant-spark spells it. */

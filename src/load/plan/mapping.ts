@@ -22,7 +22,7 @@ export function planMapping(options: Options, fields: Field[], targets: VectorTa
   const payload = payloadColumns(options, columns, idColumn, vectors);
   checkPayload(payload);
   return {
-    fields,
+    fields: options.qdrant_spark_compat ? withUnsignedIndices(fields, vectors) : fields,
     id: mapIds(options, idColumn),
     vectors,
     payload: payload.map(({ index }) => index),
@@ -87,4 +87,15 @@ function checkPayload(columns: SchemaColumn[]): void {
       );
     }
   }
+}
+
+/** Spark has no unsigned integers, so qdrant-spark took a negative int for the upper half of the indices. */
+function withUnsignedIndices(fields: Field[], vectors: VectorMapping[]): Field[] {
+  return fields.map((field, index) => {
+    const { type } = field;
+    if (type.kind !== "list" || !vectors.some(({ indexColumn }) => indexColumn === index)) return field;
+    const { item } = type;
+    if (item.type.kind !== "int" || item.type.bits !== 32) return field;
+    return { ...field, type: { ...type, item: { ...item, type: { ...item.type, signed: false } } } };
+  });
 }

@@ -1,0 +1,48 @@
+import { resolve } from "node:path";
+import { InvalidArgumentError } from "commander";
+import type { Endpoint } from "../flight/server.js";
+import { MiB } from "../limits.js";
+import { seconds } from "../load/options/kinds.js";
+
+export type Address = Extract<Endpoint, { host: string }>;
+
+const MIN_MEMORY = 16 * MiB;
+/** The least that any system allows. Some cut a longer path short without a word. */
+const MAX_SOCKET_PATH_BYTES = 103;
+const IDLE_SECONDS = seconds(1, 86_400);
+
+export function parseEndpoint(text: string): Endpoint {
+  if (!text.startsWith("unix:")) return parseAddress(text);
+  const path = resolve(text.slice("unix:".length));
+  if (Buffer.byteLength(path) <= MAX_SOCKET_PATH_BYTES) return { path };
+  throw new InvalidArgumentError(`Expected a socket path of at most ${MAX_SOCKET_PATH_BYTES} bytes.`);
+}
+
+export function formatEndpoint(endpoint: Endpoint): string {
+  return "path" in endpoint ? `unix:${endpoint.path}` : `${endpoint.host}:${endpoint.port}`;
+}
+
+export function parseAddress(text: string): Address {
+  const [, host, port] = /^(\[[\da-f:.]+\]|[\w.-]+):(\d{1,5})$/i.exec(text.trim()) ?? [];
+  if (host && Number(port) <= 65_535) return { host, port: Number(port) };
+  throw new InvalidArgumentError("Expected HOST:PORT, like 127.0.0.1:8815.");
+}
+
+export function parseCount(text: string): number {
+  if (/^[1-9]\d{0,2}$/.test(text.trim())) return Number(text);
+  throw new InvalidArgumentError("Expected a whole number from 1 to 999.");
+}
+
+export function parseSeconds(text: string): number {
+  const parsed = IDLE_SECONDS.schema.safeParse(text);
+  if (parsed.success) return parsed.data;
+  throw new InvalidArgumentError(`Expected ${IDLE_SECONDS.expected}.`);
+}
+
+/** Units are powers of 1024 however they are spelled, as in Docker and the JVM. */
+export function parseSize(text: string): number {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) *(?:([kmg])i?)?b?$/.exec(text.trim().toLowerCase()) ?? [];
+  const bytes = Number(amount) * 1024 ** (unit ? "kmg".indexOf(unit) + 1 : 0);
+  if (bytes >= MIN_MEMORY) return Math.floor(bytes);
+  throw new InvalidArgumentError("Expected a size of at least 16MB, like 512MB or 2GB.");
+}

@@ -124,8 +124,6 @@ def measure_memory() -> None:
 
 
 if __name__ == "__main__":
-    print(
-        f"Rows of an id, {VECTOR_SIZE} float32, {TEXT_BYTES} bytes of text and an integer"
-    )
+    print(f"Rows of an id, {VECTOR_SIZE} float32, {TEXT_BYTES} bytes of text and an integer")
     measure_speed()
     measure_memory()

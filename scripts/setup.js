@@ -1,6 +1,6 @@
 /**
  * Installs what a command needs and is still missing, then builds the gateway.
- * Usage: node scripts/setup.js [start | demo | bench | all]. It has no dependencies, since it runs first.
+ * Usage: node scripts/setup.js [bundle | start | demo | bench | all]. It has no dependencies, since it runs first.
  */
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
@@ -9,6 +9,7 @@ import { fileURLToPath } from "node:url";
 
 const PYTHON = ".venv/bin/python";
 const SPARK = ["pyspark", "pandas"];
+const SPARK_CONNECT = ["grpcio-status", "zstandard"];
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const purpose = process.argv[2] ?? "all";
@@ -16,11 +17,25 @@ const packagesFor = {
   start: () => [],
   bench: () => [],
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
-  all: () => ["scikit-learn", ...SPARK, "duckdb", "polars", "pytest", "mypy", "ruff"],
+  all: () => [
+    "scikit-learn",
+    ...SPARK,
+    "duckdb",
+    "polars",
+    "pytest",
+    "mypy",
+    "ruff",
+    "build",
+    ...SPARK_CONNECT,
+  ],
 };
 
-unlessDone("node_modules/.installed", ["package-lock.json"], () => run("npm", "ci", "--ignore-scripts"));
-run("npm", "run", "--silent", "build");
+unlessDone("node_modules/.installed", ["package-lock.json"], () =>
+  npm("ci", "--ignore-scripts", "--include=dev"),
+);
+run(process.execPath, "scripts/bundle.js");
+if (purpose === "bundle") process.exit();
+npm("run", "--silent", "build");
 
 const systemPython = [process.env.PYTHON, "python3", "python3.11"].find(
   (name) => name && isRecentPython(name),
@@ -70,6 +85,13 @@ function isRecentPython(name) {
 
 function succeeds(command, ...parameters) {
   return spawnSync(command, parameters, { stdio: "ignore" }).status === 0;
+}
+
+/** The npm that started this, which need not be on the PATH. */
+function npm(...parameters) {
+  const script = process.env.npm_execpath;
+  if (script) run(process.execPath, script, ...parameters);
+  else run("npm", ...parameters);
 }
 
 function run(command, ...parameters) {

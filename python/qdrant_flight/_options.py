@@ -25,15 +25,28 @@ def flight_url_in(options: Options) -> tuple[Any, dict[str, Any]]:
     return flight_url or os.environ.get("QDRANT_FLIGHT_URL"), others
 
 
-def choose_gateway(flight_url: Any) -> str:
-    """One of the gateways named, at random, so that many writers spread over all of them."""
-    listed = flight_url if isinstance(flight_url, list | tuple) else str(flight_url or "").split(",")
-    urls = [url.strip() for url in listed if url.strip()]
-    if not urls:
-        raise QdrantFlightError("No gateway is named. Set flight_url, or QDRANT_FLIGHT_URL.")
-    # Not the shared generator, which a job may have seeded alike in every task.
-    url = random.SystemRandom().choice(urls)
-    return url if "://" in url else f"grpc://{url}"
+def choose_gateway(flight_url: Any, options: Options) -> str:
+    """One of the gateways named, at random so that many writers spread over all; or else a private one."""
+    if named := _as_list(flight_url):
+        # Not the shared generator, which a job may have seeded alike in every task.
+        url = random.SystemRandom().choice(named)
+        return url if "://" in url else f"grpc://{url}"
+
+    qdrant_urls = _as_list(take(options, "qdrant_url")[0])
+    if not qdrant_urls:
+        raise QdrantFlightError(
+            "Set qdrant_url to Qdrant's gRPC address, or flight_url to a running gateway's."
+        )
+    if os.name != "posix":
+        raise QdrantFlightError("On Windows, start a gateway yourself, and set flight_url.")
+    from qdrant_flight._private_gateway import private_gateway
+
+    return private_gateway(qdrant_urls)
+
+
+def _as_list(urls: Any) -> list[str]:
+    listed = urls if isinstance(urls, list | tuple) else str(urls or "").split(",")
+    return [text for url in listed if (text := str(url).strip())]
 
 
 def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[str, Any]]:

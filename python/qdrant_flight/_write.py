@@ -16,7 +16,8 @@ def write(data: Any, /, **options: Any) -> WriteResult:
     """Load a table or a stream into Qdrant, and return once every row is stored.
 
     `data` is a pyarrow table, batch or reader, a pandas or Polars DataFrame, a DuckDB relation, or any
-    other Arrow stream. `collection_name` and `flight_url` say where it goes.
+    other Arrow stream. `collection_name` and `qdrant_url` say where it goes; `flight_url` names a gateway
+    to use instead of a private one.
 
     Raises `QdrantFlightError` if the load is refused or fails.
     """
@@ -28,7 +29,7 @@ def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options:
     flight_url, options = flight_url_in(options)
     headers, options = secret_headers(options)
     descriptor = flight.FlightDescriptor.for_command(as_command(options))
-    location = choose_gateway(flight_url)
+    location = choose_gateway(flight_url, options)
     schema = wire_schema(schema)
 
     with _readable_errors(location):

@@ -83,7 +83,7 @@ def test_the_gateway_can_be_named_by_the_environment(gateway, create, monkeypatc
 
 def test_with_no_destination_the_error_says_what_to_set(monkeypatch):
     monkeypatch.delenv("QDRANT_FLIGHT_URL", raising=False)
-    with pytest.raises(qdrant_flight.QdrantFlightError, match="Set flight_url"):
+    with pytest.raises(qdrant_flight.QdrantFlightError, match=r"Set qdrant_url .* or flight_url"):
         qdrant_flight.write(TABLE, collection_name="c")
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 from uuid import uuid4
@@ -17,33 +18,49 @@ from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
 
 
-def job_options(options: Options) -> dict[str, Any]:
-    """Settles on the driver what every task, and every attempt at one, must agree on."""
+@dataclass(frozen=True, repr=False)
+class Job:
+    """What every task, and every attempt at one, must agree on. It is made on the driver."""
+
+    options: dict[str, Any]
+    own_seed: str | None
+    run_id: str
+
+    @property
+    def collection(self) -> str:
+        return str(take(self.options, "collection_name")[0]).strip()
+
+
+def create_job(options: Options) -> Job:
     flight_url, options = flight_url_in(options)
     seed, options = take(options, "id_seed")
-    return {**options, "flight_url": flight_url, "id_seed": uuid4().hex if seed in (None, "") else seed}
+    own_seed = None if seed is None else str(seed).strip() or None
+    return Job({**options, "flight_url": flight_url}, own_seed, uuid4().hex)
 
 
-def write_partition(batches: Iterator[pa.RecordBatch], options: Options) -> WriteResult:
+def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     first = next(batches, None)
     if first is None:
         return WriteResult()
-    # The partition's number is the same in every attempt, so a retry writes the same ids again.
-    partition = task_context().partitionId()
-    seeded = {**options, "id_seed": f"{options['id_seed']}/{partition}"}
+    context = task_context()
     try:
-        return write_batches(first.schema, chain([first], batches), seeded)
+        return write_batches(
+            first.schema, chain([first], batches), {**job.options, "id_seed": _seed(job, context)}
+        )
     except QdrantFlightError as error:
-        raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
+        raise QdrantFlightError(f"Partition {context.partitionId()}: {error}", error.retryable) from None
 
 
-def check_plan(schema: StructType, options: Options) -> WriteResult:
+def check_plan(schema: StructType, job: Job) -> WriteResult:
     """Loads no rows, which has the gateway check the options and the schema against the collection."""
+    return write_batches(arrow_schema(schema), [], job.options)
+
+
+def arrow_schema(schema: StructType) -> pa.Schema:
     # Later versions of Spark insist on a time zone, and earlier ones take none.
-    zone: dict[str, Any] = (
-        {"timezone": "UTC"} if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
-    )
-    return write_batches(to_arrow_schema(schema, **zone), [], options)
+    takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters
+    zone: dict[str, Any] = {"timezone": "UTC"} if takes_zone else {}
+    return to_arrow_schema(schema, **zone)
 
 
 def task_context() -> TaskContext:
@@ -51,3 +68,12 @@ def task_context() -> TaskContext:
     if context is None:
         raise RuntimeError("A partition can only be written from inside a Spark task.")
     return context
+
+
+def _seed(job: Job, context: TaskContext) -> str:
+    """The same for every attempt at this partition, and for no other, so that a retry writes the same ids."""
+    # Set for a stream's own tasks and for those of foreachBatch. Both outlast a restart of the query.
+    query = context.getLocalProperty("sql.streaming.queryId")
+    batch = context.getLocalProperty("streaming.sql.batchId")
+    scope = f"{job.own_seed or ''}/{query}/{batch}" if query and batch else job.own_seed or job.run_id
+    return f"{scope}/{context.partitionId()}"

@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._task import check_plan, job_options, write_partition
+from qdrant_flight.spark._log import log_totals
+from qdrant_flight.spark._task import check_plan, create_job, write_partition
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -25,15 +26,17 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
 
     Raises `QdrantFlightError` if the load is refused or fails.
     """
-    settled = job_options(options)
+    job = create_job(options)
     schema = df.schema
 
     # Before any row is computed. It runs as a task, since a Connect client may have no route to Qdrant.
-    _run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, settled))
+    _run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, job))
 
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
-    return _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), settled))
+    result = _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), job))
+    log_totals(result, job.collection)
+    return result
 
 
 def _run(df: DataFrame, task: Callable[[Batches], WriteResult]) -> WriteResult:

@@ -1,0 +1,27 @@
+import logging
+
+from qdrant_flight._result import WriteResult
+
+log = logging.getLogger("qdrant_flight")
+
+
+def log_totals(result: WriteResult, collection: str, micro_batch: int | None = None) -> None:
+    subject = "The job" if micro_batch is None else f"Micro-batch {micro_batch}"
+    nans = f", with {result.nans_nulled} NaN values as null" if result.nans_nulled else ""
+    log.info(
+        "%s wrote %d of %d rows to %r%s.",
+        subject,
+        result.rows_written,
+        result.rows_received,
+        collection,
+        nans,
+    )
+
+
+def log_to_stderr() -> None:
+    """For Spark's own Python processes, where no user sets up logging. Their stderr is the driver's."""
+    if not log.handlers:
+        handler = logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)

@@ -1,0 +1,54 @@
+/** Bundles the gateway into the Python package, as plain JavaScript that needs only Node. */
+import { createHash } from "node:crypto";
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { build } from "esbuild";
+
+const TARGET = "python/qdrant_flight/_server";
+
+/** What the CommonJS among the dependencies expects to find. */
+const COMMONJS_GLOBALS = `
+import { createRequire as bundleCreateRequire } from "node:module";
+const require = bundleCreateRequire(import.meta.url);
+const __dirname = import.meta.dirname;`;
+
+rmSync(TARGET, { recursive: true, force: true });
+const { metafile } = await build({
+  // The same places as in dist/, because the code finds its worker and proto/ by relative paths.
+  entryPoints: {
+    "dist/src/cli/main": "src/cli/main.ts",
+    "dist/src/cli/worker": "node_modules/piscina/dist/worker.js",
+    "dist/workers/load": "workers/load.ts",
+  },
+  outdir: TARGET,
+  bundle: true,
+  platform: "node",
+  format: "esm",
+  target: "node20",
+  mainFields: ["module", "main"],
+  banner: { js: COMMONJS_GLOBALS },
+  // Piscina's optional native part, for a feature that is not used.
+  external: ["@napi-rs/nice"],
+  metafile: true,
+  logLevel: "warning",
+});
+cpSync("proto", `${TARGET}/proto`, { recursive: true });
+writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');
+writeFileSync(`${TARGET}/THIRD-PARTY-LICENSES.txt`, bundledPackages().map(licenceOf).join("\n\n"));
+// Tells this bundle's running gateways from those of other versions.
+const digest = createHash("sha256");
+for (const path of Object.keys(metafile.outputs).sort()) digest.update(readFileSync(path));
+writeFileSync(`${TARGET}/dist/src/cli/digest.txt`, digest.digest("hex"));
+
+function bundledPackages() {
+  const folders = Object.keys(metafile.inputs).map(
+    (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0],
+  );
+  return [...new Set(folders.filter(Boolean))].sort();
+}
+
+function licenceOf(folder) {
+  const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+  const texts = files.map((file) => readFileSync(`${folder}/${file}`, "utf8").trim());
+  return [`==== ${name} ${version} (${license}) ====`, ...texts].join("\n\n");
+}

@@ -4,6 +4,9 @@ export const MiB = 1024 * KiB;
 /** One Flight message, and one record batch after decompression. */
 export const MAX_MESSAGE_BYTES = 1024 * MiB;
 
+/** How far back a ZSTD buffer may refer. */
+export const MAX_ZSTD_WINDOW_BYTES = 32 * MiB;
+
 /** The dictionaries that one stream has in force at one time. */
 export const MAX_DICTIONARY_BYTES = 256 * MiB;
 

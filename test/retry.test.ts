@@ -23,6 +23,10 @@ test("with retries set the count decides, and without it the deadline", () => {
   expect(longestPause(transient, undefined, 2, 120_000)).toBeUndefined();
 });
 
+test("a proxy's retry-after comes before the pause", () => {
+  expect(longestPause(fromHttpStatus(429, 3), 1, 1)).toBe(3250);
+});
+
 test("of a proxy's answers, only overload and outage are retried", () => {
   const retried = [400, 401, 404, 413, 429, 502, 503].filter((code) =>
     longestPause(fromHttpStatus(code), 1, 1),

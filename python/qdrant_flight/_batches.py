@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 _SLICE_BYTES = 3 * 1024 * 1024
+_SAMPLE_ROWS = 256
 
 
 def as_reader(data: Any) -> pa.RecordBatchReader:
@@ -40,11 +41,14 @@ def sliced(batch: pa.RecordBatch, schema: pa.Schema) -> Iterator[pa.RecordBatch]
     """Slices of about equal bytes, in the wire schema."""
     if batch.num_rows == 0:
         return
+    # Views are measured by a converted sample, since they may share buffers with other batches.
+    is_ready = batch.schema.equals(schema)
+    sample = batch if is_ready else batch.slice(0, _SAMPLE_ROWS).cast(schema)
     # Not nbytes, which counts dictionaries although they are sent once, and crashes on some unions.
-    rows = max(1, batch.num_rows * _SLICE_BYTES // pa.ipc.get_record_batch_size(batch))
+    rows = max(1, sample.num_rows * _SLICE_BYTES // pa.ipc.get_record_batch_size(sample))
     for start in range(0, batch.num_rows, rows):
         piece = batch.slice(start, rows)
-        yield piece if piece.schema.equals(schema) else piece.cast(schema)
+        yield piece if is_ready else piece.cast(schema)
 
 
 def _without_views(field: pa.Field) -> pa.Field:

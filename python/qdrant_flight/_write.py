@@ -47,8 +47,9 @@ def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options:
             with _readable_errors(location):
                 return _finish(writer, replies, rows)
         except BaseException:
-            with suppress(pa.ArrowException):
-                writer.close()
+            # pyarrow cannot cancel a call, and merely closing it would look like success.
+            with suppress(pa.ArrowException), writer:
+                writer.write_metadata(b'{"abort": true}')
             raise
 
 

@@ -56,15 +56,17 @@ def test_a_large_batch_is_sliced_by_bytes(text_type):
     assert [row for each in slices for row in each.to_pylist()] == batch.to_pylist()
     sizes = [pa.ipc.get_record_batch_size(each) for each in slices]
     assert 2 * 2**20 < max(sizes) < 4 * 2**20
+    assert len(list(sliced(batch.slice(500, 100), wire_schema(batch.schema)))) == 1
 
 
-def test_an_error_of_the_source_passes_as_it_is(write, create):
+def test_an_error_of_the_source_passes_as_it_is_and_fails_the_load(write, create, gateway):
     def batches():
         yield from TABLE.to_batches()
         raise pa.ArrowInvalid("my own")
 
     with pytest.raises(pa.ArrowInvalid, match="my own"):
         write(pa.RecordBatchReader.from_batches(TABLE.schema, batches()), create())
+    assert gateway.events("")[-1]["msg"].startswith("The client gave up.")
 
 
 def test_a_refusal_reaches_a_client_that_is_still_sending(refusal, create):

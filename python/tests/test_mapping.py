@@ -1,5 +1,6 @@
 """Which column becomes what."""
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -21,6 +22,15 @@ def row(**columns):
         ),
         pytest.param(multi(2), row(e=[A, B]), {}, {"": [A, B]}, {}, id="sole multi-vector"),
         pytest.param(TWO_NAMED, row(text=A, other=B), {}, {"Text": A}, {"other": B}, id="named alike"),
+        pytest.param(TWO_NAMED, row(e=A), {"vector_name": "image"}, {"image": A}, {}, id="vector_name alone"),
+        pytest.param(
+            dense(2, datatype="uint8"),
+            row(e=np.array(A, np.uint8), tags=[1]),
+            {},
+            {"": A},
+            {"tags": [1]},
+            id="bytes",
+        ),
         pytest.param(None, row(e=A), {}, {}, {"e": A}, id="collection without vectors"),
         pytest.param(dense(2), row(text="t"), {"id_field": "id"}, {}, {"text": "t"}, id="id and text only"),
         pytest.param(
@@ -52,7 +62,7 @@ def row(**columns):
             row(a=A, b=B),
             {"embedding_field": "b", "vector_name": "image", "vector_fields": "a", "vector_names": "image"},
             {"image": B},
-            {},
+            {"a": A},
             id="embedding_field wins",
         ),
         pytest.param(

@@ -104,6 +104,8 @@ BAD = {
         "found 100000000000000.00, expected the 4 digits",
     ),
     "broken json": (as_json('{"a": 1,}'), "found text that is not JSON"),
+    "empty json": (as_json(""), "found text that is not JSON"),
+    "two json values": (as_json("1 2"), "found text that is not JSON"),
     "json past int64": (as_json("9223372036854775808"), "found 9223372036854775808"),
     "json past a double": (as_json("1e999"), "found Infinity"),
     "json with a repeated key": (as_json('{"a": 1, "a": 1}'), 'found the key "a" twice'),

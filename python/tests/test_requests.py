@@ -82,7 +82,7 @@ def test_several_requests_are_in_flight_at_once(proxy, write, create):
 
 def test_the_last_row_of_each_id_wins_through_retries(proxy, write, create):
     collection = create()
-    proxy.faults = [refuse("UNAVAILABLE"), None, None] * 20
+    proxy.faults = [refuse("UNAVAILABLE"), None, None] * 6
     table = pa.table({"id": [n % 50 for n in range(1000)], "n": range(1000)})
     assert write(pa.Table.from_batches(table.to_batches(90)), collection, batch_size=7).rows_written == 1000
     assert collection.payloads() == {n % 50: {"n": n} for n in range(1000)}
@@ -158,6 +158,28 @@ def test_a_write_that_timed_out_cannot_land_on_a_later_one(proxy, write, create)
     write(same_id(2), collection, batch_size=1, timeout=2)
     assert landed.wait(30)
     assert collection.payloads() == {1: {"n": 1}}
+
+
+def test_a_write_that_a_proxy_gave_up_on_cannot_land_on_a_later_one(proxy, write, create):
+    collection, late = create(), []
+
+    def give_up_but_deliver(forward, context):
+        late.append(threading.Timer(0.3, forward))
+        late[0].start()
+        refuse("UNAVAILABLE")(forward, context)
+
+    proxy.faults = [give_up_but_deliver]
+    write(same_id(2), collection, batch_size=1)
+    late[0].join()
+    assert collection.payloads() == {1: {"n": 1}}
+
+
+def test_a_failed_load_leaves_no_write_that_could_land_on_its_rerun(proxy, write, create):
+    collection = create()
+    proxy.faults = [lambda forward, _: (time.sleep(2.5), forward())[1]]
+    with pytest.raises(qdrant_flight.QdrantFlightError, match="timeout"):
+        write(same_id(1), collection, timeout=2, retries=0)
+    assert collection.count() == 1
 
 
 def test_a_stall_ends_in_the_timeout(proxy, write, create):

@@ -71,6 +71,11 @@ def test_the_rest_port_is_refused_with_the_grpc_port(rest_url, own_gateway):
     assert len(gateway.events("Retrying")) < 12
 
 
+def test_a_node_with_the_wrong_port_is_passed_over(rest_url, qdrant, own_gateway, create):
+    gateway = own_gateway(f"--qdrant-url={rest_url}", f"--qdrant-url={qdrant.url}")
+    assert write(gateway, create().name).rows_written == 2
+
+
 def test_a_qdrant_that_never_answered_is_soon_given_up(own_gateway):
     gateway = own_gateway(f"--qdrant-url=127.0.0.1:{free_port()}")
     with pytest.raises(

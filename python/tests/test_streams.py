@@ -55,7 +55,13 @@ def compressed(codec, announced_size):
     return header, struct.pack("<q", announced_size) + body[8:]
 
 
+def with_wide_zstd_window():
+    header, body = compressed("zstd", 2**26)
+    return header, body[:12] + bytes([0, 17 << 3]) + body[14:]
+
+
 DAMAGE = {
+    "wide zstd window": ([SCHEMA, with_wide_zstd_window()], "a ZSTD window past the limit of 32 MiB"),
     "big-endian": ([big_endian_schema()], "The Arrow stream is big-endian"),
     "no schema": ([], "The stream ended before its schema"),
     "batch first": ([BATCH], "damaged: a batch comes before the schema"),

@@ -16,6 +16,7 @@ CONFIGS = {
     "wide": {"vectors": {"v": dense(9)}},
     "uint8": {"vectors": {"v": dense(2, datatype="uint8")}},
     "float16": {"vectors": {"v": dense(2, datatype="float16")}},
+    "cosine": {"vectors": {"v": dense(2, "Cosine", datatype="float16")}},
     "multi": {"vectors": {"v": multi(2)}},
     "sparse": {"sparse": ["v"]},
 }
@@ -48,6 +49,7 @@ def sparse(indices, values):
         ("dense", one((0, 2, [1], [5.0]), ML_VECTOR), [0, 5]),
         ("uint8", one([0, 255]), [0, 255]),
         ("float16", one([65504.0, -0.5]), [65504, -0.5]),
+        ("cosine", one([0.0, 1e19]), [0, 1]),
         ("multi", one([[1.0, 2.0], [3.0, 4.0]]), [[1, 2], [3, 4]]),
         ("multi", tensor([[1, 2], [3, 4], [5, 6]]), [[1, 2], [3, 4], [5, 6]]),
         ("multi", one([1.0, 2.0]), [[1, 2]]),
@@ -91,6 +93,7 @@ def test_a_vector_is_stored_and_a_null_one_is_absent(config, array, stored, writ
         ("uint8", one([1.0, 1.5]), "found 1.5 at position 1"),
         ("uint8", one([-1, 0]), "found -1 at position 0"),
         ("float16", one([1.0, -70000.0]), "found -70000 at position 1, expected a number within ±65504"),
+        ("cosine", one([1e20, 1e20]), "found a length of 1.4e+20, expected under 1.8e+19"),
         ("multi", one([[1.0, 2.0], [3.0]]), "found 1 number, expected 2"),
         ("multi", one([[1.0, 2.0], None]), "found null inside a multi-vector"),
         ("multi", one([[1.0, math.nan]]), "found NaN at position 1"),
@@ -135,3 +138,8 @@ def test_a_wrong_size_names_the_column_the_row_and_both_sizes(wait, refusal, cre
 )
 def test_a_type_that_cannot_feed_the_vector_is_refused_without_a_row(config, array, problem, refusal, create):
     assert problem in refusal(pa.table({"v": array}).slice(0, 0), create(**CONFIGS[config]))
+
+
+def test_a_permuted_tensor_is_not_taken_for_payload(refusal, create):
+    table = pa.table({"embedding": tensor([[1, 2], [3, 4]], permutation=[1, 0])})
+    assert refusal(table, create(multi(2))).startswith('auto_map: column "embedding"')

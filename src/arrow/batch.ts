@@ -2,12 +2,15 @@
 import { asBuffer, asDataView } from "./bytes.js";
 import type { BytesColumn, Column, ListColumn, RowFunction, Spans } from "./column.js";
 import { damaged } from "./damaged.js";
-import type { Dictionaries } from "./dictionaries.js";
+import { type Dictionaries, type Dictionary, dictionaryPart } from "./dictionaries.js";
 import { type Indirection, throughDictionary, throughRuns, throughUnion } from "./indirect.js";
 import type { Batch } from "./message.js";
 import { intReader } from "./numbers.js";
 import { fixedSpans, offsetSpans, sizedSpans, viewSpans } from "./spans.js";
 import type { Extent, Field, IndirectType, ListType } from "./types.js";
+
+/** A column of nothing but nulls may come without its dictionary. */
+const NO_DICTIONARY: Dictionary = { buffer: new ArrayBuffer(0), byteEnds: [], rowEnds: [] };
 
 /** The batch must be decompressed. */
 export function openBatch(fields: Field[], batch: Batch, dictionaries: Dictionaries): Column[] {
@@ -115,11 +118,12 @@ class BatchCursor {
   #indirection(type: IndirectType, length: number): Indirection {
     switch (type.kind) {
       case "dictionary": {
-        const parts = this.dictionaries.get(type.id) ?? [];
+        const { dictionaries } = this;
+        const dictionary = dictionaries.get(type.id) ?? NO_DICTIONARY;
         return throughDictionary(
           this.#ints(type.index.bits, length, type.index.signed),
-          parts.map(({ layout }) => layout.rows),
-          (part) => take(openBatch([type.values], take(parts, part), this.dictionaries), 0),
+          dictionary.rowEnds,
+          (part) => take(openBatch([type.values], dictionaryPart(dictionary, part), dictionaries), 0),
         );
       }
       case "run-end": {

@@ -1,7 +1,7 @@
 /** Each buffer of a compressed batch starts with its plain size as an int64, or -1 if it is stored plain. */
 import { Decompress } from "fzstd";
 import { messageOf, pastLimit } from "../errors.js";
-import { MAX_MESSAGE_BYTES } from "../limits.js";
+import { MAX_MESSAGE_BYTES, MAX_ZSTD_WINDOW_BYTES } from "../limits.js";
 import { inMiB } from "../wording.js";
 import { asBuffer } from "./bytes.js";
 import { damaged } from "./damaged.js";
@@ -10,6 +10,7 @@ import type { Batch, BufferRange } from "./message.js";
 
 const PREFIX_BYTES = 8;
 const STORED_PLAIN = -1n;
+const ZSTD_SINGLE_SEGMENT = 0x20;
 
 /** The room that `decompress` needs. */
 export function decompressedSize({ layout, body }: Batch): number {
@@ -30,6 +31,7 @@ export function decompress({ layout, body }: Batch, target: Uint8Array): Batch {
 
   const buffers = layout.buffers.map((range) => {
     const { content, size, isPlain } = readPart(source, range);
+    if (layout.codec === "zstd" && !isPlain) checkZstdReach(content, size);
     const room = asBuffer(target.subarray(offset, offset + size));
     try {
       const written = isPlain ? content.copy(room) : decode(content, room);
@@ -51,6 +53,18 @@ function readPart(body: Buffer, { offset, length }: BufferRange) {
   if (size < STORED_PLAIN) throw damaged(`a compressed buffer has the size ${size}`);
   if (size === STORED_PLAIN) return { content, size: content.length, isPlain: true };
   return { content, size: Number(size), isPlain: size === 0n };
+}
+
+/** Levels past 20 may refer further back than fzstd can follow, and it would give wrong bytes without a word. */
+function checkZstdReach(frame: Buffer, size: number): void {
+  const [flags = 0, descriptor = 0] = frame.subarray(4);
+  const window =
+    flags & ZSTD_SINGLE_SEGMENT ? size : 2 ** (10 + (descriptor >> 3)) * (1 + (descriptor & 7) / 8);
+  if (Math.min(window, size) <= MAX_ZSTD_WINDOW_BYTES) return;
+  throw pastLimit(
+    `A buffer is compressed with a ZSTD window past the limit of ${inMiB(MAX_ZSTD_WINDOW_BYTES)}. ` +
+      "Use a level up to 20, or smaller batches.",
+  );
 }
 
 function decodeZstdFrame(frame: Buffer, target: Buffer): number {

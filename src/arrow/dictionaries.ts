@@ -1,36 +1,82 @@
 import { pastLimit } from "../errors.js";
-import { KiB, MAX_DICTIONARY_BYTES } from "../limits.js";
+import { MAX_DICTIONARY_BYTES } from "../limits.js";
 import { inMiB } from "../wording.js";
 import { damaged } from "./damaged.js";
 import type { Batch } from "./message.js";
 
-/** The dictionaries in force, by id: each one's first batch and its deltas. */
-export type Dictionaries = ReadonlyMap<bigint, readonly Batch[]>;
+/**
+ * A dictionary's first batch and its deltas, packed into one buffer. That moves to a worker with each
+ * task at no cost, whatever its size, and is written over when the dictionary is replaced.
+ */
+export interface Dictionary {
+  /** Each part is the length of its layout, that layout as JSON, and its body. */
+  buffer: ArrayBuffer;
+  byteEnds: number[];
+  rowEnds: number[];
+}
 
-/** Stands for a part's layout, so that empty deltas count toward the limit too. */
-const PART_OVERHEAD_BYTES = KiB;
+/** The dictionaries in force, by id. */
+export type Dictionaries = Map<bigint, Dictionary>;
 
-/** Keeps a copy of a decompressed part in shared memory, where every worker reads it in place. */
-export function withDictionaryPart(
+const LENGTH_BYTES = 4;
+
+/** Keeps a copy of the part, which must be decompressed. */
+export function addDictionaryPart(
   dictionaries: Dictionaries,
   { id, isDelta }: { id: bigint; isDelta: boolean },
-  part: Batch,
-): Dictionaries {
-  const earlier = isDelta ? dictionaries.get(id) : [];
-  if (!earlier) throw damaged("a delta comes before its dictionary");
-  const updated = new Map(dictionaries).set(id, earlier);
+  { layout, body }: Batch,
+): void {
+  const earlier = dictionaries.get(id);
+  if (isDelta && !earlier) throw damaged("a delta comes before its dictionary");
+  const dictionary =
+    isDelta && earlier
+      ? earlier
+      : { buffer: earlier?.buffer ?? new ArrayBuffer(0), byteEnds: [], rowEnds: [] };
+  dictionaries.set(id, dictionary);
 
-  const bytes = [...updated.values(), [part]]
-    .flat()
-    .reduce((sum, { body }) => sum + body.length + PART_OVERHEAD_BYTES, 0);
-  if (bytes > MAX_DICTIONARY_BYTES) {
-    throw pastLimit(
-      `The stream's dictionaries take ${inMiB(bytes)}, and the limit is ${inMiB(MAX_DICTIONARY_BYTES)}. ` +
-        "Cast the dictionary columns to their value types.",
-    );
-  }
+  const json = JSON.stringify(layout);
+  const partBytes = LENGTH_BYTES + json.length + body.length;
+  checkRoom(dictionaries, partBytes);
+  const start = usedBytes(dictionary);
+  const bytes = reserve(dictionary, start + partBytes);
+  bytes.writeUInt32LE(json.length, start);
+  bytes.write(json, start + LENGTH_BYTES);
+  bytes.set(body, start + LENGTH_BYTES + json.length);
+  dictionary.byteEnds.push(start + partBytes);
+  dictionary.rowEnds.push((dictionary.rowEnds.at(-1) ?? 0) + layout.rows);
+}
 
-  const body = new Uint8Array(new SharedArrayBuffer(part.body.length));
-  body.set(part.body);
-  return updated.set(id, [...earlier, { layout: part.layout, body }]);
+export function dictionaryPart({ buffer, byteEnds }: Dictionary, index: number): Batch {
+  const part = Buffer.from(buffer).subarray(byteEnds[index - 1] ?? 0, byteEnds[index]);
+  const bodyStart = LENGTH_BYTES + part.readUInt32LE(0);
+  return {
+    layout: JSON.parse(part.toString("utf8", LENGTH_BYTES, bodyStart)),
+    body: part.subarray(bodyStart),
+  };
+}
+
+function usedBytes({ byteEnds }: Dictionary): number {
+  return byteEnds.at(-1) ?? 0;
+}
+
+function reserve(dictionary: Dictionary, size: number): Buffer {
+  const old = Buffer.from(dictionary.buffer);
+  if (size <= old.length) return old;
+  // With room to spare, so that many small deltas do not each copy the whole.
+  const grown = Buffer.allocUnsafeSlow(Math.ceil(size * 1.25));
+  old.copy(grown, 0, 0, usedBytes(dictionary));
+  dictionary.buffer = grown.buffer;
+  return grown;
+}
+
+function checkRoom(dictionaries: Dictionaries, addedBytes: number): void {
+  const bytes = [...dictionaries.values()].reduce(
+    (sum, dictionary) => sum + usedBytes(dictionary),
+    addedBytes,
+  );
+  if (bytes <= MAX_DICTIONARY_BYTES) return;
+  throw pastLimit(
+    `The stream's dictionaries take ${inMiB(bytes)}, and the limit is ${inMiB(MAX_DICTIONARY_BYTES)}. ` +
+      "Cast the dictionary columns to their value types.",
+  );
 }

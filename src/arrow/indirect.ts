@@ -7,24 +7,18 @@ export type Indirection = Pick<IndirectColumn, "targetOf" | "rowIn" | "load">;
 /** A dictionary is a run of parts: its first batch, then each delta. */
 export function throughDictionary(
   indexAt: RowFunction<number>,
-  partLengths: number[],
+  partEnds: number[],
   load: (part: number) => Column,
 ): Indirection {
-  const starts = [0];
-  let size = 0;
-  for (const length of partLengths) {
-    size += length;
-    starts.push(size);
-  }
-  const endOf = (part: number) => starts[part + 1] as number;
-
+  const size = partEnds.at(-1) ?? 0;
+  const endOf = (part: number) => partEnds[part] as number;
   return {
     targetOf(row) {
       const index = indexAt(row);
       if (index < 0 || index >= size) throw damaged(`index ${index} is outside a dictionary of ${size}`);
-      return firstEndingAfter(index, partLengths.length, endOf);
+      return firstEndingAfter(index, partEnds.length, endOf);
     },
-    rowIn: (part, row) => indexAt(row) - (starts[part] as number),
+    rowIn: (part, row) => indexAt(row) - (part === 0 ? 0 : endOf(part - 1)),
     load,
   };
 }

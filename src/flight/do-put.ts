@@ -54,11 +54,12 @@ export async function doPut(
 }
 
 /**
- * A client that crashes can look like one that finished, so ours end with `{"rows": N}`.
- * Says whether the metadata is such a marker; any other is the client's own business.
+ * A client that crashes can look like one that finished, so ours end with `{"rows": N}`, or with
+ * `{"abort": true}` if their source fails. Says whether the metadata is the first; any other is the client's own business.
  */
 function checkEndMarker(metadata: Buffer, rowsReceived: number): boolean {
-  const rows = parseJsonObject(metadata)?.rows;
+  const { rows, abort } = parseJsonObject(metadata) ?? {};
+  if (abort === true) throw new GatewayError("CANCELLED", "The client gave up.");
   if (rows === undefined) return false;
   if (rows === rowsReceived) return true;
   const announced = typeof rows === "number" ? `${rows} rows` : "no number of rows";

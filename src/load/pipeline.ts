@@ -1,5 +1,5 @@
 import { decompressedSize } from "../arrow/compression.js";
-import { type Dictionaries, withDictionaryPart } from "../arrow/dictionaries.js";
+import { addDictionaryPart, type Dictionaries } from "../arrow/dictionaries.js";
 import type { Batch, Message } from "../arrow/message.js";
 import { type GatewayError, invalid } from "../errors.js";
 import { MiB } from "../limits.js";
@@ -20,7 +20,7 @@ const MAX_PIECE_BYTES = 4 * MiB;
 export class Pipeline {
   rowsReceived = 0;
   nanCount = 0;
-  #dictionaries: Dictionaries = new Map();
+  readonly #dictionaries: Dictionaries = new Map();
   #bytesPerPoint: number | undefined;
   readonly #repeats: RepeatCounter | undefined;
 
@@ -49,8 +49,7 @@ export class Pipeline {
   }
 
   async #acceptPlain(message: Message, batch: Batch, lease: Lease): Promise<void> {
-    if (message.kind === "dictionary")
-      this.#dictionaries = withDictionaryPart(this.#dictionaries, message, batch);
+    if (message.kind === "dictionary") addDictionaryPart(this.#dictionaries, message, batch);
     else await this.#encode(batch, lease);
   }
 
@@ -99,7 +98,11 @@ export class Pipeline {
       output: new Uint8Array(output.buffer),
     };
     try {
-      return await this.gateway.workers.run("encode", request, [input, output]);
+      return await this.gateway.workers.run("encode", request, [
+        input,
+        output,
+        ...this.#dictionaries.values(),
+      ]);
     } catch (error) {
       output.release();
       throw error;

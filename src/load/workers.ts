@@ -2,7 +2,6 @@ import { Piscina } from "piscina";
 import type { Batch } from "../arrow/message.js";
 import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
 import type { EncodeRequest, Piece } from "../points/encode.js";
-import type { Lease } from "./buffer-pool.js";
 
 export interface Tasks {
   /** The batch comes back too, since its memory moves to the worker and back. */
@@ -31,13 +30,13 @@ export class Workers {
     this.#pool.on("error", onError);
   }
 
-  /** Views of the leases' buffers are dead afterwards: use those in the result. */
+  /** The owners' buffers move to the worker and back, so earlier views of them die: use those in the result. */
   async run<Name extends keyof Tasks>(
     name: Name,
     request: Parameters<Tasks[Name]>[0],
-    leases: Lease[],
+    owners: { buffer: ArrayBuffer }[],
   ): Promise<ReturnType<Tasks[Name]>> {
-    const buffers = leases.map(({ buffer }) => buffer);
+    const buffers = owners.map(({ buffer }) => buffer);
     const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool
       .run({ request, buffers }, { name, transferList: buffers })
       .catch((cause) => {
@@ -45,8 +44,8 @@ export class Workers {
           cause,
         });
       });
-    leases.forEach((lease, i) => {
-      lease.buffer = reply.buffers[i] as ArrayBuffer;
+    owners.forEach((owner, i) => {
+      owner.buffer = reply.buffers[i] as ArrayBuffer;
     });
     if ("result" in reply) return reply.result;
     throw new GatewayError(reply.error.code, reply.error.message, { cause: reply.error.cause });

@@ -5,8 +5,8 @@ export interface DenseTarget {
   kind: "dense" | "multi";
   name: string;
   size: number;
-  /** What Qdrant casts the floats to, without a word if they do not fit. */
-  storedAs: "float32" | "float16" | "uint8";
+  /** What Qdrant makes of the floats, without a word if they do not fit. A direction is scaled to length 1. */
+  storedAs: "float32" | "float16" | "uint8" | "direction";
 }
 
 /** One of a collection's vectors. The unnamed one has the empty name. */

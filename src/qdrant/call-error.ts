@@ -9,6 +9,8 @@ interface Traits {
   retryAfterMs?: number;
   /** The request may have arrived, and Qdrant may still be working on it. */
   mayStillLand?: boolean;
+  /** This node will never serve the call, but another may. */
+  isOfNode?: boolean;
 }
 
 /** One failed attempt at a call. The message is a clause that follows "Qdrant at URL". */
@@ -49,20 +51,24 @@ export function fromGrpcStatus(code: status, detail: string, retryAfterSeconds: 
   }
   const permanent = PERMANENT[code];
   if (permanent) return new CallError(message + adviceFor(permanent), { code: permanent });
-  const mayStillLand = code === status.DEADLINE_EXCEEDED || code === status.CANCELLED;
-  return new CallError(message, { code: "UNAVAILABLE", mayStillLand });
+  // A proxy or an entry node says any of these of a write that it has already passed on.
+  return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true });
 }
 
 /** An answer that is not gRPC comes from a proxy, or from the wrong port. */
-export function fromHttpStatus(httpStatus: number): CallError {
+export function fromHttpStatus(httpStatus: number, retryAfterSeconds: number): CallError {
   const message = `answered with HTTP status ${httpStatus}`;
   if (httpStatus === 429 || httpStatus >= 500) {
-    return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true });
+    const retryAfterMs = retryAfterSeconds >= 0 ? retryAfterSeconds * 1000 : undefined;
+    return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true, retryAfterMs });
   }
   const code = { 401: "UNAUTHENTICATED", 403: "PERMISSION_DENIED", 413: "RESOURCE_EXHAUSTED" } as const;
   const known = code[httpStatus as keyof typeof code];
   if (known) return new CallError(message + adviceFor(known), { code: known });
-  return new CallError(`${message}, which is not gRPC. ${PORT_HINT}`, { code: "INVALID_ARGUMENT" });
+  return new CallError(`${message}, which is not gRPC. ${PORT_HINT}`, {
+    code: "INVALID_ARGUMENT",
+    isOfNode: true,
+  });
 }
 
 export function fromTransport(error: unknown, hasSpokenHttp2: boolean): CallError {
@@ -74,11 +80,13 @@ export function fromTransport(error: unknown, hasSpokenHttp2: boolean): CallErro
   if (code === "ERR_HTTP2_ERROR") {
     return new CallError(`does not speak gRPC. ${PORT_HINT}; with TLS, use https`, {
       code: "INVALID_ARGUMENT",
+      isOfNode: true,
     });
   }
   if (/CERT|SSL|TLS|SIGNATURE/.test(code)) {
     return new CallError(`failed the TLS handshake (${code}). Check the scheme and the certificate`, {
       code: "INVALID_ARGUMENT",
+      isOfNode: true,
     });
   }
   return new CallError(`cannot be reached (${reason})`, { code: "UNAVAILABLE" });

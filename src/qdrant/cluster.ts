@@ -8,7 +8,7 @@ import { FIRST_CONTACT_PATIENCE_MS, nextPauseMs, PATIENCE_MS, type RetryPolicy }
 
 /** Qdrant's HTTP/2 window lets one connection carry only 1 MiB for each round trip. */
 const CONNECTIONS_PER_NODE = 8;
-/** A write whose connection broke had either arrived whole, and is queued within this time, or never will be. */
+/** A write that failed on its way either arrived whole, and is queued within this time, or never will be. */
 const LOST_WRITE_SETTLE_MS = 1000;
 const FIRST_CONTACT_TIMEOUT_MS = 10_000;
 
@@ -27,6 +27,11 @@ export interface Call<Result> {
   read(reply: Buffer): Result;
 }
 
+interface Answer<Result> {
+  result: Result;
+  attempts: number;
+}
+
 /** The nodes of one Qdrant. Calls go to one of them, and move to the next when it fails. */
 export class Cluster {
   readonly #nodes: Connection[][];
@@ -41,12 +46,26 @@ export class Cluster {
     this.#nodes = urls.map((url) => Array.from({ length: CONNECTIONS_PER_NODE }, () => new Connection(url)));
   }
 
-  /** For a write, returns only once no earlier attempt at it is expected to land. */
-  async call<Result>(
+  /** A write ends, well or badly, only once no attempt at it is expected to land later. */
+  async call<Result>(call: Call<Result>, options: CallOptions): Promise<Answer<Result>> {
+    const unsettled: Promise<unknown>[] = [];
+    try {
+      return await this.#retry(call, options, unsettled);
+    } finally {
+      if (call.isWrite) await Promise.all(unsettled);
+    }
+  }
+
+  close(): void {
+    for (const connection of this.#nodes.flat()) connection.retire();
+  }
+
+  async #retry<Result>(
     call: Call<Result>,
     options: CallOptions,
-  ): Promise<{ result: Result; attempts: number }> {
-    const unsettled: Promise<unknown>[] = [];
+    unsettled: Promise<unknown>[],
+  ): Promise<Answer<Result>> {
+    const unfitNodes = new Set<number>();
     let failingSince: number | undefined;
 
     for (let attempts = 1; ; attempts++) {
@@ -54,12 +73,12 @@ export class Cluster {
       const connection = this.#nodes[node]?.[this.#turn++ % CONNECTIONS_PER_NODE] as Connection;
       try {
         const result = call.read(await this.#attempt(connection, call, options, unsettled));
-        if (call.isWrite) await Promise.all(unsettled);
         return { result, attempts };
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
         if (error.traits.mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS));
-        if (error.isTransient) this.#node = (node + 1) % this.#nodes.length;
+        if (error.isTransient || error.traits.isOfNode) this.#node = (node + 1) % this.#nodes.length;
+        if (error.traits.isOfNode && unfitNodes.add(node).size < this.#nodes.length) continue;
 
         failingSince ??= performance.now();
         const failingForMs = performance.now() - failingSince;
@@ -73,10 +92,6 @@ export class Cluster {
         await sleep(pauseMs, undefined, { signal: options.signal });
       }
     }
-  }
-
-  close(): void {
-    for (const connection of this.#nodes.flat()) connection.retire();
   }
 
   async #attempt(

@@ -84,10 +84,11 @@ function readReply(stream: ClientHttp2Stream, hasSpokenHttp2: () => boolean): Pr
 }
 
 function refusalIn(headers: IncomingHttpHeaders): CallError | undefined {
+  const retryAfter = Number(headers["retry-after"]);
   if (headers["grpc-status"] !== undefined) {
     const detail = percentDecode(String(headers["grpc-message"] ?? ""));
-    return fromGrpcStatus(Number(headers["grpc-status"]), detail, Number(headers["retry-after"]));
+    return fromGrpcStatus(Number(headers["grpc-status"]), detail, retryAfter);
   }
   const isGrpc = headers["content-type"]?.startsWith("application/grpc");
-  return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"])) : undefined;
+  return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"]), retryAfter) : undefined;
 }

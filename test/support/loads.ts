@@ -1,7 +1,7 @@
 /** Seeded random loads, written by pyarrow, with the points that the reference mapping gives for them. */
 import { execFileSync } from "node:child_process";
 import { decompress, decompressedSize } from "../../src/arrow/compression.js";
-import { withDictionaryPart } from "../../src/arrow/dictionaries.js";
+import { addDictionaryPart } from "../../src/arrow/dictionaries.js";
 import { readMessage } from "../../src/arrow/message.js";
 import { parseOptions } from "../../src/load/options/parse.js";
 import { planMapping } from "../../src/load/plan/mapping.js";
@@ -31,7 +31,7 @@ export function randomLoads(count) {
 /** Yields the pieces of a load, as the pipeline and its workers would make them. */
 export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
   let mapping;
-  let dictionaries = new Map();
+  const dictionaries = new Map();
   for (const [header, body] of messages) {
     const message = readMessage(header, body.length);
     if (message.kind === "schema") {
@@ -40,7 +40,7 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
     }
     let batch = { layout: message.layout, body };
     if (batch.layout.codec) batch = decompress(batch, Buffer.allocUnsafeSlow(decompressedSize(batch)));
-    if (message.kind === "dictionary") dictionaries = withDictionaryPart(dictionaries, message, batch);
+    if (message.kind === "dictionary") addDictionaryPart(dictionaries, message, batch);
     else if (mapping) yield* encodeBatch({ mapping, batch, dictionaries, laneCount }, outputBytes);
   }
 }

@@ -16,7 +16,8 @@ export function planMapping(options: Options, fields: Field[], targets: VectorTa
 
   const named = feedsFromOptions(options, targets);
   const others = columns.filter((column) => column !== idColumn);
-  const feeds = named.length === 0 && options.auto_map ? inferFeeds(others, targets) : named;
+  const feeds =
+    named.length === 0 && options.auto_map ? inferFeeds(others, targets, options.vector_name) : named;
   const vectors = mapVectors(feeds, columns, targets);
 
   const payload = payloadColumns(options, columns, idColumn, vectors);
@@ -61,8 +62,7 @@ function payloadColumns(
   vectors: VectorMapping[],
 ): SchemaColumn[] {
   const fed = new Set(vectors.flatMap(({ column, indexColumn }) => [column, indexColumn]));
-  const isSpare = (column: SchemaColumn) =>
-    column !== idColumn && !fed.has(column.index) && !options.vector_fields?.includes(column.name);
+  const isSpare = (column: SchemaColumn) => column !== idColumn && !fed.has(column.index);
   const chosen =
     options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
     columns.filter(isSpare);

@@ -33,6 +33,7 @@ function denseTarget(name: string, params: VectorParams): DenseTarget {
 
 function storedAs({ datatype, distance }: VectorParams): DenseTarget["storedAs"] {
   if (datatype === Datatype.Uint8) return "uint8";
-  // A cosine vector is scaled to length 1 before it is cast, so it always fits.
-  return datatype === Datatype.Float16 && distance !== Distance.Cosine ? "float16" : "float32";
+  // The scaling comes before the cast, so a float16 always holds it.
+  if (distance === Distance.Cosine) return "direction";
+  return datatype === Datatype.Float16 ? "float16" : "float32";
 }

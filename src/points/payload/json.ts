@@ -1,12 +1,24 @@
-/** Payload values from JSON text. `JSON.parse` would round large integers and turn 1.0 into 1. */
-import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+/**
+ * Payload values from JSON text, written as it is scanned. `JSON.parse` would round large integers and
+ * turn 1.0 into 1, and a tree of any kind takes many times the text's memory.
+ */
+import { printParseErrorCode, visit } from "jsonc-parser";
 import { MAX_POINT_BYTES } from "../../limits.js";
 import { inMiB } from "../../wording.js";
 import { BadValue } from "../bad-value.js";
-import { LIST, VALUE } from "../tags.js";
+import { LIST, MAP_ENTRY, VALUE } from "../tags.js";
 import { readUtf8 } from "../utf8.js";
-import { writeMember } from "./members.js";
-import { type PayloadWriter, tooDeep } from "./writer.js";
+import { openMember } from "./members.js";
+import type { PayloadWriter } from "./writer.js";
+
+/** An object or list that is still open, and the messages that are open around its current value. */
+interface Container {
+  start: number;
+  /** Only an object has them. */
+  keys?: Set<string>;
+  entry?: number;
+  value?: number;
+}
 
 export function writeJson(out: PayloadWriter, bytes: Buffer, start: number, end: number): void {
   if (end - start > MAX_POINT_BYTES) {
@@ -15,55 +27,57 @@ export function writeJson(out: PayloadWriter, bytes: Buffer, start: number, end:
     );
   }
   const source = readUtf8(bytes, start, end);
-  writeNode(out, parse(source), source);
+  const containers: Container[] = [];
+
+  function openValue(): void {
+    const parent = containers.at(-1);
+    if (parent) parent.value = out.open(parent.keys ? MAP_ENTRY.value : LIST.item);
+  }
+  function closeValue(): void {
+    const parent = containers.at(-1);
+    if (parent?.value !== undefined) out.close(parent.value);
+    if (parent?.entry !== undefined) out.close(parent.entry);
+  }
+  function openContainer(tag: number, keys?: Set<string>): void {
+    openValue();
+    containers.push({ start: out.openNested(tag), keys });
+  }
+  function closeContainer(): void {
+    out.closeNested((containers.pop() as Container).start);
+    closeValue();
+  }
+
+  visit(
+    source,
+    {
+      onObjectBegin: () => openContainer(VALUE.struct, new Set()),
+      onArrayBegin: () => openContainer(VALUE.list),
+      onObjectEnd: closeContainer,
+      onArrayEnd: closeContainer,
+      onObjectProperty(key) {
+        const object = containers.at(-1) as Required<Container>;
+        object.entry = openMember(out, object.keys, wellFormed(key));
+      },
+      onLiteralValue(value, offset, length) {
+        openValue();
+        writeLiteral(out, value, source.slice(offset, offset + length));
+        closeValue();
+      },
+      onError(error, offset) {
+        const fault = `${printParseErrorCode(error)} at character ${offset}`;
+        throw new BadValue(`found text that is not JSON (${fault}). Mend it, or send it as plain text.`);
+      },
+    },
+    { disallowComments: true },
+  );
 }
 
-function parse(source: string): Node {
-  const errors: ParseError[] = [];
-  let root: Node | undefined;
-  try {
-    root = parseTree(source, errors, { disallowComments: true });
-  } catch (error) {
-    throw error instanceof RangeError ? tooDeep() : error;
-  }
-  const [first] = errors;
-  if (root && !first) return root;
-  const fault = first ? `${printParseErrorCode(first.error)} at character ${first.offset}` : "it is empty";
-  throw new BadValue(`found text that is not JSON (${fault}). Mend it, or send it as plain text.`);
-}
-
-function writeNode(out: PayloadWriter, node: Node, source: string): void {
-  const children = node.children ?? [];
-  if (node.type === "object") {
-    const object = out.openNested(VALUE.struct);
-    const seen = new Set<string>();
-    for (const property of children) {
-      const [key, value] = property.children as [Node, Node];
-      writeMember(out, seen, wellFormed(key.value), () => writeNode(out, value, source));
-    }
-    out.closeNested(object);
-  } else if (node.type === "array") {
-    const list = out.openNested(VALUE.list);
-    for (const child of children) {
-      const item = out.open(LIST.item);
-      writeNode(out, child, source);
-      out.close(item);
-    }
-    out.closeNested(list);
-  } else {
-    writeLeaf(out, node, source);
-  }
-}
-
-function writeLeaf(out: PayloadWriter, { type, value, offset, length }: Node, source: string): void {
-  if (type === "string") out.text(wellFormed(value));
-  else if (type === "boolean") out.bool(value);
-  else if (type === "null") out.null();
-  else {
-    const literal = source.slice(offset, offset + length);
-    if (/[.e]/i.test(literal) || !Number.isFinite(value)) out.float(value);
-    else out.bigInteger(BigInt(literal));
-  }
+function writeLiteral(out: PayloadWriter, value: string | number | boolean | null, literal: string): void {
+  if (value === null) out.null();
+  else if (typeof value === "string") out.text(wellFormed(value));
+  else if (typeof value === "boolean") out.bool(value);
+  else if (/[.e]/i.test(literal) || !Number.isFinite(value)) out.float(value);
+  else out.bigInteger(BigInt(literal));
 }
 
 function wellFormed(text: string): string {

@@ -91,7 +91,11 @@ export class PayloadWriter extends ProtoWriter {
 
   /** Opens an object or a list. Pass the result to `closeNested`. */
   openNested(tag: number): number {
-    if (++this.#depth > MAX_PAYLOAD_DEPTH) throw tooDeep();
+    if (++this.#depth > MAX_PAYLOAD_DEPTH) {
+      throw new BadValue(
+        `found more than ${MAX_PAYLOAD_DEPTH} levels of nesting, the limit. Flatten the value.`,
+      );
+    }
     return this.open(tag);
   }
 
@@ -99,10 +103,4 @@ export class PayloadWriter extends ProtoWriter {
     this.#depth--;
     this.close(start);
   }
-}
-
-export function tooDeep(): BadValue {
-  return new BadValue(
-    `found more than ${MAX_PAYLOAD_DEPTH} levels of nesting, the limit. Flatten the value.`,
-  );
 }

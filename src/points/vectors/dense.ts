@@ -14,7 +14,7 @@ import type { DenseTarget } from "../mapping.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { DENSE_VECTOR } from "../tags.js";
 import { elementReader, forLists } from "./elements.js";
-import { type FloatsWriter, floatsWriter, writeFloatArray } from "./floats.js";
+import { floatsWriter, writeFloatArray } from "./floats.js";
 import { entriesReader, expand, isDenseReader, malformed } from "./ml-vector.js";
 import { describeVector } from "./names.js";
 
@@ -33,12 +33,11 @@ export function denseSpanWriter(
   items: ListColumn["items"],
   target: DenseTarget,
   out: ProtoWriter,
-): FloatsWriter {
+): (start: number, end: number) => void {
   const writeFloats = floatsWriter(DENSE_VECTOR.data, items, out);
   return (start, end) => {
     checkSize(end - start, target);
-    writeFloats(start, end);
-    checkStorable(target, out);
+    checkStorable(writeFloats(start, end), target, out);
   };
 }
 
@@ -85,8 +84,7 @@ function parseNumbers(text: string): number[] | undefined {
 }
 
 function writeArray(numbers: ArrayLike<number>, target: DenseTarget, out: ProtoWriter): void {
-  writeFloatArray(DENSE_VECTOR.data, numbers, out);
-  checkStorable(target, out);
+  checkStorable(writeFloatArray(DENSE_VECTOR.data, numbers, out), target, out);
 }
 
 function checkSize(size: number, target: DenseTarget): void {
@@ -98,9 +96,15 @@ function checkSize(size: number, target: DenseTarget): void {
 }
 
 /** Looks at the floats just written. */
-function checkStorable(target: DenseTarget, out: ProtoWriter): void {
+function checkStorable(sumOfSquares: number, target: DenseTarget, out: ProtoWriter): void {
   const { storedAs, size } = target;
-  if (storedAs === "float32") return;
+  if (storedAs === "direction" && Math.fround(sumOfSquares) === Infinity) {
+    throw new BadValue(
+      `found a length of ${Math.sqrt(sumOfSquares).toPrecision(2)}, expected under 1.8e+19, or cosine distance ` +
+        `would turn ${describeVector(target)} into zeros. Scale it down.`,
+    );
+  }
+  if (storedAs === "float32" || storedAs === "direction") return;
   for (let i = 0; i < size; i++) {
     const value = out.view.getFloat32(out.position - (size - i) * 4, true);
     if (storedAs === "uint8" ? (value & 0xff) === value : Math.abs(value) < FLOAT16_OVERFLOW) continue;

@@ -5,21 +5,23 @@ import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader } from "./elements.js";
 
-/** Writes the elements from `start` up to `end` as one field. */
-export type FloatsWriter = (start: number, end: number) => void;
+/** Writes the elements from `start` up to `end` as one field, and gives the sum of their squares. */
+export type FloatsWriter = (start: number, end: number) => number;
 
 export function floatsWriter(tag: number, items: Column, out: ProtoWriter): FloatsWriter {
   const elementAt = elementReader(items);
   const copyQuickly = quickCopier(items, out);
   return (start, end) => {
     const at = openFloats(tag, end - start, out);
+    const squares = copyQuickly?.(start, end, at) ? sumOfSquares(out.view, at, out.position) : Number.NaN;
     // The slow path also finds and names whatever the quick one stumbled on.
-    if (!copyQuickly?.(start, end, at)) convert(elementAt, start, end, out, at);
+    return Number.isFinite(squares) ? squares : convert(elementAt, start, end, out, at);
   };
 }
 
-export function writeFloatArray(tag: number, numbers: ArrayLike<number>, out: ProtoWriter): void {
-  convert((i) => numbers[i] as number, 0, numbers.length, out, openFloats(tag, numbers.length, out));
+/** Gives the sum of the squares too. */
+export function writeFloatArray(tag: number, numbers: ArrayLike<number>, out: ProtoWriter): number {
+  return convert((i) => numbers[i] as number, 0, numbers.length, out, openFloats(tag, numbers.length, out));
 }
 
 function openFloats(tag: number, count: number, out: ProtoWriter): number {
@@ -34,7 +36,7 @@ function convert(
   end: number,
   out: ProtoWriter,
   at: number,
-): void {
+): number {
   for (let i = start; i < end; i++) {
     const value = elementAt(i);
     if (!Number.isFinite(Math.fround(value))) {
@@ -45,9 +47,10 @@ function convert(
     }
     out.view.setFloat32(at + (i - start) * 4, value, true);
   }
+  return sumOfSquares(out.view, at, out.position);
 }
 
-/** For plain float32 and float64, which is nearly all data. The copier says whether every value was good. */
+/** For plain float32 and float64, which is nearly all data. The copier gives up at a null. */
 function quickCopier(items: Column, out: ProtoWriter) {
   if (items.kind !== "float" || items.bits === 16) return undefined;
   const { bytes, view, bits, validity } = items;
@@ -56,7 +59,7 @@ function quickCopier(items: Column, out: ProtoWriter) {
     if (validity && hasNull(validity, start, end)) return false;
     if (bits === 32) out.bytes.set(slice(start * 4, end * 4), at);
     else narrow(view, start, end, out.view, at);
-    return areFinite(out.view, at, at + (end - start) * 4);
+    return true;
   };
 }
 
@@ -71,16 +74,19 @@ function narrow(doubles: DataView, start: number, end: number, floats: DataView,
 }
 
 /**
- * A sum of float32 cannot overflow a double, so it is finite exactly if they all are. That spares a
- * branch for each, and adding in pairs lets the additions overlap.
+ * Squares of float32 cannot overflow a double, so the sum is finite exactly if they all are. That spares
+ * a branch for each, and taking four at a time lets the additions overlap.
  */
-function areFinite(floats: DataView, start: number, end: number): boolean {
+function sumOfSquares(floats: DataView, start: number, end: number): number {
   let sum = 0;
   let at = start;
   for (; at + 16 <= end; at += 16) {
-    const pair = floats.getFloat32(at, true) + floats.getFloat32(at + 4, true);
-    sum += pair + (floats.getFloat32(at + 8, true) + floats.getFloat32(at + 12, true));
+    const a = floats.getFloat32(at, true);
+    const b = floats.getFloat32(at + 4, true);
+    const c = floats.getFloat32(at + 8, true);
+    const d = floats.getFloat32(at + 12, true);
+    sum += a * a + b * b + (c * c + d * d);
   }
-  for (; at < end; at += 4) sum += floats.getFloat32(at, true);
-  return Number.isFinite(sum);
+  for (; at < end; at += 4) sum += floats.getFloat32(at, true) ** 2;
+  return sum;
 }

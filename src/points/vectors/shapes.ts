@@ -8,6 +8,8 @@ export type VectorShape =
   | { kind: "rows"; element: Field; size?: number }
   | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "null" };
 
+const TENSOR = "arrow.fixed_shape_tensor";
+
 const ACCEPTED: Record<VectorTarget["kind"], VectorShape["kind"][]> = {
   dense: ["numbers", "ml-vector", "json", "null"],
   // As in Qdrant, a single vector counts as a multi-vector of one row.
@@ -31,11 +33,18 @@ export function fixedSize(shape: VectorShape, target: VectorTarget): number | un
   return "size" in shape ? shape.size : undefined;
 }
 
-/** Whether a column looks like an embedding, which is what `auto_map` goes by. */
-export function holdsFloats(field: Field): boolean {
+/** Whether `auto_map` takes a column for an embedding. Integers are tags and the like, unless bytes are wanted. */
+export function isEmbedding(field: Field, targets: VectorTarget[]): boolean {
+  // Even one that can feed nothing, so that it is refused and not stored as payload.
+  if (extensionName(decoded(field)) === TENSOR) return true;
   const shape = vectorShape(field);
-  if (shape && "element" in shape) return decoded(shape.element).type.kind === "float";
-  return shape?.kind === "ml-vector";
+  if (!shape || !("element" in shape)) return shape?.kind === "ml-vector";
+  const { type } = decoded(shape.element);
+  const isByte = type.kind === "int" && type.bits === 8 && !type.signed;
+  return (
+    type.kind === "float" ||
+    (isByte && targets.some((each) => "storedAs" in each && each.storedAs === "uint8"))
+  );
 }
 
 export function vectorShape(field: Field): VectorShape | undefined {
@@ -69,7 +78,7 @@ export function isNumberList(field: Field): boolean {
 
 function listShape(list: Field, item: Field, size: number | undefined): VectorShape | undefined {
   if (isNumber(item)) {
-    if (extensionName(list) !== "arrow.fixed_shape_tensor") return { kind: "numbers", element: item, size };
+    if (extensionName(list) !== TENSOR) return { kind: "numbers", element: item, size };
     const axes = tensorAxes(list);
     return (
       axes && { kind: "numbers", element: item, size, rowSize: axes.length > 1 ? axes.at(-1) : undefined }

@@ -17,6 +17,11 @@ class DefaultSource(DataSource):
     def name(cls) -> str:
         return "qdrant"
 
+    def schema(self) -> StructType:
+        from qdrant_flight.spark._data_source import schema_without_data
+
+        return schema_without_data(self.options)
+
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
         from qdrant_flight.spark._data_source import BatchWriter
 

@@ -21,6 +21,9 @@ const { metafile } = await build({
   },
   outdir: TARGET,
   bundle: true,
+  // Piscina and the worker must share one copy of its symbols, and Piscina looks for worker.js beside itself.
+  splitting: true,
+  chunkNames: "dist/src/cli/shared-[hash]",
   platform: "node",
   format: "esm",
   target: "node20",

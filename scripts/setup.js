@@ -9,7 +9,8 @@ import { fileURLToPath } from "node:url";
 
 const PYTHON = ".venv/bin/python";
 const SPARK = ["pyspark", "pandas"];
-const SPARK_CONNECT = ["grpcio-status", "zstandard"];
+/** The last two are for Spark Connect. */
+const FOR_TESTS = ["pytest", "psutil", "duckdb", "polars", "grpcio-status", "zstandard"];
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const purpose = process.argv[2] ?? "all";
@@ -17,17 +18,7 @@ const packagesFor = {
   start: () => [],
   bench: () => [],
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
-  all: () => [
-    "scikit-learn",
-    ...SPARK,
-    "duckdb",
-    "polars",
-    "pytest",
-    "mypy",
-    "ruff",
-    "build",
-    ...SPARK_CONNECT,
-  ],
+  all: () => ["scikit-learn", ...SPARK, ...FOR_TESTS, "mypy", "ruff", "build"],
 };
 
 unlessDone("node_modules/.installed", ["package-lock.json"], () =>

@@ -1,11 +1,10 @@
-import os
-import sys
 from contextlib import ExitStack
 
 import pytest
 
 import qdrant_flight
 from support.collection import Collection
+from support.private_gateways import isolated_private_gateways
 from support.proxy import start_proxy
 from support.servers import start_gateway, start_qdrant
 
@@ -82,10 +81,7 @@ def proxy(qdrant, cleanup, own_gateway):
     proxy.release.set()
 
 
-@pytest.fixture(scope="session")
-def spark():
-    from support.spark import start_spark
-
-    os.environ["PYSPARK_PYTHON"] = sys.executable
-    with start_spark() as session:
-        yield session
+@pytest.fixture
+def private_gateways():
+    with isolated_private_gateways() as gateways:
+        yield gateways

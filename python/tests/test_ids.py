@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from uuid import NAMESPACE_URL, UUID, uuid5
 
@@ -110,3 +111,11 @@ def test_seeded_ids_never_change_between_releases(write, create):
         "9416a783-fe5e-8ce1-b251-27ff97d97b00",
         "9516a783-fe5e-8ce1-b251-27ff97d97b00",
     }
+
+
+def test_attempts_that_overlap_under_one_seed_leave_each_row_once(write, create):
+    collection, numbers = create(), [n % 300 for n in range(900)]
+    orders = [pa.table({"n": order}) for order in (numbers, numbers[::-1], sorted(numbers))]
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda table: write(table, collection, id_seed="a", batch_size=20), orders))
+    assert sorted(payload["n"] for payload in collection.payloads().values()) == sorted(numbers)

@@ -32,6 +32,11 @@ class _Writer(DataSourceArrowWriter):
                 raise QdrantFlightError(
                     'Only the mode "append" is supported. Rows replace points of the same id.'
                 )
+            if not options:
+                raise QdrantFlightError(
+                    "No options arrived: set qdrant_url and collection_name. In SQL, Spark does not pass on "
+                    "a table's OPTIONS, so use CREATE TEMPORARY VIEW, or INSERT INTO ... WITH (...)."
+                )
             self.job = create_job({"qdrant_spark_compat": is_qdrant_spark, **options})
             self.schema = schema
             self.stored_schema = declared_schema(options.get("schema"), schema) if is_qdrant_spark else schema
@@ -72,6 +77,15 @@ class StreamWriter(_Writer, DataSourceStreamWriter):
 
     def abort(self, messages: Messages, batchId: int) -> None:  # type: ignore[override]
         """Nothing to undo: the replay writes the same ids again."""
+
+
+def schema_without_data(options: Options) -> StructType:
+    """Spark asks for this to read, and for a view or a table that lists no columns."""
+    with _without_traceback():
+        schema = declared_schema(options.get("schema"), StructType())
+        if not schema.fields:
+            raise QdrantFlightError("This format only writes. For a view to insert into, list its columns.")
+        return schema
 
 
 @contextmanager

@@ -51,9 +51,12 @@ class Shape:
     def table(self):
         return pa.Table.from_pylist(ROWS, pa.schema({name: TYPES[name][0] for name in self.columns}))
 
+    def rows_and_ddl(self):
+        rows = [[row[name] for name in self.columns] for row in ROWS]
+        return rows, ", ".join(f"{name} {TYPES[name][1]}" for name in self.columns)
+
     def dataframe(self, spark):
-        schema = ", ".join(f"{name} {TYPES[name][1]}" for name in self.columns)
-        return spark.createDataFrame([[row[name] for name in self.columns] for row in ROWS], schema)
+        return spark.createDataFrame(*self.rows_and_ddl())
 
     def assert_stored(self, collection):
         def vector(row, feed):

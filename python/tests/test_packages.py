@@ -63,7 +63,7 @@ def install(folder, environment, pyspark, source, *others):
 
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_documented_jobs_run_after_pip_install(source, packages, without_node, private_gateways, tmp_path):
-    url = f"git+{ROOT.as_uri()}#subdirectory=python" if source == "git" else packages[source].as_uri()
+    url = f"git+file://localhost{ROOT}#subdirectory=python" if source == "git" else packages[source].as_uri()
     python = install(tmp_path, without_node, NEWEST_SPARK, url)
     check_documented_jobs(tmp_path, "local[2]", python=python, env=without_node)
     (gateway,) = private_gateways.running()

@@ -83,7 +83,6 @@ def test_other_versions_of_spark(pyspark, tests, packages, tmp_path):
         "pytest",
         "psutil",
         "numpy",
-        "pandas<3",
         "qdrant-client",
         "qdrant-edge-py<0.10",
     ]

@@ -23,11 +23,6 @@ def write(gateway):
     return write
 
 
-def needs_spark_4(spark):
-    if spark.version < "4":
-        pytest.skip("Spark 3 lacks this type")
-
-
 @pytest.mark.parametrize("name", SHAPES)
 def test_the_shape_is_loaded(name, spark, write, create):
     shape = SHAPES[name]
@@ -68,7 +63,8 @@ def test_sparks_types_keep_their_values(spark, write, create):
 
 
 def test_a_variant_is_the_json_that_it_holds(spark, write, create):
-    needs_spark_4(spark)
+    if spark.version < "4":
+        pytest.skip("Spark 3 has no variant")
     many = {f"key{n}": "x" * n for n in range(300)}
     columns = {
         """parse_json('{"b": null, "é": {"t": true, "f": false}}')""": {
@@ -95,7 +91,6 @@ def test_a_variant_is_the_json_that_it_holds(spark, write, create):
 
 
 def test_ml_vectors_go_as_they_are(spark, write, create):
-    needs_spark_4(spark)
     collection = create({"dense": dense(3)}, sparse=["sparse"])
     rows = [(1, Vectors.dense(1, 0, 2)), (2, Vectors.sparse(3, {1: 5})), (3, None)]
     write(

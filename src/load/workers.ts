@@ -26,7 +26,9 @@ export class Workers {
 
   constructor(threads: number, onError: (error: unknown) => void) {
     const filename = new URL("../../workers/load.js", import.meta.url).href;
-    this.#pool = new Piscina({ filename, minThreads: threads, maxThreads: threads });
+    // Little outlives a row, yet V8 would let each worker's young heap creep up to 48 MB.
+    const resourceLimits = { maxYoungGenerationSizeMb: 6 };
+    this.#pool = new Piscina({ filename, minThreads: threads, maxThreads: threads, resourceLimits });
     this.#pool.on("error", onError);
   }
 

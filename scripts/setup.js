@@ -1,6 +1,7 @@
 /**
  * Installs what a command needs and is still missing, then builds the gateway.
- * Usage: node scripts/setup.js [bundle | start | demo | bench | all]. It has no dependencies, since it runs first.
+ * Usage: node scripts/setup.js [bundle | start | demo | bench | all]. It has no dependencies, since it
+ * runs first.
  */
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";

@@ -55,7 +55,10 @@ function readPart(body: Buffer, { offset, length }: BufferRange) {
   return { content, size: Number(size), isPlain: size === 0n };
 }
 
-/** Levels past 20 may refer further back than fzstd can follow, and it would give wrong bytes without a word. */
+/**
+ * Levels past 20 may refer further back than fzstd can follow, and it would give wrong bytes without a
+ * word.
+ */
 function checkZstdReach(frame: Buffer, size: number): void {
   const [flags = 0, descriptor = 0] = frame.subarray(4);
   const window =

@@ -55,7 +55,8 @@ export async function doPut(
 
 /**
  * A client that crashes can look like one that finished, so ours end with `{"rows": N}`, or with
- * `{"abort": true}` if their source fails. Says whether the metadata is the first; any other is the client's own business.
+ * `{"abort": true}` if their source fails. Says whether the metadata is the first; any other is the
+ * client's own business.
  */
 function checkEndMarker(metadata: Buffer, rowsReceived: number): boolean {
   const { rows, abort } = parseJsonObject(metadata) ?? {};

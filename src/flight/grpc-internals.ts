@@ -16,7 +16,10 @@ interface ServerInternals {
   createHttp2Server(...parameters: unknown[]): Http2Server;
 }
 
-/** A grpc-js server advertises 64 KiB and has no option for more, which allows 6 MB/s at a 10 ms round trip. */
+/**
+ * A grpc-js server advertises 64 KiB and has no option for more, which allows 6 MB/s at a 10 ms round
+ * trip.
+ */
 export function widenWindows(server: Server): void {
   const internals = server as unknown as ServerInternals;
   const options = internals.commonServerOptions;

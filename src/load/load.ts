@@ -40,7 +40,10 @@ export class Load {
     return this.#stages?.pipeline.rowsReceived ?? 0;
   }
 
-  /** Returns when the load has room for more. The body lies in the lease's buffer, which stays the caller's. */
+  /**
+   * Returns when the load has room for more. The body lies in the lease's buffer, which stays the
+   * caller's.
+   */
   async accept(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
     const message = readMessage(header, body.length);
     if (message.kind === "schema") {

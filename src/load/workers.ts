@@ -32,7 +32,10 @@ export class Workers {
     this.#pool.on("error", onError);
   }
 
-  /** The owners' buffers move to the worker and back, so earlier views of them die: use those in the result. */
+  /**
+   * The owners' buffers move to the worker and back, so earlier views of them die: use those in the
+   * result.
+   */
   async run<Name extends keyof Tasks>(
     name: Name,
     request: Parameters<Tasks[Name]>[0],

@@ -13,7 +13,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options import Options
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import conformer, declared_schema
-from qdrant_flight.spark._log import log, log_to_stderr, log_totals
+from qdrant_flight.spark._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight.spark._task import check_plan, create_job, write_partition
 
 Messages = Sequence[WriterCommitMessage | None]
@@ -56,8 +56,7 @@ class _Writer(DataSourceArrowWriter):
                 raise
             # The executors may have a route that the driver lacks, and they check the options too.
             warnings = [f"The driver could not check the options. {error}"]
-        for warning in warnings:
-            log.warning("%s", warning)
+        log_warnings(warnings)
 
     def _log_totals(self, messages: Messages, micro_batch: int | None = None) -> None:
         log_to_stderr()

@@ -18,6 +18,11 @@ def log_totals(result: WriteResult, collection: str, micro_batch: int | None = N
     )
 
 
+def log_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        log.warning("%s", warning)
+
+
 def log_to_stderr() -> None:
     """For Spark's own Python processes, where no user sets up logging. Their stderr is the driver's."""
     if not log.handlers:

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._log import log_totals
+from qdrant_flight.spark._log import log_totals, log_warnings
 from qdrant_flight.spark._task import check_plan, create_job, write_partition
 
 Batches = Iterator[pa.RecordBatch]
@@ -30,7 +30,7 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     schema = df.schema
 
     # Before any row is computed. It runs as a task, since a Connect client may have no route to Qdrant.
-    _run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, job))
+    log_warnings(_run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, job)).warnings)
 
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))

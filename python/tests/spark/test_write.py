@@ -145,3 +145,17 @@ def test_separate_jobs_and_partitions_never_share_ids(spark, write, create):
     write(df, collection)
     write(df, collection)
     assert collection.count() == 12
+
+
+def test_qdrant_sparks_leniency_can_be_asked_for_and_is_logged(spark, write, create, caplog):
+    collection = create()
+    with caplog.at_level("INFO", "qdrant_flight"):
+        write(
+            spark.range(-1, 0), collection, qdrant_spark_compat=True, id_field="id", batchsize=5, wait="yes"
+        )
+    assert list(collection.points()) == [2**64 - 1]
+    assert [record.message for record in caplog.records if record.name == "qdrant_flight"] == [
+        'Unknown option "batchsize". Did you mean "batch_size"?',
+        'Option wait: found "yes", which counts as false, as it did in qdrant-spark.',
+        f"The job wrote 1 of 1 rows to '{collection.name}'.",
+    ]

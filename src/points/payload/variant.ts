@@ -1,4 +1,7 @@
-/** Payload values from Spark's variant: https://github.com/apache/parquet-format/blob/master/VariantEncoding.md */
+/**
+ * Payload values from Spark's variant:
+ * https://github.com/apache/parquet-format/blob/master/VariantEncoding.md
+ */
 import { asDataView } from "../../arrow/bytes.js";
 import { readBigInt } from "../../arrow/numbers.js";
 import { extensionName, type Field } from "../../arrow/types.js";

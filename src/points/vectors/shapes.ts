@@ -3,7 +3,10 @@ import { decoded, extensionName, type Field } from "../../arrow/types.js";
 import type { VectorTarget } from "../mapping.js";
 
 export type VectorShape =
-  /** `size` is known for fixed-size lists and tensors; `rowSize` is the last axis of a tensor that has several. */
+  /**
+   * `size` is known for fixed-size lists and tensors; `rowSize` is the last axis of a tensor that has
+   * several.
+   */
   | { kind: "numbers"; element: Field; size?: number; rowSize?: number }
   | { kind: "rows"; element: Field; size?: number }
   | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "null" };
@@ -33,7 +36,10 @@ export function fixedSize(shape: VectorShape, target: VectorTarget): number | un
   return "size" in shape ? shape.size : undefined;
 }
 
-/** Whether `auto_map` takes a column for an embedding. Integers are tags and the like, unless bytes are wanted. */
+/**
+ * Whether `auto_map` takes a column for an embedding. Integers are tags and the like, unless bytes are
+ * wanted.
+ */
 export function isEmbedding(field: Field, targets: VectorTarget[]): boolean {
   // Even one that can feed nothing, so that it is refused and not stored as payload.
   if (extensionName(decoded(field)) === TENSOR) return true;

@@ -1,7 +1,7 @@
 /**
  * Installs what a command needs and is still missing, then builds the gateway.
- * Usage: node scripts/setup.js [bundle | start | demo | bench | all]. It has no dependencies, since it
- * runs first.
+ * Usage: node scripts/setup.js [bundle | gateway | local | demo | all].
+ * It has no dependencies, since it runs first.
  */
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
@@ -16,8 +16,7 @@ const FOR_TESTS = ["pytest", "psutil", "duckdb", "polars", "grpcio-status", "zst
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const purpose = process.argv[2] ?? "all";
 const packagesFor = {
-  start: () => [],
-  bench: () => [],
+  local: () => [],
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
   all: () => ["scikit-learn", ...SPARK, ...FOR_TESTS, "mypy", "ruff", "build"],
 };
@@ -28,16 +27,10 @@ unlessDone("node_modules/.installed", ["package-lock.json"], () =>
 run(process.execPath, "scripts/bundle.js");
 if (purpose === "bundle") process.exit();
 npm("run", "--silent", "build");
-
-const systemPython = [process.env.PYTHON, "python3", "python3.11"].find(
-  (name) => name && isRecentPython(name),
-);
-if (existsSync(PYTHON) || systemPython) installPython(packagesFor[purpose]());
-// The gateway needs Python only for the local Qdrant, and says so itself if it comes to that.
-else if (purpose !== "start") fail("Python 3.11 or later is needed. Install it, or name it in PYTHON.");
+if (purpose !== "gateway") installPython(packagesFor[purpose]());
 
 function installPython(packages) {
-  if (!existsSync(PYTHON)) run(systemPython, "-m", "venv", ".venv");
+  if (!existsSync(PYTHON)) run(findPython(), "-m", "venv", ".venv");
   const stamp = `.venv/.installed-${digest(packages.join())}`;
   unlessDone(stamp, ["python/constraints.txt", "python/pyproject.toml"], () => {
     console.error("Installing Python packages into .venv");
@@ -54,6 +47,11 @@ function installPython(packages) {
       ...packages,
     );
   });
+}
+
+function findPython() {
+  const python = [process.env.PYTHON, "python3", "python3.11"].find((name) => name && isRecentPython(name));
+  return python ?? fail("Python 3.11 or later is needed. Install it, or name it in PYTHON.");
 }
 
 function unlessDone(stamp, inputs, step) {

@@ -1,7 +1,17 @@
 """Load Arrow data into Qdrant through a qdrant-flight gateway."""
 
+from importlib import import_module
+from types import ModuleType
+
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write
 
 __all__ = ["QdrantFlightError", "WriteResult", "write"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # On first use, since it needs PySpark.
+    if name == "spark":
+        return import_module("qdrant_flight.spark")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

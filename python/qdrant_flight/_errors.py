@@ -21,9 +21,12 @@ class QdrantFlightError(Exception):
 
 def readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     message = _POSTSCRIPT.sub("", _PREAMBLE.sub("", str(error)))
-    if not isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError):
-        return QdrantFlightError(message)
-    # The gateway writes whole sentences. Anything else is gRPC's word on the connection.
-    if not message.endswith("."):
+    retryable = isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError)
+    # The gateway writes whole sentences. Anything else is gRPC's own word, or another server's.
+    if message.endswith("."):
+        return QdrantFlightError(message, retryable)
+    if retryable:
         message = f"No connection to the gateway at {location} ({message}). Check that it is running."
-    return QdrantFlightError(message, retryable=True)
+    elif isinstance(error, pa.ArrowNotImplementedError):
+        message = f"The server at {location} is no gateway. If it is Qdrant, give it as qdrant_url."
+    return QdrantFlightError(message, retryable)

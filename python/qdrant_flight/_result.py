@@ -20,7 +20,7 @@ class WriteResult:
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0
-    #: What was amiss in the options, but did not stop the load.
+    #: What looked amiss in the options or the mapping, but did not stop the load.
     warnings: list[str] = field(default_factory=list)
 
 

@@ -8,6 +8,7 @@ from pyarrow import flight
 
 from qdrant_flight._batches import as_reader, sliced, wire_schema
 from qdrant_flight._errors import QdrantFlightError, readable
+from qdrant_flight._log import log_warnings
 from qdrant_flight._options import Options, as_command, choose_gateway, flight_url_in, secret_headers
 from qdrant_flight._result import WriteResult, parse_result
 
@@ -22,7 +23,9 @@ def write(data: Any, /, **options: Any) -> WriteResult:
     Raises `QdrantFlightError` if the load is refused or fails.
     """
     reader = as_reader(data)
-    return write_batches(reader.schema, reader, options)
+    result = write_batches(reader.schema, reader, options)
+    log_warnings(result.warnings)
+    return result
 
 
 def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:

@@ -98,6 +98,15 @@ def test_a_gateway_that_is_down_is_named():
     assert caught.value.retryable
 
 
+def test_qdrants_address_as_flight_url_is_explained(qdrant, refusal, create):
+    message = refusal(TABLE, create(), flight_url=qdrant.url.removeprefix("http://"))
+    assert message.endswith("is no gateway. If it is Qdrant, give it as qdrant_url.")
+
+
+def test_the_spark_writer_needs_no_import_of_its_own():
+    subprocess.run([sys.executable, "-c", "import qdrant_flight; qdrant_flight.spark.write"], check=True)
+
+
 def test_what_cannot_be_sent_is_refused(write, refusal, create):
     collection = create()
     with pytest.raises(TypeError, match="Cannot write a dict"):

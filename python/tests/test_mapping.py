@@ -1,5 +1,7 @@
 """Which column becomes what."""
 
+from decimal import Decimal
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -142,3 +144,26 @@ def test_a_wrong_mapping_is_refused_before_any_row(vectors, options, message, re
     collection = create(vectors)
     assert refusal(row(a=A, b=B), collection, **options) == message
     assert collection.count() == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (
+            pa.table({"ID": [1]}),
+            'Ids are generated, since no column is called "id". To use "ID", set id_field.',
+        ),
+        (
+            row(e=[1, 2]),
+            'The points get no vector: column "e" is list<int64>, and auto_map takes only floats.',
+        ),
+        (row(e=[Decimal("0.1")]), 'The points get no vector: column "e" is list<decimal(1, 1)>'),
+    ],
+)
+def test_a_near_miss_of_auto_map_is_warned_of(table, warning, write, create, caplog):
+    collection = create(dense(2))
+    (given,) = write(table, collection).warnings
+    assert given.startswith(warning)
+    assert caplog.messages == [given]
+    assert write(table, collection, auto_map=False).warnings == []
+    assert write(row(e=A, tags=[1, 2]), collection).warnings == []

@@ -9,7 +9,7 @@ import type { Lease } from "./buffer-pool.js";
 import { callOptionsFor, type Gateway } from "./gateway.js";
 import type { Options } from "./options/definitions.js";
 import { Pipeline } from "./pipeline.js";
-import { planLoad } from "./plan/plan.js";
+import { type Plan, planLoad } from "./plan/plan.js";
 import { Sender } from "./sender.js";
 
 /** The reply to a load, in the names that clients read. */
@@ -25,7 +25,7 @@ export interface LoadResult {
 /** One stream of Arrow messages into one collection. Call `finish` at its end, or `fail` after any error. */
 export class Load {
   readonly #callOptions: CallOptions;
-  #stages: { pipeline: Pipeline; sender: Sender } | undefined;
+  #stages: { plan: Plan; pipeline: Pipeline; sender: Sender } | undefined;
 
   /** The load aborts the controller when a request fails, so that whoever feeds it stops waiting for input. */
   constructor(
@@ -57,7 +57,7 @@ export class Load {
 
   async finish(): Promise<LoadResult> {
     if (!this.#stages) throw invalid("The stream ended before its schema. Send a schema, even for no rows.");
-    const { pipeline, sender } = this.#stages;
+    const { plan, pipeline, sender } = this.#stages;
     await sender.finish();
     return {
       rows_received: pipeline.rowsReceived,
@@ -65,7 +65,7 @@ export class Load {
       rows_rejected: 0,
       rejected: [],
       nans_nulled: pipeline.nanCount,
-      warnings: this.options.warnings,
+      warnings: plan.warnings,
     };
   }
 
@@ -87,6 +87,6 @@ export class Load {
     const collection = await describeCollection(gateway.cluster, options.collection_name, this.#callOptions);
     const plan = planLoad(options, fields, collection);
     const sender = new Sender(plan, gateway.cluster, this.#callOptions, (error) => controller.abort(error));
-    return { sender, pipeline: new Pipeline(plan.mapping, sender, gateway, controller.signal) };
+    return { plan, sender, pipeline: new Pipeline(plan.mapping, sender, gateway, controller.signal) };
   }
 }

@@ -10,10 +10,10 @@ from pyspark.sql.datasource import DataSourceArrowWriter, DataSourceStreamWriter
 from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight._options import Options
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import conformer, declared_schema
-from qdrant_flight.spark._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight.spark._task import check_plan, create_job, write_partition
 
 Messages = Sequence[WriterCommitMessage | None]

@@ -8,8 +8,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._log import log_totals, log_warnings
 from qdrant_flight.spark._task import check_plan, create_job, write_partition
 
 Batches = Iterator[pa.RecordBatch]

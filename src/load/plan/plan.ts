@@ -10,6 +10,7 @@ import type { RequestLimits } from "../lane.js";
 import type { Options } from "../options/definitions.js";
 import { planMapping } from "./mapping.js";
 import { vectorTargets } from "./targets.js";
+import { nearMisses } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
@@ -19,13 +20,17 @@ export interface Plan {
   /** Every point goes to each of these. */
   readonly destinations: Destination[];
   readonly requestLimits: RequestLimits;
+  readonly warnings: string[];
 }
 
 /** Refuses whatever the options, the schema and the collection show to be wrong, before any row is read. */
 export function planLoad(options: Options, fields: Field[], collection: Collection): Plan {
   const { ordering, wait } = options;
+  const targets = vectorTargets(collection);
+  const mapping = planMapping(options, fields, targets);
   return {
-    mapping: planMapping(options, fields, vectorTargets(collection)),
+    mapping,
+    warnings: [...options.warnings, ...nearMisses(options, mapping, targets)],
     destinations: chooseShardKeys(options, collection).map((shardKey) => {
       return { collection: collection.name, shardKey, ordering, wait };
     }),

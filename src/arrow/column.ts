@@ -86,3 +86,8 @@ export function childNamed(column: StructColumn, name: string): Column {
   if (!child) throw new Error(`a struct lacks its planned field ${name}`);
   return child;
 }
+
+/** The schema reader has made sure that a map's items are pairs. */
+export function keysAndValues(map: ListColumn): [keys: Column, values: Column] {
+  return (map.items as StructColumn).children as [Column, Column];
+}

@@ -7,8 +7,8 @@ import type { Server, ServerDuplexStream } from "@grpc/grpc-js";
 import { MiB } from "../limits.js";
 
 /** Also the most that a stream can have buffered outside the memory budget. */
-export const STREAM_WINDOW_BYTES = 4 * MiB;
-export const CONNECTION_WINDOW_BYTES = 16 * MiB;
+const STREAM_WINDOW_BYTES = 4 * MiB;
+const CONNECTION_WINDOW_BYTES = 16 * MiB;
 const FRAME_BYTES = MiB;
 
 interface ServerInternals {

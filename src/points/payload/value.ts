@@ -5,6 +5,7 @@ import {
   type Column,
   childNamed,
   forRows,
+  keysAndValues,
   type ListColumn,
   type RowFunction,
   type StructColumn,
@@ -105,8 +106,9 @@ function structWriter({ children }: StructColumn, out: PayloadWriter): RowFuncti
   };
 }
 
-function mapWriter({ items, start, end }: ListColumn, out: PayloadWriter): RowFunction {
-  const [keys, values] = (items as StructColumn).children as [Column, Column];
+function mapWriter(map: ListColumn, out: PayloadWriter): RowFunction {
+  const { start, end } = map;
+  const [keys, values] = keysAndValues(map);
   const keyAt = keyReader(keys, out);
   const writeValue = valueWriter(values, out);
   return (row) => {

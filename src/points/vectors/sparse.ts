@@ -2,6 +2,7 @@
 import {
   type Column,
   childNamed,
+  keysAndValues,
   type ListColumn,
   type RowFunction,
   type StructColumn,
@@ -56,8 +57,9 @@ function listWriter(column: Column, forItems: (items: Column) => SpanWriter): Ro
   );
 }
 
-function mapWriter({ items, start, end }: ListColumn, out: ProtoWriter): RowFunction<boolean> {
-  const [keys, values] = (items as StructColumn).children as [Column, Column];
+function mapWriter(map: ListColumn, out: ProtoWriter): RowFunction<boolean> {
+  const { start, end } = map;
+  const [keys, values] = keysAndValues(map);
   const writeKeys = indicesWriter(keys, out);
   const writeValues = floatsWriter(SPARSE_VECTOR.values, values, out);
   return (row) => {

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict, ParseDict, ParseError
+from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
 from .errors import StartError
 from .values import ShardKey
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Shard:
 class Collection:
     settings: pb.CreateCollection
     shards: tuple[Shard, ...] = ()
+    #: What updates have set. A request to create has no place for some of it.
+    params: pb.CollectionParamsDiff = field(default_factory=pb.CollectionParamsDiff)
+    #: By field name. Shards know their own, but a collection may have no shard yet.
+    indexes: Mapping[str, pb.CreateFieldIndexCollection] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -58,15 +63,21 @@ def read_catalog(path: Path) -> Catalog:
 
 def read_collection(entry: Mapping[str, Any]) -> Collection:
     shards = tuple(Shard(shard["key"], shard["folder"]) for shard in entry["shards"])
-    return Collection(ParseDict(entry["settings"], pb.CreateCollection()), shards)
+    # Version 1 has neither of these.
+    params = ParseDict(entry.get("params", {}), pb.CollectionParamsDiff())
+    indexes = [ParseDict(index, pb.CreateFieldIndexCollection()) for index in entry.get("indexes", [])]
+    settings = ParseDict(entry["settings"], pb.CreateCollection())
+    return Collection(settings, shards, params, {index.field_name: index for index in indexes})
 
 
 def write_catalog(path: Path, catalog: Catalog) -> None:
     """After a crash at any moment, the file is either the old catalog or the new one."""
     collections = [
         {
-            "settings": MessageToDict(collection.settings, preserving_proto_field_name=True),
+            "settings": to_json(collection.settings),
             "shards": [{"key": shard.key, "folder": shard.folder} for shard in collection.shards],
+            "params": to_json(collection.params),
+            "indexes": [to_json(index) for index in collection.indexes.values()],
         }
         for collection in catalog.collections.values()
     ]
@@ -78,6 +89,10 @@ def write_catalog(path: Path, catalog: Catalog) -> None:
         os.fsync(file.fileno())
     draft.replace(path)
     sync_folder(path.parent)
+
+
+def to_json(message: Message) -> dict[str, Any]:
+    return dict(MessageToDict(message, preserving_proto_field_name=True))
 
 
 def sync_folder(path: Path) -> None:

@@ -1,14 +1,14 @@
-"""The calls of the Collections service."""
+"""The calls of the Collections service that concern collections and their shard keys."""
 
 from dataclasses import replace
 
-from grpc import StatusCode
 from qdrant_client import grpc as pb
 
 from .catalog import Collection
-from .errors import CallError, invalid, not_found, refuse_other_fields, wrong_input
+from .errors import already_exists, bad_request, refuse_other_fields, wrong_input
+from .indexes import describe_index
 from .routing import quote_key
-from .settings import check_settings, describe_settings
+from .settings import UPDATABLE, UPDATABLE_PARAMS, check_settings, describe_settings, merged, updated_settings
 from .store import Store
 from .values import read_shard_key, write_shard_key
 
@@ -18,7 +18,8 @@ PEER_ID = 1
 def create(store: Store, request: pb.CreateCollection) -> pb.CollectionOperationResponse:
     check_settings(request)
     name = request.collection_name
-    refuse_collection_name(store, name)
+    if name in store.catalog.collections:
+        raise already_exists(name)
     if name in store.catalog.aliases:
         raise wrong_input(
             f"Can't create collection with name {name}. Alias with the same name already exists"
@@ -31,6 +32,17 @@ def create(store: Store, request: pb.CreateCollection) -> pb.CollectionOperation
     return pb.CollectionOperationResponse(result=True)
 
 
+def update(store: Store, request: pb.UpdateCollection) -> pb.CollectionOperationResponse:
+    refuse_other_fields(request, {"collection_name", "timeout", "params", "metadata", *UPDATABLE})
+    refuse_other_fields(request.params, UPDATABLE_PARAMS)
+    collection = store.collection(request.collection_name)
+    settings = updated_settings(collection.settings, request)
+    check_settings(settings)
+    params = merged(collection.params, request.params)
+    store.save_collection(replace(collection, settings=settings, params=params))
+    return pb.CollectionOperationResponse(result=True)
+
+
 def describe(store: Store, request: pb.GetCollectionInfoRequest) -> pb.GetCollectionInfoResponse:
     collection = store.collection(request.collection_name)
     infos = [store.engine(shard).info() for shard in collection.shards]
@@ -38,7 +50,8 @@ def describe(store: Store, request: pb.GetCollectionInfoRequest) -> pb.GetCollec
         result=pb.CollectionInfo(
             status=pb.Green,
             optimizer_status=pb.OptimizerStatus(ok=True),
-            config=describe_settings(collection.settings),
+            config=describe_settings(collection.settings, collection.params),
+            payload_schema={name: describe_index(index, infos) for name, index in collection.indexes.items()},
             segments_count=sum(info.segments_count for info in infos),
             points_count=sum(info.points_count for info in infos),
             indexed_vectors_count=sum(info.indexed_vectors_count for info in infos),
@@ -83,9 +96,11 @@ def create_shard_key(store: Store, request: pb.CreateShardKeyRequest) -> pb.Crea
     collection = store.collection(request.collection_name)
     key = read_shard_key(request.request.shard_key)
     if not collection.has_custom_sharding:
-        raise invalid(f"Bad request: Shard key {quote_key(key)} needs a collection with custom sharding")
+        raise bad_request("Shard Key cannot be created with Auto sharding method")
     if any(shard.key == key for shard in collection.shards):
-        raise invalid(f"Bad request: Shard key {quote_key(key)} already exists")
+        raise bad_request(
+            f"Sharding key {quote_key(key)} already exists for collection {request.collection_name}"
+        )
     store.add_shard(collection, key)
     return pb.CreateShardKeyResponse(result=True)
 
@@ -93,46 +108,3 @@ def create_shard_key(store: Store, request: pb.CreateShardKeyRequest) -> pb.Crea
 def list_shard_keys(store: Store, request: pb.ListShardKeysRequest) -> pb.ListShardKeysResponse:
     keys = [write_shard_key(shard.key) for shard in store.collection(request.collection_name).shards]
     return pb.ListShardKeysResponse(shard_keys=[pb.ShardKeyDescription(key=key) for key in keys if key])
-
-
-def update_aliases(store: Store, request: pb.ChangeAliases) -> pb.CollectionOperationResponse:
-    aliases = dict(store.catalog.aliases)
-    try:
-        for action in request.actions:
-            apply_alias_action(store, aliases, action)
-    finally:
-        # As on a server, the actions before a failed one stay.
-        store.save(replace(store.catalog, aliases=aliases))
-    return pb.CollectionOperationResponse(result=True)
-
-
-def apply_alias_action(store: Store, aliases: dict[str, str], action: pb.AliasOperations) -> None:
-    match action.WhichOneof("action"):
-        case "create_alias":
-            alias, target = action.create_alias.alias_name, action.create_alias.collection_name
-            if target not in store.catalog.collections:
-                raise not_found(f"Collection `{target}` doesn't exist!")
-            refuse_collection_name(store, alias)
-            aliases[alias] = target
-        case "rename_alias":
-            old, new = action.rename_alias.old_alias_name, action.rename_alias.new_alias_name
-            if old not in aliases:
-                raise not_found(f"Alias `{old}` doesn't exist!")
-            refuse_collection_name(store, new)
-            aliases[new] = aliases.pop(old)
-        case "delete_alias":
-            aliases.pop(action.delete_alias.alias_name, None)
-        case _:
-            raise invalid("An alias operation needs an action")
-
-
-def list_aliases(store: Store, request: pb.ListAliasesRequest) -> pb.ListAliasesResponse:
-    pairs = sorted(store.catalog.aliases.items())
-    return pb.ListAliasesResponse(
-        aliases=[pb.AliasDescription(alias_name=alias, collection_name=name) for alias, name in pairs]
-    )
-
-
-def refuse_collection_name(store: Store, name: str) -> None:
-    if name in store.catalog.collections:
-        raise CallError(StatusCode.ALREADY_EXISTS, f"Wrong input: Collection `{name}` already exists!")

@@ -27,12 +27,20 @@ def wrong_input(message: str) -> CallError:
     return invalid(f"Wrong input: {message}")
 
 
+def bad_request(message: str) -> CallError:
+    return invalid(f"Bad request: {message}")
+
+
 def invalid_field(path: str, problem: str) -> CallError:
     return invalid(f"Validation error in body: [{path}: {problem}]")
 
 
 def not_found(message: str) -> CallError:
     return CallError(StatusCode.NOT_FOUND, f"Not found: {message}")
+
+
+def already_exists(name: str) -> CallError:
+    return CallError(StatusCode.ALREADY_EXISTS, f"Wrong input: Collection `{name}` already exists!")
 
 
 def unimplemented(what: str) -> CallError:

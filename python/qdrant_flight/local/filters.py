@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import qdrant_edge as edge
-from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
 from .errors import invalid, unimplemented
-from .values import read_id
+from .values import present_fields, read_id
 
 
 def read_filter(source: pb.Filter) -> edge.Filter:
@@ -125,7 +124,3 @@ def read_place(point: pb.GeoPoint) -> edge.GeoPoint:
 
 def read_ring(ring: pb.GeoLineString) -> list[edge.GeoPoint]:
     return [read_place(point) for point in ring.points]
-
-
-def present_fields(message: Message) -> dict[str, Any]:
-    return {field.name: value for field, value in message.ListFields()}

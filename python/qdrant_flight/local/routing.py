@@ -1,12 +1,12 @@
 """Which shards a request goes to."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from qdrant_client import grpc as pb
 
 from .catalog import Collection, Shard
-from .errors import invalid, not_found, wrong_input
+from .errors import CallError, bad_request, invalid, not_found, wrong_input
 from .values import ShardKey, read_shard_key
 
 Write = pb.UpsertPoints | pb.DeletePoints
@@ -15,7 +15,9 @@ Read = pb.GetPoints | pb.ScrollPoints | pb.CountPoints | pb.QueryPoints
 
 def shards_to_write(collection: Collection, request: Write) -> Sequence[Shard]:
     if request.HasField("shard_key_selector"):
-        return select_shards(collection, request.shard_key_selector)
+        if not request.shard_key_selector.shard_keys:
+            raise invalid("A shard key selector needs at least one key")
+        return select_shards(collection, request.shard_key_selector, wrong_input)
     if collection.has_custom_sharding:
         raise wrong_input("Shard key not specified")
     return collection.shards
@@ -23,15 +25,15 @@ def shards_to_write(collection: Collection, request: Write) -> Sequence[Shard]:
 
 def shards_to_read(collection: Collection, request: Read) -> Sequence[Shard]:
     if request.HasField("shard_key_selector"):
-        return select_shards(collection, request.shard_key_selector)
+        return select_shards(collection, request.shard_key_selector, bad_request)
     return collection.shards
 
 
-def select_shards(collection: Collection, selector: pb.ShardKeySelector) -> list[Shard]:
+def select_shards(
+    collection: Collection, selector: pb.ShardKeySelector, refusal: Callable[[str], CallError]
+) -> list[Shard]:
     by_key = {shard.key: shard for shard in collection.shards}
     keys = [read_shard_key(key) for key in selector.shard_keys]
-    if not keys:
-        raise invalid("A shard key selector needs at least one key")
     if selector.HasField("fallback"):
         if len(keys) != 1:
             raise invalid("A fallback shard key needs exactly one target key")
@@ -42,8 +44,8 @@ def select_shards(collection: Collection, selector: pb.ShardKeySelector) -> list
         return [shard]
     for key in keys:
         if key not in by_key:
-            raise wrong_input(f"Shard key {quote_key(key)} not found")
-    return [by_key[key] for key in dict.fromkeys(keys)]
+            raise refusal(f"Shard key {quote_key(key)} not found")
+    return [by_key[key] for key in keys]
 
 
 def quote_key(key: ShardKey) -> str:

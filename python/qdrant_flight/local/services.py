@@ -11,7 +11,7 @@ import grpc
 from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
-from . import collection_calls, read_calls, write_calls
+from . import alias_calls, collection_calls, index_calls, read_calls, write_calls
 from .errors import CallError, to_call_error, unimplemented
 from .store import Store
 
@@ -23,6 +23,7 @@ Handler = Callable[[Message, grpc.ServicerContext], Message]
 
 COLLECTIONS_CALLS: Mapping[str, Call] = {
     "Create": collection_calls.create,
+    "Update": collection_calls.update,
     "Get": collection_calls.describe,
     "List": collection_calls.list_collections,
     "Delete": collection_calls.delete,
@@ -30,12 +31,15 @@ COLLECTIONS_CALLS: Mapping[str, Call] = {
     "CollectionClusterInfo": collection_calls.cluster_info,
     "CreateShardKey": collection_calls.create_shard_key,
     "ListShardKeys": collection_calls.list_shard_keys,
-    "UpdateAliases": collection_calls.update_aliases,
-    "ListAliases": collection_calls.list_aliases,
+    "UpdateAliases": alias_calls.update,
+    "ListAliases": alias_calls.list_all,
+    "ListCollectionAliases": alias_calls.list_of_collection,
 }
 POINTS_CALLS: Mapping[str, Call] = {
     "Upsert": write_calls.upsert,
     "Delete": write_calls.delete,
+    "CreateFieldIndex": index_calls.create,
+    "DeleteFieldIndex": index_calls.delete,
     "Get": read_calls.get,
     "Scroll": read_calls.scroll,
     "Count": read_calls.count,

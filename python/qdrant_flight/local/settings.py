@@ -1,11 +1,14 @@
-"""A collection's settings are the request that created it: checked, given to Edge and reported back."""
+"""A collection's settings are the request that created it: checked, updated and reported back."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import qdrant_edge as edge
+from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
-from .errors import invalid, invalid_field, refuse_other_fields, unimplemented, wrong_input
+from .errors import bad_request, invalid_field, refuse_other_fields, unimplemented, wrong_input
+from .values import present_fields
 
 FORBIDDEN_IN_NAMES = '<>:"/\\|?*\0\x1f'
 MAX_NAME_LENGTH = 255
@@ -16,6 +19,8 @@ TUNING_PARAMS = ("shard_number", "replication_factor", "write_consistency_factor
 TUNING_CONFIGS = ("hnsw_config", "wal_config", "optimizers_config", "quantization_config")
 PARAMS = (*TUNING_PARAMS, "vectors_config", "sparse_vectors_config", "sharding_method")
 CONFIGS = (*TUNING_CONFIGS, "strict_mode_config", "metadata")
+UPDATABLE = ("hnsw_config", "optimizers_config", "strict_mode_config")
+UPDATABLE_PARAMS = (*TUNING_PARAMS, "read_fan_out_factor", "read_fan_out_delay_ms")
 
 DISTANCES = {
     pb.Cosine: edge.Distance.Cosine,
@@ -29,6 +34,8 @@ DATATYPES = {
     pb.Float16: edge.VectorStorageDatatype.Float16,
     pb.Uint8: edge.VectorStorageDatatype.Uint8,
 }
+
+AnyMessage = TypeVar("AnyMessage", bound=Message)
 
 
 def dense_params(settings: pb.CreateCollection) -> Mapping[str, pb.VectorParams]:
@@ -71,10 +78,30 @@ def check_settings(settings: pb.CreateCollection) -> None:
 def check_strict_limit(settings: pb.CreateCollection, limit_field: str, what: str, value: int) -> None:
     limit = getattr(settings.strict_mode_config, limit_field)
     if settings.strict_mode_config.enabled and 0 < limit < value:
-        raise invalid(
-            f'Bad request: Limit exceeded {value} > {limit} for "{what}". '
+        raise bad_request(
+            f'Limit exceeded {value} > {limit} for "{what}". '
             f'Help: Reduce the "{what}" parameter to or below {limit}.'
         )
+
+
+def updated_settings(settings: pb.CreateCollection, request: pb.UpdateCollection) -> pb.CreateCollection:
+    given = present_fields(request)
+    updated = merged(
+        settings, pb.CreateCollection(**{name: given[name] for name in UPDATABLE if name in given})
+    )
+    for key, value in request.metadata.items():
+        if value.WhichOneof("kind") in ("null_value", None):
+            updated.metadata.pop(key, None)
+        else:
+            updated.metadata[key].CopyFrom(value)
+    return updated
+
+
+def merged(base: AnyMessage, changes: AnyMessage) -> AnyMessage:
+    result: AnyMessage = type(base)()
+    result.CopyFrom(base)
+    result.MergeFrom(changes)
+    return result
 
 
 def to_edge_dense(settings: pb.CreateCollection) -> dict[str, edge.EdgeVectorParams]:
@@ -100,9 +127,11 @@ def to_edge_sparse(settings: pb.CreateCollection) -> dict[str, edge.EdgeSparseVe
     }
 
 
-def describe_settings(settings: pb.CreateCollection) -> pb.CollectionConfig:
-    given = {field.name: value for field, value in settings.ListFields()}
-    params = pb.CollectionParams(**{name: given[name] for name in PARAMS if name in given})
+def describe_settings(settings: pb.CreateCollection, updated: pb.CollectionParamsDiff) -> pb.CollectionConfig:
+    given = present_fields(settings) | present_fields(updated)
+    params = pb.CollectionParams(
+        **{name: given[name] for name in {*PARAMS, *UPDATABLE_PARAMS} if name in given}
+    )
     configs = {name: given[name] for name in CONFIGS if name in given}
     # The one field whose name differs between the request and the answer.
     configs["optimizer_config"] = configs.pop("optimizers_config", None)

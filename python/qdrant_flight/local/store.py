@@ -9,10 +9,10 @@ from pathlib import Path
 from uuid import uuid4
 
 import qdrant_edge as edge
-from qdrant_client import grpc as pb
 
 from .catalog import Catalog, Collection, Shard, read_catalog, sync_folder, write_catalog
 from .errors import StartError, not_found
+from .indexes import to_edge_index
 from .settings import to_edge_dense, to_edge_sparse
 from .values import ShardKey
 
@@ -47,7 +47,7 @@ class Store:
 
     def add_shard(self, collection: Collection, key: ShardKey | None) -> None:
         shard = Shard(key, uuid4().hex)
-        self._engines[shard.folder] = create_engine(self._shards_path / shard.folder, collection.settings)
+        self._engines[shard.folder] = create_engine(self._shards_path / shard.folder, collection)
         self.save_collection(replace(collection, shards=(*collection.shards, shard)))
 
     def save_collection(self, collection: Collection) -> None:
@@ -82,8 +82,8 @@ class Store:
                 shutil.rmtree(path)
 
 
-def create_engine(path: Path, settings: pb.CreateCollection) -> edge.EdgeShard:
-    dense, sparse = to_edge_dense(settings), to_edge_sparse(settings)
+def create_engine(path: Path, collection: Collection) -> edge.EdgeShard:
+    dense, sparse = to_edge_dense(collection.settings), to_edge_sparse(collection.settings)
     # Edge creates no shard without a vector, but lets the last one be removed.
     placeholder = {} if dense or sparse else {"placeholder": edge.EdgeSparseVectorParams()}
     path.mkdir()
@@ -92,6 +92,9 @@ def create_engine(path: Path, settings: pb.CreateCollection) -> edge.EdgeShard:
     engine = edge.EdgeShard.create(str(path), config)
     for name in placeholder:
         engine.update(edge.UpdateOperation.delete_vector_name(name))
+        engine.flush()
+    for index in collection.indexes.values():
+        engine.update(to_edge_index(index))
         engine.flush()
     sync_folder(path.parent)
     return engine

@@ -1,4 +1,4 @@
-"""Point ids, shard keys and payloads, between protobuf and the Python values that Edge takes."""
+"""Point ids, shard keys, paths and payloads, between protobuf and the Python values that Edge takes."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from uuid import UUID
 
 import qdrant_edge as edge
 from google.protobuf.internal.containers import MessageMap
+from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
 from .errors import invalid
@@ -47,6 +48,14 @@ def write_shard_key(key: ShardKey | None) -> pb.ShardKey | None:
     if key is None:
         return None
     return pb.ShardKey(keyword=key) if isinstance(key, str) else pb.ShardKey(number=key)
+
+
+def read_path(path: str) -> str:
+    """Gives a payload path as Qdrant spells it, without needless quotes."""
+    try:
+        return edge.IsNullCondition(path).key
+    except ValueError:
+        raise invalid(f"Invalid json path: '{path}'") from None
 
 
 def read_payload(fields: Mapping[str, pb.Value]) -> dict[str, Any]:
@@ -96,3 +105,7 @@ def write_value(target: pb.Value, value: Any) -> None:
                 write_value(target.list_value.values.add(), item)
         case _:
             target.null_value = pb.NULL_VALUE
+
+
+def present_fields(message: Message) -> dict[str, Any]:
+    return {field.name: value for field, value in message.ListFields()}

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from qdrant_client import models as m
 
@@ -44,17 +46,78 @@ def test_a_deleted_collection_comes_back_empty(local_client, local_name):
     assert local_client.get_collection(local_name).points_count == 0
 
 
-def test_alias_actions_before_a_failed_one_stay(local_server, local_name):
-    local_server.client.create_collection(local_name)
-    actions = [
-        {"create_alias": {"collection_name": local_name, "alias_name": "first"}},
-        {"create_alias": {"collection_name": local_name, "alias_name": "dropped"}},
-        {"rename_alias": {"old_alias_name": "first", "new_alias_name": "renamed"}},
-        {"delete_alias": {"alias_name": "dropped"}},
-        {"create_alias": {"collection_name": "absent", "alias_name": "never"}},
-    ]
-    assert local_server.call("qdrant.Collections/UpdateAliases", {"actions": actions})[0] == "NOT_FOUND"
-    assert [alias.alias_name for alias in local_server.client.get_aliases().aliases] == ["renamed"]
+def test_a_reported_config_creates_the_same_collection(local_server, local_name):
+    settings = {
+        "vectors_config": {
+            "params": {"size": 4, "distance": "Dot", "on_disk": True, "hnsw_config": {"m": 4}}
+        },
+        "sparse_vectors_config": {"map": {"s": {"modifier": "Idf", "index": {"on_disk": True}}}},
+        "shard_number": 2,
+        "replication_factor": 3,
+        "write_consistency_factor": 2,
+        "sharding_method": "Custom",
+        "on_disk_payload": False,
+        "quantization_config": {"scalar": {"type": "Int8"}},
+        "wal_config": {"wal_capacity_mb": 1},
+        "optimizers_config": {"max_optimization_threads": {"value": 1}},
+        "strict_mode_config": {"enabled": True, "max_query_limit": 5},
+        "metadata": {"owner": {"string_value": "a"}},
+    }
+
+    def create_and_describe(name, settings):
+        assert (
+            local_server.call("qdrant.Collections/Create", {"collection_name": name, **settings})[0] == "OK"
+        )
+        return local_server.call("qdrant.Collections/Get", {"collection_name": name})[1]["result"]["config"]
+
+    config = create_and_describe(local_name, settings)
+    # The answer leaves out a false `on_disk_payload`.
+    clone = {"on_disk_payload": False, **config, **config["params"]}
+    clone["optimizers_config"] = clone.pop("optimizer_config")
+    del clone["params"]
+
+    assert create_and_describe(f"{local_name}-clone", clone) == config
+    assert set(clone) == {*settings, "hnsw_config"}
+    assert clone["quantization_config"] == {"scalar": {"type": "Int8"}}
+
+
+def test_one_of_racing_creations_wins(local_server, local_name):
+    def create(_):
+        return local_server.call("qdrant.Collections/Create", {"collection_name": local_name})
+
+    with ThreadPoolExecutor(8) as pool:
+        answers = sorted(pool.map(create, range(8)), key=lambda answer: answer[0])
+
+    refusal = ("ALREADY_EXISTS", f"Wrong input: Collection `{local_name}` already exists!")
+    assert answers == [refusal] * 7 + [("OK", {"result": True})]
+
+
+def test_an_update_changes_only_what_it_names(local_client, local_name):
+    local_client.create_collection(
+        local_name,
+        optimizers_config=m.OptimizersConfigDiff(default_segment_number=3),
+        metadata={"kept": 1, "dropped": 2, "replaced": {"a": 1}},
+    )
+
+    local_client.update_collection(
+        local_name, collection_params=m.CollectionParamsDiff(read_fan_out_factor=2)
+    )
+    local_client.update_collection(
+        local_name,
+        optimizers_config=m.OptimizersConfigDiff(indexing_threshold=0),
+        collection_params=m.CollectionParamsDiff(on_disk_payload=False),
+        hnsw_config=m.HnswConfigDiff(m=0),
+        metadata={"dropped": None, "absent": None, "replaced": {"b": None}},
+    )
+
+    config = local_client.get_collection(local_name).config
+    assert config.metadata == {"kept": 1, "replaced": {"b": None}}
+    assert (config.optimizer_config.indexing_threshold, config.optimizer_config.default_segment_number) == (
+        0,
+        3,
+    )
+    assert (config.params.read_fan_out_factor, config.params.on_disk_payload) == (2, False)
+    assert (config.hnsw_config.m, config.hnsw_config.ef_construct) == (0, 100)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +147,7 @@ def test_refused_settings(local_server, local_name, settings, expected):
         ("Points/Query", {"prefetch": [{}]}, "QueryPoints.prefetch"),
         ("Points/Query", {"params": {"indexed_only": True}}, "SearchParams.indexed_only"),
         ("Points/Query", {"query": {"sample": "Random"}}, "queries other than nearest"),
+        ("Collections/Update", {"vectors_config": {}}, "UpdateCollection.vectors_config"),
         ("Points/Facet", {}, "the call Facet"),
         ("Snapshots/Create", {}, "the call Create"),
     ],

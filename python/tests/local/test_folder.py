@@ -29,14 +29,19 @@ def test_what_was_acknowledged_outlasts_the_process(local_start, tmp_path, how):
     client.delete("bare", [1])
     # Edge would replay this refused write as a point without vectors.
     client.upsert("bare", [m.PointStruct(id=3, vector={"unknown": [1.0]})], wait=False)
-    config = client.get_collection("..").config
+    client.update_collection(
+        "live", collection_params=m.CollectionParamsDiff(read_fan_out_factor=2), metadata={"k": 1}
+    )
+    client.create_payload_index("live", "a", m.IntegerIndexParams(type="integer", lookup=True, range=False))
+    before = client.get_collection("..")
 
     server.process.send_signal(how)
     assert server.process.wait(30) == (0 if how == signal.SIGTERM else -how)
     client = local_start(tmp_path).client
 
     assert [entry.name for entry in client.get_collections().collections] == ["..", "bare"]
-    assert client.get_collection("..").config == config
+    assert client.get_collection("..") == before
+    assert before.payload_schema["a"].points == 1
     assert client.scroll("live", with_vectors=True)[0] == [
         m.Record(id=1, vector=vectors, payload={"a": 1}, shard_key=7)
     ]
@@ -65,10 +70,28 @@ def test_opens_a_version_1_catalog_and_removes_what_a_crash_left(local_start, tm
     assert not list((tmp_path / "shards").iterdir())
 
 
+def test_a_version_1_folder_keeps_its_points_and_takes_an_index(local_start, tmp_path):
+    server = local_start(tmp_path)
+    server.client.create_collection("kept")
+    server.client.upsert("kept", [m.PointStruct(id=1, vector={}, payload={"a": "x"})])
+    server.process.terminate()
+    server.process.wait(30)
+    (shard,) = (tmp_path / "shards").iterdir()
+    entry = {"settings": {"collection_name": "kept"}, "shards": [{"key": None, "folder": shard.name}]}
+    catalog = {"format_version": 1, "collections": [entry], "aliases": {}}
+    (tmp_path / "catalog.json").write_text(json.dumps(catalog))
+
+    client = local_start(tmp_path).client
+    client.create_payload_index("kept", "a", "keyword")
+
+    assert client.scroll("kept")[0] == [m.Record(id=1, payload={"a": "x"})]
+    assert client.get_collection("kept").payload_schema["a"].points == 1
+
+
 @pytest.mark.parametrize(
     ("catalog", "problem"),
     [
-        ('{"format_version": 2}', "has format version 2, but this release opens versions up to 1"),
+        ('{"format_version": 3}', "has format version 3, but this release opens versions up to 2"),
         ("{", "is damaged"),
         (None, "has shards but no catalog.json"),
     ],

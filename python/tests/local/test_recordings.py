@@ -15,14 +15,11 @@ UNSERVED = {
     "batch of updates with a missing point in the middle",
     "update vectors of a missing point",
     "slice 0 of 2, which this version does not know",
-    "set metadata",
-    "payload index",
 }
 AFTER_UNSERVED = {
     "top-level keys replaced, null kept or dropped",
     "nested keys merged",
     "what that batch left",
-    "describe after both",
 }
 OWN_WORDING = {"text for a model that the server lacks"}
 VARYING_FIELDS = {

@@ -46,6 +46,13 @@ def test_several_keys_each_get_the_whole_batch(local_client, local_sharded):
     assert [entry.key for entry in local_client.list_shard_keys(local_sharded).shard_keys] == KEYS
 
 
+@pytest.mark.parametrize(("keys", "expected"), [(None, 3), (KEYS[:2], 3), (KEYS[1:], 1)])
+def test_an_estimated_count_adds_up_the_keys(local_client, local_sharded, keys, expected):
+    local_client.upsert(local_sharded, points(1, 2), shard_key_selector="1")
+    local_client.upsert(local_sharded, points(3), shard_key_selector=1)
+    assert local_client.count(local_sharded, exact=False, shard_key_selector=keys).count == expected
+
+
 def test_the_fallback_takes_only_what_has_no_shard(local_client, local_sharded):
     for point_id, target in [(1, "1"), (2, "absent")]:
         selector = m.ShardKeyWithFallback(target=target, fallback=1)
@@ -70,7 +77,7 @@ def test_a_bad_selector_writes_nothing(local_server, local_sharded):
 
 def test_a_key_is_created_once_and_only_with_custom_sharding(local_server, local_sharded):
     local_server.client.create_collection(f"{local_sharded}-auto")
-    for name, problem in [(local_sharded, "already exists"), (f"{local_sharded}-auto", "custom sharding")]:
+    for name, problem in [(local_sharded, "already exists"), (f"{local_sharded}-auto", "Auto sharding")]:
         request = {"collection_name": name, "request": {"shard_key": {"number": 1}}}
         code, message = local_server.call("qdrant.Collections/CreateShardKey", request)
         assert code == "INVALID_ARGUMENT"

@@ -7,6 +7,7 @@ from grpc import StatusCode
 
 # Edge raises plain exceptions, so only the text tells a bad request from a failing disk.
 EDGE_INPUT_ERRORS = ("Vector dimension error", "Not existing vector name", "Wrong usage of")
+EDGE_MISSING_POINT = "No point with id"
 
 
 class StartError(Exception):
@@ -17,6 +18,10 @@ class CallError(Exception):
     def __init__(self, code: StatusCode, message: str) -> None:
         super().__init__(message)
         self.code = code
+
+
+class LateError(CallError):
+    """A server finds this only as it applies a write, so with wait=false it has already answered."""
 
 
 def invalid(message: str) -> CallError:
@@ -59,6 +64,8 @@ def refuse_other_fields(message: Message, known: Container[str]) -> None:
 def to_call_error(error: BaseException) -> CallError:
     if isinstance(error, CallError):
         return error
+    if str(error).startswith(EDGE_MISSING_POINT):
+        return LateError(StatusCode.NOT_FOUND, f"Not found: {error} found")
     # Edge's constructors refuse a value with ValueError.
     if isinstance(error, ValueError) or str(error).startswith(EDGE_INPUT_ERRORS):
         return wrong_input(str(error))

@@ -9,7 +9,15 @@ from .catalog import Collection, Shard
 from .errors import CallError, bad_request, invalid, not_found, wrong_input
 from .values import ShardKey, read_shard_key
 
-Write = pb.UpsertPoints | pb.DeletePoints
+Write = (
+    pb.UpsertPoints
+    | pb.DeletePoints
+    | pb.SetPayloadPoints
+    | pb.DeletePayloadPoints
+    | pb.ClearPayloadPoints
+    | pb.UpdatePointVectors
+    | pb.DeletePointVectors
+)
 Read = pb.GetPoints | pb.ScrollPoints | pb.CountPoints | pb.QueryPoints
 
 

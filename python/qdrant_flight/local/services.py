@@ -11,7 +11,7 @@ import grpc
 from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
-from . import alias_calls, collection_calls, index_calls, read_calls, write_calls
+from . import alias_calls, collection_calls, index_calls, operations, read_calls, write_calls
 from .errors import CallError, to_call_error, unimplemented
 from .store import Store
 
@@ -36,8 +36,15 @@ COLLECTIONS_CALLS: Mapping[str, Call] = {
     "ListCollectionAliases": alias_calls.list_of_collection,
 }
 POINTS_CALLS: Mapping[str, Call] = {
-    "Upsert": write_calls.upsert,
-    "Delete": write_calls.delete,
+    "Upsert": write_calls.single(operations.upsert),
+    "Delete": write_calls.single(operations.delete),
+    "SetPayload": write_calls.single(operations.set_payload),
+    "OverwritePayload": write_calls.single(operations.overwrite_payload),
+    "DeletePayload": write_calls.single(operations.delete_payload),
+    "ClearPayload": write_calls.single(operations.clear_payload),
+    "UpdateVectors": write_calls.single(operations.update_vectors),
+    "DeleteVectors": write_calls.single(operations.delete_vectors),
+    "UpdateBatch": write_calls.batch,
     "CreateFieldIndex": index_calls.create,
     "DeleteFieldIndex": index_calls.delete,
     "Get": read_calls.get,

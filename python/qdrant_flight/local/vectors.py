@@ -14,7 +14,7 @@ from .errors import CallError, invalid, invalid_field, refuse_other_fields, unim
 BM25_MODELS = ("qdrant/bm25", "bm25")
 
 
-def read_point_vectors(point: pb.PointStruct, index: int) -> dict[str, edge.NamedVector]:
+def read_point_vectors(point: pb.PointStruct | pb.PointVectors, index: int) -> dict[str, edge.NamedVector]:
     match point.vectors.WhichOneof("vectors_options"):
         case "vector":
             return {"": read_vector(point.vectors.vector, index)}

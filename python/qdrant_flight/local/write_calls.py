@@ -1,118 +1,105 @@
-"""The calls of the Points service that change points."""
+"""The calls of the Points service that change points. A single change is a batch of one."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import qdrant_edge as edge
 from qdrant_client import grpc as pb
 
-from .catalog import Shard
-from .errors import invalid, refuse_other_fields, unimplemented, wrong_input
-from .filters import read_filter
-from .routing import shards_to_write
-from .settings import check_strict_limit, dense_params
+from . import operations
+from .catalog import Collection
+from .errors import LateError, invalid, invalid_field, refuse_other_fields, to_call_error, unimplemented
+from .routing import Write, shards_to_write
 from .store import Store
-from .values import read_id, read_payload
-from .vectors import read_point_vectors
+from .values import present_fields
 
-WRITE_FIELDS = ("collection_name", "points", "wait", "ordering", "shard_key_selector", "timeout")
-UPDATE_MODES = {
-    pb.Upsert: edge.UpdateMode.Upsert,
-    pb.InsertOnly: edge.UpdateMode.InsertOnly,
-    pb.UpdateOnly: edge.UpdateMode.UpdateOnly,
+Translate = Callable[[Any, pb.CreateCollection], edge.UpdateOperation]
+
+# Each kind of operation in a batch has the same fields as the request of its own call.
+BATCH_KINDS: Mapping[str, tuple[Translate, type[Write]]] = {
+    "upsert": (operations.upsert, pb.UpsertPoints),
+    "delete_points": (operations.delete, pb.DeletePoints),
+    "set_payload": (operations.set_payload, pb.SetPayloadPoints),
+    "overwrite_payload": (operations.overwrite_payload, pb.SetPayloadPoints),
+    "delete_payload": (operations.delete_payload, pb.DeletePayloadPoints),
+    "clear_payload": (operations.clear_payload, pb.ClearPayloadPoints),
+    "update_vectors": (operations.update_vectors, pb.UpdatePointVectors),
+    "delete_vectors": (operations.delete_vectors, pb.DeletePointVectors),
 }
-
-PointVectors = Mapping[str, "edge.NamedVector"]
 
 logger = logging.getLogger(__name__)
 
 
-def upsert(store: Store, request: pb.UpsertPoints) -> pb.PointsOperationResponse:
-    refuse_other_fields(request, {*WRITE_FIELDS, "update_mode", "update_filter"})
-    if request.update_mode not in UPDATE_MODES:
-        raise unimplemented(f"update mode {request.update_mode}")
-    vectors = [read_point_vectors(point, index) for index, point in enumerate(request.points)]
-    points = [
-        edge.Point(read_id(point.id), point_vectors, read_payload(point.payload))
-        for point, point_vectors in zip(request.points, vectors, strict=True)
-    ]
-    collection = store.collection(request.collection_name)
-    if not points:
-        raise invalid("Bad request: Empty update request")
-    check_strict_limit(collection.settings, "upsert_max_batchsize", "upsert limit", len(points))
-    shards = shards_to_write(collection, request)
-    check_dimensions(collection.settings, vectors)
+def single(translate: Translate) -> Callable[[Store, Write], pb.PointsOperationResponse]:
+    def call(store: Store, request: Write) -> pb.PointsOperationResponse:
+        write(store, store.collection(request.collection_name), [(translate, request)], wait=request.wait)
+        return pb.PointsOperationResponse(result=result(wait=request.wait))
 
-    # Edge logs a write before it checks it, and replays a refused one without the vectors it does not know.
-    if mismatch := find_mismatch(collection.settings, vectors):
-        if request.wait:
-            raise wrong_input(mismatch)
-        # A server finds these only after it has answered.
-        logger.warning("An upsert into %r with wait=false was dropped: %s", collection.name, mismatch)
-        return answer(wait=False)
-
-    condition = read_filter(request.update_filter) if request.HasField("update_filter") else None
-    mode = UPDATE_MODES[request.update_mode] if request.update_mode != pb.Upsert else None
-    return apply(
-        store, shards, edge.UpdateOperation.upsert_points(points, condition, mode), wait=request.wait
-    )
+    return call
 
 
-def delete(store: Store, request: pb.DeletePoints) -> pb.PointsOperationResponse:
-    refuse_other_fields(request, WRITE_FIELDS)
-    match request.points.WhichOneof("points_selector_one_of"):
-        case "points" if request.points.points.ids:
-            operation = edge.UpdateOperation.delete_points([*map(read_id, request.points.points.ids)])
-        case "filter":
-            operation = edge.UpdateOperation.delete_points_by_filter(read_filter(request.points.filter))
-        case _:
-            raise invalid("Bad request: Empty update request")
-    shards = shards_to_write(store.collection(request.collection_name), request)
-    return apply(store, shards, operation, wait=request.wait)
+def batch(store: Store, request: pb.UpdateBatchPoints) -> pb.UpdateBatchResponse:
+    refuse_other_fields(request, {*operations.WRITE_FIELDS, "operations"})
+    if not request.operations:
+        raise invalid_field("operations", "value [] invalid, must be at least 1 characters")
+    # Read as they run: on a server too, those before a malformed one are applied.
+    changes = map(read_batch_operation, request.operations)
+    write(store, store.collection(request.collection_name), changes, wait=request.wait)
+    return pb.UpdateBatchResponse(result=[result(wait=request.wait)] * len(request.operations))
 
 
-def apply(
-    store: Store, shards: Sequence[Shard], operation: edge.UpdateOperation, *, wait: bool
-) -> pb.PointsOperationResponse:
-    for shard in shards:
-        engine = store.engine(shard)
-        engine.update(operation)
+def read_batch_operation(operation: pb.PointsUpdateOperation) -> tuple[Translate, Write]:
+    match operation.WhichOneof("operation"):
+        case None:
+            raise invalid("Operation is missing")
+        case "delete_deprecated":
+            return operations.delete, pb.DeletePoints(points=operation.delete_deprecated)
+        case "clear_payload_deprecated":
+            return operations.clear_payload, pb.ClearPayloadPoints(points=operation.clear_payload_deprecated)
+        case kind if kind in BATCH_KINDS:
+            translate, request_type = BATCH_KINDS[kind]
+            return translate, request_type(**present_fields(getattr(operation, kind)))
+        case kind:
+            raise unimplemented(f"PointsUpdateOperation.{kind}")
+
+
+def write(
+    store: Store, collection: Collection, changes: Iterable[tuple[Translate, Write]], *, wait: bool
+) -> None:
+    touched: set[edge.EdgeShard] = set()
+    try:
+        for translate, request in changes:
+            engines = [store.engine(shard) for shard in shards_to_write(collection, request)]
+            touched.update(engines)
+            try:
+                apply(translate(request, collection.settings), engines)
+            except LateError as error:
+                if wait:
+                    raise
+                logger.warning("A write to %r with wait=false failed: %s", collection.name, error)
+    finally:
+        # What came before a failure stays, so it must last too.
         if wait:
-            engine.flush()
-    return answer(wait=wait)
+            for engine in touched:
+                engine.flush()
 
 
-def answer(*, wait: bool) -> pb.PointsOperationResponse:
-    return pb.PointsOperationResponse(
-        result=pb.UpdateResult(status=pb.Completed if wait else pb.Acknowledged)
-    )
+def apply(operation: edge.UpdateOperation, engines: Sequence[edge.EdgeShard]) -> None:
+    """A point that one shard lacks does not keep the operation from the others."""
+    failures = []
+    for engine in engines:
+        try:
+            engine.update(operation)
+        except Exception as error:
+            if not isinstance(failure := to_call_error(error), LateError):
+                raise
+            failures.append(failure)
+    if failures:
+        raise failures[0]
 
 
-def check_dimensions(settings: pb.CreateCollection, points: Sequence[PointVectors]) -> None:
-    for name, params in dense_params(settings).items():
-        for vectors in points:
-            vector = vectors.get(name)
-            if not isinstance(vector, list):
-                continue
-            size = len(vector[0]) if isinstance(vector[0], list) else len(vector)
-            if size != params.size:
-                raise wrong_input(
-                    f"Vector dimension error: expected dim: {params.size}, got {size} for vector '{name}'"
-                )
-
-
-def find_mismatch(settings: pb.CreateCollection, points: Sequence[PointVectors]) -> str | None:
-    """Describes the first vector whose name or kind the collection lacks."""
-    dense, sparse = dense_params(settings), set(settings.sparse_vectors_config.map)
-    multi = {name for name, params in dense.items() if params.HasField("multivector_config")}
-    for vectors in points:
-        for name, vector in vectors.items():
-            if name not in dense and name not in sparse:
-                return f"Not existing vector name error: {name}"
-            if isinstance(vector, edge.SparseVector) != (name in sparse):
-                return "Conversion between sparse and regular vectors failed"
-            if isinstance(vector, list) and isinstance(vector[0], list) and name not in multi:
-                return "Conversion between multi and regular vectors failed"
-    return None
+def result(*, wait: bool) -> pb.UpdateResult:
+    return pb.UpdateResult(status=pb.Completed if wait else pb.Acknowledged)

@@ -1,6 +1,7 @@
 import json
 import signal
 
+import grpc
 import pytest
 from qdrant_client import models as m
 
@@ -47,6 +48,23 @@ def test_what_was_acknowledged_outlasts_the_process(local_start, tmp_path, how):
     ]
     assert [point.id for point in client.scroll("bare")[0]] == [2]
     assert len(list((tmp_path / "shards").iterdir())) == 3
+
+
+def test_a_failed_batch_is_the_same_after_a_kill(local_start, tmp_path):
+    server = local_start(tmp_path)
+    client = server.client
+    client.create_collection("c")
+    client.upsert("c", [m.PointStruct(id=n, vector={}) for n in (1, 3)])
+    operations = [m.SetPayloadOperation(set_payload={"payload": {"a": 1}, "points": [n]}) for n in (1, 2, 3)]
+    with pytest.raises(grpc.RpcError, match="No point with id 2 found"):
+        client.batch_update_points("c", operations)
+    # Edge has logged the refused operation, and must not replay it on this point.
+    client.upsert("c", [m.PointStruct(id=2, vector={})])
+
+    server.process.kill()
+    server.process.wait(30)
+
+    assert [point.payload for point in local_start(tmp_path).client.scroll("c")[0]] == [{"a": 1}, {}, {}]
 
 
 def test_opens_a_version_1_catalog_and_removes_what_a_crash_left(local_start, tmp_path):

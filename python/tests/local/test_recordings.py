@@ -7,20 +7,7 @@ import pytest
 
 RECORDINGS = Path(__file__).resolve().parents[4] / "shared" / "qdrant-recordings" / "behaviour.jsonl"
 
-UNSERVED = {
-    "set payload",
-    "set payload under a key",
-    "set payload on a missing point",
-    "set payload on a missing point, by filter",
-    "batch of updates with a missing point in the middle",
-    "update vectors of a missing point",
-    "slice 0 of 2, which this version does not know",
-}
-AFTER_UNSERVED = {
-    "top-level keys replaced, null kept or dropped",
-    "nested keys merged",
-    "what that batch left",
-}
+UNSERVED = {"slice 0 of 2, which this version does not know"}
 OWN_WORDING = {"text for a model that the server lacks"}
 VARYING_FIELDS = {
     "qdrant.Collections/CollectionClusterInfo": "peer_id",
@@ -40,7 +27,7 @@ def without(value, field):
 @pytest.mark.skipif(not RECORDINGS.exists(), reason="the recordings of a Qdrant server are not present")
 def test_answers_as_the_recorded_server_did(local_start, tmp_path, subtests):
     exchanges = [json.loads(line) for line in RECORDINGS.read_text().splitlines()]
-    assert {exchange["case"] for exchange in exchanges} >= UNSERVED | AFTER_UNSERVED | OWN_WORDING
+    assert {exchange["case"] for exchange in exchanges} >= UNSERVED | OWN_WORDING
     server = local_start(tmp_path)
 
     for exchange in exchanges:
@@ -51,7 +38,7 @@ def test_answers_as_the_recorded_server_did(local_start, tmp_path, subtests):
         with subtests.test(case):
             if case in UNSERVED:
                 assert code == "UNIMPLEMENTED"
-            elif case in AFTER_UNSERVED | OWN_WORDING:
+            elif case in OWN_WORDING:
                 assert code == exchange["code"]
                 assert answer != recorded, "this case now matches and needs no exception"
             else:

@@ -4,7 +4,7 @@ import { OPTION_GROUPS, PREFIXED_OPTIONS } from "../dist/src/load/options/defini
 const prefixed = Object.entries(PREFIXED_OPTIONS).map(([prefix, option]) => [`${prefix}:<name>`, option]);
 
 function section([title, options]) {
-  const rows = [...Object.entries(options), ...(title === "Vectors" ? prefixed : [])].map(
+  const rows = [...Object.entries(options), ...prefixed.filter(([, { group }]) => group === title)].map(
     ([key, option]) => `| \`${key}\` | ${option.kind.expected} | ${option.default ?? ""} | ${option.about} |`,
   );
   return [`## ${title}`, "", "| Option | Value | Default | Meaning |", "|---|---|---|---|", ...rows].join(

@@ -5,6 +5,7 @@ export type ErrorCode =
   | "NOT_FOUND"
   | "PERMISSION_DENIED"
   | "RESOURCE_EXHAUSTED"
+  | "FAILED_PRECONDITION"
   | "UNIMPLEMENTED"
   | "INTERNAL"
   | "UNAVAILABLE"
@@ -27,6 +28,22 @@ export function invalid(message: string): GatewayError {
 
 export function pastLimit(message: string): GatewayError {
   return new GatewayError("RESOURCE_EXHAUSTED", message);
+}
+
+/** The request is sound, but what is in Qdrant does not allow it. */
+export function notNow(message: string): GatewayError {
+  return new GatewayError("FAILED_PRECONDITION", message);
+}
+
+export function hasCode(thrown: unknown, ...codes: ErrorCode[]): boolean {
+  return thrown instanceof GatewayError && codes.includes(thrown.code);
+}
+
+/** For `catch`: an error with one of these codes gives undefined, and any other is thrown on. */
+export function unless(...codes: ErrorCode[]): (thrown: unknown) => undefined {
+  return (thrown) => {
+    if (!hasCode(thrown, ...codes)) throw thrown;
+  };
 }
 
 export function toGatewayError(thrown: unknown): GatewayError {

@@ -24,3 +24,6 @@ export const MAX_PAYLOAD_DEPTH = 30;
 
 /** The JSON of a load's options. */
 export const MAX_COMMAND_BYTES = 4 * MiB;
+
+/** A load creates no shard key in a collection that has this many. A wrong column would flood the cluster. */
+export const MAX_CREATED_SHARD_KEYS = 1000;

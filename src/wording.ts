@@ -10,6 +10,12 @@ export function quote(text: string): string {
   return JSON.stringify(shown.toWellFormed());
 }
 
+export function describeJson(value: unknown): string {
+  if (typeof value === "string") return quote(value);
+  if (Array.isArray(value)) return "a list that does not fit";
+  return typeof value === "object" && value !== null ? "an object" : String(value);
+}
+
 export function listOf(items: readonly string[]): string {
   if (items.length === 0) return "none";
   const shown = items.slice(0, MAX_LISTED).join(", ");

@@ -1,14 +1,14 @@
 import { fromBinary, fromJson, toJsonString } from "@bufbuild/protobuf";
-import { PointIdSchema, PointStructSchema, UpsertPointsSchema } from "@qdrant/js-client-grpc";
+import { PointIdSchema, PointStructSchema, UpsertPointsSchema, ValueSchema } from "@qdrant/js-client-grpc";
 import { describe, expect, test } from "vitest";
 import { GatewayError } from "../src/errors.js";
 import { encodeLoad, randomLoads, seededRandom } from "./support/loads.js";
 
 const loads = randomLoads(400);
 
-function decode({ bytes, count }) {
+function decode({ bytes, rows }) {
   const { points } = fromBinary(UpsertPointsSchema, bytes);
-  expect(points).toHaveLength(count);
+  expect(points).toHaveLength(rows.length);
   return points;
 }
 
@@ -18,10 +18,13 @@ describe("over random schemas with nulls and slices", () => {
     (outputBytes) => {
       for (const load of loads) {
         const pieces = [...encodeLoad(load, { laneCount: 1, outputBytes })];
-        expect(pieces.find(({ badRow }) => badRow)?.badRow, `seed ${load.seed}`).toBeUndefined();
+        expect(
+          pieces.flatMap(({ badRows }) => badRows),
+          `seed ${load.seed}`,
+        ).toEqual([]);
         const expected = load.points.map((point) => fromJson(PointStructSchema, point));
         expect(
-          pieces.flatMap(({ lanes }) => decode(lanes[0])),
+          pieces.flatMap(({ runs }) => runs.flatMap(decode)),
           `seed ${load.seed}`,
         ).toEqual(expected);
       }
@@ -34,7 +37,8 @@ describe("over random schemas with nulls and slices", () => {
       const keyOf = (id) => toJsonString(PointIdSchema, id);
       const rowOf = new Map(load.points.map(({ id }, row) => [keyOf(fromJson(PointIdSchema, id)), row]));
       const pieces = [...encodeLoad(load, { laneCount: 4, outputBytes: 5000 })];
-      const lanes = totals.map((_, lane) => pieces.flatMap(({ lanes }) => decode(lanes[lane])));
+      const runs = pieces.flatMap((piece) => piece.runs);
+      const lanes = totals.map((_, lane) => runs.filter((run) => run.lane === lane).flatMap(decode));
       const rows = lanes.map((points) => points.map(({ id }) => rowOf.get(keyOf(id))));
 
       const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
@@ -60,8 +64,14 @@ test("a mutated stream gives valid points or an error for the user, and nothing 
       part[random(part.length)] = [0, 0xff, random(256)][random(3)];
 
     try {
-      for (const { lanes } of encodeLoad({ ...load, messages }, { laneCount: 1, outputBytes: 100_000 }))
-        decode(lanes[0]);
+      for (const { runs, badRows } of encodeLoad(
+        { ...load, messages },
+        { laneCount: 1, outputBytes: 100_000 },
+      )) {
+        runs.forEach(decode);
+        for (const { values } of badRows)
+          expect(fromBinary(ValueSchema, values).kind.case).toBe("structValue");
+      }
       outcomes.encoded++;
     } catch (error) {
       expect(error, `seed ${seed}: ${error.stack}`).toBeInstanceOf(GatewayError);

@@ -79,7 +79,7 @@ beforeAll(async () => {
   qdrant = http2.createServer().on("stream", (stream, headers) => {
     stream.on("error", () => {}).resume();
     if (headers[":path"].endsWith("/Upsert")) stream.on("end", () => (faults.shift() ?? complete)(stream));
-    else reply(stream, GetCollectionInfoResponseSchema, {});
+    else reply(stream, GetCollectionInfoResponseSchema, { result: {} });
   });
   await once(qdrant.listen(0, "127.0.0.1"), "listening");
   cluster = new Cluster([`http://127.0.0.1:${qdrant.address().port}`], log);

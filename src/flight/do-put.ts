@@ -37,8 +37,9 @@ export async function doPut(
     }
     if (!load) throw invalid("The stream is empty. Send a descriptor and a schema, even for no rows.");
 
-    const result = await load.finish();
-    gateway.log.info({ collection: load.options.collection_name, ...result }, "Load finished");
+    const result = await load.finish(hasEndMarker);
+    const { rejected: _, ...counts } = result;
+    gateway.log.info({ collection: load.options.collection_name, ...counts }, "Load finished");
     call.write({ appMetadata: Buffer.from(JSON.stringify(result)) });
     call.end();
   } catch (thrown) {

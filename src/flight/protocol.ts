@@ -19,6 +19,20 @@ export interface PutResult {
   appMetadata: Buffer;
 }
 
+export interface Action {
+  type: string;
+  body: Buffer;
+}
+
+export interface ActionType {
+  type: string;
+  description: string;
+}
+
+export interface Result {
+  body: Buffer;
+}
+
 const PROTO_FILE = fileURLToPath(new URL("../../../proto/flight.proto", import.meta.url));
 
 export const FLIGHT_SERVICE = loadSync(PROTO_FILE, { defaults: true, enums: String })[

@@ -1,12 +1,14 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Server as Listener } from "node:net";
 import { promisify } from "node:util";
-import { Server, ServerCredentials } from "@grpc/grpc-js";
+import { Server, ServerCredentials, type ServerWritableStream } from "@grpc/grpc-js";
 import type { Gateway } from "../load/gateway.js";
+import { doAction, listActions } from "./actions.js";
 import { Activity } from "./activity.js";
 import { doPut } from "./do-put.js";
 import { widenWindows } from "./grpc-internals.js";
-import { FLIGHT_SERVICE } from "./protocol.js";
+import { type Action, type ActionType, FLIGHT_SERVICE, type Result } from "./protocol.js";
+import { answer } from "./streams.js";
 
 /** Pings find a client whose machine has gone, and which would otherwise hold its memory for ever. */
 const KEEPALIVE = { "grpc.keepalive_time_ms": 60_000, "grpc.keepalive_timeout_ms": 60_000 };
@@ -29,6 +31,14 @@ export async function startFlightServer(endpoint: Endpoint, gateway: Gateway): P
   widenWindows(server);
   server.addService(FLIGHT_SERVICE, {
     DoPut: (call: Parameters<typeof doPut>[0]) => activity.during(doPut(call, gateway)),
+    DoAction: (call: ServerWritableStream<Action, Result>) =>
+      activity.during(
+        answer(call, gateway.log, async () => [
+          { body: await doAction(call.request, call.metadata, gateway) },
+        ]),
+      ),
+    ListActions: (call: ServerWritableStream<unknown, ActionType>) =>
+      answer(call, gateway.log, async () => listActions()),
   });
 
   // A listener of our own, because a client that has just connected must not find the server stopping.

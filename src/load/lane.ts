@@ -1,4 +1,5 @@
 import { type EncodedPoints, pointEnd, splitPoints } from "../points/encoded-points.js";
+import type { ShardKey } from "../qdrant/shard-keys.js";
 
 export interface RequestLimits {
   points: number;
@@ -7,12 +8,13 @@ export interface RequestLimits {
 
 /** Points in a borrowed buffer. */
 export interface Parcel extends EncodedPoints {
+  key: ShardKey | undefined;
   /** Says that so many of the points are needed no more, and whether their memory may be written over. */
   done(count: number, reuse: boolean): void;
 }
 
-/** Sends one request, and says whether that took a single attempt. It never rejects. */
-export type Send = (parts: Uint8Array[], points: number) => Promise<boolean>;
+/** Sends one request, and says whether its memory may be written over. It never rejects. */
+export type Send = (key: ShardKey | undefined, points: EncodedPoints[]) => Promise<boolean>;
 
 /** How long a request that is not full waits for more points. */
 const LINGER_MS = 250;
@@ -21,7 +23,7 @@ const REQUESTS_AHEAD = 2;
 
 /** A queue with one request in flight, so that the points which share a lane keep their order. */
 export class Lane {
-  readonly #queue: Parcel[] = [];
+  #queue: Parcel[] = [];
   readonly #queued = { points: 0, bytes: 0 };
   #inFlight: Promise<void> | undefined;
   #isFlushing = false;
@@ -34,7 +36,7 @@ export class Lane {
 
   push(parcel: Parcel): void {
     this.#queue.push(parcel);
-    this.#queued.points += parcel.count;
+    this.#queued.points += parcel.rows.length;
     this.#queued.bytes += parcel.bytes.length;
     this.#sendIfDue();
   }
@@ -47,7 +49,7 @@ export class Lane {
 
   /** Drops what is queued. The request in flight runs on. */
   discard(): void {
-    for (const parcel of this.#queue.splice(0)) parcel.done(parcel.count, true);
+    for (const parcel of this.#queue.splice(0)) parcel.done(parcel.rows.length, true);
     Object.assign(this.#queued, { points: 0, bytes: 0 });
     clearTimeout(this.#linger);
   }
@@ -76,32 +78,33 @@ export class Lane {
     this.#linger = undefined;
 
     const request = this.#takeRequest();
-    const points = request.reduce((sum, { count }) => sum + count, 0);
-    const parts = request.map(({ bytes }) => bytes);
-    this.#inFlight = this.send(parts, points).then((wasSentOnce) => {
-      // An abandoned attempt may still be reading the bytes, and must not send other points' instead.
-      for (const parcel of request) parcel.done(parcel.count, wasSentOnce);
+    this.#inFlight = this.send(request[0]?.key, request).then((reuse) => {
+      for (const parcel of request) parcel.done(parcel.rows.length, reuse);
       this.#inFlight = undefined;
       this.#sendIfDue();
     });
   }
 
+  /** A request carries one shard key: that of the points that have waited longest. */
   #takeRequest(): Parcel[] {
+    const key = this.#queue[0]?.key;
     const request: Parcel[] = [];
     const room = { ...this.limits };
-    for (let parcel = this.#queue[0]; parcel; parcel = this.#queue[0]) {
+    this.#queue = this.#queue.flatMap((parcel) => {
+      if (parcel.key !== key || room.points === 0) return [parcel];
       // A point that is larger than a whole request goes alone.
       const maxBytes = request.length === 0 ? Math.max(room.bytes, pointEnd(parcel.bytes, 0)) : room.bytes;
       const [head, tail] = splitPoints(parcel, room.points, maxBytes);
-      if (head.count === 0) break;
-      request.push({ ...parcel, ...head });
+      if (head.rows.length > 0) request.push({ ...parcel, ...head });
       for (const tally of [room, this.#queued]) {
-        tally.points -= head.count;
+        tally.points -= head.rows.length;
         tally.bytes -= head.bytes.length;
       }
-      if (tail.count === 0) this.#queue.shift();
-      else this.#queue[0] = { ...parcel, ...tail };
-    }
+      if (tail.rows.length === 0) return [];
+      // A later point must not overtake these just because it is smaller.
+      room.points = 0;
+      return [{ ...parcel, ...tail }];
+    });
     return request;
   }
 }

@@ -1,31 +1,51 @@
 import { damaged } from "../arrow/damaged.js";
 import { readMessage } from "../arrow/message.js";
-import type { Field } from "../arrow/types.js";
-import { GatewayError, invalid, toGatewayError } from "../errors.js";
-import type { CallOptions } from "../qdrant/cluster.js";
-import { describeCollection } from "../qdrant/collections.js";
+import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../errors.js";
+import { QdrantError } from "../qdrant/call-error.js";
+import type { Client } from "../qdrant/client.js";
 import { counted } from "../wording.js";
 import type { Lease } from "./buffer-pool.js";
-import { callOptionsFor, type Gateway } from "./gateway.js";
+import { openDeadLetters } from "./dead-letters.js";
+import { clientFor, type Gateway } from "./gateway.js";
+import { type Job, jobOf } from "./jobs/job.js";
+import { abortJob, commitJob } from "./jobs/jobs.js";
+import { jobEnded } from "./jobs/staging.js";
 import type { Options } from "./options/definitions.js";
 import { Pipeline } from "./pipeline.js";
-import { type Plan, planLoad } from "./plan/plan.js";
+import { Preparation } from "./preparation.js";
+import { type Reject, Rejects } from "./rejects.js";
 import { Sender } from "./sender.js";
+import { type Records, Unpacker } from "./unpacker.js";
+import { Delivery } from "./writes/delivery.js";
 
 /** The reply to a load, in the names that clients read. */
 export interface LoadResult {
   rows_received: number;
   rows_written: number;
   rows_rejected: number;
-  rejected: { row: number; column: string; reason: string }[];
+  rejected: Reject[];
   nans_nulled: number;
   warnings: string[];
 }
 
-/** One stream of Arrow messages into one collection. Call `finish` at its end, or `fail` after any error. */
+interface Stages {
+  pipeline: Pipeline;
+  sender: Sender;
+  delivery: Delivery;
+  rejects: Rejects;
+}
+
+/**
+ * One stream of Arrow messages into one collection. Call `finish` at its end, or `fail` after any error.
+ * Without a `job_id` it is a job of its own, which it commits or aborts itself.
+ */
 export class Load {
-  readonly #callOptions: CallOptions;
-  #stages: { plan: Plan; pipeline: Pipeline; sender: Sender } | undefined;
+  rowsReceived = 0;
+  readonly #client: Client;
+  readonly #job: Job;
+  readonly #unpacker: Unpacker;
+  #preparation: Preparation | undefined;
+  #stages: Stages | undefined;
 
   /** The load aborts the controller when a request fails, so that whoever feeds it stops waiting for input. */
   constructor(
@@ -33,60 +53,109 @@ export class Load {
     private readonly gateway: Gateway,
     private readonly controller: AbortController,
   ) {
-    this.#callOptions = callOptionsFor(gateway, options, controller.signal);
+    this.#client = clientFor(gateway, options, controller.signal);
+    this.#job = jobOf(options);
+    this.#unpacker = new Unpacker(gateway, controller.signal, (records) => this.#acceptRecords(records));
   }
 
-  get rowsReceived(): number {
-    return this.#stages?.pipeline.rowsReceived ?? 0;
-  }
-
-  /**
-   * Returns when the load has room for more. The body lies in the lease's buffer, which stays the
-   * caller's.
-   */
+  /** Returns when the load has room for more. The body lies in the lease's buffer, which stays the caller's. */
   async accept(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
     const message = readMessage(header, body.length);
-    if (message.kind === "schema") {
-      if (this.#stages) throw damaged("it has a second schema");
-      this.#stages = await this.#start(message.fields);
-    } else {
-      if (!this.#stages) throw damaged("a batch comes before the schema");
-      await this.#stages.pipeline.accept(message, body, lease);
+    if (message.kind !== "schema") {
+      if (!this.#preparation) throw damaged("a batch comes before the schema");
+      return this.#unpacker.accept(message, body, lease);
     }
+    if (this.#preparation) throw damaged("it has a second schema");
+    this.#preparation = new Preparation(this.#client, this.options, this.#job, message.fields, header);
+    await this.#preparation.survey();
+    if (!this.#preparation.sample) await this.#start(this.#preparation);
   }
 
-  async finish(): Promise<LoadResult> {
-    if (!this.#stages) throw invalid("The stream ended before its schema. Send a schema, even for no rows.");
-    const { plan, pipeline, sender } = this.#stages;
-    await sender.finish();
+  /** `isWhole` says that the client has confirmed the end, which a crash can otherwise look like. */
+  async finish(isWhole: boolean): Promise<LoadResult> {
+    const preparation = this.#preparation;
+    if (!preparation) throw invalid("The stream ended before its schema. Send a schema, even for no rows.");
+    if (!isWhole && this.options.mode === "overwrite" && !this.options.dry_run) {
+      throw invalid(
+        'The stream ended without the marker {"rows": N}, which an overwrite needs. Send it last.',
+      );
+    }
+    if (!this.#stages && this.rowsReceived > 0) await this.#start(preparation);
+    if (!this.#stages) preparation.giveUp();
+
+    const { pipeline, sender, delivery, rejects } = this.#stages ?? {};
+    await sender?.drain();
+    this.controller.signal.throwIfAborted();
+    await delivery?.finish();
+    const totals = { written: delivery?.written ?? 0, rejected: rejects?.count ?? 0 };
+    await preparation.close();
+    const warnings = this.#hasOwnJob
+      ? await commitJob(this.#client.detached(), this.options, this.#job, totals)
+      : [];
     return {
-      rows_received: pipeline.rowsReceived,
-      rows_written: sender.written,
-      rows_rejected: 0,
-      rejected: [],
-      nans_nulled: pipeline.nanCount,
-      warnings: plan.warnings,
+      rows_received: this.rowsReceived,
+      rows_written: totals.written,
+      rows_rejected: totals.rejected,
+      rejected: rejects?.listed ?? [],
+      nans_nulled: pipeline?.nanCount ?? 0,
+      warnings: [...preparation.warnings, ...warnings],
     };
   }
 
-  /** Stops the load, and gives its first error with what had been written by then. */
+  /** Stops the load, and gives its first error with what has become of the collection. */
   async fail(thrown: unknown): Promise<GatewayError> {
     this.controller.abort(thrown);
-    const error = toGatewayError(this.controller.signal.reason);
-    if (!this.#stages) return error;
+    const { reason } = this.controller.signal;
+    const isShutOut =
+      this.options.mode === "overwrite" && reason instanceof QdrantError && hasCode(reason, "NOT_FOUND");
+    const error = isShutOut ? jobEnded(this.#job) : toGatewayError(reason);
 
-    const { sender } = this.#stages;
-    await sender.drain();
-    const written = `${counted(sender.written, "row")} had been written`;
-    const unconfirmed = sender.unconfirmed > 0 ? `, and up to ${sender.unconfirmed} more may have been` : "";
-    return new GatewayError(error.code, `${error.message} ${written}${unconfirmed}.`, { cause: error.cause });
+    await this.#stages?.sender.drain();
+    await this.#preparation?.close();
+    const untidy = this.#hasOwnJob
+      ? await abortJob(this.#client.forTidying(), this.options, this.#job).catch(messageOf)
+      : undefined;
+    const outcome = this.#describeOutcome(untidy ?? undefined);
+    return new GatewayError(error.code, [error.message, ...outcome].join(" "), { cause: error.cause });
   }
 
-  async #start(fields: Field[]) {
+  /** Whether there is something in Qdrant that this stream alone must commit or abort. */
+  get #hasOwnJob(): boolean {
+    return !this.#job.isShared && this.#preparation?.hasBegunJob === true;
+  }
+
+  async #acceptRecords(records: Records): Promise<void> {
+    const preparation = this.#preparation as Preparation;
+    this.rowsReceived += records.batch.layout.rows;
+    if (!this.#stages && preparation.sample?.keeps(records)) return;
+    const { pipeline } = this.#stages ?? (await this.#start(preparation));
+    await pipeline.accept(records);
+  }
+
+  async #start(preparation: Preparation): Promise<Stages> {
     const { gateway, controller, options } = this;
-    const collection = await describeCollection(gateway.cluster, options.collection_name, this.#callOptions);
-    const plan = planLoad(options, fields, collection);
-    const sender = new Sender(plan, gateway.cluster, this.#callOptions, (error) => controller.abort(error));
-    return { plan, sender, pipeline: new Pipeline(plan.mapping, sender, gateway, controller.signal) };
+    const rejects = new Rejects(options, await openDeadLetters(this.#client, options));
+    const { plan, collection } = await preparation.open();
+    const delivery = new Delivery(this.#client, options, plan, collection, rejects);
+    const sender = new Sender(plan.requestLimits, delivery, controller);
+    const pipeline = new Pipeline(plan.mapping, sender, rejects, gateway, controller.signal);
+    this.#stages = { pipeline, sender, delivery, rejects };
+    for (const records of preparation.sample?.held.splice(0) ?? []) await pipeline.accept(records);
+    return this.#stages;
+  }
+
+  /** `untidy` is why the job could not be aborted. */
+  #describeOutcome(untidy: string | undefined): string[] {
+    const isOverwrite = this.options.mode === "overwrite";
+    if (isOverwrite && untidy) return [`Its staging collection is still there. ${untidy}`];
+    if (!this.#stages || this.options.dry_run) return [];
+    if (isOverwrite) return this.#job.isShared ? [] : ["The collection is as it was."];
+
+    const { written, unconfirmed } = this.#stages.delivery;
+    const more = unconfirmed > 0 ? `, and up to ${unconfirmed} more may have been` : "";
+    return [
+      `${counted(written, "row")} had been written${more}.`,
+      ...(untidy ? ["Indexing is still paused."] : []),
+    ];
   }
 }

@@ -1,83 +1,56 @@
-import { decompressedSize } from "../arrow/compression.js";
-import { addDictionaryPart, type Dictionaries } from "../arrow/dictionaries.js";
-import type { Batch, Message } from "../arrow/message.js";
-import { type GatewayError, invalid } from "../errors.js";
 import { MiB } from "../limits.js";
+import type { Piece } from "../points/encode.js";
+import { countOf } from "../points/encoded-points.js";
 import { RepeatCounter } from "../points/ids/repeats.js";
 import type { PointMapping } from "../points/mapping.js";
-import type { BadRow } from "../points/point.js";
-import { quote } from "../wording.js";
 import type { Lease } from "./buffer-pool.js";
 import type { Gateway } from "./gateway.js";
+import type { Rejects } from "./rejects.js";
 import { LANE_COUNT, type Sender } from "./sender.js";
+import type { Records } from "./unpacker.js";
 
 /** About what tags, lengths and keys add to a row, until real points have been seen. */
 const GUESSED_OVERHEAD_BYTES = 128;
-/** What one task encodes at most, unless a point is larger than a lane's share of it. */
+/** Rows differ, and a few that do not fit would cost a task of their own. */
+const SPARE_SHARE = 1.05;
+/** What one task encodes at most, unless a point is larger. */
 const MAX_PIECE_BYTES = 4 * MiB;
 
 /** Takes one stream's batches through the workers to its sender, one at a time and in order. */
 export class Pipeline {
-  rowsReceived = 0;
   nanCount = 0;
-  readonly #dictionaries: Dictionaries = new Map();
+  #rowsBefore = 0;
   #bytesPerPoint: number | undefined;
   readonly #repeats: RepeatCounter | undefined;
 
   constructor(
     private readonly mapping: PointMapping,
     private readonly sender: Sender,
+    private readonly rejects: Rejects,
     private readonly gateway: Gateway,
     private readonly signal: AbortSignal,
   ) {
     this.#repeats = mapping.id.from === "content" ? new RepeatCounter() : undefined;
   }
 
-  /** The body lies in the lease's buffer, which is needed no more on return. */
-  async accept(message: Exclude<Message, { kind: "schema" }>, body: Uint8Array, lease: Lease): Promise<void> {
-    const batch = { layout: message.layout, body };
-    if (!batch.layout.codec) return this.#acceptPlain(message, batch, lease);
-
-    const room = await this.gateway.memory.decompressed.acquire(decompressedSize(batch), this.signal);
-    try {
-      const target = new Uint8Array(room.buffer);
-      const plain = await this.gateway.workers.run("decompress", { batch, target }, [lease, room]);
-      await this.#acceptPlain(message, plain, room);
-    } finally {
-      room.release();
-    }
-  }
-
-  async #acceptPlain(message: Message, batch: Batch, lease: Lease): Promise<void> {
-    if (message.kind === "dictionary") addDictionaryPart(this.#dictionaries, message, batch);
-    else await this.#encode(batch, lease);
-  }
-
-  async #encode(received: Batch, input: Lease): Promise<void> {
-    const { rows } = received.layout;
-    let batch = received;
+  async accept(records: Records): Promise<void> {
+    const { rows } = records.batch.layout;
     let nextPointBytes = 0;
 
     for (let firstRow = 0; firstRow < rows; ) {
-      this.#bytesPerPoint ??= batch.body.length / rows + GUESSED_OVERHEAD_BYTES;
-      const output = await this.#acquireOutput(
-        outputSize(rows - firstRow, this.#bytesPerPoint, nextPointBytes),
-      );
-      const { piece, ...returned } = await this.#encodePiece(batch, firstRow, input, output);
-      batch = returned.batch;
+      this.#bytesPerPoint ??= records.batch.body.length / rows + GUESSED_OVERHEAD_BYTES;
+      const expected = Math.ceil((rows - firstRow) * this.#bytesPerPoint * SPARE_SHARE);
+      const output = await this.#acquireOutput(Math.max(Math.min(expected, MAX_PIECE_BYTES), nextPointBytes));
+      const piece = await this.#encode(records, firstRow, output);
 
-      if (piece.badRow) {
-        output.release();
-        throw badRowError(piece.badRow, this.rowsReceived);
-      }
-      for (const points of piece.lanes) this.#repeats?.separate(points);
-      this.sender.push(piece.lanes, output);
+      for (const run of piece.runs) this.#repeats?.separate(run);
+      this.sender.push(piece.runs, output);
       this.nanCount += piece.nanCount;
-      if (piece.rows > 0) this.#bytesPerPoint = piece.bytes / piece.rows;
+      if (piece.bytes > 0) this.#bytesPerPoint = piece.bytes / countOf(piece.runs);
       nextPointBytes = piece.nextPointBytes;
       firstRow += piece.rows;
     }
-    this.rowsReceived += rows;
+    this.#rowsBefore += rows;
   }
 
   async #acquireOutput(bytes: number): Promise<Lease> {
@@ -88,37 +61,31 @@ export class Pipeline {
     return pool.acquire(bytes, this.signal);
   }
 
-  async #encodePiece(batch: Batch, firstRow: number, input: Lease, output: Lease) {
+  /** Releases the output if it fails. */
+  async #encode(records: Records, firstRow: number, output: Lease): Promise<Piece> {
+    const { batch, dictionaries, owner } = records;
     const request = {
       mapping: this.mapping,
-      dictionaries: this.#dictionaries,
-      laneCount: LANE_COUNT,
       batch,
+      dictionaries,
+      rowsBefore: this.#rowsBefore,
       firstRow,
+      laneCount: LANE_COUNT,
+      onBadRow: this.rejects.onBadRow,
       output: new Uint8Array(output.buffer),
     };
     try {
-      return await this.gateway.workers.run("encode", request, [
-        input,
+      const returned = await this.gateway.workers.run("encode", request, [
+        owner,
         output,
-        ...this.#dictionaries.values(),
+        ...dictionaries.values(),
       ]);
+      records.batch = returned.batch;
+      await this.rejects.add(returned.piece.badRows);
+      return returned.piece;
     } catch (error) {
       output.release();
       throw error;
     }
   }
-}
-
-function outputSize(rows: number, bytesPerPoint: number, nextPointBytes: number): number {
-  // Ids fall into lanes by chance, so the fullest lane is a few standard deviations above the mean.
-  const mean = rows / LANE_COUNT;
-  const expected = Math.ceil((mean + 3 * Math.sqrt(mean)) * bytesPerPoint) * LANE_COUNT;
-  return Math.max(Math.min(expected, MAX_PIECE_BYTES), nextPointBytes * LANE_COUNT);
-}
-
-function badRowError({ row, id, column, reason }: BadRow, rowsBefore: number): GatewayError {
-  return invalid(
-    `Bad row ${rowsBefore + row}${id === undefined ? "" : ` (id ${id})`}, column ${quote(column)}: ${reason}`,
-  );
 }

@@ -1,43 +1,39 @@
-import type { EncodedPoints } from "../points/encoded-points.js";
-import type { CallOptions, Cluster } from "../qdrant/cluster.js";
-import { barrier, upsertsTo } from "../qdrant/writes.js";
+import { countOf } from "../points/encoded-points.js";
+import type { Run } from "../points/runs.js";
 import type { Lease } from "./buffer-pool.js";
-import { Lane } from "./lane.js";
-import type { Plan } from "./plan/plan.js";
+import { Lane, type RequestLimits } from "./lane.js";
+import type { Delivery } from "./writes/delivery.js";
 
 /** Requests in flight for one load. */
 export const LANE_COUNT = 4;
 
-/** Carries one load's points to Qdrant, and counts what became of them. */
+/** Queues one load's points in their lanes, and gives their memory back once they are delivered. */
 export class Sender {
-  /** Rows that Qdrant acknowledged. */
-  written = 0;
-  /** Rows of requests that failed. Qdrant's requests are not atomic, so some may be stored. */
-  unconfirmed = 0;
   readonly #lanes: Lane[];
-  readonly #upserts: ReturnType<typeof upsertsTo>[];
 
-  /** `onFailure` must abort the options' signal, which drops whatever is still queued. */
+  /** A failed delivery aborts the controller, which drops whatever is still queued. */
   constructor(
-    private readonly plan: Plan,
-    private readonly cluster: Cluster,
-    private readonly options: CallOptions,
-    private readonly onFailure: (error: unknown) => void,
+    limits: RequestLimits,
+    delivery: Delivery,
+    private readonly controller: AbortController,
   ) {
-    this.#upserts = plan.destinations.map(upsertsTo);
+    function fail(error: unknown): boolean {
+      controller.abort(error);
+      return false;
+    }
     this.#lanes = Array.from(
       { length: LANE_COUNT },
-      () => new Lane(plan.requestLimits, this.#send.bind(this)),
+      () => new Lane(limits, (key, points) => delivery.deliver(key, points).catch(fail)),
     );
-    options.signal.addEventListener("abort", () => {
+    controller.signal.addEventListener("abort", () => {
       for (const lane of this.#lanes) lane.discard();
     });
   }
 
-  /** Takes over the lease, whose buffer holds the points of every lane. */
-  push(pointsByLane: EncodedPoints[], lease: Lease): void {
-    let pending = pointsByLane.reduce((sum, { count }) => sum + count, 0);
-    if (pending === 0 || this.options.signal.aborted) {
+  /** Takes over the lease, whose buffer holds every run. */
+  push(runs: Run[], lease: Lease): void {
+    let pending = countOf(runs);
+    if (pending === 0 || this.controller.signal.aborted) {
       lease.release();
       return;
     }
@@ -47,9 +43,7 @@ export class Sender {
       reuse &&= isReusable;
       if (pending === 0) lease.release({ reuse });
     }
-    pointsByLane.forEach((points, lane) => {
-      if (points.count > 0) this.#lanes[lane]?.push({ ...points, done });
-    });
+    for (const run of runs) this.#lanes[run.lane]?.push({ ...run, done });
   }
 
   async hasRoom(): Promise<void> {
@@ -63,29 +57,5 @@ export class Sender {
   /** Returns when nothing is queued or in flight, whether or not it all went well. */
   async drain(): Promise<void> {
     await Promise.all(this.#lanes.map((lane) => lane.drain()));
-  }
-
-  /** Returns when every point is stored and can be found. */
-  async finish(): Promise<void> {
-    await this.drain();
-    this.options.signal.throwIfAborted();
-    const unwaited = this.written > 0 ? this.plan.destinations.filter(({ wait }) => !wait) : [];
-    for (const destination of unwaited) await this.cluster.call(barrier(destination), this.options);
-  }
-
-  async #send(parts: Uint8Array[], points: number): Promise<boolean> {
-    let wasSentOnce = true;
-    try {
-      for (const upsert of this.#upserts) {
-        const { attempts } = await this.cluster.call(upsert(parts), this.options);
-        wasSentOnce &&= attempts === 1;
-      }
-      this.written += points;
-      return wasSentOnce;
-    } catch (error) {
-      this.unconfirmed += points;
-      this.onFailure(error);
-      return false;
-    }
   }
 }

@@ -9,6 +9,10 @@ export interface Tasks {
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
 }
 
+export interface BufferOwner {
+  buffer: ArrayBuffer;
+}
+
 /** The buffers are those that the request's views lie in. They return whatever the outcome. */
 export interface TaskMessage<Request> {
   request: Request;
@@ -39,7 +43,7 @@ export class Workers {
   async run<Name extends keyof Tasks>(
     name: Name,
     request: Parameters<Tasks[Name]>[0],
-    owners: { buffer: ArrayBuffer }[],
+    owners: BufferOwner[],
   ): Promise<ReturnType<Tasks[Name]>> {
     const buffers = owners.map(({ buffer }) => buffer);
     const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool

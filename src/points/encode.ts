@@ -1,93 +1,76 @@
 import { openBatch } from "../arrow/batch.js";
-import { slicer } from "../arrow/bytes.js";
 import type { Dictionaries } from "../arrow/dictionaries.js";
 import type { Batch } from "../arrow/message.js";
-import type { EncodedPoints } from "./encoded-points.js";
+import { MAX_POINT_BYTES, MiB } from "../limits.js";
 import type { PointMapping } from "./mapping.js";
 import { PayloadWriter } from "./payload/writer.js";
 import { type BadRow, pointWriter } from "./point.js";
+import { rowValuesReader } from "./rejected/row-values.js";
+import { type Run, RunSorter } from "./runs.js";
 
 export interface EncodeRequest {
   mapping: PointMapping;
   batch: Batch;
   dictionaries: Dictionaries;
+  /** The stream's rows before this batch. */
+  rowsBefore: number;
   firstRow: number;
   laneCount: number;
-  /** Each lane gets an equal share. */
+  /** Whether a bad row ends the piece, is passed over, or is passed over with a copy of its values. */
+  onBadRow: "stop" | "skip" | "keep";
   output: Uint8Array;
 }
 
 /** As many of a batch's rows as fit the output. */
 export interface Piece {
-  /** Views of the output, by lane, each in row order. */
-  lanes: EncodedPoints[];
+  runs: Run[];
+  badRows: BadRow[];
+  /** The rows dealt with, good and bad. */
   rows: number;
   bytes: number;
   /** The size of the point that did not fit, or 0. */
   nextPointBytes: number;
   nanCount: number;
-  /** The row that ended the piece. */
-  badRow: BadRow | undefined;
 }
+
+/** Bad rows take no room in the output, so these bound a piece of them. */
+const MAX_BAD_ROWS = 256;
+const MAX_KEPT_BYTES = MiB;
 
 let scratch: PayloadWriter | undefined;
 
 /**
- * Encodes rows until a lane is full. Points can be any number of times larger than their Arrow form
+ * Encodes rows until the output is full. Points can be any number of times larger than their Arrow form
  * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
  */
-export function encodePiece({
-  mapping,
-  batch,
-  dictionaries,
-  firstRow,
-  laneCount,
-  output,
-}: EncodeRequest): Piece {
-  // Each point is built at the start of this, where it stays in the CPU's cache, and then copied to its lane.
+export function encodePiece(request: EncodeRequest): Piece {
+  const { mapping, batch, dictionaries, rowsBefore, firstRow, laneCount, onBadRow, output } = request;
   scratch ??= new PayloadWriter();
-  const point = scratch;
-  const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), point);
-  const slice = slicer(point.bytes);
-  const lanes = divide(output, laneCount);
-  const piece: Omit<Piece, "lanes"> = {
-    rows: 0,
-    bytes: 0,
-    nextPointBytes: 0,
-    nanCount: 0,
-    badRow: undefined,
-  };
+  const out = scratch;
+  const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), out);
+  const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
+  const sorter = new RunSorter();
+  const piece: Omit<Piece, "runs"> = { badRows: [], rows: 0, bytes: 0, nextPointBytes: 0, nanCount: 0 };
+  let keptBytes = 0;
 
-  for (let row = firstRow; row < batch.layout.rows; row++) {
-    piece.badRow = writer.write(row);
-    if (piece.badRow) break;
-    const lane = lanes[writer.id.hash() % laneCount] as LaneShare;
-    if (lane.used + point.position > lane.room.length) {
-      piece.nextPointBytes = point.position;
+  for (let row = firstRow; row < batch.layout.rows && piece.bytes <= MAX_POINT_BYTES; row++) {
+    out.startPoint(piece.bytes);
+    const fault = writer.write(row);
+    if (fault) {
+      const values = valuesAt?.(row);
+      keptBytes += values?.length ?? 0;
+      piece.badRows.push({ ...fault, row: rowsBefore + row, values });
+      piece.rows++;
+      if (onBadRow === "stop" || piece.badRows.length >= MAX_BAD_ROWS || keptBytes >= MAX_KEPT_BYTES) break;
+    } else if (out.position > output.length) {
+      piece.nextPointBytes = out.position - piece.bytes;
       break;
+    } else {
+      sorter.add(writer.key(), writer.id.hash() % laneCount, piece.bytes, rowsBefore + row);
+      piece.rows++;
+      piece.bytes = out.position;
+      piece.nanCount += out.nanCount;
     }
-    lane.room.set(slice(0, point.position), lane.used);
-    lane.used += point.position;
-    lane.count++;
-    piece.rows++;
-    piece.bytes += point.position;
-    piece.nanCount += point.nanCount;
   }
-  return {
-    ...piece,
-    lanes: lanes.map(({ room, used, count }) => ({ bytes: room.subarray(0, used), count })),
-  };
-}
-
-interface LaneShare {
-  room: Uint8Array;
-  used: number;
-  count: number;
-}
-
-function divide(output: Uint8Array, laneCount: number): LaneShare[] {
-  const size = Math.floor(output.length / laneCount);
-  return Array.from({ length: laneCount }, (_, lane) => {
-    return { room: output.subarray(lane * size, (lane + 1) * size), used: 0, count: 0 };
-  });
+  return { ...piece, runs: sorter.gather(out.bytes, output) };
 }

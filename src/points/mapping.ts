@@ -7,6 +7,8 @@ export interface DenseTarget {
   size: number;
   /** What Qdrant makes of the floats, without a word if they do not fit. A direction is scaled to length 1. */
   storedAs: "float32" | "float16" | "uint8" | "direction";
+  /** Whether it keeps them as float16, which it may do with a direction too. */
+  isHalved?: boolean;
 }
 
 /** One of a collection's vectors. The unnamed one has the empty name. */
@@ -17,6 +19,8 @@ export interface VectorMapping {
   column: number;
   /** For a sparse vector in two columns, where `column` holds the values. */
   indexColumn?: number;
+  /** The column holds text, of which Qdrant makes the vector with this model. */
+  model?: string;
 }
 
 export interface ColumnIds {
@@ -32,6 +36,7 @@ export type IdMapping = ColumnIds | { from: "random" } | { from: "content"; seed
 export interface PointMapping {
   fields: Field[];
   id: IdMapping;
+  shardKey: number | undefined;
   vectors: VectorMapping[];
   payload: number[];
   omitNullFields: boolean;

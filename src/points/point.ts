@@ -6,23 +6,31 @@ import { PointId } from "./ids/point-id.js";
 import type { IdMapping, PointMapping } from "./mapping.js";
 import { fieldWriter } from "./payload/value.js";
 import type { PayloadWriter } from "./payload/writer.js";
+import { type KeyValue, shardKeyReader } from "./shard-key.js";
 import { POINT, UPSERT_POINTS, VECTORS } from "./tags.js";
 import { vectorWriter } from "./vectors/vector.js";
 
 export interface BadRow {
-  /** Counts from 0 in the batch. */
+  /** Counts from 0 in the stream. */
   row: number;
   /** Absent if it is the id that is bad, or if ids are generated. */
   id: string | undefined;
-  column: string;
+  /** Absent if Qdrant refused the row without naming a part of it. */
+  column: string | undefined;
   reason: string;
+  /** The content of a `Value`, if the row is to be kept. */
+  values?: Uint8Array;
 }
+
+type Fault = Pick<BadRow, "id" | "column" | "reason">;
 
 export interface PointWriter {
   /** Writes the row's point, or says why it has none. */
-  write(row: number): BadRow | undefined;
+  write(row: number): Fault | undefined;
   /** The id of the point written last. */
   id: PointId;
+  /** Its shard key, if a column gives one. */
+  key(): KeyValue | undefined;
 }
 
 interface Step {
@@ -41,6 +49,13 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     mapping.id.from === "column"
       ? step(mapping.id.column, idReader(columnAt(mapping.id.column), mapping.id, id))
       : undefined;
+  let key: KeyValue | undefined;
+  const keySteps = [mapping.shardKey ?? []].flat().map((index) => {
+    const keyAt = shardKeyReader(columnAt(index));
+    return step(index, (row) => {
+      key = keyAt(row);
+    });
+  });
   const vectorSteps = mapping.vectors.map((vector) =>
     step(vector.column, vectorWriter(vector, columnAt, out)),
   );
@@ -54,10 +69,10 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
   }
 
   function writePoint(row: number): void {
-    out.startPoint();
     const point = out.openWide(UPSERT_POINTS.point);
     current = idStep;
     idStep?.run(row);
+    runAll(keySteps, row);
 
     // Qdrant wants this field even for a point without vectors.
     const vectors = out.openWide(POINT.vectors);
@@ -68,23 +83,23 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     runAll(payloadSteps, row);
 
     // Last, because a generated id may depend on all the rest.
-    generateId?.();
+    generateId?.(key);
     id.write(out);
     out.closeWide(point);
   }
 
-  function write(row: number): BadRow | undefined {
+  function write(row: number): Fault | undefined {
     try {
       writePoint(row);
       return undefined;
     } catch (error) {
       if (!(error instanceof BadValue) || !current) throw error;
       const knownId = idStep && current !== idStep ? id.toString() : undefined;
-      return { row, id: knownId, column: current.column, reason: error.message };
+      return { id: knownId, column: current.column, reason: error.message };
     }
   }
 
-  return { write, id };
+  return { write, id, key: () => key };
 }
 
 function idGenerator(ids: IdMapping, out: PayloadWriter, id: PointId): IdGenerator | undefined {

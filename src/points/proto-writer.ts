@@ -10,15 +10,17 @@ const SHORT_COPY = 24;
 /** Tags, lengths and scalars are not checked one by one: this much may be written between two checks. */
 const SLACK_BYTES = 1024;
 
-/** Writes one point after another as protobuf, each over the last. */
+/** Writes points as protobuf. One may start anywhere up to the limit on a point's size. */
 export class ProtoWriter {
   /** Pages that are never written cost no memory. */
-  readonly bytes = Buffer.allocUnsafeSlow(MAX_POINT_BYTES + SLACK_BYTES);
+  readonly bytes = Buffer.allocUnsafeSlow(2 * MAX_POINT_BYTES + SLACK_BYTES);
   readonly view = asDataView(this.bytes);
   position = 0;
+  pointStart = 0;
 
-  startPoint(): void {
-    this.position = 0;
+  startPoint(at: number): void {
+    this.position = at;
+    this.pointStart = at;
   }
 
   /** Takes room for bytes that the caller fills in, and returns where it starts. */
@@ -29,7 +31,7 @@ export class ProtoWriter {
   }
 
   checkRoom(): void {
-    if (this.position <= MAX_POINT_BYTES) return;
+    if (this.position - this.pointStart <= MAX_POINT_BYTES) return;
     throw new BadValue(`the point grows past the limit of ${inMiB(MAX_POINT_BYTES)}. Store less in it.`);
   }
 

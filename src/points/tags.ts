@@ -9,13 +9,19 @@ function tag(field: number, wireType = DELIMITED): number {
   return value < 0x80 ? value : (value & 0x7f) | 0x80 | ((value >> 7) << 8);
 }
 
+/** The field number in a tag. */
+export function numberOf(fieldTag: number): number {
+  return ((fieldTag & 0x7f) | ((fieldTag >> 8) << 7)) >> 3;
+}
+
 export const UPSERT_POINTS = { point: tag(3) };
 export const POINT = { id: tag(1), payload: tag(3), vectors: tag(4) };
 export const POINT_ID = { number: tag(1, VARINT), uuid: tag(2) };
 export const MAP_ENTRY = { key: tag(1), value: tag(2) };
 export const VECTORS = { named: tag(2) };
 export const NAMED_VECTORS = { entry: tag(1) };
-export const VECTOR = { dense: tag(101), sparse: tag(102), multi: tag(103) };
+export const VECTOR = { dense: tag(101), sparse: tag(102), multi: tag(103), text: tag(104) };
+export const DOCUMENT = { text: tag(1), model: tag(3) };
 export const DENSE_VECTOR = { data: tag(1) };
 export const SPARSE_VECTOR = { values: tag(1), indices: tag(2) };
 export const MULTI_VECTOR = { row: tag(1) };

@@ -1,5 +1,5 @@
 import { status } from "@grpc/grpc-js";
-import { type ErrorCode, messageOf } from "../errors.js";
+import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
 import { GRPC_PORT } from "./url.js";
 
 interface Traits {
@@ -11,6 +11,8 @@ interface Traits {
   mayStillLand?: boolean;
   /** This node will never serve the call, but another may. */
   isOfNode?: boolean;
+  /** Something that the request holds is at fault, so a part of it may pass. */
+  isOfContent?: boolean;
 }
 
 /** One failed attempt at a call. The message is a clause that follows "Qdrant at URL". */
@@ -24,6 +26,16 @@ export class CallError extends Error {
 
   get isTransient(): boolean {
     return this.traits.code === "UNAVAILABLE";
+  }
+}
+
+/** A call's failure, once no attempt is left. */
+export class QdrantError extends GatewayError {
+  constructor(
+    message: string,
+    readonly lastAttempt: CallError,
+  ) {
+    super(lastAttempt.traits.code, message);
   }
 }
 
@@ -49,8 +61,14 @@ export function fromGrpcStatus(code: status, detail: string, retryAfterSeconds: 
   if (code === status.INTERNAL && detail.includes("failed to decode")) {
     return new CallError(message, { code: "INTERNAL" });
   }
+  if (code === status.INTERNAL && detail.includes("InferenceService URL not configured")) {
+    return new CallError(`${message}. Without that service, text_model can only be qdrant/bm25`, {
+      code: "UNIMPLEMENTED",
+    });
+  }
   const permanent = PERMANENT[code];
-  if (permanent) return new CallError(message + adviceFor(permanent), { code: permanent });
+  const isOfContent = code === status.INVALID_ARGUMENT;
+  if (permanent) return new CallError(message + adviceFor(permanent), { code: permanent, isOfContent });
   // A proxy or an entry node says any of these of a write that it has already passed on.
   return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true });
 }

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { GatewayError } from "../errors.js";
 import { counted } from "../wording.js";
-import { CallError, PORT_HINT } from "./call-error.js";
+import { CallError, PORT_HINT, QdrantError } from "./call-error.js";
 import { Connection, type Exchange } from "./connection.js";
 import { FIRST_CONTACT_PATIENCE_MS, nextPauseMs, PATIENCE_MS, type RetryPolicy } from "./retry.js";
 
@@ -13,7 +12,8 @@ const LOST_WRITE_SETTLE_MS = 1000;
 const FIRST_CONTACT_TIMEOUT_MS = 10_000;
 
 export interface CallOptions extends RetryPolicy {
-  apiKey: string | undefined;
+  /** The key, and what else the caller wants sent. The values are secrets. */
+  headers: Record<string, string>;
   timeoutMs: number;
   /** Stops further attempts. One that is under way runs on, so that its outcome is known. */
   signal: AbortSignal;
@@ -27,7 +27,7 @@ export interface Call<Result> {
   read(reply: Buffer): Result;
 }
 
-interface Answer<Result> {
+export interface Answer<Result> {
   result: Result;
   attempts: number;
 }
@@ -103,7 +103,7 @@ export class Cluster {
     const timeoutMs = this.#hasAnswered
       ? options.timeoutMs
       : Math.min(options.timeoutMs, FIRST_CONTACT_TIMEOUT_MS);
-    const exchange = connection.send(call.method, call.parts, options.apiKey);
+    const exchange = connection.send(call.method, call.parts, options.headers);
     const reply = await within(timeoutMs, exchange.reply);
     if (reply) {
       this.#hasAnswered = true;
@@ -117,10 +117,10 @@ export class Cluster {
     });
   }
 
-  #giveUp(error: CallError, url: string, attempts: number): GatewayError {
+  #giveUp(error: CallError, url: string, attempts: number): QdrantError {
     const tries = error.isTransient ? ` Gave up after ${counted(attempts, "attempt")}.` : "";
     const hint = error.isTransient && !this.#hasAnswered ? ` Is it running? ${PORT_HINT}.` : "";
-    return new GatewayError(error.traits.code, `Qdrant at ${url} ${error.message}.${tries}${hint}`);
+    return new QdrantError(`Qdrant at ${url} ${error.message}.${tries}${hint}`, error);
   }
 }
 

@@ -1,95 +1,127 @@
-import { create, type DescMessage, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import { create } from "@bufbuild/protobuf";
 import {
-  CollectionClusterInfoRequestSchema,
-  CollectionClusterInfoResponseSchema,
+  type CollectionInfo,
   type CollectionParams,
-  GetCollectionInfoRequestSchema,
-  GetCollectionInfoResponseSchema,
+  type CreateCollection,
+  CreateCollectionSchema,
   ShardingMethod,
+  type Value,
   type VectorParams,
 } from "@qdrant/js-client-grpc";
-import { GatewayError } from "../errors.js";
-import { quote } from "../wording.js";
-import type { CallOptions, Cluster } from "./cluster.js";
-import type { ShardKey } from "./shard-key.js";
+import { hasCode, unless } from "../errors.js";
+import type { Client } from "./client.js";
+import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexes.js";
+import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
 
-/** What a load needs to know of its collection. */
+/** A collection that exists or is to be made, with all that it takes to make another like it. */
 export interface Collection {
   name: string;
-  /** Multi-vectors too. The unnamed vector has the empty name. */
-  dense: Map<string, VectorParams>;
-  sparse: string[];
-  hasShardKeys: boolean;
-  /** Absent if there are none, or if the caller may not list them. */
-  shardKeys: ShardKey[] | undefined;
-  /** Strict mode's bound on one request. */
-  maxPointsPerUpsert: number | undefined;
+  /** Without the name and the metadata. */
+  settings: CreateCollection;
+  /** Settings that Qdrant takes only once the collection exists. */
+  readFanOut?: Pick<CollectionParams, "readFanOutFactor" | "readFanOutDelayMs">;
+  metadata: Record<string, Value>;
+  indexes: Map<string, PayloadIndex>;
+  /** Absent if it is not sharded by key, or if the caller may not list the keys. */
+  shardKeys: ShardKeys | undefined;
 }
 
-export async function describeCollection(
-  cluster: Cluster,
-  name: string,
-  options: CallOptions,
-): Promise<Collection> {
-  const ask = async <Request extends DescMessage, Reply extends DescMessage>(
-    method: string,
-    requestSchema: Request,
-    request: MessageInitShape<Request>,
-    replySchema: Reply,
-  ) => {
-    const parts = [toBinary(requestSchema, create(requestSchema, request))];
-    const read = (reply: Buffer) => fromBinary(replySchema, reply);
-    const call = { method: `/qdrant.Collections/${method}`, parts, isWrite: false, read };
-    return (await cluster.call(call, options)).result;
-  };
+/** The name may be an alias. */
+export async function findCollection(client: Client, name: string): Promise<Collection | undefined> {
+  const reply = await client.ask("Collections/Get", { collectionName: name }).catch(unless("NOT_FOUND"));
+  if (!reply?.result) return undefined;
+  const collection = fromInfo(name, reply.result);
+  if (!isShardedByKey(collection)) return collection;
+  const shardKeys = await listShardKeys(client, name).catch(unless("PERMISSION_DENIED", "NOT_FOUND"));
+  return { ...collection, shardKeys };
+}
 
-  async function listShardKeys(): Promise<ShardKey[] | undefined> {
-    const info = await ask(
-      "CollectionClusterInfo",
-      CollectionClusterInfoRequestSchema,
-      { collectionName: name },
-      CollectionClusterInfoResponseSchema,
-    ).catch((error) => {
-      if (!hasCode(error, "PERMISSION_DENIED")) throw error;
-    });
-    if (!info) return undefined;
-    return [
-      ...new Set(
-        [...info.localShards, ...info.remoteShards].flatMap((shard) => shard.shardKey?.key.value ?? []),
-      ),
-    ];
+export async function listCollections(client: Client): Promise<string[]> {
+  const { collections } = await client.ask("Collections/List", {});
+  return collections.map(({ name }) => name).sort();
+}
+
+/** Of callers that race, one creates it and all get it. Its indexes and shard keys are not made yet. */
+export async function createCollection(client: Client, wanted: Collection): Promise<Collection> {
+  const { name, settings, metadata } = wanted;
+  let refusal: unknown;
+  try {
+    await client.ask("Collections/Create", { ...settings, collectionName: name, metadata });
+  } catch (error) {
+    if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
+    refusal = error;
   }
-
-  const { result } = await ask(
-    "Get",
-    GetCollectionInfoRequestSchema,
-    { collectionName: name },
-    GetCollectionInfoResponseSchema,
-  ).catch((error) => {
-    if (!hasCode(error, "NOT_FOUND")) throw error;
-    throw new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist. Create it first.`);
-  });
-
-  const params = result?.config?.params;
-  const strict = result?.config?.strictModeConfig;
-  const hasShardKeys = params?.shardingMethod === ShardingMethod.Custom;
-  return {
-    name,
-    dense: denseVectors(params),
-    sparse: Object.keys(params?.sparseVectorsConfig?.map ?? {}),
-    hasShardKeys,
-    shardKeys: hasShardKeys ? await listShardKeys() : undefined,
-    maxPointsPerUpsert:
-      strict?.enabled && strict.upsertMaxBatchsize ? Number(strict.upsertMaxBatchsize) : undefined,
-  };
+  const created = await findCollection(client, name);
+  if (created) return created;
+  throw refusal ?? new Error("a collection was deleted the moment that it had been created");
 }
 
-function denseVectors(params: CollectionParams | undefined): Map<string, VectorParams> {
-  const config = params?.vectorsConfig?.config;
+/** Adds what the collection still lacks. Any caller may, so none depends on the creator's survival. */
+export async function furnish(
+  client: Client,
+  collection: Collection,
+  wanted: Pick<Collection, "readFanOut" | "indexes" | "shardKeys">,
+): Promise<Collection> {
+  const { name, indexes } = collection;
+  if (wanted.readFanOut && !collection.readFanOut) {
+    await client.ask("Collections/Update", { collectionName: name, params: wanted.readFanOut });
+  }
+  // The keys come first: an index waits for every shard, and a collection may have none yet.
+  for (const [key, layout] of wanted.shardKeys ?? []) {
+    if (!collection.shardKeys?.has(key)) await createShardKey(client, name, key, layout);
+  }
+  for (const [field, index] of wanted.indexes) {
+    if (!indexes.has(field)) await createIndex(client, name, field, index);
+  }
+  const shardKeys = collection.shardKeys && new Map([...(wanted.shardKeys ?? []), ...collection.shardKeys]);
+  return { ...collection, shardKeys, indexes: new Map([...wanted.indexes, ...indexes]) };
+}
+
+/** Does nothing if the name is an alias, or unknown. */
+export async function deleteCollection(client: Client, name: string): Promise<void> {
+  await client.ask("Collections/Delete", { collectionName: name });
+}
+
+export function isShardedByKey({ settings }: Collection): boolean {
+  return settings.shardingMethod === ShardingMethod.Custom;
+}
+
+/** Strict mode's bound on the points in one request. */
+export function strictLimit({ settings }: Collection, limit: "upsertMaxBatchsize" | "maxQueryLimit"): number {
+  const strict = settings.strictModeConfig;
+  return (strict?.enabled && Number(strict[limit])) || Infinity;
+}
+
+/** Multi-vectors too. The unnamed vector has the empty name. */
+export function denseVectors({ vectorsConfig }: CreateCollection): Map<string, VectorParams> {
+  const config = vectorsConfig?.config;
   if (config?.case === "params") return new Map([["", config.value]]);
   return new Map(Object.entries(config?.value?.map ?? {}));
 }
 
-function hasCode(error: unknown, code: GatewayError["code"]): boolean {
-  return error instanceof GatewayError && error.code === code;
+function fromInfo(name: string, { config, payloadSchema }: CollectionInfo): Collection {
+  const params = config?.params;
+  const { readFanOutFactor, readFanOutDelayMs } = params ?? {};
+  const hasFanOut = readFanOutFactor !== undefined || readFanOutDelayMs !== undefined;
+  return {
+    name,
+    settings: create(CreateCollectionSchema, {
+      vectorsConfig: params?.vectorsConfig,
+      sparseVectorsConfig: params?.sparseVectorsConfig,
+      shardNumber: params?.shardNumber,
+      shardingMethod: params?.shardingMethod,
+      replicationFactor: params?.replicationFactor,
+      writeConsistencyFactor: params?.writeConsistencyFactor,
+      onDiskPayload: params?.onDiskPayload,
+      hnswConfig: config?.hnswConfig,
+      walConfig: config?.walConfig,
+      optimizersConfig: config?.optimizerConfig,
+      quantizationConfig: config?.quantizationConfig,
+      strictModeConfig: config?.strictModeConfig,
+    }),
+    readFanOut: hasFanOut ? { readFanOutFactor, readFanOutDelayMs } : undefined,
+    metadata: config?.metadata ?? {},
+    indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),
+    shardKeys: undefined,
+  };
 }

@@ -4,6 +4,8 @@ import { unescape as percentDecode } from "node:querystring";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
 const FRAME_PREFIX_BYTES = 5;
+/** Anything shorter is no key, and would be found in ordinary words. */
+const SHORTEST_SECRET = 6;
 
 export interface Exchange {
   /** The reply's message, or a CallError. */
@@ -19,17 +21,17 @@ export class Connection {
   constructor(readonly url: string) {}
 
   /** The message is the concatenation of `parts`, which must stay unchanged until Qdrant has answered. */
-  send(method: string, parts: Uint8Array[], apiKey: string | undefined): Exchange {
+  send(method: string, parts: Uint8Array[], headers: Record<string, string>): Exchange {
     const session = this.#open();
     const stream = session.request({
+      ...headers,
       ":method": "POST",
       ":path": method,
       "content-type": "application/grpc",
       te: "trailers",
       "user-agent": "qdrant-flight",
-      ...(apiKey && { "api-key": apiKey }),
     });
-    const reply = readReply(stream, () => this.#greeted.has(session));
+    const reply = readReply(stream, Object.values(headers), () => this.#greeted.has(session));
 
     const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
     prefix.writeUInt32BE(
@@ -60,7 +62,11 @@ export class Connection {
   }
 }
 
-function readReply(stream: ClientHttp2Stream, hasSpokenHttp2: () => boolean): Promise<Buffer> {
+function readReply(
+  stream: ClientHttp2Stream,
+  secrets: string[],
+  hasSpokenHttp2: () => boolean,
+): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     const headers: IncomingHttpHeaders = {};
@@ -78,17 +84,24 @@ function readReply(stream: ClientHttp2Stream, hasSpokenHttp2: () => boolean): Pr
     });
     stream.on("close", () => {
       if (headers["grpc-status"] === "0") resolve(Buffer.concat(chunks).subarray(FRAME_PREFIX_BYTES));
-      else reject(refusalIn(headers) ?? fromTransport(failure, hasSpokenHttp2()));
+      else reject(refusalIn(headers, secrets) ?? fromTransport(failure, hasSpokenHttp2()));
     });
   });
 }
 
-function refusalIn(headers: IncomingHttpHeaders): CallError | undefined {
+function refusalIn(headers: IncomingHttpHeaders, secrets: string[]): CallError | undefined {
   const retryAfter = Number(headers["retry-after"]);
   if (headers["grpc-status"] !== undefined) {
-    const detail = percentDecode(String(headers["grpc-message"] ?? ""));
+    const detail = redact(percentDecode(String(headers["grpc-message"] ?? "")), secrets);
     return fromGrpcStatus(Number(headers["grpc-status"]), detail, retryAfter);
   }
   const isGrpc = headers["content-type"]?.startsWith("application/grpc");
   return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"]), retryAfter) : undefined;
+}
+
+/** Qdrant passes on what an inference provider says, and some repeat the key that they refuse. */
+function redact(text: string, secrets: string[]): string {
+  return secrets
+    .filter(({ length }) => length >= SHORTEST_SECRET)
+    .reduce((redacted, secret) => redacted.replaceAll(secret, "[secret]"), text);
 }

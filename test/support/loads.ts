@@ -41,7 +41,8 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
     let batch = { layout: message.layout, body };
     if (batch.layout.codec) batch = decompress(batch, Buffer.allocUnsafeSlow(decompressedSize(batch)));
     if (message.kind === "dictionary") addDictionaryPart(dictionaries, message, batch);
-    else if (mapping) yield* encodeBatch({ mapping, batch, dictionaries, laneCount }, outputBytes);
+    else if (mapping)
+      yield* encodeBatch({ mapping, batch, dictionaries, laneCount, onBadRow: "keep" }, outputBytes);
   }
 }
 
@@ -51,10 +52,10 @@ function* encodeBatch(request, outputBytes) {
     const piece = encodePiece({
       ...request,
       firstRow,
-      output: new Uint8Array(Math.max(outputBytes, needed * request.laneCount)),
+      rowsBefore: 0,
+      output: new Uint8Array(Math.max(outputBytes, needed)),
     });
     yield piece;
-    if (piece.badRow) return;
     firstRow += piece.rows;
     needed = piece.nextPointBytes;
   }

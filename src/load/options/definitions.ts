@@ -3,6 +3,9 @@ import { MiB } from "../../limits.js";
 import {
   flag,
   ignored,
+  indexes,
+  jobId,
+  jsonObject,
   type Kind,
   names,
   oneOf,
@@ -39,6 +42,85 @@ export const OPTION_GROUPS = {
         "The shard key to write to. With several, every point goes to each. In text, a 32-bit integer is a " +
         "numeric key and anything else a keyword; in a list, each key keeps its JSON type.",
     },
+    shard_key_field: {
+      kind: text,
+      about: "The column that gives each row's shard key: text is a keyword, and an integer a number.",
+    },
+  },
+  "What to do": {
+    mode: {
+      kind: oneOf("append", "overwrite"),
+      default: "append",
+      about: "Whether the rows join the stored points, or [take their place](overwrite.md).",
+    },
+    operation: {
+      kind: oneOf("upsert", "delete"),
+      default: "upsert",
+      about: "Whether the rows are stored, or their ids are deleted.",
+    },
+    on_conflict: {
+      kind: oneOf("replace", "ignore", "update", "error"),
+      default: "replace",
+      about: "What [becomes of a point](updates.md) that is stored under a row's id.",
+    },
+    merge_objects: {
+      kind: flag,
+      default: true,
+      about: "In an update, whether an object is merged into the stored one, or replaces it.",
+    },
+    keep_null: {
+      kind: flag,
+      default: true,
+      about: "In an update, whether a null is stored, or removes its key.",
+    },
+    job_id: {
+      kind: jobId,
+      about:
+        "Makes a stream one of several that [commit or abort together](gateway.md#jobs). Spark's writers set it.",
+    },
+    dry_run: { kind: flag, default: false, about: "Checks the options and the rows, and changes nothing." },
+  },
+  "The collection": {
+    create_collection: {
+      kind: flag,
+      default: false,
+      about: "[Creates](collections.md) the collection and its shard keys, if they are missing.",
+    },
+    distance: {
+      kind: oneOf("cosine", "dot", "euclid", "manhattan"),
+      about: "The distance of a new collection's dense vectors. Unset: cosine.",
+    },
+    shard_number: {
+      kind: wholeNumber(1, 10_000),
+      about: "A new collection's shards, or those of each of its keys. Unset: Qdrant chooses.",
+    },
+    collection_config: {
+      kind: jsonObject,
+      about: "A new collection's settings, as in the body of Qdrant's `PUT /collections/{name}`.",
+    },
+    payload_indexes: {
+      kind: indexes,
+      about: "Payload indexes to create if they are missing. An index is a type, or Qdrant's `field_schema`.",
+    },
+    pause_indexing: {
+      kind: flag,
+      about: "Builds no vector index until the load ends. Unset: only if the load creates the collection.",
+    },
+  },
+  "Bad rows": {
+    on_error: {
+      kind: oneOf("fail", "skip"),
+      default: "fail",
+      about: "Whether a [bad row](bad-rows.md) ends the load, or is counted and left out.",
+    },
+    max_rejected: {
+      kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
+      about: "The most rows that a stream, and a job, may skip. Unset: any number.",
+    },
+    dead_letter_collection: {
+      kind: text,
+      about: "Where skipped rows are kept, with their reasons. It is created if it is missing.",
+    },
   },
   Ids: {
     id_field: { kind: text, about: "The column of point ids. Without one, each point gets a UUID." },
@@ -73,6 +155,7 @@ export const OPTION_GROUPS = {
     },
     multi_vector_fields: { kind: names, about: "Columns of multi-vectors." },
     multi_vector_names: { kind: names, about: "The vector that each of `multi_vector_fields` feeds." },
+    text_model: { kind: text, about: "The model that Qdrant runs for `text:<name>`, such as `qdrant/bm25`." },
   },
   Payload: {
     payload_fields: {
@@ -124,15 +207,28 @@ export const OPTION_GROUPS = {
   },
 } as const satisfies Record<string, Record<string, Definition>>;
 
-/** Options of the form `<prefix>:<name>`, whose value is a column. */
+/** Options of the form `<prefix>:<name>`, each with the group that it is listed in. */
 export const PREFIXED_OPTIONS = {
   vectors: {
     kind: text,
+    group: "Vectors",
     about:
       "The column that feeds the vector `<name>`, of any kind. `vectors:` alone means the unnamed vector.",
   },
-  multi_vectors: { kind: text, about: "The column that feeds the multi-vector `<name>`." },
-} as const satisfies Record<string, Definition<string>>;
+  multi_vectors: { kind: text, group: "Vectors", about: "The column that feeds the multi-vector `<name>`." },
+  text: {
+    kind: text,
+    group: "Vectors",
+    about: "The column of text from which Qdrant makes the vector `<name>`.",
+  },
+  header: {
+    kind: secret,
+    group: "Requests",
+    about:
+      "A header for every request to Qdrant, such as an inference provider's key. Flight clients should send " +
+      "it as the call header `qdrant-header-<name>` instead.",
+  },
+} as const satisfies Record<string, Definition<string> & { group: keyof typeof OPTION_GROUPS }>;
 
 type Groups = typeof OPTION_GROUPS;
 type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
@@ -149,6 +245,8 @@ export const OPTIONS: ReadonlyMap<string, Definition> = new Map(
   Object.values(OPTION_GROUPS).flatMap((group): [string, Definition][] => Object.entries(group)),
 );
 
-export type Options = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
+export type AnyOptions = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
   readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;
-} & { readonly collection_name: string; readonly warnings: string[] };
+} & { readonly warnings: string[] };
+
+export type Options = AnyOptions & { readonly collection_name: string };

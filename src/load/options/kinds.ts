@@ -1,6 +1,7 @@
 /** The kinds of option value. Each takes a JSON value, or the string that Spark makes of it. */
 import { z } from "zod";
-import type { ShardKey } from "../../qdrant/shard-key.js";
+import { MAX_PAYLOAD_DEPTH } from "../../limits.js";
+import type { ShardKey } from "../../qdrant/shard-keys.js";
 
 export interface Kind<Value> {
   /** Completes "expected …" in an error, and stands in the reference page. */
@@ -45,6 +46,31 @@ export function oneOf<const Choice extends string>(...choices: Choice[]): Kind<C
   return { expected: `one of ${choices.join(", ")}`, schema: trimmed.toLowerCase().pipe(z.enum(choices)) };
 }
 
+/** It becomes part of a collection's name. */
+export const jobId: Kind<string> = {
+  expected: "up to 64 letters, digits, - and _",
+  schema: name.pipe(z.string().regex(/^[\w-]{1,64}$/)),
+};
+
+const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(json, MAX_PAYLOAD_DEPTH));
+
+export const jsonObject: Kind<Record<string, unknown>> = {
+  expected: "a JSON object",
+  schema: z.union([object, z.string().transform(parseJson).pipe(object)]),
+};
+
+export const indexes: Kind<Record<string, unknown>> = {
+  expected: "a JSON object from key to index, or text like `year:integer, genre:keyword`",
+  schema: z.union([
+    jsonObject.schema,
+    z
+      .string()
+      .transform((list) => splitOnCommas(list).map(splitOnLastColon))
+      .pipe(z.array(z.tuple([z.string().min(1), z.string().regex(/^\w+$/)])))
+      .transform((pairs) => Object.fromEntries(pairs)),
+  ]),
+};
+
 const numberKey = z.int().min(0).transform(BigInt);
 
 export const shardKeys: Kind<ShardKey[]> = {
@@ -56,8 +82,26 @@ export const shardKeys: Kind<ShardKey[]> = {
   ]),
 };
 
+function parseJson(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}
+
+function isDeeperThan(json: unknown, depth: number): boolean {
+  if (typeof json !== "object" || json === null) return false;
+  return depth === 0 || Object.values(json).some((item) => isDeeperThan(item, depth - 1));
+}
+
 function splitOnCommas(list: string): string[] {
   return list.split(",").map((item) => item.trim());
+}
+
+function splitOnLastColon(item: string): [string, string] {
+  const colon = item.lastIndexOf(":");
+  return [item.slice(0, Math.max(colon, 0)).trim(), item.slice(colon + 1).trim()];
 }
 
 /** As in qdrant-spark: a number if Java reads it as an int, and a negative one wraps. */

@@ -1,6 +1,7 @@
 import { invalid } from "../../errors.js";
-import { nearest, quote } from "../../wording.js";
-import { OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
+import { describeJson, nearest, quote } from "../../wording.js";
+import { checkCombination } from "./combinations.js";
+import { type AnyOptions, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
 import { flag, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself, and the one that is meant for the client. */
@@ -21,6 +22,13 @@ const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((pre
 const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = { auto_map: false, wrap_negative_ids: true };
 
 export function parseOptions(given: Record<string, unknown>): Options {
+  const { collection_name, ...options } = parseAnyOptions(given);
+  if (collection_name === undefined) throw invalid("Option collection_name is missing. Name the collection.");
+  return checkCombination({ ...options, collection_name });
+}
+
+/** For the calls that need no collection. */
+export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
   const entries = Object.entries(given).map(([typedKey, value]) => ({
     ...splitKey(typedKey),
     typedKey,
@@ -43,7 +51,7 @@ export function parseOptions(given: Record<string, unknown>): Options {
       setOnce(byName, name, typedKey, parseValue(typedKey, kind, value));
     } else if (isCompat && key === "wait" && value !== null && !flag.schema.safeParse(value).success) {
       warnings.push(
-        `Option wait: found ${describeValue(value)}, which counts as false, as it did in qdrant-spark.`,
+        `Option wait: found ${describeJson(value)}, which counts as false, as it did in qdrant-spark.`,
       );
       setOnce(values, key, typedKey, false);
     } else if (definition) {
@@ -56,14 +64,12 @@ export function parseOptions(given: Record<string, unknown>): Options {
     }
   }
 
-  if (!values.has("collection_name"))
-    throw invalid("Option collection_name is missing. Name the collection.");
   const defaults = isCompat ? QDRANT_SPARK_DEFAULTS : {};
   const complete = [...OPTIONS].map(([key, option]) => [
     key,
     values.get(key) ?? defaults[key] ?? option.default,
   ]);
-  return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as Options;
+  return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as AnyOptions;
 }
 
 /** `name` is what follows the first colon, if there is one. */
@@ -73,19 +79,13 @@ function splitKey(typedKey: string): { key: string; name: string | undefined } {
 }
 
 /** Null means unset, and so does empty text, which is how qdrant-spark spells it. */
-function parseValue(key: string, kind: Kind<unknown>, value: unknown): unknown {
+export function parseValue<Value>(key: string, kind: Kind<Value>, value: unknown): Value | undefined {
   if (value === null) return undefined;
   const parsed = kind.schema.safeParse(value);
   if (parsed.success) return parsed.data === "" ? undefined : parsed.data;
   if (typeof value === "string" && value.trim() === "") return undefined;
-  const found = kind === secret ? "something else" : describeValue(value);
+  const found = kind === (secret as Kind<unknown>) ? "something else" : describeJson(value);
   throw invalid(`Option ${key}: found ${found}, expected ${kind.expected}.`);
-}
-
-function describeValue(value: unknown): string {
-  if (typeof value === "string") return quote(value);
-  if (Array.isArray(value)) return "a list that does not fit";
-  return typeof value === "object" ? "an object" : String(value);
 }
 
 function setOnce(values: Map<string, unknown>, key: string, typedKey: string, value: unknown): void {

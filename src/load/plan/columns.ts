@@ -7,6 +7,10 @@ export interface SchemaColumn extends Field {
   index: number;
 }
 
+export function schemaColumns(fields: Field[]): SchemaColumn[] {
+  return fields.map((field, index) => ({ ...field, index }));
+}
+
 /** `origin` is what asked for the column, as a message starts: "Option id_field". */
 export function findColumn(columns: SchemaColumn[], name: string, origin: string): SchemaColumn {
   const [column, twin] = columns.filter((candidate) => candidate.name === name);

@@ -12,7 +12,12 @@ export interface Feed {
   indexColumn?: string;
   /** The kind that the option is for, if it is for only one. */
   kind?: VectorTarget["kind"];
+  /** The column holds text, for Qdrant to run this model on. */
+  model?: string;
 }
+
+/** The model that Qdrant runs itself. */
+export const BM25 = "qdrant/bm25";
 
 type ListOption = {
   [Key in keyof Options]: Options[Key] extends string[] | undefined ? Key : never;
@@ -20,7 +25,7 @@ type ListOption = {
 
 export function feedsFromOptions(options: Options, targets: VectorTarget[]): Feed[] {
   // Spark lower-cases keys, and with them the names that they hold.
-  const prefixed = (prefix: "vectors" | "multi_vectors", kind?: Feed["kind"]): Feed[] =>
+  const prefixed = (prefix: "vectors" | "multi_vectors" | "text", kind?: Feed["kind"]): Feed[] =>
     [...options[prefix]].map(([name, column]) => ({
       origin: `Option ${prefix}:${name}`,
       vector: targetNamedLike(targets, name)?.name ?? name,
@@ -45,6 +50,7 @@ export function feedsFromOptions(options: Options, targets: VectorTarget[]): Fee
   };
 
   const { embedding_field: embedding, vector_name: embeddingName = "" } = options;
+  const model = options.text_model?.toLowerCase() === BM25 ? BM25 : options.text_model;
   const dense = listed(undefined, "vector_names", "vector_fields");
   return [
     // As in qdrant-spark, embedding_field wins over an entry of vector_fields for the same vector.
@@ -56,6 +62,11 @@ export function feedsFromOptions(options: Options, targets: VectorTarget[]): Fee
     ...listed("multi", "multi_vector_names", "multi_vector_fields"),
     ...prefixed("vectors"),
     ...prefixed("multi_vectors", "multi"),
+    ...prefixed("text").map((feed) => ({
+      ...feed,
+      model,
+      kind: model === BM25 ? ("sparse" as const) : undefined,
+    })),
   ];
 }
 

@@ -3,28 +3,31 @@ import { invalid } from "../../errors.js";
 import { canHoldIds } from "../../points/ids/from-column.js";
 import type { IdMapping, PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
+import { canHoldShardKeys } from "../../points/shard-key.js";
 import { quote } from "../../wording.js";
 import type { Options } from "../options/definitions.js";
 import { inferFeeds } from "./auto-map.js";
-import { findColumn, type SchemaColumn } from "./columns.js";
-import { feedsFromOptions } from "./feeds.js";
+import { findColumn, type SchemaColumn, schemaColumns } from "./columns.js";
+import { type Feed, feedsFromOptions } from "./feeds.js";
 import { mapVectors } from "./vectors.js";
 
 export function planMapping(options: Options, fields: Field[], targets: VectorTarget[]): PointMapping {
-  const columns = fields.map((field, index) => ({ ...field, index }));
+  const columns = schemaColumns(fields);
   const idColumn = findIdColumn(options, columns);
+  const isDelete = options.operation === "delete";
+  if (!idColumn && (isDelete || options.on_conflict === "update")) {
+    const origin = isDelete ? "operation=delete" : "on_conflict=update";
+    throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
+  }
 
-  const named = feedsFromOptions(options, targets);
   const others = columns.filter((column) => column !== idColumn);
-  const feeds =
-    named.length === 0 && options.auto_map ? inferFeeds(others, targets, options.vector_name) : named;
-  const vectors = mapVectors(feeds, columns, targets);
-
-  const payload = payloadColumns(options, columns, idColumn, vectors);
+  const vectors = isDelete ? [] : mapVectors(chooseFeeds(options, others, targets), columns, targets);
+  const payload = isDelete ? [] : payloadColumns(options, columns, idColumn, vectors);
   checkPayload(payload);
   return {
     fields: options.qdrant_spark_compat ? withUnsignedIndices(fields, vectors) : fields,
     id: mapIds(options, idColumn),
+    shardKey: findShardKeyColumn(options, columns)?.index,
     vectors,
     payload: payload.map(({ index }) => index),
     omitNullFields: options.ignore_null_fields,
@@ -41,6 +44,24 @@ function findIdColumn(options: Options, columns: SchemaColumn[]): SchemaColumn |
     `${origin}: column ${quote(column.name)} is ${describeType(column)}, expected integers, decimals, text or ` +
       "UUIDs as ids. Cast it, or set id_field to another column.",
   );
+}
+
+function findShardKeyColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
+  if (options.shard_key_field === undefined) return undefined;
+  const column = findColumn(columns, options.shard_key_field, "Option shard_key_field");
+  if (canHoldShardKeys(column)) return column;
+  throw invalid(
+    `Option shard_key_field: column ${quote(column.name)} is ${describeType(column)}, expected text or integers. Cast it.`,
+  );
+}
+
+/** Text feeds go beside an embedding, so they leave `auto_map` the other vectors to fill. */
+function chooseFeeds(options: Options, columns: SchemaColumn[], targets: VectorTarget[]): Feed[] {
+  const named = feedsFromOptions(options, targets);
+  if (!options.auto_map || named.some(({ model }) => model === undefined)) return named;
+  const unfed = targets.filter(({ name }) => !named.some(({ vector }) => vector === name));
+  const spare = columns.filter(({ name }) => !named.some(({ column }) => column === name));
+  return [...named, ...inferFeeds(spare, unfed, options)];
 }
 
 function mapIds(options: Options, column: SchemaColumn | undefined): IdMapping {
@@ -61,7 +82,10 @@ function payloadColumns(
   idColumn: SchemaColumn | undefined,
   vectors: VectorMapping[],
 ): SchemaColumn[] {
-  const fed = new Set(vectors.flatMap(({ column, indexColumn }) => [column, indexColumn]));
+  // Text cannot be had back from its vector, so it stays.
+  const fed = new Set(
+    vectors.flatMap(({ column, indexColumn, model }) => (model ? [] : [column, indexColumn])),
+  );
   const isSpare = (column: SchemaColumn) => column !== idColumn && !fed.has(column.index);
   const chosen =
     options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??

@@ -2,9 +2,8 @@ import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
 import { MiB } from "../../limits.js";
 import type { PointMapping } from "../../points/mapping.js";
-import type { Collection } from "../../qdrant/collections.js";
-import { describeShardKey, type ShardKey } from "../../qdrant/shard-key.js";
-import type { Destination } from "../../qdrant/writes.js";
+import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/collections.js";
+import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { listOf, quote } from "../../wording.js";
 import type { RequestLimits } from "../lane.js";
 import type { Options } from "../options/definitions.js";
@@ -17,27 +16,26 @@ const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
 
 export interface Plan {
   readonly mapping: PointMapping;
-  /** Every point goes to each of these. */
-  readonly destinations: Destination[];
+  /** Every point goes to each of these, unless a column gives its key. */
+  readonly shardKeys: (ShardKey | undefined)[];
   readonly requestLimits: RequestLimits;
   readonly warnings: string[];
 }
 
 /** Refuses whatever the options, the schema and the collection show to be wrong, before any row is read. */
 export function planLoad(options: Options, fields: Field[], collection: Collection): Plan {
-  const { ordering, wait } = options;
+  const readsPoints = options.operation === "upsert" && ["update", "error"].includes(options.on_conflict);
   const targets = vectorTargets(collection);
   const mapping = planMapping(options, fields, targets);
   return {
     mapping,
     warnings: [...options.warnings, ...nearMisses(options, mapping, targets)],
-    destinations: chooseShardKeys(options, collection).map((shardKey) => {
-      return { collection: collection.name, shardKey, ordering, wait };
-    }),
+    shardKeys: chooseShardKeys(options, collection),
     requestLimits: {
       points: Math.min(
         options.batch_size ?? DEFAULT_POINTS_PER_REQUEST,
-        collection.maxPointsPerUpsert ?? Infinity,
+        strictLimit(collection, "upsertMaxBatchsize"),
+        readsPoints ? strictLimit(collection, "maxQueryLimit") : Infinity,
       ),
       bytes: options.batch_bytes ?? DEFAULT_BYTES_PER_REQUEST,
     },
@@ -47,16 +45,21 @@ export function planLoad(options: Options, fields: Field[], collection: Collecti
 function chooseShardKeys(options: Options, collection: Collection): (ShardKey | undefined)[] {
   const chosen = [...new Set(options.shard_key_selector)];
   const name = quote(collection.name);
-  if (!collection.hasShardKeys) {
-    if (chosen.length === 0) return [undefined];
-    throw invalid(`Option shard_key_selector: the collection ${name} has no shard keys. Remove the option.`);
+  const isByColumn = options.shard_key_field !== undefined;
+  if (!isShardedByKey(collection)) {
+    if (chosen.length === 0 && !isByColumn) return [undefined];
+    const option = isByColumn ? "shard_key_field" : "shard_key_selector";
+    throw invalid(`Option ${option}: the collection ${name} has no shard keys. Remove the option.`);
   }
 
   const { shardKeys } = collection;
-  const known = shardKeys ? ` Its keys: ${listOf(shardKeys.map(describeShardKey).sort())}.` : "";
-  if (chosen.length === 0)
-    throw invalid(`The collection ${name} is sharded by key. Set shard_key_selector.${known}`);
-  const missing = shardKeys && chosen.find((key) => !shardKeys.includes(key));
+  const known = shardKeys ? ` Its keys: ${listOf([...shardKeys.keys()].map(describeShardKey).sort())}.` : "";
+  if (chosen.length === 0 && !isByColumn) {
+    throw invalid(
+      `The collection ${name} is sharded by key. Set shard_key_selector or shard_key_field.${known}`,
+    );
+  }
+  const missing = shardKeys && chosen.find((key) => !shardKeys.has(key));
   if (missing === undefined) return chosen;
   throw invalid(
     `Option shard_key_selector: the collection ${name} lacks the key ${describeShardKey(missing)}.${known}`,

@@ -1,12 +1,15 @@
 import { Datatype, Distance, type VectorParams } from "@qdrant/js-client-grpc";
 import type { DenseTarget, VectorTarget } from "../../points/mapping.js";
-import type { Collection } from "../../qdrant/collections.js";
+import { type Collection, denseVectors } from "../../qdrant/collections.js";
 import { listOf, quote } from "../../wording.js";
 
-export function vectorTargets({ dense, sparse }: Collection): VectorTarget[] {
+export function vectorTargets({ settings }: Collection): VectorTarget[] {
   const targets: VectorTarget[] = [
-    ...[...dense].map(([name, params]) => denseTarget(name, params)),
-    ...sparse.map((name) => ({ kind: "sparse" as const, name })),
+    ...[...denseVectors(settings)].map(([name, params]) => denseTarget(name, params)),
+    ...Object.keys(settings.sparseVectorsConfig?.map ?? {}).map((name) => ({
+      kind: "sparse" as const,
+      name,
+    })),
   ];
   // Qdrant's order changes from call to call, and seeded ids depend on this one.
   return targets.sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -28,6 +31,7 @@ function denseTarget(name: string, params: VectorParams): DenseTarget {
     name,
     size: Number(params.size),
     storedAs: storedAs(params),
+    isHalved: params.datatype === Datatype.Float16,
   };
 }
 

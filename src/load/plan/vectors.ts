@@ -1,5 +1,5 @@
 /** Checks each feed against the data's types and the collection's vectors. */
-import { describeType } from "../../arrow/types.js";
+import { decoded, describeType } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
 import type { VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
@@ -27,6 +27,11 @@ export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: Vect
       );
     }
     const column = findColumn(columns, feed.column, feed.origin);
+    if (feed.model !== undefined) {
+      if (!["text", "null"].includes(decoded(column).type.kind))
+        throw wrongType(feed.origin, column, target, "text");
+      return { target, column: column.index, model: feed.model };
+    }
     if (feed.indexColumn === undefined) {
       checkColumn(feed, column, target);
       return { target, column: column.index };
@@ -40,13 +45,18 @@ export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: Vect
   });
 }
 
-function findTarget({ origin, vector, kind }: Feed, targets: VectorTarget[]): VectorTarget {
+function findTarget({ origin, vector, kind, model }: Feed, targets: VectorTarget[]): VectorTarget {
   const target = targets.find(({ name }) => name === vector);
   if (!target) {
     const names = targets.map(({ name }) => name);
     throw invalid(
       `${origin}: the collection lacks ${describeVector({ name: vector })}. ` +
         `Its vectors: ${listTargets(targets)}.${didYouMean(vector, names)}`,
+    );
+  }
+  if (kind && kind !== target.kind && model) {
+    throw invalid(
+      `${origin}: ${model} makes ${kind} vectors, but ${describeVector(target)} is ${target.kind}.`,
     );
   }
   if (kind && kind !== target.kind) {
@@ -62,7 +72,8 @@ function checkColumn({ origin }: Feed, column: SchemaColumn, target: VectorTarge
   const shape = vectorShape(column);
   if (!shape || !canFeed(shape, target)) throw wrongType(origin, column, target, EXPECTED_TYPES[target.kind]);
   const size = fixedSize(shape, target);
-  if (target.kind === "sparse" || size === undefined || size === target.size) return;
+  // A collection that is still being designed has the size 0.
+  if (target.kind === "sparse" || size === undefined || [0, size].includes(target.size)) return;
   throw invalid(
     `${origin}: every row of column ${quote(column.name)}, from row 0 on, has ${counted(size, "number")}, ` +
       `expected ${target.size} for ${describeVector(target)}. Check that the embedding model matches the collection.`,

@@ -1,12 +1,15 @@
 import { describeType } from "../../arrow/types.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
 import { vectorShape } from "../../points/vectors/shapes.js";
+import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import { indexTypeName } from "../../qdrant/payload-indexes.js";
 import { quote } from "../../wording.js";
+import { distanceOf, requestedIndexes } from "../collection/design.js";
 import type { Options } from "../options/definitions.js";
 
 /** Columns that `auto_map` passed over, but that the user may well have meant for the id or a vector. */
 export function nearMisses(options: Options, mapping: PointMapping, targets: VectorTarget[]): string[] {
-  if (!options.auto_map) return [];
+  if (!options.auto_map || options.operation === "delete") return [];
   const { fields, id, vectors } = mapping;
   const warnings: string[] = [];
 
@@ -17,11 +20,36 @@ export function nearMisses(options: Options, mapping: PointMapping, targets: Vec
     );
   }
   const likelyVector = fields.find((field) => ["numbers", "rows"].includes(vectorShape(field)?.kind ?? ""));
-  if (likelyVector && vectors.length === 0 && targets.length > 0) {
+  const wantsVectors = options.on_conflict !== "update" && (targets.length > 0 || options.create_collection);
+  if (likelyVector && vectors.length === 0 && wantsVectors) {
     warnings.push(
       `The points get no vector: column ${quote(likelyVector.name)} is ${describeType(likelyVector)}, and ` +
         "auto_map takes only floats. To use it, set embedding_field or vectors:<name>.",
     );
   }
   return warnings;
+}
+
+/** Options for a new collection that the one which exists does not follow. */
+export function unheededSettings(options: Options, collection: Collection): string[] {
+  const warnings = [...requestedIndexes(options)].flatMap(([key, wanted]) => {
+    const index = collection.indexes.get(key);
+    if (!index || index.fieldType === wanted.fieldType) return [];
+    return [
+      `Option payload_indexes: ${quote(key)} has an index of type ${indexTypeName(index)}, which stays.`,
+    ];
+  });
+  if (options.mode === "overwrite") return warnings;
+
+  const hasOtherDistance =
+    options.distance !== undefined &&
+    !options.collection_config?.vectors &&
+    [...denseVectors(collection.settings).values()].some(({ distance }) => distance !== distanceOf(options));
+  const unheeded = (["distance", "shard_number", "collection_config"] as const).filter((key) =>
+    options.create_collection ? key === "distance" && hasOtherDistance : options[key] !== undefined,
+  );
+  return [
+    ...warnings,
+    ...unheeded.map((key) => `Option ${key} is for a new collection, and this one keeps its own.`),
+  ];
 }

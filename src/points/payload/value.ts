@@ -47,7 +47,8 @@ export function fieldWriter(
   };
 }
 
-function valueWriter(column: Column, out: PayloadWriter): RowFunction {
+/** Writes the content of a `Value`. */
+export function valueWriter(column: Column, out: PayloadWriter): RowFunction {
   return forRows(
     column,
     (values) => nonNullWriter(values, out),

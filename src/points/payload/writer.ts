@@ -13,8 +13,8 @@ export class PayloadWriter extends ProtoWriter {
   nanCount = 0;
   #depth = 0;
 
-  override startPoint(): void {
-    super.startPoint();
+  override startPoint(at: number): void {
+    super.startPoint(at);
     this.nanCount = 0;
     this.#depth = 0;
   }

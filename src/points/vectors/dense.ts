@@ -59,13 +59,12 @@ function mlVectorWriter(column: StructColumn, target: DenseTarget, out: ProtoWri
   };
 }
 
-function jsonWriter({ bytes, start, end }: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+function jsonWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
   return (row) => {
-    const text = bytes.toString("utf8", start(row), Math.min(end(row), start(row) + MAX_POINT_BYTES));
-    const numbers = parseNumbers(text);
+    const numbers = parseNumbers(column, row);
     if (!numbers) {
       throw new BadValue(
-        `found ${quote(text)}, expected a JSON list of numbers for ${describeVector(target)}. ` +
+        `found ${quote(textAt(column, row))}, expected a JSON list of numbers for ${describeVector(target)}. ` +
           "Mend it, or feed that vector from another column.",
       );
     }
@@ -74,7 +73,12 @@ function jsonWriter({ bytes, start, end }: BytesColumn, target: DenseTarget, out
   };
 }
 
-function parseNumbers(text: string): number[] | undefined {
+function textAt({ bytes, start, end }: BytesColumn, row: number): string {
+  return bytes.toString("utf8", start(row), Math.min(end(row), start(row) + MAX_POINT_BYTES));
+}
+
+export function parseNumbers(column: BytesColumn, row: number): number[] | undefined {
+  const text = textAt(column, row);
   try {
     const parsed: unknown = JSON.parse(text);
     return Array.isArray(parsed) && parsed.every((item) => typeof item === "number") ? parsed : undefined;

@@ -1,7 +1,14 @@
-import { type Column, forRows, type RowFunction, type ValueColumn } from "../../arrow/column.js";
+import {
+  type BytesColumn,
+  type Column,
+  forRows,
+  type RowFunction,
+  type ValueColumn,
+} from "../../arrow/column.js";
 import type { VectorMapping } from "../mapping.js";
 import type { ProtoWriter } from "../proto-writer.js";
-import { MAP_ENTRY, NAMED_VECTORS, VECTOR } from "../tags.js";
+import { DOCUMENT, MAP_ENTRY, NAMED_VECTORS, VECTOR } from "../tags.js";
+import { checkUtf8 } from "../utf8.js";
 import { denseWriter } from "./dense.js";
 import { multiWriter } from "./multi.js";
 import { sparsePairWriter, sparseWriter } from "./sparse.js";
@@ -11,7 +18,7 @@ type ColumnAt = (index: number) => Column;
 /** Writes one entry of `NamedVectors`, or nothing for a null. */
 export function vectorWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWriter): RowFunction {
   const name = Buffer.from(mapping.target.name);
-  const kindTag = VECTOR[mapping.target.kind];
+  const kindTag = VECTOR[mapping.model === undefined ? mapping.target.kind : "text"];
   const writeContent = contentWriter(mapping, columnAt, out);
   return (row) => {
     const before = out.position;
@@ -31,10 +38,11 @@ export function vectorWriter(mapping: VectorMapping, columnAt: ColumnAt, out: Pr
 
 /** The function says whether the row has a vector. */
 function contentWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWriter): RowFunction<boolean> {
-  const { target, column, indexColumn } = mapping;
+  const { target, column, indexColumn, model } = mapping;
   if (indexColumn !== undefined) return sparsePairWriter(columnAt(indexColumn), columnAt(column), out);
 
   function forValues(values: ValueColumn): RowFunction<boolean> {
+    if (model !== undefined) return documentWriter(values as BytesColumn, model, out);
     if (target.kind === "sparse") return sparseWriter(values, out);
     const write = (target.kind === "multi" ? multiWriter : denseWriter)(values, target, out);
     return (row) => {
@@ -43,4 +51,17 @@ function contentWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWri
     };
   }
   return forRows(columnAt(column), forValues, () => false);
+}
+
+function documentWriter(
+  { bytes, start, end }: BytesColumn,
+  model: string,
+  out: ProtoWriter,
+): RowFunction<boolean> {
+  return (row) => {
+    checkUtf8(bytes, start(row), end(row));
+    out.bytesField(DOCUMENT.text, bytes, start(row), end(row));
+    out.textField(DOCUMENT.model, model);
+    return true;
+  };
 }

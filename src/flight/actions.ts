@@ -1,0 +1,120 @@
+/** The job actions. Each takes a JSON object of options, and answers with one JSON object. */
+import type { Metadata } from "@grpc/grpc-js";
+import { GatewayError, invalid } from "../errors.js";
+import { clientFor, type Gateway } from "../load/gateway.js";
+import { jobOf, newJobId } from "../load/jobs/job.js";
+import { abortJob, beginJob, commitJob } from "../load/jobs/jobs.js";
+import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
+import type { AnyOptions } from "../load/options/definitions.js";
+import { seconds, wholeNumber } from "../load/options/kinds.js";
+import { parseAnyOptions, parseOptions, parseValue } from "../load/options/parse.js";
+import type { Client } from "../qdrant/client.js";
+import { listOf, quote } from "../wording.js";
+import { readCommand, withSecrets } from "./descriptor.js";
+import type { Action, ActionType } from "./protocol.js";
+
+type Body = Record<string, unknown>;
+type Connect = <Parsed extends AnyOptions>(options: Parsed) => { client: Client; options: Parsed };
+
+const COUNT = wholeNumber(0, Number.MAX_SAFE_INTEGER);
+const IDLE_SECONDS = seconds(0, 2 ** 31);
+/** Far longer than a running job goes without renewing its lease. */
+const DEFAULT_IDLE_SECONDS = 3600;
+
+const ACTIONS: Record<string, { description: string; run(body: Body, connect: Connect): Promise<object> }> = {
+  begin: {
+    description:
+      "Begins a job of several streams. Takes a load's options, and gives the job_id for its streams.",
+    async run(body, connect) {
+      const { client, options } = connect(parseOptions(body));
+      const job = jobOf({ ...options, job_id: options.job_id ?? newJobId() });
+      await beginJob(client, options, job);
+      return { job_id: job.id };
+    },
+  },
+  commit: {
+    description:
+      "Ends a job well. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
+    async run({ rows_written = null, rows_rejected = null, ...body }, connect) {
+      const { client, options } = connect(parseOptions(body));
+      const written = parseValue("rows_written", COUNT, rows_written);
+      if (written === undefined)
+        throw invalid("A commit needs rows_written: the sum over the job's streams.");
+      const totals = { written, rejected: parseValue("rows_rejected", COUNT, rows_rejected) ?? 0 };
+      return { warnings: await commitJob(client, options, namedJob(options), totals) };
+    },
+  },
+  abort: {
+    description: "Ends a job badly. An overwrite's rows are dropped. Takes its options and its job_id.",
+    async run(body, connect) {
+      const { client, options } = connect(parseOptions(body));
+      await abortJob(client, options, namedJob(options));
+      return {};
+    },
+  },
+  list_jobs: {
+    description: "Lists what running and dead jobs hold in Qdrant. May take a collection_name or a job_id.",
+    async run(body, connect) {
+      return { jobs: (await selectLeftovers(connect(parseAnyOptions(body)))).map(describe) };
+    },
+  },
+  clean_up: {
+    description: "Removes what list_jobs lists, of the jobs that have been idle for idle_for seconds (3600).",
+    async run({ idle_for = null, ...body }, connect) {
+      const minIdleMs = (parseValue("idle_for", IDLE_SECONDS, idle_for) ?? DEFAULT_IDLE_SECONDS) * 1000;
+      const cleaned: Leftover[] = [];
+      for (const leftover of await selectLeftovers(connect(parseAnyOptions(body)))) {
+        if (await leftover.remove(minIdleMs)) cleaned.push(leftover);
+      }
+      return { jobs: cleaned.map(describe) };
+    },
+  },
+};
+
+export function listActions(): ActionType[] {
+  return Object.entries(ACTIONS).map(([type, { description }]) => ({ type, description }));
+}
+
+/** An action runs to its end even if its caller goes away, since half of a commit serves nobody. */
+export async function doAction({ type, body }: Action, headers: Metadata, gateway: Gateway): Promise<Buffer> {
+  const action = Object.hasOwn(ACTIONS, type) ? ACTIONS[type] : undefined;
+  if (!action) {
+    throw new GatewayError(
+      "UNIMPLEMENTED",
+      `There is no action ${quote(type)}. There are: ${listOf(Object.keys(ACTIONS))}.`,
+    );
+  }
+  const reply = await action.run(body.length > 0 ? readCommand(body, "An action's body") : {}, (parsed) => {
+    const options = withSecrets(parsed, headers);
+    if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
+    return { options, client: clientFor(gateway, options, new AbortController().signal) };
+  });
+  gateway.log.info({ action: type, ...reply }, "Action finished");
+  return Buffer.from(JSON.stringify(reply));
+}
+
+function namedJob(options: ReturnType<typeof parseOptions>) {
+  if (options.job_id === undefined) throw invalid("Option job_id is missing. Name the job.");
+  return jobOf(options);
+}
+
+async function selectLeftovers({
+  client,
+  options,
+}: {
+  client: Client;
+  options: AnyOptions;
+}): Promise<Leftover[]> {
+  const leftovers = await findLeftovers(client, options.collection_name);
+  return leftovers.filter(({ job }) => options.job_id === undefined || job.id === options.job_id);
+}
+
+function describe({ job, state, holder, idleMs }: Leftover) {
+  return {
+    job_id: job.id,
+    collection_name: job.target,
+    state,
+    held_in: holder,
+    idle_seconds: Math.floor(idleMs / 1000),
+  };
+}

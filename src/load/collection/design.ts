@@ -1,0 +1,92 @@
+/** A collection's settings as the options ask for them. Nothing here calls Qdrant. */
+import { clone, create, merge } from "@bufbuild/protobuf";
+import {
+  type CreateCollection,
+  CreateCollectionSchema,
+  Distance,
+  OptimizersConfigDiffSchema,
+  ShardingMethod,
+} from "@qdrant/js-client-grpc";
+import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import { type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
+import { fromRestJson } from "../../qdrant/rest-json.js";
+import type { Options } from "../options/definitions.js";
+import { unpausedThreshold } from "./leases.js";
+import { withoutRecords } from "./records.js";
+
+const DISTANCES = {
+  cosine: Distance.Cosine,
+  dot: Distance.Dot,
+  euclid: Distance.Euclid,
+  manhattan: Distance.Manhattan,
+};
+
+/** Merged field by field, these would mix two different layouts. */
+const REPLACED_WHOLE = ["vectorsConfig", "sparseVectorsConfig", "quantizationConfig"] as const;
+
+/** A new collection: like `base`, if there is one, wherever the options do not say otherwise. */
+export function designCollection(options: Options, base?: Collection): Collection {
+  const given = fromRestJson(
+    CreateCollectionSchema,
+    options.collection_config ?? {},
+    "Option collection_config",
+  );
+  for (const vector of denseVectors(given).values()) vector.distance ||= distanceOf(options);
+
+  const settings = base ? inherit(base, options) : create(CreateCollectionSchema);
+  for (const key of REPLACED_WHOLE) if (given[key]) settings[key] = undefined;
+  merge(CreateCollectionSchema, settings, given);
+  settings.shardNumber = options.shard_number ?? settings.shardNumber;
+  const wantsKeys = options.shard_key_field !== undefined || options.shard_key_selector?.length;
+  if (wantsKeys && !base) settings.shardingMethod ??= ShardingMethod.Custom;
+
+  // A key's own layout is the default no more once another is asked for.
+  const keepsLayouts = options.shard_number === undefined && !given.shardNumber && !given.replicationFactor;
+  const keys = [...(base?.shardKeys ?? [])].map(
+    ([key, layout]) => [key, keepsLayouts ? layout : {}] as const,
+  );
+  return {
+    name: options.collection_name,
+    settings: { ...settings, metadata: {} },
+    readFanOut: base?.readFanOut,
+    metadata: withoutRecords({ ...base?.metadata, ...settings.metadata }),
+    indexes: new Map([...(base?.indexes ?? []), ...requestedIndexes(options)]),
+    shardKeys: settings.shardingMethod === ShardingMethod.Custom ? new Map(keys) : undefined,
+  };
+}
+
+/** With the indexes and shard keys that the options add to any collection, new or not. */
+export function withAdditions(collection: Collection, options: Options): Collection {
+  const { indexes, shardKeys } = collection;
+  const keys = mayCreate(options) ? (options.shard_key_selector ?? []) : [];
+  return {
+    ...collection,
+    indexes: new Map([...requestedIndexes(options), ...indexes]),
+    shardKeys: shardKeys && new Map([...keys.map((key) => [key, {}] as const), ...shardKeys]),
+  };
+}
+
+/** Nothing is created in order to delete from it. */
+export function mayCreate(options: Options): boolean {
+  return options.create_collection && options.operation === "upsert";
+}
+
+export function distanceOf(options: Options): Distance {
+  return DISTANCES[options.distance ?? "cosine"];
+}
+
+export function requestedIndexes(options: Options): Map<string, PayloadIndex> {
+  const entries = Object.entries(options.payload_indexes ?? {});
+  return new Map(
+    entries.map(([key, schema]) => [key, parsePayloadIndex(schema, `Option payload_indexes.${key}`)]),
+  );
+}
+
+function inherit(base: Collection, options: Options): CreateCollection {
+  const settings = clone(CreateCollectionSchema, base.settings);
+  settings.optimizersConfig ??= create(OptimizersConfigDiffSchema);
+  settings.optimizersConfig.indexingThreshold = BigInt(unpausedThreshold(base));
+  if (options.distance)
+    for (const vector of denseVectors(settings).values()) vector.distance = distanceOf(options);
+  return settings;
+}

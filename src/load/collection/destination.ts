@@ -1,0 +1,88 @@
+/** Where a load's points go: first found without changing anything, then made ready. */
+import { GatewayError, unless } from "../../errors.js";
+import type { Client } from "../../qdrant/client.js";
+import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { insistOn, supports } from "../../qdrant/version.js";
+import { quote } from "../../wording.js";
+import type { Job } from "../jobs/job.js";
+import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
+import { findTarget } from "../jobs/swap.js";
+import type { Options } from "../options/definitions.js";
+import { designCollection, mayCreate, withAdditions } from "./design.js";
+import { dropExpiredLeases, holdLease, leasesOn } from "./leases.js";
+import { asMetadata, type Records, writeRecords } from "./records.js";
+import { hasStoredSchema } from "./stored-schema.js";
+
+export interface Found {
+  /** Under the name that the user gave. */
+  collection: Collection;
+  /** Whether it exists, is to be made like the one that it replaces, or is to be made from the data. */
+  origin: "exists" | "copy" | "new";
+}
+
+export interface Opened {
+  /** Under the name that takes writes. */
+  collection: Collection;
+  /** Absent if the load holds no lease. */
+  stopRenewing?(): Promise<void>;
+}
+
+export async function findDestination(client: Client, options: Options, job: Job): Promise<Found> {
+  const name = options.collection_name;
+  const isOverwrite = options.mode === "overwrite";
+  if (options.pause_indexing) await insistOn(client, "metadata", "Option pause_indexing");
+  if (isOverwrite) {
+    await insistOn(client, "metadata", "Option mode=overwrite");
+    const staging = await findOpenStaging(client, job);
+    if (staging) return { collection: { ...staging, name }, origin: "exists" };
+  }
+
+  const target = await findTarget(client, name, { mayRecover: !options.dry_run });
+  if (target && !isOverwrite) return { collection: target, origin: "exists" };
+  if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
+  if (target || mayCreate(options)) {
+    return { collection: designCollection(options, target), origin: target ? "copy" : "new" };
+  }
+  const advice = options.operation === "delete" ? "" : " Create it first, or set create_collection=true.";
+  throw new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.${advice}`);
+}
+
+/** `schema` is kept in the metadata of a collection that the job creates. */
+export async function openDestination(
+  client: Client,
+  options: Options,
+  job: Job,
+  found: Found,
+  schema?: Records,
+): Promise<Opened> {
+  const isOverwrite = options.mode === "overwrite";
+  const collection = isOverwrite
+    ? await openForOverwrite(client, options, job, found, schema)
+    : await openForAppend(client, options, found, schema);
+
+  // A collection that a job creates is paused by default, for every stream of the job.
+  const isTheJobs =
+    isOverwrite ||
+    leasesOn(collection).some(({ jobId }) => jobId === job.id) ||
+    (found.origin === "new" && hasStoredSchema(collection));
+  const pauses = options.pause_indexing ?? isTheJobs;
+  if (pauses || isOverwrite) {
+    return { collection, stopRenewing: await holdLease(client, collection, job.id, pauses) };
+  }
+  await dropExpiredLeases(client, collection).catch(unless("PERMISSION_DENIED"));
+  return { collection };
+}
+
+async function openForAppend(client: Client, options: Options, found: Found, schema: Records = {}) {
+  const wanted = withAdditions(found.collection, options);
+  if (found.origin === "exists") return furnish(client, found.collection, wanted);
+  const records = (await supports(client, "metadata")) ? asMetadata(schema) : {};
+  const created = await createCollection(client, { ...wanted, metadata: { ...wanted.metadata, ...records } });
+  return furnish(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
+}
+
+async function openForOverwrite(client: Client, options: Options, job: Job, found: Found, schema?: Records) {
+  const staging = await openStaging(client, job, withAdditions(found.collection, options));
+  if (schema && !hasStoredSchema(staging)) await writeRecords(client, staging.name, schema);
+  return staging;
+}

@@ -1,0 +1,127 @@
+/** The vectors of a collection that is made from the data: their names, kinds and sizes. */
+import { clone, create } from "@bufbuild/protobuf";
+import {
+  CreateCollectionSchema,
+  Modifier,
+  SparseVectorConfigSchema,
+  SparseVectorParamsSchema,
+  VectorParamsSchema,
+  VectorsConfigSchema,
+} from "@qdrant/js-client-grpc";
+import type { Field } from "../../arrow/types.js";
+import { invalid } from "../../errors.js";
+import type { VectorTarget } from "../../points/mapping.js";
+import { describeVector } from "../../points/vectors/names.js";
+import { fixedSize, isEmbedding, vectorShape } from "../../points/vectors/shapes.js";
+import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import type { Options } from "../options/definitions.js";
+import { withoutPayload } from "../plan/auto-map.js";
+import { findColumn, type SchemaColumn, schemaColumns } from "../plan/columns.js";
+import { BM25, type Feed, feedsFromOptions } from "../plan/feeds.js";
+import { planMapping } from "../plan/mapping.js";
+import { targetNamedLike, vectorTargets } from "../plan/targets.js";
+import { distanceOf } from "./design.js";
+
+/** Qdrant's limit on a dense vector. */
+const MAX_DENSE_SIZE = 65_536;
+
+/** What the data has shown so far, by column. */
+export type Sizes = ReadonlyMap<number, number>;
+
+/** Adds a vector for each feed that `collection_config` does not cover. A size that nothing tells stays 0. */
+export function withVectorsFor(
+  collection: Collection,
+  options: Options,
+  fields: Field[],
+  sizes: Sizes,
+): Collection {
+  const settings = clone(CreateCollectionSchema, collection.settings);
+  const columns = schemaColumns(fields);
+  const declared = vectorTargets(collection);
+  const named = feedsFromOptions(options, declared);
+  const guesses = options.auto_map && named.every(({ model }) => model !== undefined);
+  const feeds = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes) : [])];
+
+  const dense = denseVectors(settings);
+  for (const feed of feeds.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
+    const kind = kindFor(feed, findColumn(columns, feed.column, feed.origin), sizes);
+    if (kind === "sparse") {
+      if (feed.vector === "")
+        throw invalid(`${feed.origin}: a sparse vector needs a name. Use vectors:<name>.`);
+      const modifier = feed.model === undefined ? undefined : Modifier.Idf;
+      settings.sparseVectorsConfig ??= create(SparseVectorConfigSchema);
+      settings.sparseVectorsConfig.map[feed.vector] = create(SparseVectorParamsSchema, { modifier });
+    } else {
+      const multivectorConfig = kind === "multi" ? {} : undefined;
+      dense.set(
+        feed.vector,
+        create(VectorParamsSchema, { distance: distanceOf(options), multivectorConfig }),
+      );
+    }
+  }
+  const unnamed = dense.size === 1 ? dense.get("") : undefined;
+  settings.vectorsConfig = create(VectorsConfigSchema, {
+    config: unnamed
+      ? { case: "params", value: unnamed }
+      : { case: "paramsMap", value: { map: Object.fromEntries(dense) } },
+  });
+
+  const designed = { ...collection, settings };
+  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed)).vectors) {
+    const params = denseVectors(settings).get(target.name);
+    if (!params || model !== undefined) continue;
+    const shape = vectorShape(fields[column] as Field);
+    params.size ||= BigInt((shape && fixedSize(shape, target)) ?? sizes.get(column) ?? 0);
+  }
+  return designed;
+}
+
+/** The names of the vectors whose size is not known. */
+export function unsizedVectors({ settings }: Collection): string[] {
+  return [...denseVectors(settings)].flatMap(([name, { size }]) => (size === 0n ? [name] : []));
+}
+
+/** Chosen so that `auto_map` finds the same columns in every later load. */
+function proposeFeeds(
+  columns: SchemaColumn[],
+  declared: VectorTarget[],
+  options: Options,
+  sizes: Sizes,
+): Feed[] {
+  const spare = columns.filter(({ name }) => name !== options.id_field && !targetNamedLike(declared, name));
+  const isSparse = (column: SchemaColumn) =>
+    vectorShape(column)?.kind === "index-struct" || isHuge(column, sizes);
+  const hasDense = declared.some(({ kind }) => kind !== "sparse");
+  const floats = spare.filter((column) => !hasDense && !isSparse(column) && isEmbedding(column, []));
+  const embeddings = withoutPayload(
+    floats.map(({ name }) => name),
+    options,
+  );
+
+  const feed = (vector: string, column: string): Feed => ({ origin: "auto_map", vector, column });
+  return [
+    ...embeddings.map((name) => feed(embeddings.length === 1 ? (options.vector_name ?? "") : name, name)),
+    ...spare.filter(isSparse).map(({ name }) => feed(name, name)),
+  ];
+}
+
+function kindFor(feed: Feed, column: SchemaColumn, sizes: Sizes): VectorTarget["kind"] {
+  if (feed.model === BM25) return "sparse";
+  if (feed.model !== undefined) {
+    throw invalid(
+      `${feed.origin}: only the model knows the size of ${describeVector({ name: feed.vector })}. ` +
+        "Describe it in collection_config.",
+    );
+  }
+  if (feed.kind) return feed.kind;
+  const shape = vectorShape(column);
+  if (shape?.kind === "index-struct" || shape?.kind === "index-map" || isHuge(column, sizes)) return "sparse";
+  return shape?.kind === "rows" || (shape?.kind === "numbers" && shape.rowSize !== undefined)
+    ? "multi"
+    : "dense";
+}
+
+/** A Spark ML vector may be either kind, row by row. One of hashed terms is too long to be dense. */
+function isHuge(column: SchemaColumn, sizes: Sizes): boolean {
+  return vectorShape(column)?.kind === "ml-vector" && (sizes.get(column.index) ?? 0) > MAX_DENSE_SIZE;
+}

@@ -1,0 +1,103 @@
+import { hash, randomUUID } from "node:crypto";
+import { create, toBinary } from "@bufbuild/protobuf";
+import { CreateCollectionSchema, PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
+import { invalid } from "../errors.js";
+import { PointId } from "../points/ids/point-id.js";
+import type { BadRow } from "../points/point.js";
+import { encodePoint } from "../points/stored/point.js";
+import { listAliases } from "../qdrant/aliases.js";
+import type { Client } from "../qdrant/client.js";
+import { createCollection, findCollection, isShardedByKey, strictLimit } from "../qdrant/collections.js";
+import { toValues } from "../qdrant/json-value.js";
+import { upsert } from "../qdrant/writes.js";
+import { quote } from "../wording.js";
+import type { Options } from "./options/definitions.js";
+
+/** Keeps one stream's rejected rows, each as a point without vectors. */
+export class DeadLetters {
+  readonly #seed: string;
+  /** How often each row has been seen, by its digest. */
+  readonly #seen = new Map<string, number>();
+
+  constructor(
+    private readonly client: Client,
+    private readonly name: string,
+    private readonly options: Options,
+    private readonly maxPerRequest: number,
+  ) {
+    this.#seed = options.id_seed ?? randomUUID();
+  }
+
+  async keep(badRows: BadRow[]): Promise<void> {
+    const destination = {
+      collection: this.name,
+      shardKey: undefined,
+      ordering: this.options.ordering,
+      wait: true,
+    };
+    const letters = badRows.map((badRow) => this.#letter(badRow));
+    while (letters.length > 0)
+      await this.client.call(upsert(destination, letters.splice(0, this.maxPerRequest)));
+  }
+
+  #letter({ row, id, column, reason, values = new Uint8Array(0) }: BadRow): Uint8Array {
+    const { collection_name, job_id } = this.options;
+    const facts = { collection_name, job_id, row, id, column, reason, rejected_at: new Date().toISOString() };
+    const payload = new Map(
+      Object.entries(toValues(facts)).map(([key, value]) => [
+        key,
+        toBinary(ValueSchema, value) as Uint8Array,
+      ]),
+    );
+    return encodePoint({
+      id: this.#idFor(values),
+      vectors: new Map(),
+      payload: payload.set("values", values),
+    });
+  }
+
+  /** Like seeded ids, these follow from the values, so a task that runs again keeps no row twice. */
+  #idFor(values: Uint8Array): Uint8Array {
+    const digest = hash("sha256", Buffer.from(values), "base64");
+    const earlier = this.#seen.get(digest) ?? 0;
+    this.#seen.set(digest, earlier + 1);
+    const id = new PointId();
+    id.setUuid(
+      hash("sha256", JSON.stringify([this.#seed, this.options.collection_name, digest, earlier]), "buffer"),
+      0,
+      8,
+    );
+    return toBinary(
+      PointIdSchema,
+      create(PointIdSchema, { pointIdOptions: { case: "uuid", value: id.toString() } }),
+    );
+  }
+}
+
+/** Creates their collection if it is missing, so that a lack of rights shows before any row. */
+export async function openDeadLetters(client: Client, options: Options): Promise<DeadLetters | undefined> {
+  const name = options.dead_letter_collection;
+  if (name === undefined) return undefined;
+  const aliases = await listAliases(client);
+  const [ours, loaded] = [name, options.collection_name].map((each) => aliases.get(each) ?? each);
+  if (ours === loaded) {
+    throw invalid("Option dead_letter_collection names the collection that is being loaded. Name another.");
+  }
+
+  const found = await findCollection(client, name);
+  if (found && isShardedByKey(found)) {
+    throw invalid(
+      `Option dead_letter_collection: ${quote(name)} is sharded by key. Name a plain collection, or a new one.`,
+    );
+  }
+  if (options.dry_run) return undefined;
+  const blank = {
+    name,
+    settings: create(CreateCollectionSchema),
+    metadata: {},
+    indexes: new Map(),
+    shardKeys: undefined,
+  };
+  const collection = found ?? (await createCollection(client, blank));
+  return new DeadLetters(client, name, options, strictLimit(collection, "upsertMaxBatchsize"));
+}

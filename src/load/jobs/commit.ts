@@ -1,0 +1,91 @@
+import { GatewayError, invalid, messageOf, notNow, unless } from "../../errors.js";
+import { changeAliases, rename } from "../../qdrant/aliases.js";
+import type { Client } from "../../qdrant/client.js";
+import type { Collection } from "../../qdrant/collections.js";
+import { countPoints } from "../../qdrant/count.js";
+import { counted, quote } from "../../wording.js";
+import { hasGeneratedIds } from "../collection/stored-schema.js";
+import type { Options } from "../options/definitions.js";
+import { type Job, markName } from "./job.js";
+import { sweep } from "./leftovers.js";
+import { inspect } from "./state.js";
+import { committingJobs, swap } from "./swap.js";
+
+/** The sums over the job's streams, each counted once however often it was tried. */
+export interface Totals {
+  written: number;
+  rejected: number;
+}
+
+/** Puts the job's rows in the place of the collection's. Returns warnings. */
+export async function commitOverwrite(
+  client: Client,
+  options: Options,
+  job: Job,
+  totals: Totals,
+): Promise<string[]> {
+  const warnings: string[] = [];
+  let view = await inspect(client, job);
+  if (view.state === "new" && !view.target && totals.written + totals.rejected === 0) {
+    return [
+      `The collection ${quote(job.target)} was not created, since no row told the size of its vectors.`,
+    ];
+  }
+  if (view.state === "open" && view.staging) {
+    checkRejected(options, totals);
+    warnings.push(...(await checkTotals(client, view.staging, options, totals)));
+    // An earlier commit that was cut off must not be finished after this one.
+    for (const earlier of committingJobs(view.aliases, job.target))
+      await swap(client, earlier).catch(unless("FAILED_PRECONDITION"));
+    const claim = rename(markName(job, "open"), markName(job, "committing"));
+    await changeAliases(client, claim).catch(unless("NOT_FOUND"));
+    view = await inspect(client, job);
+  }
+  if (view.state === "aborted")
+    throw notNow(`The job ${quote(job.id)} was aborted, and cannot be committed. Start another.`);
+  if (view.state !== "committing" && view.state !== "committed") {
+    throw new GatewayError(
+      "NOT_FOUND",
+      `No overwrite of ${quote(job.target)} has begun as the job ${quote(job.id)}.`,
+    );
+  }
+
+  warnings.push(...(await swap(client, job)));
+  await sweep(client, job.target).catch((error) => {
+    warnings.push(`What earlier jobs left could not be removed. ${messageOf(error)}`);
+  });
+  return warnings;
+}
+
+export function checkRejected({ max_rejected: limit }: Options, { rejected }: Totals): void {
+  if (limit === undefined || rejected <= limit) return;
+  throw invalid(`The job rejected ${counted(rejected, "row")}, and max_rejected is ${limit}.`);
+}
+
+async function checkTotals(
+  client: Client,
+  staging: Collection,
+  options: Options,
+  totals: Totals,
+): Promise<string[]> {
+  const { written, rejected } = totals;
+  if (written === 0 && rejected > 0) {
+    throw invalid(
+      `Every row was rejected (${rejected}), so there is nothing to overwrite the collection with.`,
+    );
+  }
+  const expected = written * (new Set(options.shard_key_selector).size || 1);
+  const { points, isExact } = await countPoints(client, staging.name);
+  if (points === expected) return [];
+
+  const found = `The job wrote ${counted(expected, "point")}, but its staging collection holds ${points}`;
+  if (points === 0 || (isExact && points < expected && hasGeneratedIds(staging))) {
+    throw notNow(`${found}. Run the job again.`);
+  }
+  if (!isExact && expected > 0) return [`${found} or so: strict mode forbids an exact count.`];
+  if (points < expected) return [`${found}. Rows that share an id leave one point.`];
+  throw notNow(
+    `${found}. A failed attempt may have left rows that its retry did not write again: ` +
+      "make the ids the same on every attempt, and run the job again.",
+  );
+}

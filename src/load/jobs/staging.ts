@@ -1,0 +1,75 @@
+/** The start of an overwrite. Every stream of a job does all of it, so none waits on another. */
+import { type GatewayError, invalid, notNow, unless } from "../../errors.js";
+import { changeAliases, point, remove } from "../../qdrant/aliases.js";
+import type { Client } from "../../qdrant/client.js";
+import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { countPoints } from "../../qdrant/count.js";
+import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
+import { listOf, quote } from "../../wording.js";
+import { asMetadata, writeRecords } from "../collection/records.js";
+import { abortOverwrite } from "./abort.js";
+import { type Job, markName, stagingName } from "./job.js";
+import { inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
+
+/** Qdrant's limit. */
+const MAX_NAME_BYTES = 255;
+
+/** Nothing if the job has yet to open one. A job that has ended is refused. */
+export async function findOpenStaging(client: Client, job: Job): Promise<Collection | undefined> {
+  const excess = Buffer.byteLength(markName(job, "committing")) - MAX_NAME_BYTES;
+  if (excess > 0) {
+    throw invalid(
+      `The collection's name is ${excess} bytes too long for the names that an overwrite makes from it.`,
+    );
+  }
+  if (!job.isShared) return undefined;
+  const view = await inspect(client, job);
+  if (hasEnded(view)) throw jobEnded(job, view);
+  return view.state === "open" ? view.staging : undefined;
+}
+
+/** Gives the staging collection under the alias that takes writes for as long as the job is open. */
+export async function openStaging(client: Client, job: Job, wanted: Collection): Promise<Collection> {
+  let view = await inspect(client, job);
+  if (view.state === "new") {
+    const metadata = { ...wanted.metadata, ...asMetadata(stagingRecord(job)) };
+    await createCollection(client, { ...wanted, name: stagingName(job), metadata });
+    view = await inspect(client, job);
+  }
+  if (view.state === "preparing" && view.staging) {
+    await furnish(client, view.staging, wanted);
+    if (job.isShared && view.target && !remembers(view.target, job)) {
+      await writeRecords(client, job.target, outcomeRecord(job, "begun")).catch(unless("NOT_FOUND"));
+    }
+    await changeAliases(client, point(markName(job, "open"), stagingName(job))).catch(unless("NOT_FOUND"));
+    view = await inspect(client, job);
+  }
+  if (view.state === "open" && view.staging) {
+    return furnish(client, { ...view.staging, name: markName(job, "open") }, wanted);
+  }
+
+  // The job ended in the meantime, so what this stream has just made is taken back.
+  if (view.state === "aborted" && view.staging) await abortOverwrite(client, job);
+  else if (view.has("open")) await changeAliases(client, remove(markName(job, "open")));
+  throw jobEnded(job, view);
+}
+
+/** An overwrite replaces every key's points, which someone who names only some keys will not expect. */
+export async function checkOtherKeysAreEmpty(client: Client, target: Collection, selected: ShardKey[] = []) {
+  const others = [...(target.shardKeys?.keys() ?? [])].filter((key) => !selected.includes(key));
+  if (selected.length === 0 || others.length === 0) return;
+  if ((await countPoints(client, target.name, others)).points === 0) return;
+  throw notNow(
+    `Option shard_key_selector: an overwrite replaces the whole collection, and would drop the points under ` +
+      `the keys ${listOf(others.map(describeShardKey).sort())}. If you mean that, use shard_key_field.`,
+  );
+}
+
+export function jobEnded(job: Job, view?: JobView): GatewayError {
+  const how = !view ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
+  return notNow(`The job ${quote(job.id)} ${how}, and takes no more rows. Start another.`);
+}
+
+function hasEnded({ state }: JobView): boolean {
+  return ["committing", "committed", "aborted"].includes(state);
+}

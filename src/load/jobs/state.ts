@@ -1,0 +1,86 @@
+/**
+ * An overwrite's state lies in Qdrant. Streams write through the alias `<staging>.open`. Commit and abort
+ * each rename that alias, which only one of them can do, and which shuts out every late write.
+ */
+import { notNow } from "../../errors.js";
+import { type Aliases, listAliases } from "../../qdrant/aliases.js";
+import type { Client } from "../../qdrant/client.js";
+import { type Collection, findCollection } from "../../qdrant/collections.js";
+import { quote } from "../../wording.js";
+import { type Records, readRecord, readRecords, timeOf } from "../collection/records.js";
+import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
+
+export type State = "new" | "preparing" | "open" | "committing" | "committed" | "aborted";
+
+/** What the target remembers of a job, beyond the life of its staging collection. */
+type Outcome = "begun" | "committed" | "aborted";
+
+/** Each new collection takes over this many from the one that it replaces. */
+const OUTCOMES_KEPT = 10;
+
+export interface JobView {
+  state: State;
+  target: Collection | undefined;
+  staging: Collection | undefined;
+  aliases: Aliases;
+  has(mark: Mark): boolean;
+}
+
+export async function inspect(client: Client, job: Job): Promise<JobView> {
+  // In the reverse of the order in which they are written, so that no later sign is seen without an earlier one.
+  const target = await findCollection(client, job.target);
+  const tombstone = job.isShared ? await findCollection(client, tombstoneName(job)) : undefined;
+  const aliases = await listAliases(client);
+  const staging = await findCollection(client, stagingName(job));
+  if (staging && !isStaging(staging)) {
+    throw notNow(
+      `The collection ${quote(staging.name)} is not one of this job's making. Use another job_id.`,
+    );
+  }
+
+  const has = (mark: Mark) => aliases.get(markName(job, mark)) === staging?.name && staging !== undefined;
+  const outcomes = [staging, target, tombstone].map((each) => readRecord(each, `job:${job.id}`)?.state);
+  function stateOf(): State {
+    if (has("committing")) return "committing";
+    if (outcomes.includes("committed")) return "committed";
+    if (has("aborted") || outcomes.includes("aborted")) return "aborted";
+    if (staging) return has("open") ? "open" : "preparing";
+    // If it had begun, what its streams wrote is gone, and a fresh start would pass for the whole.
+    return outcomes.includes("begun") ? "aborted" : "new";
+  }
+  return { state: stateOf(), target, staging, aliases, has };
+}
+
+export function stagingRecord(job: Job): Records {
+  return { staging: { job_id: job.id, target: job.target, started_at: new Date().toISOString() } };
+}
+
+/** A name alone proves nothing: a user may choose any. */
+export function isStaging(collection: Collection): boolean {
+  const jobId = parseJobName(collection.name)?.job.id;
+  return jobId !== undefined && readRecord(collection, "staging")?.job_id === jobId;
+}
+
+export function startedAt(collection: Collection): number {
+  return timeOf(readRecord(collection, "staging")?.started_at);
+}
+
+export function outcomeRecord(job: Job, state: Outcome): Records {
+  return { [`job:${job.id}`]: { state, at: new Date().toISOString() } };
+}
+
+export function recentOutcomes(collection: Collection | undefined): Records {
+  const newestFirst = [...readRecords(collection, "job")].sort(([, a], [, b]) => timeOf(b.at) - timeOf(a.at));
+  return Object.fromEntries(newestFirst.slice(0, OUTCOMES_KEPT).map(([id, record]) => [`job:${id}`, record]));
+}
+
+export function remembers(collection: Collection | undefined, job: Job): boolean {
+  return readRecord(collection, `job:${job.id}`) !== undefined;
+}
+
+/** A collection's aliases, without the marks of jobs. */
+export function aliasesOf(aliases: Aliases, collection: string): string[] {
+  return [...aliases].flatMap(([alias, name]) =>
+    name === collection && !parseJobName(alias)?.suffix ? [alias] : [],
+  );
+}

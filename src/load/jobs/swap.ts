@@ -1,0 +1,89 @@
+/** The part of a commit that cannot be taken back. Anyone may run it again, from wherever it was cut off. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { hasCode, notNow, unless } from "../../errors.js";
+import { type Aliases, changeAliases, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
+import type { Client } from "../../qdrant/client.js";
+import { type Collection, deleteCollection, findCollection } from "../../qdrant/collections.js";
+import { quote } from "../../wording.js";
+import { releaseLease } from "../collection/leases.js";
+import { writeRecords } from "../collection/records.js";
+import { type Job, markName, parseJobName, stagingName } from "./job.js";
+import { aliasesOf, inspect, isStaging, outcomeRecord, recentOutcomes } from "./state.js";
+
+/** Lets the reads that found the old collection a moment ago finish, on whichever node. */
+const READERS_GRACE_MS = 500;
+
+/** Gives the target's name, and its other aliases, to the staging collection. Returns warnings. */
+export async function swap(client: Client, job: Job): Promise<string[]> {
+  const staging = stagingName(job);
+  const view = await inspect(client, job);
+  if (view.state !== "committing") return [];
+  if (view.has("aborted")) {
+    throw notNow(
+      `The job ${quote(job.id)} was committed and aborted at once, so both have stopped. Run it again.`,
+    );
+  }
+  await writeRecords(client, staging, { ...recentOutcomes(view.target), ...outcomeRecord(job, "committed") });
+  await releaseLease(client, staging, job.id);
+
+  const aliases = await listAliases(client);
+  const replaced = aliases.get(job.target);
+  const committing = markName(job, "committing");
+  const follow = aliasesOf(aliases, replaced ?? job.target).map((alias) => point(alias, staging));
+  try {
+    if (replaced === undefined) {
+      // No alias can take the name of a collection, so here is a gap. Deleting it would drop its aliases.
+      await changeAliases(client, onlyIf(committing), ...follow);
+      await deleteCollection(client, job.target);
+    }
+    await changeAliases(
+      client,
+      onlyIf(committing),
+      point(job.target, staging),
+      ...follow,
+      remove(committing),
+    );
+  } catch (error) {
+    // Someone else has finished it, or this call's first attempt did.
+    if (!hasCode(error, "NOT_FOUND") || (await inspect(client, job)).state !== "committed") throw error;
+  }
+  return replaced === undefined || replaced === staging ? [] : retire(client, job, replaced);
+}
+
+/** Finds the collection, even if a commit has been cut off between deleting it and taking its name. */
+export async function findTarget(
+  client: Client,
+  name: string,
+  { mayRecover }: { mayRecover: boolean },
+): Promise<Collection | undefined> {
+  const found = await findCollection(client, name);
+  if (found) return found;
+  const aliases = (await listAliases(client).catch(unless("PERMISSION_DENIED"))) ?? new Map();
+  const [job] = committingJobs(aliases, name);
+  if (job && !mayRecover) {
+    const staging = await findCollection(client, stagingName(job));
+    return staging && { ...staging, name };
+  }
+  if (job) await swap(client.detached(), job);
+  return job || aliases.has(name) ? findCollection(client, name) : undefined;
+}
+
+export function committingJobs(aliases: Aliases, target: string): Job[] {
+  return [...aliases.keys()].flatMap((alias) => {
+    const named = parseJobName(alias);
+    return named?.suffix === "committing" && named.job.target === target ? [named.job] : [];
+  });
+}
+
+async function retire(client: Client, job: Job, name: string): Promise<string[]> {
+  const replaced = await findCollection(client, name);
+  if (replaced && !isStaging(replaced)) {
+    return [
+      `${quote(job.target)} was an alias of ${quote(name)}, which still holds the old points. ` +
+        "Delete it when nothing reads it by that name.",
+    ];
+  }
+  await sleep(READERS_GRACE_MS);
+  await deleteCollection(client, name);
+  return [];
+}

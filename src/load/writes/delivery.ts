@@ -1,0 +1,132 @@
+import { invalid } from "../../errors.js";
+import { countOf, type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
+import type { BadRow } from "../../points/point.js";
+import { pointValues } from "../../points/rejected/point-values.js";
+import { idOf, openPoint } from "../../points/stored/point.js";
+import { QdrantError } from "../../qdrant/call-error.js";
+import type { Client } from "../../qdrant/client.js";
+import type { Call } from "../../qdrant/cluster.js";
+import type { Collection } from "../../qdrant/collections.js";
+import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
+import { barrier, type Destination } from "../../qdrant/writes.js";
+import { mayCreate } from "../collection/design.js";
+import type { Options } from "../options/definitions.js";
+import type { Plan } from "../plan/plan.js";
+import type { Rejects } from "../rejects.js";
+import { chooseWrite } from "./choose.js";
+import { KnownKeys } from "./known-keys.js";
+import type { Channel, Refusal, Write } from "./write.js";
+
+/** So many rows refused one after another are not each to blame. */
+const MAX_REFUSALS_IN_A_ROW = 100;
+
+/** Writes one load's requests, and counts what became of their rows. */
+export class Delivery {
+  /** Rows that Qdrant acknowledged. */
+  written = 0;
+  /** Rows of requests that failed. Qdrant's requests are not atomic, so some may be stored. */
+  unconfirmed = 0;
+  #refusalsInARow = 0;
+  readonly #write: Write;
+  readonly #keys: KnownKeys;
+  readonly #keysWritten = new Set<ShardKey | undefined>();
+
+  constructor(
+    private readonly client: Client,
+    private readonly options: Options,
+    private readonly plan: Plan,
+    private readonly collection: Collection,
+    private readonly rejects: Rejects,
+  ) {
+    this.#write = chooseWrite(options, plan.mapping);
+    const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
+    this.#keys = new KnownKeys(client, collection, onMissing);
+  }
+
+  /** Says whether the points' memory may be written over: an abandoned attempt may still be reading it. */
+  async deliver(key: ShardKey | undefined, points: EncodedPoints[]): Promise<boolean> {
+    if (key !== undefined && !(await this.#keys.exists(key))) {
+      await this.#rejectKey(key, points);
+      return true;
+    }
+    if (this.options.dry_run) return true;
+
+    let isReusable = true;
+    const send = async <Result>(call: Call<Result>) => {
+      const wasReusable = isReusable;
+      isReusable = false;
+      const { result, attempts } = await this.client.call(call);
+      isReusable = wasReusable && attempts === 1;
+      return result;
+    };
+    let accepted = points;
+    try {
+      for (const shardKey of key === undefined ? this.plan.shardKeys : [key]) {
+        this.#keysWritten.add(shardKey);
+        if (accepted.length > 0)
+          accepted = await this.#writeOrSplit(accepted, { destination: this.#to(shardKey), send });
+      }
+    } catch (error) {
+      this.unconfirmed += countOf(accepted);
+      throw error;
+    }
+    this.written += countOf(accepted);
+    return isReusable;
+  }
+
+  /** Returns when every delivered point can be found. */
+  async finish(): Promise<void> {
+    if (this.options.wait) return;
+    for (const key of this.#keysWritten) await this.client.call(barrier(this.#to(key)));
+  }
+
+  /** Gives the points that Qdrant took. A refused request is halved until the row at fault is alone. */
+  async #writeOrSplit(points: EncodedPoints[], channel: Channel): Promise<EncodedPoints[]> {
+    let refusals: Refusal[];
+    try {
+      refusals = await this.#write(points, channel);
+      this.#refusalsInARow = 0;
+    } catch (error) {
+      if (!(error instanceof QdrantError && error.lastAttempt.traits.isOfContent)) throw error;
+      const singles = oneByOne(points);
+      if (singles.length > 1) {
+        const first = await this.#writeOrSplit(singles.splice(0, singles.length >> 1), channel);
+        return [...first, ...(await this.#writeOrSplit(singles, channel))];
+      }
+      if (++this.#refusalsInARow >= MAX_REFUSALS_IN_A_ROW) {
+        throw invalid(
+          `${error.message} It refused ${MAX_REFUSALS_IN_A_ROW} rows in a row, so the rest were not tried.`,
+        );
+      }
+      refusals = singles.map((of) => ({ of, reason: `Qdrant ${error.lastAttempt.message}.` }));
+    }
+    if (refusals.length === 0) return points;
+
+    await this.rejects.add(refusals.map((refusal) => this.#badRow(refusal, channel.destination.shardKey)));
+    const refused = new Set(refusals.map(({ of }) => of.rows[0]));
+    return oneByOne(points).filter(({ rows }) => !refused.has(rows[0]));
+  }
+
+  #rejectKey(key: ShardKey, points: EncodedPoints[]): Promise<void> {
+    const column = this.options.shard_key_field;
+    const reason = `the collection lacks the shard key ${describeShardKey(key)}. Create it, or set create_collection=true.`;
+    return this.rejects.add(oneByOne(points).map((of) => this.#badRow({ of, column, reason }, key)));
+  }
+
+  #badRow({ of, column, reason }: Refusal, key: ShardKey | undefined): BadRow {
+    const { mapping } = this.plan;
+    const point = openPoint(of);
+    return {
+      row: of.rows[0] as number,
+      id: mapping.id.from === "column" ? String(idOf(point)) : undefined,
+      column,
+      reason,
+      values: this.rejects.onBadRow === "keep" ? pointValues(point, key, mapping) : undefined,
+    };
+  }
+
+  #to(shardKey: ShardKey | undefined): Destination {
+    const { ordering, wait } = this.options;
+    return { collection: this.collection.name, shardKey, ordering, wait };
+  }
+}

@@ -1,0 +1,82 @@
+/** Changes only what the rows give, by operations that leave other keys and vectors to other writers. */
+import type { PointMapping } from "../../points/mapping.js";
+import { findDifference } from "../../points/stored/compare.js";
+import { type MergeRules, merge } from "../../points/stored/merge.js";
+import { encodePoint, encodeVectors, type Point } from "../../points/stored/point.js";
+import { entriesOf, isNull, isSameValue, type Members } from "../../points/stored/values.js";
+import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
+import { type Channel, fetch, inRounds, type Opened, openAll, type Write } from "./write.js";
+
+/** Qdrant's paths cannot name any other key. */
+const NAMEABLE_KEY = /^[^"\\]+$/;
+
+export function update(mapping: PointMapping, rules: MergeRules): Write {
+  /** Inserts the ids that are new. Gives the stored points that remain to be changed. */
+  async function insertNew(round: Opened[], channel: Channel): Promise<Map<string, Point>> {
+    const stored = await fetch(round, channel, { withVectors: false });
+    const added = round
+      .filter(({ point }) => !stored.has(point.identity))
+      .map(({ point }) => ({ point: { ...point, payload: merge(new Map(), point.payload, rules) } }));
+    if (added.length === 0) return stored;
+
+    await channel.send(
+      insert(channel.destination, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]),
+    );
+    // Another writer may have been first, and then the insert did nothing.
+    const found = await fetch(added, channel, { withVectors: true });
+    for (const { point } of added) {
+      const rival = found.get(point.identity);
+      if (rival && findDifference(point, rival, mapping)) stored.set(point.identity, rival);
+    }
+    return stored;
+  }
+
+  return async (points, { destination, send }) => {
+    // Each round reads what the last has left, so it ends on a wait in any case.
+    const channel = { destination: { ...destination, wait: true }, send };
+    for (const round of inRounds(openAll(points))) {
+      const stored = await insertNew(round, channel);
+      const changed = round.map(({ point }) => point).filter(({ identity }) => stored.has(identity));
+      const operations = [
+        ...vectorOperations(changed, mapping),
+        ...changed.flatMap((point) =>
+          payloadOperations(point, stored.get(point.identity)?.payload ?? new Map(), rules),
+        ),
+      ];
+      if (operations.length === 0) continue;
+      await send(updateBatch(destination, operations));
+      if (!destination.wait) await send(barrier(destination));
+    }
+    return [];
+  };
+}
+
+function vectorOperations(points: Point[], { vectors, omitNullFields }: PointMapping): Operation[] {
+  const given = points
+    .filter((point) => point.vectors.size > 0)
+    .map(({ id, vectors }) => ({ id, vectors: encodeVectors(vectors) }));
+  const removals = (omitNullFields ? [] : vectors).flatMap(({ target: { name } }): Operation[] => {
+    const ids = points.filter((point) => !point.vectors.has(name)).map(({ id }) => id);
+    return ids.length > 0 ? [{ kind: "delete-vectors", ids, names: [name] }] : [];
+  });
+  return given.length > 0 ? [{ kind: "update-vectors", points: given }, ...removals] : removals;
+}
+
+function payloadOperations({ id, payload }: Point, stored: Members, rules: MergeRules): Operation[] {
+  const merged = merge(stored, payload, rules);
+  const changed = [...merged].filter(
+    ([key, value]) => payload.has(key) && !isSameValue(value, stored.get(key)),
+  );
+  const removed = [...payload.keys()].filter((key) => stored.has(key) && !merged.has(key));
+
+  // Setting a key to null removes it, so a null can be stored only with the whole payload.
+  if (changed.some(([, value]) => isNull(value)) || !removed.every((key) => NAMEABLE_KEY.test(key))) {
+    return [{ kind: "overwrite-payload", ids: [id], entries: entriesOf(merged) }];
+  }
+  const operations: Operation[] = [];
+  if (changed.length > 0)
+    operations.push({ kind: "set-payload", ids: [id], entries: entriesOf(new Map(changed)) });
+  if (removed.length > 0)
+    operations.push({ kind: "delete-payload", ids: [id], names: removed.map((key) => `"${key}"`) });
+  return operations;
+}

@@ -1,0 +1,96 @@
+/** The ways to put one request's points into Qdrant. Each can be repeated without changing the outcome. */
+import { type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
+import type { PointMapping } from "../../points/mapping.js";
+import { findDifference } from "../../points/stored/compare.js";
+import { openPoint, openRetrieved, type Point } from "../../points/stored/point.js";
+import type { Call } from "../../qdrant/cluster.js";
+import { type Destination, deleteIds, insert, retrieve, upsert } from "../../qdrant/writes.js";
+
+export interface Channel {
+  destination: Destination;
+  send<Result>(call: Call<Result>): Promise<Result>;
+}
+
+/** A single point, encoded and taken apart. */
+export interface Opened extends EncodedPoints {
+  point: Point;
+}
+
+export interface Refusal {
+  of: EncodedPoints;
+  column?: string;
+  reason: string;
+}
+
+/** Gives the points that it left out. */
+export type Write = (points: EncodedPoints[], channel: Channel) => Promise<Refusal[]>;
+
+export const replace: Write = async (points, { destination, send }) => {
+  await send(upsert(destination, points.map(bytesOf)));
+  return [];
+};
+
+export const ignore: Write = async (points, { destination, send }) => {
+  const [firsts = []] = inRounds(openAll(points));
+  await send(insert(destination, firsts.map(bytesOf)));
+  return [];
+};
+
+export const remove: Write = async (points, { destination, send }) => {
+  await send(deleteIds(destination, idsOf(openAll(points))));
+  return [];
+};
+
+/** Inserts first and compares afterwards, so that of two writers who race for an id, one is told. */
+export function refuseConflicts(mapping: PointMapping): Write {
+  return async (points, channel) => {
+    const opened = openAll(points);
+    const [firsts = []] = inRounds(opened);
+    await channel.send(insert({ ...channel.destination, wait: true }, firsts.map(bytesOf)));
+    const stored = await fetch(firsts, channel, { withVectors: true });
+
+    return opened.flatMap((each) => {
+      const rival = stored.get(each.point.identity);
+      const difference = rival && findDifference(each.point, rival, mapping);
+      if (!difference) return [];
+      const reason =
+        `a point with this id is stored already, and differs in ${difference.part}. ` +
+        "Set on_conflict to replace, ignore or update to allow that.";
+      return [{ of: each, column: difference.column, reason }];
+    });
+  };
+}
+
+export function openAll(points: EncodedPoints[]): Opened[] {
+  return oneByOne(points).map((single) => ({ ...single, point: openPoint(single) }));
+}
+
+/** The n-th round has the n-th point of each id. Qdrant would take the last of them within one request. */
+export function inRounds(points: Opened[]): Opened[][] {
+  const seen = new Map<string, number>();
+  const rounds: Opened[][] = [];
+  for (const each of points) {
+    const round = seen.get(each.point.identity) ?? 0;
+    seen.set(each.point.identity, round + 1);
+    rounds[round] ??= [];
+    rounds[round].push(each);
+  }
+  return rounds;
+}
+
+/** The stored points with these ids, by identity. */
+export async function fetch(
+  points: { point: Point }[],
+  { destination, send }: Channel,
+  { withVectors }: { withVectors: boolean },
+) {
+  return openRetrieved(await send(retrieve(destination, idsOf(points), withVectors)));
+}
+
+function idsOf(points: { point: Point }[]): Uint8Array[] {
+  return points.map(({ point }) => point.id);
+}
+
+function bytesOf({ bytes }: EncodedPoints): Uint8Array {
+  return bytes;
+}

@@ -1,0 +1,101 @@
+/** The values of a bad row as one payload object, in a form that can be stored whatever was wrong with them. */
+import { isUtf8 } from "node:buffer";
+import { openBatch } from "../../arrow/batch.js";
+import type { RowFunction } from "../../arrow/column.js";
+import type { Dictionaries } from "../../arrow/dictionaries.js";
+import type { Batch } from "../../arrow/message.js";
+import type { DataType, Field } from "../../arrow/types.js";
+import { delimited } from "../../protobuf.js";
+import { BadValue } from "../bad-value.js";
+import { valueWriter } from "../payload/value.js";
+import { PayloadWriter } from "../payload/writer.js";
+import { structOf } from "../stored/values.js";
+import { numberOf, VALUE } from "../tags.js";
+
+/** Leaves room in a point for the reason and the rest. */
+const MAX_VALUES_BYTES = 16 * 1024 * 1024;
+
+/** Writes as text what no payload can hold. */
+class LenientWriter extends PayloadWriter {
+  override float(value: number): void {
+    if (Number.isFinite(value)) super.float(value);
+    else this.text(String(value));
+  }
+
+  override bigInteger(value: bigint): void {
+    if (BigInt.asIntN(64, value) === value) super.bigInteger(value);
+    else this.text(String(value));
+  }
+
+  override utf8(bytes: Buffer, start: number, end: number): void {
+    if (isUtf8(bytes.subarray(start, end))) super.utf8(bytes, start, end);
+    else this.binary(bytes, start, end);
+  }
+}
+
+let scratch: LenientWriter | undefined;
+
+/** The function gives the content of a `Value`. */
+export function rowValuesReader(
+  fields: Field[],
+  batch: Batch,
+  dictionaries: Dictionaries,
+): RowFunction<Uint8Array> {
+  scratch ??= new LenientWriter();
+  const out = scratch;
+  let forms: RowFunction[][] | undefined;
+
+  function encodeColumn(column: number, row: number, room: number): Uint8Array {
+    forms ??= [fields, fields.map(withoutMeaning)].map((each) =>
+      openBatch(each, batch, dictionaries).map((opened) => valueWriter(opened, out)),
+    );
+    for (const writers of forms) {
+      out.startPoint(0);
+      // It will lie one level down, among the other values.
+      out.openNested(VALUE.struct);
+      const start = out.position;
+      try {
+        writers[column]?.(row);
+        if (out.position <= room) return Buffer.from(out.bytes.subarray(start, out.position));
+      } catch (error) {
+        if (!(error instanceof BadValue)) throw error;
+      }
+    }
+    return delimited(numberOf(VALUE.text), Buffer.from("(too large or too deep to keep)"));
+  }
+
+  return (row) => {
+    let room = MAX_VALUES_BYTES;
+    const values = fields.map(({ name }, column): [string, Uint8Array] => {
+      const value = encodeColumn(column, row, room);
+      room -= value.length;
+      return [name, value];
+    });
+    return structOf(new Map(values));
+  };
+}
+
+/** The same buffers without the rules that they can break: a map is a list of pairs, and JSON is text. */
+function withoutMeaning(field: Field): Field {
+  return { name: field.name, metadata: new Map(), type: plainType(field.type) };
+}
+
+function plainType(type: DataType): DataType {
+  switch (type.kind) {
+    case "list":
+    case "map":
+      return { ...type, kind: "list", item: withoutMeaning(type.item) };
+    case "struct":
+    case "union":
+      return { ...type, fields: type.fields.map(withoutMeaning) };
+    case "dictionary":
+    case "run-end":
+      return { ...type, values: withoutMeaning(type.values) };
+    case "time":
+      return { kind: "int", bits: type.bits, signed: true };
+    case "decimal":
+      return { ...type, precision: Infinity };
+    default:
+      return type;
+  }
+}

@@ -1,0 +1,39 @@
+import { type Column, forRows, type RowFunction, type ValueColumn } from "../arrow/column.js";
+import { intReader } from "../arrow/numbers.js";
+import { decoded, type Field } from "../arrow/types.js";
+import { BadValue } from "./bad-value.js";
+import { readUtf8 } from "./utf8.js";
+
+/** A keyword or a number. */
+export type KeyValue = string | bigint;
+
+const MAX_KEYWORD_BYTES = 1024;
+
+export function canHoldShardKeys(field: Field): boolean {
+  return ["int", "text", "null"].includes(decoded(field).type.kind);
+}
+
+export function shardKeyReader(column: Column): RowFunction<KeyValue> {
+  return forRows(column, valueReader, () => {
+    throw new BadValue("found null, expected a shard key. Fill it in, or filter the row out.");
+  });
+}
+
+function valueReader(column: ValueColumn): RowFunction<KeyValue> {
+  if (column.kind === "text") {
+    const { bytes, start, end } = column;
+    return (row) => {
+      const length = end(row) - start(row);
+      if (length <= MAX_KEYWORD_BYTES) return readUtf8(bytes, start(row), end(row));
+      throw new BadValue(`found ${length} bytes, expected a shard key of at most ${MAX_KEYWORD_BYTES}.`);
+    };
+  }
+  if (column.kind !== "int") throw new Error(`shard keys were planned from a ${column.kind} column`);
+  const intAt = intReader(column.view, column);
+  return (row) => {
+    if (intAt(row) < 0) {
+      throw new BadValue(`found ${intAt(row)}, expected a shard key from 0 up. Send such keys as text.`);
+    }
+    return column.bits === 64 ? column.view.getBigUint64(row * 8, true) : BigInt(intAt(row));
+  };
+}

@@ -1,0 +1,69 @@
+import { create, fromBinary, type MessageInitShape, type MessageShape, toBinary } from "@bufbuild/protobuf";
+import * as api from "@qdrant/js-client-grpc";
+import type { Answer, Call, CallOptions, Cluster } from "./cluster.js";
+
+const CHANGED = api.CollectionOperationResponseSchema;
+
+/** The calls that are made from message objects, each with its request and its reply. */
+const QUESTIONS = {
+  "Qdrant/HealthCheck": [api.HealthCheckRequestSchema, api.HealthCheckReplySchema],
+  "Collections/Get": [api.GetCollectionInfoRequestSchema, api.GetCollectionInfoResponseSchema],
+  "Collections/List": [api.ListCollectionsRequestSchema, api.ListCollectionsResponseSchema],
+  "Collections/ListAliases": [api.ListAliasesRequestSchema, api.ListAliasesResponseSchema],
+  "Collections/CollectionClusterInfo": [
+    api.CollectionClusterInfoRequestSchema,
+    api.CollectionClusterInfoResponseSchema,
+  ],
+  "Points/Count": [api.CountPointsSchema, api.CountResponseSchema],
+} as const;
+
+const CHANGES = {
+  "Collections/Create": [api.CreateCollectionSchema, CHANGED],
+  "Collections/Update": [api.UpdateCollectionSchema, CHANGED],
+  "Collections/Delete": [api.DeleteCollectionSchema, CHANGED],
+  "Collections/UpdateAliases": [api.ChangeAliasesSchema, CHANGED],
+  "Collections/CreateShardKey": [api.CreateShardKeyRequestSchema, api.CreateShardKeyResponseSchema],
+  "Points/CreateFieldIndex": [api.CreateFieldIndexCollectionSchema, api.PointsOperationResponseSchema],
+} as const;
+
+const METHODS = { ...QUESTIONS, ...CHANGES };
+type Methods = typeof METHODS;
+
+/** Tidying up after a failure must not hold its report back for long. */
+const TIDYING = { retries: 2, timeoutMs: 10_000 };
+
+/** Qdrant as one caller reaches it: with that caller's key, headers and patience. */
+export class Client {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly options: CallOptions,
+  ) {}
+
+  call<Result>(call: Call<Result>): Promise<Answer<Result>> {
+    return this.cluster.call(call, this.options);
+  }
+
+  async ask<Method extends keyof Methods>(
+    method: Method,
+    request: MessageInitShape<Methods[Method][0]>,
+  ): Promise<MessageShape<Methods[Method][1]>> {
+    const requestSchema: Methods[Method][0] = METHODS[method][0];
+    const replySchema: Methods[Method][1] = METHODS[method][1];
+    const { result } = await this.call({
+      method: `/qdrant.${method}`,
+      parts: [toBinary(requestSchema, create(requestSchema, request))],
+      isWrite: method in CHANGES,
+      read: (reply) => fromBinary(replySchema, reply),
+    });
+    return result;
+  }
+
+  /** For work that goes on though its caller has gone. */
+  detached(): Client {
+    return new Client(this.cluster, { ...this.options, signal: new AbortController().signal });
+  }
+
+  forTidying(): Client {
+    return new Client(this.cluster, { ...this.options, ...TIDYING }).detached();
+  }
+}

@@ -1,0 +1,16 @@
+import { unless } from "../errors.js";
+import type { Client } from "./client.js";
+import { type ShardKey, selectorFor } from "./shard-keys.js";
+
+/** With no keys, of the whole collection. Strict mode may forbid an exact count. */
+export async function countPoints(
+  client: Client,
+  collectionName: string,
+  shardKeys: ShardKey[] = [],
+): Promise<{ points: number; isExact: boolean }> {
+  const count = async (exact: boolean) => {
+    const request = { collectionName, exact, shardKeySelector: selectorFor(...shardKeys) };
+    return { points: Number((await client.ask("Points/Count", request)).result?.count), isExact: exact };
+  };
+  return (await count(true).catch(unless("INVALID_ARGUMENT"))) ?? count(false);
+}

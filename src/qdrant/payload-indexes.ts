@@ -1,0 +1,53 @@
+import { create } from "@bufbuild/protobuf";
+import {
+  type FieldType,
+  type PayloadIndexParams,
+  PayloadIndexParamsSchema,
+  type PayloadSchemaInfo,
+} from "@qdrant/js-client-grpc";
+import { invalid } from "../errors.js";
+import { didYouMean, quote } from "../wording.js";
+import type { Client } from "./client.js";
+import { fromRestJson, isObject } from "./rest-json.js";
+
+export interface PayloadIndex {
+  fieldType: FieldType;
+  fieldIndexParams?: PayloadIndexParams;
+}
+
+/** In the order of their numbers. */
+const TYPE_NAMES = ["keyword", "integer", "float", "geo", "text", "bool", "datetime", "uuid"];
+
+export function toPayloadIndex({ dataType, params }: PayloadSchemaInfo): PayloadIndex {
+  // The two enums list the same types, but this one starts with "unknown".
+  return { fieldType: (dataType - 1) as FieldType, fieldIndexParams: params };
+}
+
+/** From REST's `field_schema`: the name of a type, or an object of `type` and its parameters. */
+export function parsePayloadIndex(schema: unknown, path: string): PayloadIndex {
+  const { type, ...parameters } = isObject(schema) ? schema : { type: schema };
+  const name = typeof type === "string" ? type.toLowerCase() : "";
+  const member = PayloadIndexParamsSchema.fields.find((field) => field.name === `${name}_index_params`);
+  if (!member?.message) {
+    throw invalid(
+      `${path}: found the type ${quote(name)}, expected one of ${TYPE_NAMES.join(", ")}.${didYouMean(name, TYPE_NAMES)}`,
+    );
+  }
+  const fieldType: FieldType = TYPE_NAMES.indexOf(name);
+  if (Object.keys(parameters).length === 0) return { fieldType };
+  const indexParams = { case: member.localName, value: fromRestJson(member.message, parameters, path) };
+  return { fieldType, fieldIndexParams: create(PayloadIndexParamsSchema, { indexParams } as object) };
+}
+
+export function indexTypeName({ fieldType }: PayloadIndex): string {
+  return TYPE_NAMES[fieldType] ?? String(fieldType);
+}
+
+export async function createIndex(
+  client: Client,
+  collectionName: string,
+  fieldName: string,
+  index: PayloadIndex,
+): Promise<void> {
+  await client.ask("Points/CreateFieldIndex", { collectionName, fieldName, ...index, wait: true });
+}

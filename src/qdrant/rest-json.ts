@@ -1,0 +1,143 @@
+/** Makes gRPC messages from the JSON of Qdrant's REST API, which is what its users know. */
+import {
+  create,
+  type DescEnum,
+  type DescField,
+  type DescMessage,
+  type MessageInitShape,
+  type MessageShape,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { VectorParamsSchema } from "@qdrant/js-client-grpc";
+import { invalid } from "../errors.js";
+import { describeJson, nearest, quote } from "../wording.js";
+import { toValue } from "./json-value.js";
+
+type JsonObject = Record<string, unknown>;
+
+/** REST's name for each field that gRPC calls otherwise. Null hides a field. */
+const REST_NAMES: Record<string, string | null> = {
+  "CreateCollection.vectors_config": "vectors",
+  "CreateCollection.sparse_vectors_config": "sparse_vectors",
+  "CreateCollection.collection_name": null,
+  "CreateCollection.timeout": null,
+  "QuantizationConfig.turboquant": "turbo",
+};
+
+/** By message, where REST has another shape. Each gives gRPC's shape of the JSON. */
+const RESHAPE: Record<string, (json: unknown) => unknown> = {
+  VectorsConfig: (json) => (describesOneVector(json) ? { params: json } : { params_map: json }),
+  MaxOptimizationThreads: (json) => (typeof json === "string" ? { setting: json } : { value: json }),
+  BinaryQuantizationQueryEncoding: (json) => ({ setting: json }),
+  TextIndexParams: (json) => (isObject(json) ? { tokenizer: "word", ...json } : json),
+  StopwordsSet: (json) => (typeof json === "string" ? { languages: [json] } : json),
+  StemmingAlgorithm: (json) => {
+    if (!isObject(json)) return json;
+    const { type, ...parameters } = json;
+    return { [String(type)]: parameters };
+  },
+};
+
+/** `path` names the JSON in errors: "Option collection_config". */
+export function fromRestJson<Desc extends DescMessage>(
+  message: Desc,
+  json: unknown,
+  path: string,
+): MessageShape<Desc> {
+  if (message.name === "Value") return toValue(json) as unknown as MessageShape<Desc>;
+  const [first, second] = message.fields;
+  // gRPC wraps a map in a message of its own wherever the map may be absent.
+  if (first?.fieldKind === "map" && !second) {
+    return create(message, { [first.localName]: readField(first, json, path) } as MessageInitShape<Desc>);
+  }
+
+  const reshape = RESHAPE[message.name];
+  const init: JsonObject = {};
+  for (const [key, item] of Object.entries(expectObject(reshape ? reshape(json) : json, path))) {
+    if (item === null) continue;
+    const field = findField(message, key, path);
+    const isRestKey = isObject(json) && key in json;
+    const value = readField(field, item, isRestKey ? `${path}.${key}` : path);
+    if (field.oneof && field.oneof.localName in init) throw invalid(`${path}: give only one of its keys.`);
+    if (field.oneof) init[field.oneof.localName] = { case: field.localName, value };
+    else init[field.localName] = value;
+  }
+  return create(message, init as MessageInitShape<Desc>);
+}
+
+export function isObject(json: unknown): json is JsonObject {
+  return typeof json === "object" && json !== null && !Array.isArray(json);
+}
+
+function describesOneVector(json: unknown): boolean {
+  if (!isObject(json)) return true;
+  const isParameter = (key: string) => VectorParamsSchema.fields.some(({ name }) => name === key);
+  return Object.entries(json).some(
+    ([key, item]) => !isObject(item) || (isParameter(key) && key.includes("_")),
+  );
+}
+
+function findField(message: DescMessage, key: string, path: string): DescField {
+  const byName = new Map<string, DescField>();
+  for (const field of message.fields) {
+    const restName = REST_NAMES[`${message.name}.${field.name}`];
+    if (restName !== null) byName.set(restName ?? field.name, field);
+  }
+  const field = byName.get(key);
+  if (field) return field;
+  throw invalid(
+    `${path}: unknown key ${quote(key)}. Did you mean ${quote(nearest(key, [...byName.keys()]))}?`,
+  );
+}
+
+function readField(field: DescField, json: unknown, path: string): unknown {
+  if (field.fieldKind === "map") {
+    const entries = Object.entries(expectObject(json, path));
+    return Object.fromEntries(entries.map(([key, item]) => [key, readItem(field, item, `${path}.${key}`)]));
+  }
+  if (field.fieldKind !== "list") return readItem(field, json, path);
+  if (!Array.isArray(json)) throw mismatch(json, "a list", path);
+  return json.map((item, index) => readItem(field, item, `${path}[${index}]`));
+}
+
+function readItem(field: DescField, json: unknown, path: string): unknown {
+  if (field.message) return fromRestJson(field.message, json, path);
+  return field.enum ? readEnum(field.enum, json, path) : readScalar(field.scalar, json, path);
+}
+
+function readEnum({ values }: DescEnum, json: unknown, path: string): number {
+  const plain = (name: string) => name.toLowerCase().replaceAll("_", "");
+  const known = values.filter(({ name }) => !name.startsWith("Unknown"));
+  const match = known.find(({ name }) => typeof json === "string" && plain(name) === plain(json));
+  if (match) return match.number;
+  throw mismatch(json, `one of ${known.map(({ name }) => name).join(", ")}`, path);
+}
+
+function readScalar(type: ScalarType | undefined, json: unknown, path: string): unknown {
+  const expect = (isFit: boolean, expected: string) => {
+    if (!isFit) throw mismatch(json, expected, path);
+    return json;
+  };
+  const isCount = Number.isSafeInteger(json) && Number(json) >= 0;
+  switch (type) {
+    case ScalarType.STRING:
+      return expect(typeof json === "string", "text");
+    case ScalarType.BOOL:
+      return expect(typeof json === "boolean", "true or false");
+    case ScalarType.UINT32:
+      return expect(isCount && Number(json) < 2 ** 32, "a whole number from 0 to 2^32-1");
+    case ScalarType.UINT64:
+      return BigInt(expect(isCount, "a whole number from 0 up") as number);
+    default:
+      return expect(typeof json === "number" && Number.isFinite(Math.fround(json)), "a number");
+  }
+}
+
+function expectObject(json: unknown, path: string): JsonObject {
+  if (isObject(json)) return json;
+  throw mismatch(json, "an object", path);
+}
+
+function mismatch(json: unknown, expected: string, path: string) {
+  return invalid(`${path}: found ${describeJson(json)}, expected ${expected}.`);
+}

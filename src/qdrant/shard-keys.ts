@@ -1,0 +1,60 @@
+import { hasCode } from "../errors.js";
+import { quote } from "../wording.js";
+import type { Client } from "./client.js";
+
+/** The keyword "1" and the number 1 are different keys. */
+export type ShardKey = string | bigint;
+
+/** What is absent follows the collection's settings. */
+export interface KeyLayout {
+  shardsNumber?: number;
+  replicationFactor?: number;
+}
+
+export type ShardKeys = Map<ShardKey, KeyLayout>;
+
+export function describeShardKey(key: ShardKey): string {
+  return typeof key === "string" ? quote(key) : key.toString();
+}
+
+export function shardKeyMessage(key: ShardKey) {
+  return typeof key === "string"
+    ? { key: { case: "keyword" as const, value: key } }
+    : { key: { case: "number" as const, value: key } };
+}
+
+export function selectorFor(...keys: (ShardKey | undefined)[]) {
+  const shardKeys = keys.filter((key) => key !== undefined).map(shardKeyMessage);
+  return shardKeys.length > 0 ? { shardKeys } : undefined;
+}
+
+export async function listShardKeys(client: Client, collection: string): Promise<ShardKeys> {
+  const info = await client.ask("Collections/CollectionClusterInfo", { collectionName: collection });
+  const shardIds = new Map<ShardKey, number[]>();
+  for (const { shardKey, shardId } of [...info.localShards, ...info.remoteShards]) {
+    const key = shardKey?.key.value;
+    if (key !== undefined) shardIds.set(key, [...(shardIds.get(key) ?? []), shardId]);
+  }
+  return new Map(
+    [...shardIds].map(([key, replicas]) => {
+      const shardsNumber = new Set(replicas).size;
+      return [key, { shardsNumber, replicationFactor: Math.round(replicas.length / shardsNumber) }];
+    }),
+  );
+}
+
+/** Succeeds too if another caller was first. */
+export async function createShardKey(
+  client: Client,
+  collection: string,
+  key: ShardKey,
+  layout: KeyLayout = {},
+): Promise<void> {
+  const request = { shardKey: shardKeyMessage(key), ...layout };
+  try {
+    await client.ask("Collections/CreateShardKey", { collectionName: collection, request });
+  } catch (error) {
+    if (!hasCode(error, "INVALID_ARGUMENT") || !(await listShardKeys(client, collection)).has(key))
+      throw error;
+  }
+}

@@ -15,6 +15,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
+# PySpark forks to start Java, and gRPC's handlers for a fork can crash that child before it does.
+os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+
 import pyarrow as pa
 from qdrant_client import QdrantClient, models
 from sklearn.datasets import load_digits

@@ -4,10 +4,11 @@ from importlib import import_module
 from types import ModuleType
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._jobs import clean_up, list_jobs
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write
 
-__all__ = ["QdrantFlightError", "WriteResult", "write"]
+__all__ = ["QdrantFlightError", "WriteResult", "clean_up", "list_jobs", "write"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,11 +1,19 @@
 """The command line: `python -m qdrant_flight COMMAND`."""
 
 import argparse
+import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+
+from qdrant_flight import QdrantFlightError, clean_up, list_jobs
+
+# A variable only, since a flag would show in the process list.
+_API_KEY_VARIABLE = "QDRANT_FLIGHT_API_KEY"
 
 
 def parse_address(text: str) -> tuple[str, int]:
@@ -30,6 +38,15 @@ def run_local(arguments: argparse.Namespace) -> None:
         sys.exit(str(error))
 
 
+def run_on_jobs(action: Callable[..., list[dict[str, Any]]], arguments: argparse.Namespace) -> None:
+    options = {key: value for key, value in vars(arguments).items() if key != "run"}
+    try:
+        for job in action(**options, api_key=os.environ.get(_API_KEY_VARIABLE)):
+            print(json.dumps(job))
+    except QdrantFlightError as error:
+        sys.exit(f"error: {error}")
+
+
 def create_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m qdrant_flight")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -48,6 +65,19 @@ def create_parser() -> argparse.ArgumentParser:
     # A parent holds the other end of stdin, so that this process never outlives it.
     local.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
     local.set_defaults(run=run_local)
+
+    for name, action, about in [
+        ("jobs", list_jobs, "list what running and dead jobs hold in Qdrant"),
+        ("clean-up", clean_up, "remove what dead jobs left in Qdrant"),
+    ]:
+        command = commands.add_parser(name, help=about, epilog=f"{_API_KEY_VARIABLE} holds Qdrant's key.")
+        for flag in ("--qdrant-url", "--flight-url", "--collection-name", "--job-id"):
+            command.add_argument(flag)
+        if action is clean_up:
+            command.add_argument(
+                "--idle-for", metavar="SECONDS", help="spare jobs idle for less (default: 3600)"
+            )
+        command.set_defaults(run=partial(run_on_jobs, action))
 
     return parser
 

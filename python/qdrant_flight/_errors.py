@@ -1,4 +1,6 @@
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyarrow as pa
 from pyarrow import flight
@@ -19,7 +21,15 @@ class QdrantFlightError(Exception):
         self.retryable = retryable
 
 
-def readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
+@contextmanager
+def readable_errors(location: str) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowException as error:
+        raise _readable(error, location) from None
+
+
+def _readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     message = _POSTSCRIPT.sub("", _PREAMBLE.sub("", str(error)))
     retryable = isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError)
     # The gateway writes whole sentences. Anything else is gRPC's own word, or another server's.

@@ -4,6 +4,8 @@ from qdrant_flight._result import WriteResult
 
 log = logging.getLogger("qdrant_flight")
 
+_LOGGED_REJECTS = 5
+
 
 def log_totals(result: WriteResult, collection: str, micro_batch: int | None = None) -> None:
     subject = "The job" if micro_batch is None else f"Micro-batch {micro_batch}"
@@ -15,6 +17,24 @@ def log_totals(result: WriteResult, collection: str, micro_batch: int | None = N
         result.rows_received,
         collection,
         nans,
+    )
+    log_rejects(result)
+
+
+def log_rejects(result: WriteResult) -> None:
+    if not result.rejected:
+        return
+    places = [
+        ", ".join(
+            f"{key} {value!r}" for key, value in reject.items() if key != "reason" and value is not None
+        )
+        for reject in result.rejected[:_LOGGED_REJECTS]
+    ]
+    lines = "".join(
+        f"\n  {place}: {reject['reason']}" for place, reject in zip(places, result.rejected, strict=False)
+    )
+    log.warning(
+        "%d of %d rows were rejected. The first:%s", result.rows_rejected, result.rows_received, lines
     )
 
 

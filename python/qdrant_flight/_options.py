@@ -3,12 +3,15 @@
 import json
 import os
 import random
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from qdrant_flight._errors import QdrantFlightError
 
 Options = Mapping[str, Any]
+
+_HEADER_NAME = re.compile(r"[a-z0-9_.-]+(?<!-bin)")
 
 
 def take(options: Options, key: str) -> tuple[Any, dict[str, Any]]:
@@ -18,6 +21,16 @@ def take(options: Options, key: str) -> tuple[Any, dict[str, Any]]:
         raise QdrantFlightError(f"Option {key} is given twice, in different spellings. Keep one.")
     value = options[spellings[0]] if spellings else None
     return value, {given: each for given, each in options.items() if given not in spellings}
+
+
+def text_of(options: Options, key: str) -> str:
+    """As Spark would spell the value. Empty if the option is unset."""
+    value = take(options, key)[0]
+    return "" if value is None else str(value).strip()
+
+
+def with_options(options: Options, **changes: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key.strip().lower() not in changes} | changes
 
 
 def flight_url_in(options: Options) -> tuple[Any, dict[str, Any]]:
@@ -50,12 +63,25 @@ def _as_list(urls: Any) -> list[str]:
 
 
 def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[str, Any]]:
-    """Moves the key into a call header, since descriptors tend to end up in logs."""
-    api_key, others = take(options, "api_key")
-    text = str(api_key or "").strip()
-    if not (text.isascii() and text.isprintable()):
-        raise QdrantFlightError("Option api_key: found something else, expected printable ASCII text.")
-    return ([(b"api-key", text.encode())] if text else []), others
+    """Moves the keys into call headers, since descriptors tend to end up in logs."""
+    api_key, options = take(options, "api_key")
+    secrets, others = {"api-key": ("api_key", api_key)}, {}
+    for key, value in options.items():
+        prefix, _, name = key.strip().lower().partition(":")
+        # A name that no header can have stays an option, for the gateway to refuse.
+        if prefix == "header" and _HEADER_NAME.fullmatch(name):
+            secrets[f"qdrant-header-{name}"] = (key, value)
+        else:
+            others[key] = value
+
+    headers = []
+    for name, (key, value) in secrets.items():
+        text = "" if value is None else str(value).strip()
+        if not (text.isascii() and text.isprintable()):
+            raise QdrantFlightError(f"Option {key}: found something else, expected printable ASCII text.")
+        if text:
+            headers.append((name.encode(), text.encode()))
+    return headers, others
 
 
 def as_command(options: Options) -> bytes:
@@ -66,9 +92,15 @@ def _as_json(key: str, value: Any) -> Any:
     if key.lower() == "schema" and hasattr(value, "json"):
         return value.json()
     try:
-        # NumPy's numbers and arrays, and pandas' indexes, all have tolist.
-        return json.loads(json.dumps(value, allow_nan=False, default=lambda other: other.tolist()))
+        return json.loads(json.dumps(value, allow_nan=False, default=_plain))
     except (AttributeError, TypeError, ValueError):
-        expected = "text, a finite number, a flag or a list"
+        expected = "text, a finite number, a flag, a list or a dict"
         found = type(value).__name__
         raise QdrantFlightError(f"Option {key}: found the type {found}, expected {expected}.") from None
+
+
+def _plain(value: Any) -> Any:
+    """qdrant-client's models have model_dump. NumPy's values and pandas' indexes have tolist."""
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json", exclude_none=True, by_alias=True)
+    return value.tolist()

@@ -16,7 +16,7 @@ class WriteResult:
     #: Rows that Qdrant acknowledged. Rows that share an id each count, and leave one point.
     rows_written: int = 0
     rows_rejected: int = 0
-    #: The first 100 rejected rows, each with its `row`, `column` and `reason`.
+    #: The first 100 rejected rows, each with `row`, `column` and `reason`, and from Spark `partition`.
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0

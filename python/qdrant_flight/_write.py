@@ -1,15 +1,16 @@
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import flight
 
 from qdrant_flight._batches import as_reader, sliced, wire_schema
-from qdrant_flight._errors import QdrantFlightError, readable
-from qdrant_flight._log import log_warnings
-from qdrant_flight._options import Options, as_command, choose_gateway, flight_url_in, secret_headers
+from qdrant_flight._connection import connect
+from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._log import log_rejects, log_warnings
+from qdrant_flight._options import Options
 from qdrant_flight._result import WriteResult, parse_result
 
 
@@ -25,29 +26,24 @@ def write(data: Any, /, **options: Any) -> WriteResult:
     reader = as_reader(data)
     result = write_batches(reader.schema, reader, options)
     log_warnings(result.warnings)
+    log_rejects(result)
     return result
 
 
 def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:
-    flight_url, options = flight_url_in(options)
-    headers, options = secret_headers(options)
-    descriptor = flight.FlightDescriptor.for_command(as_command(options))
-    location = choose_gateway(flight_url, options)
     schema = wire_schema(schema)
-
-    with _readable_errors(location):
-        client = flight.connect(location)
-    with client:
-        with _readable_errors(location):
-            writer, replies = client.do_put(descriptor, schema, flight.FlightCallOptions(headers=headers))
+    with connect(options) as gateway:
+        location, descriptor = gateway.location, flight.FlightDescriptor.for_command(gateway.command)
+        with readable_errors(location):
+            writer, replies = gateway.client.do_put(descriptor, schema, gateway.call_options)
         try:
             rows = 0
             # Errors of the user's own source pass as they are, so only the writes are wrapped.
             for piece in (piece for batch in batches for piece in sliced(batch, schema)):
-                with _readable_errors(location):
+                with readable_errors(location):
                     writer.write_batch(piece)
                 rows += piece.num_rows
-            with _readable_errors(location):
+            with readable_errors(location):
                 return _finish(writer, replies, rows)
         except BaseException:
             # pyarrow cannot cancel a call, and merely closing it would look like success.
@@ -67,11 +63,3 @@ def _finish(
     if reply is None:
         raise QdrantFlightError("The server reported no counts. Check that flight_url names a gateway.")
     return parse_result(reply.to_pybytes())
-
-
-@contextmanager
-def _readable_errors(location: str) -> Iterator[None]:
-    try:
-        yield
-    except pa.ArrowException as error:
-        raise readable(error, location) from None

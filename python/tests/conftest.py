@@ -22,17 +22,22 @@ def gateway(qdrant, tmp_path_factory):
 
 
 @pytest.fixture
-def create(qdrant):
-    """Creates collections that last for one test."""
-    created = []
+def missing(qdrant):
+    """Names collections that do not exist yet. Whatever a test makes of them is deleted after it."""
+    named = []
 
-    def create(*vectors, **config):
-        created.append(Collection(qdrant.client, *vectors, **config))
-        return created[-1]
+    def missing():
+        named.append(Collection(qdrant.client))
+        return named[-1]
 
-    yield create
-    for collection in created:
-        qdrant.client.delete_collection(collection.name)
+    yield missing
+    for name in (name for collection in named for name in collection.family()):
+        qdrant.client.delete_collection(name)
+
+
+@pytest.fixture
+def create(missing):
+    return lambda *vectors, **config: missing().create(*vectors, **config)
 
 
 @pytest.fixture

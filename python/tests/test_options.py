@@ -32,7 +32,7 @@ def test_slips_are_refused_with_a_hint(refusal, create):
 def test_a_missing_collection_is_named(refusal):
     assert (
         refusal(TABLE, SimpleNamespace(name="nope"))
-        == 'The collection "nope" does not exist. Create it first.'
+        == 'The collection "nope" does not exist. Create it first, or set create_collection=true.'
     )
 
 
@@ -82,7 +82,9 @@ def test_every_point_goes_to_each_selected_shard_key(selector, keys, wait, write
 
 def test_shard_keys_are_checked_before_any_row(refusal, create):
     keyed = create(shard_keys=["a", 7])
-    assert refusal(TABLE, keyed).endswith('is sharded by key. Set shard_key_selector. Its keys: "a", 7.')
+    assert refusal(TABLE, keyed).endswith(
+        'is sharded by key. Set shard_key_selector or shard_key_field. Its keys: "a", 7.'
+    )
     assert refusal(TABLE, keyed, shard_key_selector="a,b").endswith('lacks the key "b". Its keys: "a", 7.')
     assert keyed.count() == 0
     assert refusal(TABLE, create(), shard_key_selector="a").endswith("has no shard keys. Remove the option.")
@@ -96,7 +98,7 @@ def test_requests_keep_within_strict_mode(write, create):
 
 def test_a_callers_key_is_passed_on_and_never_replaced(tmp_path, own_gateway):
     with start_qdrant(tmp_path, api_key=KEY) as qdrant:
-        collection = Collection(qdrant.client)
+        collection = Collection(qdrant.client).create()
         bare = own_gateway(f"--qdrant-url={qdrant.url}")
         keyed = own_gateway(f"--qdrant-url={qdrant.url}", env={"QDRANT_FLIGHT_QDRANT_API_KEY": KEY})
 

@@ -123,7 +123,7 @@ def test_retry_after_is_obeyed(proxy, write, create):
             3,
             "did not confirm a write (WaitTimeout). Gave up after 3 attempts.",
         ),
-        (refuse("INVALID_ARGUMENT", "no"), 1, "answered INVALID_ARGUMENT: no."),
+        (refuse("NOT_FOUND", "no"), 1, "answered NOT_FOUND: no."),
         (refuse("INTERNAL", "failed to decode it"), 1, "answered INTERNAL: failed to decode it."),
         (
             refuse("RESOURCE_EXHAUSTED", "big"),
@@ -237,7 +237,7 @@ def test_a_batch_larger_than_the_memory_budget_still_loads(proxy, create):
 def test_a_load_rides_out_a_restart_of_qdrant(tmp_path, own_gateway, cleanup):
     ports = free_ports(3)
     first = cleanup.enter_context(start_qdrant(tmp_path, ports=ports))
-    collection, gateway = Collection(first.client), own_gateway(f"--qdrant-url={first.url}")
+    collection, gateway = Collection(first.client).create(), own_gateway(f"--qdrant-url={first.url}")
     table = pa.table({"id": range(200)})
 
     def batches():

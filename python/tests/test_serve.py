@@ -29,7 +29,7 @@ def test_without_a_url_it_runs_the_local_qdrant_which_keeps_its_data(tmp_path):
     with start_gateway(tmp_path, "--local-listen=127.0.0.1:0") as gateway:
         (event,) = gateway.events("the local Qdrant runs")
         assert event["dir"] == str(tmp_path / "qdrant-local")
-        collection = Collection(client_for(event["url"]))
+        collection = Collection(client_for(event["url"])).create()
         write(gateway, collection.name)
     assert (gateway.process.returncode, is_open(event["url"])) == (0, False)
 

@@ -8,7 +8,7 @@ from pyspark.sql.types import ArrayType, DataType, MapType, NullType, StructFiel
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight.spark._casts import Cast, scalar_cast
-from qdrant_flight.spark._task import arrow_schema
+from qdrant_flight.spark._job import arrow_schema
 
 _FieldsCast = Callable[[Sequence[pa.Array], int, int], list[pa.Array]]
 

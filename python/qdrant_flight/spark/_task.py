@@ -1,41 +1,19 @@
 """What one Spark task does with its partition."""
 
-import inspect
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import chain
-from typing import Any
-from uuid import uuid4
 
 import pyarrow as pa
 from pyspark import TaskContext
-from pyspark.sql.pandas.types import to_arrow_schema
-from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options import Options, flight_url_in, take
+from qdrant_flight._options import text_of, with_options
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
+from qdrant_flight.spark._job import Job
 
-
-@dataclass(frozen=True, repr=False)
-class Job:
-    """What every task, and every attempt at one, must agree on. It is made on the driver."""
-
-    options: dict[str, Any]
-    own_seed: str | None
-    run_id: str
-
-    @property
-    def collection(self) -> str:
-        return str(take(self.options, "collection_name")[0]).strip()
-
-
-def create_job(options: Options) -> Job:
-    flight_url, options = flight_url_in(options)
-    seed, options = take(options, "id_seed")
-    own_seed = None if seed is None else str(seed).strip() or None
-    return Job({**options, "flight_url": flight_url}, own_seed, uuid4().hex)
+_NEVER_PAUSED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
 
 def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
@@ -43,24 +21,24 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     if first is None:
         return WriteResult()
     context = task_context()
+    partition, micro_batch = context.partitionId(), _micro_batch(context)
+
+    # The same for every attempt at this partition, and for no other, so that a retry writes the same ids.
+    scope = f"{job.own_seed or ''}/{micro_batch}" if micro_batch else job.own_seed or job.run_id
+    options = with_options(job.options, id_seed=f"{scope}/{partition}")
+    if micro_batch:
+        options = with_options(options, pause_indexing=False)
     try:
-        return write_batches(
-            first.schema, chain([first], batches), {**job.options, "id_seed": _seed(job, context)}
-        )
+        result = write_batches(first.schema, chain([first], batches), options)
     except QdrantFlightError as error:
-        raise QdrantFlightError(f"Partition {context.partitionId()}: {error}", error.retryable) from None
+        raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
 
-
-def check_plan(schema: StructType, job: Job) -> WriteResult:
-    """Loads no rows, which has the gateway check the options and the schema against the collection."""
-    return write_batches(arrow_schema(schema), [], job.options)
-
-
-def arrow_schema(schema: StructType) -> pa.Schema:
-    # Later versions of Spark insist on a time zone, and earlier ones take none.
-    takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters
-    zone: dict[str, Any] = {"timezone": "UTC"} if takes_zone else {}
-    return to_arrow_schema(schema, **zone)
+    is_overruled = micro_batch and text_of(job.options, "pause_indexing").lower() == "true"
+    return replace(
+        result,
+        rejected=[{"partition": partition, **reject} for reject in result.rejected],
+        warnings=[*result.warnings, _NEVER_PAUSED] if is_overruled else result.warnings,
+    )
 
 
 def task_context() -> TaskContext:
@@ -70,10 +48,8 @@ def task_context() -> TaskContext:
     return context
 
 
-def _seed(job: Job, context: TaskContext) -> str:
-    """The same for every attempt at this partition, and for no other, so that a retry writes the same ids."""
+def _micro_batch(context: TaskContext) -> str | None:
     # Set for a stream's own tasks and for those of foreachBatch. Both outlast a restart of the query.
     query = context.getLocalProperty("sql.streaming.queryId")
     batch = context.getLocalProperty("streaming.sql.batchId")
-    scope = f"{job.own_seed or ''}/{query}/{batch}" if query and batch else job.own_seed or job.run_id
-    return f"{scope}/{context.partitionId()}"
+    return f"{query}/{batch}" if query and batch else None

@@ -1,6 +1,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +11,8 @@ from pyspark.sql import DataFrame
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._task import check_plan, create_job, write_partition
+from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job
+from qdrant_flight.spark._task import write_partition
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -29,14 +31,27 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     job = create_job(options)
     schema = df.schema
 
-    # Before any row is computed. It runs as a task, since a Connect client may have no route to Qdrant.
-    log_warnings(_run(df.sparkSession.range(0, 1, 1, 1), lambda _: check_plan(schema, job)).warnings)
+    def run_once(step: Callable[[], WriteResult]) -> WriteResult:
+        # As a task, since a Connect client may have no route to Qdrant.
+        result = _run(df.sparkSession.range(0, 1, 1, 1), lambda _: step())
+        log_warnings(result.warnings)
+        return result
 
+    checked = run_once(lambda: check_job(schema, job))
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
-    result = _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), job))
+    try:
+        result = _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), job))
+        log_warnings([warning for warning in result.warnings if warning not in checked.warnings])
+        ended = run_once(lambda: commit_job(schema, job, result)) if job.has_end else WriteResult()
+    except BaseException:
+        if job.has_end:
+            # Spark itself may be what has failed.
+            with suppress(Exception):
+                run_once(lambda: abort_job(job))
+        raise
     log_totals(result, job.collection)
-    return result
+    return add_up([checked, result, ended])
 
 
 def _run(df: DataFrame, task: Callable[[Batches], WriteResult]) -> WriteResult:

@@ -73,9 +73,9 @@ def test_reading_is_refused(spark):
             {"embedding_field": "id"},
             'Option embedding_field: column "id" is int64, expected a list of numbers',
         ),
-        ({"collection_name": "nope"}, 'The collection "nope" does not exist. Create it first.'),
+        ({"collection_name": "nope"}, 'The collection "nope" does not exist. Create it first'),
         ({"qdrant_url": ""}, "Set qdrant_url to Qdrant's gRPC address"),
-        ({"mode": "overwrite"}, 'Only the mode "append" is supported.'),
+        ({"MODE": "overwrite"}, "Option mode is 'overwrite', but Spark's save mode is 'append'."),
         ({"format_name": OLD_NAME, "schema": "id long"}, "Option schema: expected a schema as JSON"),
     ],
 )

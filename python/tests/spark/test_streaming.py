@@ -94,3 +94,17 @@ def test_a_query_stopped_between_its_write_and_its_commit(start, create, proxy, 
 def test_bad_options_stop_the_query(start, create):
     with pytest.raises(Exception, match="Unknown option"):
         run_to_end(start(create(), SINKS["qdrant"], True, {"id_feild": "id"}))
+
+
+@pytest.mark.parametrize("sink", ["qdrant", "foreachBatch with spark.write"])
+def test_a_stream_creates_its_collection_and_never_pauses_it(sink, start, proxy, missing):
+    collection = missing()
+    options = {
+        "flight_url": proxy.flight_url,
+        "qdrant_url": "",
+        "create_collection": True,
+        "pause_indexing": True,
+    }
+    run_to_end(start(collection, SINKS[sink], add_file=True, options=options))
+    assert stored(collection) == Counter(WORDS)
+    assert "/qdrant.Collections/Update" not in proxy.changes

@@ -16,10 +16,12 @@ def multi(size):
 
 
 class Collection:
-    def __init__(self, client, vectors=None, sparse=(), shard_keys=(), **config):
+    def __init__(self, client):
         self.client = client
         self.name = f"test-{uuid4().hex}"
-        client.create_collection(
+
+    def create(self, vectors=None, sparse=(), shard_keys=(), **config):
+        self.client.create_collection(
             self.name,
             vectors_config=vectors or {},
             sparse_vectors_config={name: models.SparseVectorParams() for name in sparse} or None,
@@ -27,7 +29,41 @@ class Collection:
             **config,
         )
         for key in shard_keys:
-            client.create_shard_key(self.name, key)
+            self.client.create_shard_key(self.name, key)
+        return self
+
+    def put(self, payloads, vector=None, **options):
+        """Stores a point for each id."""
+        points = [
+            models.PointStruct(id=id_, vector=vector or {}, payload=each) for id_, each in payloads.items()
+        ]
+        self.client.upsert(self.name, points, **options)
+        return self
+
+    def info(self):
+        return self.client.get_collection(self.name)
+
+    def family(self):
+        """Itself, and the collections that overwrites have made for it."""
+        names = [each.name for each in self.client.get_collections().collections]
+        return sorted(name for name in names if name.startswith(self.name))
+
+    def aliases(self):
+        found = {each.alias_name: each.collection_name for each in self.client.get_aliases().aliases}
+        return {alias: name for alias, name in found.items() if alias.startswith(self.name)}
+
+    def alias(self, suffix):
+        """Gives it another name, and returns it under that name."""
+        alias = Collection(self.client)
+        alias.name = f"{self.name}-{suffix}"
+        create = models.CreateAlias(
+            collection_name=self.aliases().get(self.name, self.name), alias_name=alias.name
+        )
+        self.client.update_collection_aliases([models.CreateAliasOperation(create_alias=create)])
+        return alias
+
+    def threshold(self):
+        return self.info().config.optimizer_config.indexing_threshold
 
     def count(self, **options):
         return self.client.count(self.name, **options).count

@@ -15,8 +15,8 @@ SELECTORS = {"tenant": ["tenant"], "7": [7], "tenant,7": ["tenant", 7]}
 def check_documented_jobs(folder, master, **job_options):
     """The nine shapes and each kind of shard key, into a Qdrant that wants a key. Gives Spark's log."""
     with start_qdrant(folder, api_key=API_KEY) as qdrant:
-        shaped = {name: Collection(qdrant.client, **shape.config) for name, shape in SHAPES.items()}
-        keyed = {selector: Collection(qdrant.client, shard_keys=SHARD_KEYS) for selector in SELECTORS}
+        shaped = {name: Collection(qdrant.client).create(**shape.config) for name, shape in SHAPES.items()}
+        keyed = {selector: Collection(qdrant.client).create(shard_keys=SHARD_KEYS) for selector in SELECTORS}
 
         def write(shape, collection, **options):
             rows, ddl = shape.rows_and_ddl()

@@ -28,6 +28,16 @@ def put_table(url, table, **options):
     return put(url, command(**options), table.schema, table.to_batches())
 
 
+def put_whole(url, table, **options):
+    return put(url, command(**options), table.schema, table.to_batches(), {"rows": table.num_rows})
+
+
+def act(url, action, **body):
+    with flight.connect(url) as client:
+        (reply,) = client.do_action(flight.Action(action, json.dumps(body).encode()))
+    return json.loads(reply.body.to_pybytes())
+
+
 def ipc_stream(schema, batches, **options):
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, schema, options=pa.ipc.IpcWriteOptions(**options)) as writer:

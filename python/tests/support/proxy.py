@@ -8,6 +8,7 @@ import grpc
 from qdrant_client import grpc as qdrant
 
 UPSERT = "/qdrant.Points/Upsert"
+READS = ("Get", "List", "ListAliases", "CollectionClusterInfo", "Count", "HealthCheck")
 NO_LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
 
 
@@ -17,6 +18,9 @@ class Proxy(grpc.GenericRpcHandler):
         self.calls = []
         #: Each upsert takes the next of these: a function of (forward, context) that gives the reply.
         self.faults = []
+        #: Sees every call, as a function of (method, request, forward, context) that gives the reply.
+        self.intercept = lambda _method, _request, forward, _context: forward()
+        self.headers = []
         #: Ends every stall.
         self.release = threading.Event()
         self.lock = threading.Lock()
@@ -25,9 +29,19 @@ class Proxy(grpc.GenericRpcHandler):
     def upserts(self):
         return [qdrant.UpsertPoints.FromString(request) for method, request in self.calls if method == UPSERT]
 
+    @property
+    def changes(self):
+        return [method for method, _ in self.calls if is_change(method)]
+
     def stall(self, forward, _context):
         self.release.wait(120)
         return forward()
+
+    def pretend_version(self, version):
+        reply = qdrant.HealthCheckReply(version=version).SerializeToString()
+        self.intercept = lambda method, _, forward, __: (
+            reply if method.endswith("/HealthCheck") else forward()
+        )
 
     def service(self, details):
         headers = [(key, value) for key, value in details.invocation_metadata if key == "api-key"]
@@ -41,10 +55,19 @@ class Proxy(grpc.GenericRpcHandler):
 
             with self.lock:
                 self.calls.append((details.method, request))
+                self.headers.append(dict(details.invocation_metadata))
                 fault = self.faults.pop(0) if details.method == UPSERT and self.faults else None
-            return fault(forward, context) if fault else forward()
+            return (
+                fault(forward, context)
+                if fault
+                else self.intercept(details.method, request, forward, context)
+            )
 
         return grpc.unary_unary_rpc_method_handler(handle)
+
+
+def is_change(method):
+    return method.rpartition("/")[2] not in READS
 
 
 def refuse(code, message="refused", **trailers):

@@ -1,0 +1,31 @@
+import json
+from typing import Any
+
+from pyarrow import flight
+
+from qdrant_flight._connection import connect
+from qdrant_flight._errors import readable_errors
+from qdrant_flight._options import Options
+
+
+def list_jobs(**options: Any) -> list[dict[str, Any]]:
+    """What running and dead jobs hold in Qdrant: staging collections, and pauses of indexing.
+
+    Each entry has `job_id`, `collection_name`, `state`, `held_in` and `idle_seconds`. `collection_name` or
+    `job_id` narrows the list.
+    """
+    return list(act("list_jobs", options)["jobs"])
+
+
+def clean_up(**options: Any) -> list[dict[str, Any]]:
+    """Remove what `list_jobs` lists, and return the entries that are gone.
+
+    A job that may be alive is spared until it has been idle for `idle_for` seconds, an hour by default.
+    """
+    return list(act("clean_up", options)["jobs"])
+
+
+def act(action: str, options: Options) -> dict[str, Any]:
+    with connect(options) as gateway, readable_errors(gateway.location):
+        (reply,) = gateway.client.do_action(flight.Action(action, gateway.command), gateway.call_options)
+    return dict(json.loads(reply.body.to_pybytes()))

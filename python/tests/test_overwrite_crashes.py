@@ -1,0 +1,170 @@
+"""Kills the gateway or the client at each step of an overwrite."""
+
+import subprocess
+import sys
+from itertools import count
+
+import pyarrow as pa
+import pytest
+
+import qdrant_flight
+from support import ROOT
+from support.plain_flight import act, put_whole
+from support.proxy import is_change
+from support.servers import eventually
+
+OLD, NEW = [1, 2], [2, 3]
+
+CLIENT = """
+import sys
+import pyarrow as pa
+from support.plain_flight import act, put_whole
+
+url, options = sys.argv[1], {"collection_name": sys.argv[2], "mode": "overwrite"}
+if sys.argv[3] == "job":
+    options |= act(url, "begin", **options)
+put_whole(url, pa.table({"id": [2, 3]}), **options)
+if sys.argv[3] == "job":
+    act(url, "commit", rows_written=2, **options)
+"""
+
+
+def overwrite(url, collection):
+    options = {"collection_name": collection.name, "mode": "overwrite"}
+    options |= act(url, "begin", **options)
+    put_whole(url, pa.table({"id": NEW}), **options)
+    act(url, "commit", rows_written=2, **options)
+
+
+def kill_after(proxy, step, victim):
+    """Qdrant makes the change, and whoever asked for it never hears."""
+    changes = count(1)
+
+    def intercept(method, _request, forward, _context):
+        reply = forward()
+        if is_change(method) and next(changes) == step:
+            victim().kill()
+            victim().wait()
+        return reply
+
+    proxy.intercept = intercept
+
+
+@pytest.fixture
+def prepare(create, write, qdrant):
+    def prepare(is_first):
+        films = create()
+        qdrant.client.create_payload_index(films.name, "year", "integer")
+        write(pa.table({"id": OLD}), films, mode="append" if is_first else "overwrite")
+        return films, films.alias("latest")
+
+    return prepare
+
+
+def assert_recovers(films, latest, url):
+    assert list(latest.payloads()) in (OLD, NEW)
+    overwrite(url, films)
+    assert list(films.payloads()) == list(latest.payloads()) == NEW
+    assert (list(films.info().payload_schema), films.threshold()) == (["year"], 10_000)
+    qdrant_flight.clean_up(flight_url=url, collection_name=films.name, idle_for=0)
+    (only,) = films.family()
+    assert films.aliases() == {films.name: only, latest.name: only}
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_gateway_killed_at_any_step(is_first, prepare, proxy, own_gateway, gateway, qdrant):
+    gaps = 0
+    for step in count(1):
+        films, latest = prepare(is_first)
+        doomed = own_gateway(f"--qdrant-url={proxy.url}", "--workers=1")
+        kill_after(proxy, step, lambda: doomed.process)  # noqa: B023
+        try:
+            overwrite(doomed.url, films)
+            break
+        except pa.ArrowException:
+            assert doomed.process.wait() == -9
+        if qdrant.client.collection_exists(films.name):
+            assert list(films.payloads()) in (OLD, NEW)
+        else:
+            gaps += 1
+        assert_recovers(films, latest, gateway.url)
+    assert step > 12
+    assert gaps == (1 if is_first else 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "steps"),
+    [
+        ("job", [1, 7, 9]),
+        ("stream", [1, 6]),
+        pytest.param("job", range(1, 16), marks=pytest.mark.slow),
+        pytest.param("stream", range(1, 15), marks=pytest.mark.slow),
+    ],
+)
+def test_a_client_killed_at_any_step(kind, steps, prepare, proxy):
+    for step in steps:
+        films, latest = prepare(is_first=True)
+        kill_after(proxy, step, lambda: client)  # noqa: B023
+        client = subprocess.Popen(
+            [sys.executable, "-c", CLIENT, proxy.flight_url, films.name, kind], cwd=ROOT / "python/tests"
+        )
+        assert client.wait() == -9
+        # The gateway finishes what it has begun, gap and all.
+        eventually(
+            lambda: (
+                not any(
+                    job["state"] == "committing"
+                    for job in qdrant_flight.list_jobs(flight_url=proxy.flight_url)
+                )
+            )
+        )
+        assert_recovers(films, latest, proxy.flight_url)
+
+
+@pytest.fixture
+def cut_off(prepare, proxy):
+    """Kills the gateway once it has made this call in the course of a commit."""
+
+    def cut_off(last_method):
+        films, _ = prepare(is_first=True)
+        options = {"collection_name": films.name, "mode": "overwrite", "job_id": "cut"}
+        put_whole(proxy.flight_url, pa.table({"id": NEW}), **options)
+
+        def intercept(method, _request, forward, _context):
+            reply = forward()
+            if method.endswith(last_method):
+                proxy.gateway.process.kill()
+                proxy.gateway.process.wait()
+            return reply
+
+        proxy.intercept = intercept
+        with pytest.raises(pa.ArrowException):
+            act(proxy.flight_url, "commit", rows_written=2, **options)
+        return films, options
+
+    return cut_off
+
+
+@pytest.mark.parametrize("remedy", ["commit", "clean_up", "append"])
+def test_a_crash_in_the_gap_is_mended_by_whatever_comes_next(remedy, cut_off, gateway, write):
+    films, options = cut_off("Collections/Delete")
+    with pytest.raises(pa.ArrowInvalid, match="has begun, so its rows are kept"):
+        act(gateway.url, "abort", **options)
+    write(pa.table({"id": [9]}), films, dry_run=True)
+    assert films.family() == [f"{films.name}.qf-cut"]
+    assert films.name not in films.aliases()
+
+    if remedy == "append":
+        write(pa.table({"id": [3]}), films, create_collection=True)
+    else:
+        act(gateway.url, remedy, **options, **({"rows_written": 2} if remedy == "commit" else {}))
+    assert list(films.payloads()) == NEW
+
+
+def test_a_clean_up_neither_deletes_nor_finishes_a_commit_that_has_not_reached_the_gap(cut_off, gateway):
+    films, options = cut_off("Collections/UpdateAliases")
+    assert act(gateway.url, "clean_up", collection_name=films.name, idle_for=0) == {"jobs": []}
+    assert [job["state"] for job in act(gateway.url, "list_jobs", **options)["jobs"]] == ["committing"]
+    assert list(films.payloads()) == OLD
+    act(gateway.url, "commit", rows_written=2, **options)
+    assert list(films.payloads()) == NEW

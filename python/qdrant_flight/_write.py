@@ -10,7 +10,7 @@ from qdrant_flight._batches import as_reader, sliced, wire_schema
 from qdrant_flight._connection import connect
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._log import log_rejects, log_warnings
-from qdrant_flight._options import Options
+from qdrant_flight._options import Options, text_of
 from qdrant_flight._result import WriteResult, parse_result
 
 
@@ -25,6 +25,8 @@ def write(data: Any, /, **options: Any) -> WriteResult:
     """
     reader = as_reader(data)
     result = write_batches(reader.schema, reader, options)
+    if job_id := text_of(options, "job_id"):
+        result.warnings.append(f"The job {job_id!r} goes on until a Flight action commits or aborts it.")
     log_warnings(result.warnings)
     log_rejects(result)
     return result

@@ -86,7 +86,7 @@ def test_the_size_comes_from_the_usual_vector_however_late(write, missing):
         {"id": range(6), "v": pa.array(rows, FLOATS), "kind": pa.array(list("abcdef")).dictionary_encode()}
     )
     collection = missing()
-    reader = pa.RecordBatchReader.from_batches(table.schema, table.to_batches(3))
+    reader = pa.RecordBatchReader.from_batches(table.schema, table.to_batches(2))
     result = write(reader, collection, create_collection=True, distance="dot", on_error="skip")
     assert [reject["row"] for reject in result.rejected] == [2, 3]
     assert collection.vectors() == {0: {}, 1: {}, 4: {"": [1.0, 2.0]}, 5: {"": [3.0, 4.0]}}

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import pyarrow as pa
 import pytest
@@ -112,7 +113,7 @@ def test_commit_and_abort_at_once_have_one_winner(gateway, films):
         with ThreadPoolExecutor(2) as pool:
             commit = pool.submit(job.act, "commit", rows_written=1)
             # Later in each round, so that it meets the commit at different steps.
-            abort = pool.submit(lambda: [films.info() for _ in range(round_ * 4)] + [job.act("abort")])  # noqa: B023
+            abort = pool.submit(lambda: [films.info() for _ in range(round_ * 4)] + [job.act("abort")])
         assert (commit.exception() is None) != (abort.exception() is None)
         assert films.payloads() == (before if commit.exception() else {10 + round_: {}})
 
@@ -190,3 +191,40 @@ def test_the_actions_describe_themselves(gateway):
         }
     with pytest.raises(pa.ArrowNotImplementedError, match='There is no action "constructor"'):
         act(gateway.url, "constructor")
+
+
+def test_an_append_cannot_take_an_overwrites_id(gateway, films):
+    job = Job(gateway.url, films)
+    with pytest.raises(pa.ArrowInvalid, match="is an overwrite"):
+        Job(gateway.url, films, job.options["job_id"], mode="append").put(3)
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_commit_that_is_overtaken_at_any_call_leaves_one_whole_winner(is_first, proxy, gateway, create):
+    for step in count(1):
+        films = create().put(OLD)
+        if not is_first:
+            Job(gateway.url, films).act("commit", rows_written=0)
+        latest = films.alias("latest")
+        slow, quick = (
+            Job(proxy.flight_url, films, pause_indexing=False),
+            Job(gateway.url, films, pause_indexing=False),
+        )
+        slow.put(3)
+        quick.put(4)
+        calls, overtaken = count(1), []
+
+        def intercept(method, _request, forward, _context):
+            # The aliases are all that a commit decides by.
+            if ("Aliases" in method or "Delete" in method) and next(calls) == step:
+                overtaken.append(quick.act("commit", rows_written=1))
+            return forward()
+
+        proxy.intercept = intercept
+        slow.act("commit", rows_written=1)
+        proxy.intercept = lambda _method, _request, forward, _context: forward()
+        if not overtaken:
+            break
+        assert list(films.payloads()) == list(latest.payloads()) in ([3], [4]), step
+        assert len(films.family()) == 1, step
+    assert step > 6

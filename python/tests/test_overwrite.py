@@ -9,6 +9,7 @@ from qdrant_client import models
 
 from support.collection import dense
 from support.plain_flight import put_table
+from support.proxy import refuse
 
 
 def rows(ids, label="new"):
@@ -72,18 +73,40 @@ def test_the_new_collection_is_like_the_old(write, create, qdrant):
 
 
 def test_options_change_what_the_new_collection_is_like(write, create):
-    collection = create(dense(2), hnsw_config=models.HnswConfigDiff(m=5, ef_construct=50))
-    config = {"vectors": {"size": 3}, "hnsw_config": {"m": 9}}
+    collection = create(dense(2, datatype="float16"), hnsw_config=models.HnswConfigDiff(m=5, ef_construct=50))
+    table = pa.table({"v": [[3.0, 4.0, 0.0]]})
     write(
-        pa.table({"v": [[1.0, 2.0, 3.0]]}),
+        table,
         collection,
         mode="overwrite",
-        collection_config=config,
-        distance="euclid",
+        collection_config={"vectors": {"size": 3}, "hnsw_config": {"m": 9}},
     )
     config = collection.info().config
-    assert (config.params.vectors.size, config.params.vectors.distance) == (3, "Euclid")
+    assert config.params.vectors == dense(3, datatype="float16")
     assert (config.hnsw_config.m, config.hnsw_config.ef_construct) == (9, 50)
+
+    write(
+        table,
+        collection,
+        mode="overwrite",
+        collection_config={"vectors": {"on_disk": True}},
+        distance="euclid",
+    )
+    assert collection.info().config.params.vectors == dense(3, "Euclid", datatype="float16", on_disk=True)
+    write(table, collection, mode="overwrite", collection_config={"vectors": {"v": {"size": 3}}})
+    assert collection.info().config.params.vectors == {"v": dense(3, "Cosine")}
+
+
+def test_an_overwrite_that_is_live_has_succeeded_though_the_old_points_remain(proxy, write, films):
+    write(rows([3]), films, mode="overwrite")
+    proxy.intercept = lambda method, _, forward, context: (
+        refuse("PERMISSION_DENIED")(forward, context) if method.endswith("Collections/Delete") else forward()
+    )
+    result = write(rows([4]), films, mode="overwrite", flight_url=proxy.flight_url)
+    assert (result.warnings[0].startswith("The old points are still in"), list(films.payloads())) == (
+        True,
+        [4],
+    )
 
 
 def test_no_rows_overwrite_with_nothing(write, films):

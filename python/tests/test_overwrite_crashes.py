@@ -77,7 +77,7 @@ def test_a_gateway_killed_at_any_step(is_first, prepare, proxy, own_gateway, gat
     for step in count(1):
         films, latest = prepare(is_first)
         doomed = own_gateway(f"--qdrant-url={proxy.url}", "--workers=1")
-        kill_after(proxy, step, lambda: doomed.process)  # noqa: B023
+        kill_after(proxy, step, lambda: doomed.process)
         try:
             overwrite(doomed.url, films)
             break
@@ -104,7 +104,7 @@ def test_a_gateway_killed_at_any_step(is_first, prepare, proxy, own_gateway, gat
 def test_a_client_killed_at_any_step(kind, steps, prepare, proxy):
     for step in steps:
         films, latest = prepare(is_first=True)
-        kill_after(proxy, step, lambda: client)  # noqa: B023
+        kill_after(proxy, step, lambda: client)
         client = subprocess.Popen(
             [sys.executable, "-c", CLIENT, proxy.flight_url, films.name, kind], cwd=ROOT / "python/tests"
         )

@@ -99,8 +99,31 @@ def test_a_setting_made_during_the_pause_stands(write, gateway, qdrant, tuned):
     qdrant.client.update_collection(
         tuned.name, optimizers_config=models.OptimizersConfigDiff(indexing_threshold=55)
     )
+    write(TABLE, tuned, pause_indexing=True)
     act(gateway.url, "abort", collection_name=tuned.name, job_id="a")
     assert tuned.threshold() == 55
+
+
+def test_a_late_task_does_not_pause_again(write, gateway, tuned):
+    write(TABLE, tuned, job_id="a", pause_indexing=True)
+    act(gateway.url, "abort", collection_name=tuned.name, job_id="a")
+    write(TABLE, tuned, job_id="a", pause_indexing=True)
+    assert (tuned.threshold(), leases(tuned)) == (777, [])
+
+
+def test_a_lease_that_is_renewed_as_it_is_dropped_does_not_lose_the_setting(proxy, write, qdrant, tuned):
+    write(TABLE, tuned, job_id="a", pause_indexing=True)
+    expired = {"version": 1, "expires_at": "2020-01-01T00:00:00.000Z", "indexing_threshold": 777}
+    qdrant.client.update_collection(tuned.name, metadata={"qdrant_flight:lease:a": expired})
+
+    def renew_first(method, request, forward, _context):
+        if method.endswith("/Update") and b"lease:a" in request:
+            write(TABLE, tuned, job_id="a", pause_indexing=True)
+        return forward()
+
+    proxy.intercept = renew_first
+    write(TABLE, tuned, flight_url=proxy.flight_url)
+    assert (tuned.threshold(), leases(tuned)) == (777, [])
 
 
 def test_an_overwrite_does_not_inherit_another_jobs_pause(write, tuned):

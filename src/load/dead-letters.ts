@@ -1,13 +1,19 @@
 import { hash, randomUUID } from "node:crypto";
 import { create, toBinary } from "@bufbuild/protobuf";
-import { CreateCollectionSchema, PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
+import { PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../errors.js";
 import { PointId } from "../points/ids/point-id.js";
 import type { BadRow } from "../points/point.js";
 import { encodePoint } from "../points/stored/point.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
-import { createCollection, findCollection, isShardedByKey, strictLimit } from "../qdrant/collections.js";
+import {
+  createCollection,
+  findCollection,
+  isShardedByKey,
+  plainCollection,
+  strictLimit,
+} from "../qdrant/collections.js";
 import { toValues } from "../qdrant/json-value.js";
 import { upsert } from "../qdrant/writes.js";
 import { quote } from "../wording.js";
@@ -91,13 +97,6 @@ export async function openDeadLetters(client: Client, options: Options): Promise
     );
   }
   if (options.dry_run) return undefined;
-  const blank = {
-    name,
-    settings: create(CreateCollectionSchema),
-    metadata: {},
-    indexes: new Map(),
-    shardKeys: undefined,
-  };
-  const collection = found ?? (await createCollection(client, blank));
+  const collection = found ?? (await createCollection(client, plainCollection(name)));
   return new DeadLetters(client, name, options, strictLimit(collection, "upsertMaxBatchsize"));
 }

@@ -147,7 +147,7 @@ export class Load {
   /** `untidy` is why the job could not be aborted. */
   #describeOutcome(untidy: string | undefined): string[] {
     const isOverwrite = this.options.mode === "overwrite";
-    if (isOverwrite && untidy) return [`Its staging collection is still there. ${untidy}`];
+    if (isOverwrite && untidy) return [`It could not be aborted. ${untidy}`];
     if (!this.#stages || this.options.dry_run) return [];
     if (isOverwrite) return this.#job.isShared ? [] : ["The collection is as it was."];
 

@@ -40,7 +40,7 @@ export class Preparation {
     await this.#makeDraft();
     const { found, plan } = this.#draft;
     if (found.origin === "new" && unsizedVectors(found.collection).length > 0)
-      this.sample = new Sample(plan.mapping);
+      this.sample = new Sample(plan.mapping, this.options.on_error === "skip");
   }
 
   async open(): Promise<{ plan: Plan; collection: Collection }> {

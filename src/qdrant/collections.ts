@@ -7,6 +7,8 @@ import {
   ShardingMethod,
   type Value,
   type VectorParams,
+  type VectorsConfig,
+  VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
 import { hasCode, unless } from "../errors.js";
 import type { Client } from "./client.js";
@@ -97,6 +99,26 @@ export function denseVectors({ vectorsConfig }: CreateCollection): Map<string, V
   const config = vectorsConfig?.config;
   if (config?.case === "params") return new Map([["", config.value]]);
   return new Map(Object.entries(config?.value?.map ?? {}));
+}
+
+export function toVectorsConfig(vectors: Map<string, VectorParams>): VectorsConfig {
+  const unnamed = vectors.size === 1 ? vectors.get("") : undefined;
+  return create(VectorsConfigSchema, {
+    config: unnamed
+      ? { case: "params", value: unnamed }
+      : { case: "paramsMap", value: { map: Object.fromEntries(vectors) } },
+  });
+}
+
+/** With no vectors, and Qdrant's defaults. */
+export function plainCollection(name: string, metadata: Collection["metadata"] = {}): Collection {
+  return {
+    name,
+    settings: create(CreateCollectionSchema),
+    metadata,
+    indexes: new Map(),
+    shardKeys: undefined,
+  };
 }
 
 function fromInfo(name: string, { config, payloadSchema }: CollectionInfo): Collection {

@@ -60,7 +60,7 @@ def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult
     """Gives the warnings."""
     if totals.rows_received == 0:
         # No task has called the gateway, and the collection is still to be created or emptied.
-        write_batches(arrow_schema(schema), [], job.options)
+        write_batches(arrow_schema(schema), [], with_options(job.options, pause_indexing=False))
     counts = {"rows_written": totals.rows_written, "rows_rejected": totals.rows_rejected}
     return WriteResult(warnings=act("commit", {**job.options, **counts})["warnings"])
 

@@ -6,8 +6,10 @@ import {
   Distance,
   OptimizersConfigDiffSchema,
   ShardingMethod,
+  type VectorParams,
+  VectorParamsSchema,
 } from "@qdrant/js-client-grpc";
-import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
 import { type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
 import type { Options } from "../options/definitions.js";
@@ -21,9 +23,6 @@ const DISTANCES = {
   manhattan: Distance.Manhattan,
 };
 
-/** Merged field by field, these would mix two different layouts. */
-const REPLACED_WHOLE = ["vectorsConfig", "sparseVectorsConfig", "quantizationConfig"] as const;
-
 /** A new collection: like `base`, if there is one, wherever the options do not say otherwise. */
 export function designCollection(options: Options, base?: Collection): Collection {
   const given = fromRestJson(
@@ -31,11 +30,11 @@ export function designCollection(options: Options, base?: Collection): Collectio
     options.collection_config ?? {},
     "Option collection_config",
   );
-  for (const vector of denseVectors(given).values()) vector.distance ||= distanceOf(options);
 
   const settings = base ? inherit(base, options) : create(CreateCollectionSchema);
-  for (const key of REPLACED_WHOLE) if (given[key]) settings[key] = undefined;
-  merge(CreateCollectionSchema, settings, given);
+  const vectors = mergeVectors(denseVectors(settings), denseVectors(given), distanceOf(options));
+  merge(CreateCollectionSchema, settings, { ...given, vectorsConfig: undefined });
+  settings.vectorsConfig = toVectorsConfig(vectors);
   settings.shardNumber = options.shard_number ?? settings.shardNumber;
   const wantsKeys = options.shard_key_field !== undefined || options.shard_key_selector?.length;
   if (wantsKeys && !base) settings.shardingMethod ??= ShardingMethod.Custom;
@@ -89,4 +88,20 @@ function inherit(base: Collection, options: Options): CreateCollection {
   if (options.distance)
     for (const vector of denseVectors(settings).values()) vector.distance = distanceOf(options);
   return settings;
+}
+
+/** Named vectors take the place of an unnamed one, and the other way round. Any other that is not given stays. */
+function mergeVectors(
+  inherited: Map<string, VectorParams>,
+  given: Map<string, VectorParams>,
+  distance: Distance,
+) {
+  const changesForm = given.size > 0 && given.has("") !== inherited.has("");
+  const vectors = new Map(changesForm ? [] : inherited);
+  for (const [name, changes] of given) {
+    const vector = inherited.get(name) ?? create(VectorParamsSchema, { distance });
+    merge(VectorParamsSchema, vector, changes);
+    vectors.set(name, vector);
+  }
+  return vectors;
 }

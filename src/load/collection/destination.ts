@@ -1,15 +1,16 @@
 /** Where a load's points go: first found without changing anything, then made ready. */
-import { GatewayError, unless } from "../../errors.js";
+import { GatewayError, notNow, unless } from "../../errors.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
 import { insistOn, supports } from "../../qdrant/version.js";
 import { quote } from "../../wording.js";
 import type { Job } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
+import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
 import type { Options } from "../options/definitions.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
-import { dropExpiredLeases, holdLease, leasesOn } from "./leases.js";
+import { dropExpiredLeases, holdLease, leaseOf } from "./leases.js";
 import { asMetadata, type Records, writeRecords } from "./records.js";
 import { hasStoredSchema } from "./stored-schema.js";
 
@@ -38,6 +39,9 @@ export async function findDestination(client: Client, options: Options, job: Job
   }
 
   const target = await findTarget(client, name, { mayRecover: !options.dry_run });
+  if (!isOverwrite && remembers(target, job)) {
+    throw notNow(`The job ${quote(job.id)} is an overwrite. Set mode=overwrite, or use another job_id.`);
+  }
   if (target && !isOverwrite) return { collection: target, origin: "exists" };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
   if (target || mayCreate(options)) {
@@ -63,7 +67,7 @@ export async function openDestination(
   // A collection that a job creates is paused by default, for every stream of the job.
   const isTheJobs =
     isOverwrite ||
-    leasesOn(collection).some(({ jobId }) => jobId === job.id) ||
+    leaseOf(collection, job.id) !== undefined ||
     (found.origin === "new" && hasStoredSchema(collection));
   const pauses = options.pause_indexing ?? isTheJobs;
   if (pauses || isOverwrite) {

@@ -6,14 +6,13 @@ import {
   SparseVectorConfigSchema,
   SparseVectorParamsSchema,
   VectorParamsSchema,
-  VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
 import type { VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import { fixedSize, isEmbedding, vectorShape } from "../../points/vectors/shapes.js";
-import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
 import type { Options } from "../options/definitions.js";
 import { withoutPayload } from "../plan/auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../plan/columns.js";
@@ -26,7 +25,7 @@ import { distanceOf } from "./design.js";
 const MAX_DENSE_SIZE = 65_536;
 
 /** What the data has shown so far, by column. */
-export type Sizes = ReadonlyMap<number, number>;
+export type Sizes = ReadonlyMap<number, number | undefined>;
 
 /** Adds a vector for each feed that `collection_config` does not cover. A size that nothing tells stays 0. */
 export function withVectorsFor(
@@ -59,12 +58,7 @@ export function withVectorsFor(
       );
     }
   }
-  const unnamed = dense.size === 1 ? dense.get("") : undefined;
-  settings.vectorsConfig = create(VectorsConfigSchema, {
-    config: unnamed
-      ? { case: "params", value: unnamed }
-      : { case: "paramsMap", value: { map: Object.fromEntries(dense) } },
-  });
+  settings.vectorsConfig = toVectorsConfig(dense);
 
   const designed = { ...collection, settings };
   for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed)).vectors) {

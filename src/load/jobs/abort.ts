@@ -1,9 +1,7 @@
-import { create } from "@bufbuild/protobuf";
-import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import { notNow, unless } from "../../errors.js";
 import { changeAliases, point, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import { createCollection, deleteCollection } from "../../qdrant/collections.js";
+import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
 import { quote } from "../../wording.js";
 import { asMetadata, writeRecords } from "../collection/records.js";
 import { type Job, markName, stagingName, tombstoneName } from "./job.js";
@@ -42,11 +40,6 @@ async function inspectUncommitted(client: Client, job: Job): Promise<JobView> {
 }
 
 async function createTombstone(client: Client, job: Job): Promise<void> {
-  await createCollection(client, {
-    name: tombstoneName(job),
-    settings: create(CreateCollectionSchema, { shardNumber: 1 }),
-    metadata: asMetadata({ ...stagingRecord(job), ...outcomeRecord(job, "aborted") }),
-    indexes: new Map(),
-    shardKeys: undefined,
-  });
+  const metadata = asMetadata({ ...stagingRecord(job), ...outcomeRecord(job, "aborted") });
+  await createCollection(client, plainCollection(tombstoneName(job), metadata));
 }

@@ -39,7 +39,11 @@ export async function inspect(client: Client, job: Job): Promise<JobView> {
   }
 
   const has = (mark: Mark) => aliases.get(markName(job, mark)) === staging?.name && staging !== undefined;
-  const outcomes = [staging, target, tombstone].map((each) => readRecord(each, `job:${job.id}`)?.state);
+  // Its staging collection may have been committed, and replaced in turn, since the target was read.
+  const successor = !staging && remembers(target, job) ? await findCollection(client, job.target) : undefined;
+  const outcomes = [staging, target, successor, tombstone].map(
+    (each) => readRecord(each, `job:${job.id}`)?.state,
+  );
   function stateOf(): State {
     if (has("committing")) return "committing";
     if (outcomes.includes("committed")) return "committed";

@@ -1,6 +1,6 @@
 /** The part of a commit that cannot be taken back. Anyone may run it again, from wherever it was cut off. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasCode, notNow, unless } from "../../errors.js";
+import { hasCode, messageOf, notNow, unless } from "../../errors.js";
 import { type Aliases, changeAliases, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, deleteCollection, findCollection } from "../../qdrant/collections.js";
@@ -15,7 +15,6 @@ const READERS_GRACE_MS = 500;
 
 /** Gives the target's name, and its other aliases, to the staging collection. Returns warnings. */
 export async function swap(client: Client, job: Job): Promise<string[]> {
-  const staging = stagingName(job);
   const view = await inspect(client, job);
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
@@ -23,31 +22,41 @@ export async function swap(client: Client, job: Job): Promise<string[]> {
       `The job ${quote(job.id)} was committed and aborted at once, so both have stopped. Run it again.`,
     );
   }
-  await writeRecords(client, staging, { ...recentOutcomes(view.target), ...outcomeRecord(job, "committed") });
+  const replaced = await takeName(client, job, view.target).catch(async (error) => {
+    // Someone else has finished it, or a call's first attempt did.
+    if (!hasCode(error, "NOT_FOUND") || (await inspect(client, job)).state !== "committed") throw error;
+  });
+  if (!replaced) return [];
+  return retire(client, job, replaced).catch((error) => [
+    `The old points are still in ${quote(replaced)}, until the next overwrite or clean-up. ${messageOf(error)}`,
+  ]);
+}
+
+/** Gives the collection that the name was an alias of, if it was one. */
+async function takeName(
+  client: Client,
+  job: Job,
+  target: Collection | undefined,
+): Promise<string | undefined> {
+  const staging = stagingName(job);
+  await writeRecords(client, staging, { ...recentOutcomes(target), ...outcomeRecord(job, "committed") });
   await releaseLease(client, staging, job.id);
 
   const aliases = await listAliases(client);
   const replaced = aliases.get(job.target);
+  // A rival that is in its own gap has taken the other aliases already.
+  const holders = [replaced ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
+  const follow = holders
+    .flatMap((holder) => aliasesOf(aliases, holder))
+    .map((alias) => point(alias, staging));
   const committing = markName(job, "committing");
-  const follow = aliasesOf(aliases, replaced ?? job.target).map((alias) => point(alias, staging));
-  try {
-    if (replaced === undefined) {
-      // No alias can take the name of a collection, so here is a gap. Deleting it would drop its aliases.
-      await changeAliases(client, onlyIf(committing), ...follow);
-      await deleteCollection(client, job.target);
-    }
-    await changeAliases(
-      client,
-      onlyIf(committing),
-      point(job.target, staging),
-      ...follow,
-      remove(committing),
-    );
-  } catch (error) {
-    // Someone else has finished it, or this call's first attempt did.
-    if (!hasCode(error, "NOT_FOUND") || (await inspect(client, job)).state !== "committed") throw error;
+  if (replaced === undefined) {
+    // No alias can take the name of a collection, so here is a gap. Deleting it would drop its aliases.
+    await changeAliases(client, onlyIf(committing), ...follow);
+    await deleteCollection(client, job.target);
   }
-  return replaced === undefined || replaced === staging ? [] : retire(client, job, replaced);
+  await changeAliases(client, onlyIf(committing), point(job.target, staging), ...follow, remove(committing));
+  return replaced;
 }
 
 /** Finds the collection, even if a commit has been cut off between deleting it and taking its name. */
@@ -84,6 +93,7 @@ async function retire(client: Client, job: Job, name: string): Promise<string[]>
     ];
   }
   await sleep(READERS_GRACE_MS);
-  await deleteCollection(client, name);
+  const isInUse = [...(await listAliases(client)).values()].includes(name);
+  if (!isInUse) await deleteCollection(client, name);
   return [];
 }

@@ -6,22 +6,18 @@ import { elementReader } from "./elements.js";
 import { isDenseReader } from "./ml-vector.js";
 import { vectorShape } from "./shapes.js";
 
-const VECTORS_SAMPLED = 100;
 /** A run of nulls takes no memory, and so can be of any length. */
 const MAX_ROWS_SEEN = 1_000_000;
 
-/** The most common size among the first vectors, so that one bad row does not decide. Nothing if it has none. */
-export function usualSize(column: Column): number | undefined {
+/** The sizes of the column's first vectors, up to so many. */
+export function firstSizes(column: Column, count: number): number[] {
   const sizeAt = sizeReader(column);
-  const tally = new Map<number, number>();
-  let sampled = 0;
-  for (let row = 0; row < Math.min(column.length, MAX_ROWS_SEEN) && sampled < VECTORS_SAMPLED; row++) {
+  const sizes: number[] = [];
+  for (let row = 0; row < Math.min(column.length, MAX_ROWS_SEEN) && sizes.length < count; row++) {
     const size = unlessBad(sizeAt, row);
-    if (size <= 0) continue;
-    tally.set(size, (tally.get(size) ?? 0) + 1);
-    sampled++;
+    if (size > 0) sizes.push(size);
   }
-  return [...tally].sort(([, a], [, b]) => b - a)[0]?.[0];
+  return sizes;
 }
 
 /** The function gives 0 for a row that does not tell. */

@@ -4,6 +4,7 @@ COPY package.json package-lock.json .npmrc tsconfig.json ./
 RUN npm ci --ignore-scripts
 COPY src src
 COPY workers workers
+COPY page page
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:20-slim
@@ -12,6 +13,7 @@ COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
 COPY proto proto
+COPY page/index.html page/style.css page/
 USER node
 ENV QDRANT_FLIGHT_LISTEN=0.0.0.0:8815
 EXPOSE 8815

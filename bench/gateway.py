@@ -24,6 +24,7 @@ BATCH_ROWS = 1024
 SPEED_BATCHES = 300
 SPEED_RUNS = 7
 MEMORY_STREAMS = 8
+MANY_STREAMS = 64
 MEMORY_BATCHES = 25
 SLOW_SINK_MS = 250
 
@@ -121,6 +122,9 @@ def measure_memory() -> None:
             peaks.append(rig.peak_resident_mb())
         print(f"  peak resident at {rows:>9,} rows {peaks[-1]:>6.0f} MB")
     print(f"  ratio {peaks[1] / peaks[0]:.2f}")
+    with start_rig(SLOW_SINK_MS) as rig:
+        rows = load(rig, MANY_STREAMS, MEMORY_BATCHES)
+        print(f"  peak resident with {MANY_STREAMS} streams, {rows:,} rows {rig.peak_resident_mb():>6.0f} MB")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ The same options serve Python's keyword arguments, Spark's options and a Flight 
 - A value is a JSON value or text. Text is trimmed. Null and empty text leave an option unset, except that
   an empty \`payload_fields\` means no payload.
 - An unknown key is refused, with the nearest known one. Keys that Spark itself adds are let through.
-- \`flight_url\` is read by the [Python client](python.md), and never by the gateway. Without it, the client starts
-  a gateway for \`qdrant_url\`.
+- Each of the Python client's own options may also be a variable: \`QDRANT_FLIGHT_\` and its name in capitals, without
+  \`flight_\`, such as \`QDRANT_FLIGHT_URL\` or \`QDRANT_FLIGHT_OIDC_CLIENT_SECRET\`.
 
 ${Object.entries(OPTION_GROUPS).map(section).join("\n\n")}`);

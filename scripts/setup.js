@@ -11,7 +11,16 @@ import { fileURLToPath } from "node:url";
 const PYTHON = ".venv/bin/python";
 const SPARK = ["pyspark", "pandas"];
 /** The last two are for Spark Connect. */
-const FOR_TESTS = ["pytest", "psutil", "duckdb", "polars", "grpcio-status", "zstandard"];
+const FOR_TESTS = [
+  "pytest",
+  "psutil",
+  "duckdb",
+  "polars",
+  "trustme",
+  "grpcio-health-checking",
+  "grpcio-status",
+  "zstandard",
+];
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const purpose = process.argv[2] ?? "all";

@@ -27,3 +27,6 @@ export const MAX_COMMAND_BYTES = 4 * MiB;
 
 /** A load creates no shard key in a collection that has this many. A wrong column would flood the cluster. */
 export const MAX_CREATED_SHARD_KEYS = 1000;
+
+/** A message that has begun holds its memory, which other streams may be waiting for. */
+export const MAX_PAUSE_IN_MESSAGE_MS = 60_000;

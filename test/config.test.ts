@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { expect, test } from "vitest";
-import { addServeFlags, toConfig } from "../src/cli/config.js";
+import { toConfig } from "../src/cli/config.js";
+import { addServeFlags } from "../src/cli/flags.js";
 import { parseQdrantUrl } from "../src/qdrant/url.js";
 
 function configFor(flags, variables = {}) {
@@ -52,4 +53,31 @@ test("a gateway that holds a key stays on loopback", () => {
   const variables = { QDRANT_FLIGHT_QDRANT_API_KEY: "k" };
   expect(configFor(["--qdrant-url=a", "--listen=[::1]:1"], variables).qdrantApiKey).toBe("k");
   expect(() => configFor(["--qdrant-url=a", "--listen=[::]:1"], variables)).toThrow("anyone could write");
+});
+
+test("with a way to sign in, it may leave loopback", () => {
+  const variables = { QDRANT_FLIGHT_QDRANT_API_KEY: "k" };
+  const flags = ["--qdrant-url=a", "--listen=0.0.0.0:1"];
+  expect(() => configFor(["--qdrant-url=a", "--status-listen=0.0.0.0:1"], variables)).toThrow(
+    "anyone could write",
+  );
+  expect(configFor(flags, { ...variables, QDRANT_FLIGHT_AUTH_USERS: "a:b:c" }).signIn.users).toEqual(
+    new Map([["a", "b:c"]]),
+  );
+  expect(
+    configFor([...flags, "--oidc-issuer=https://id.test", "--oidc-audience=x"], variables).qdrantApiKey,
+  ).toBe("k");
+});
+
+test.for([
+  [[], { QDRANT_FLIGHT_AUTH_TOKENS: " " }, "is set, but empty"],
+  [[], { QDRANT_FLIGHT_AUTH_TOKENS: "hunter2" }, "16 or more ASCII characters"],
+  [[], { QDRANT_FLIGHT_AUTH_USERS: "hunter2" }, "must be name:password"],
+  [["--oidc-issuer=https://id.test"], {}, "needs both --oidc-issuer and --oidc-audience"],
+  [["--tls-client-ca=ca.pem"], {}, "needs both --tls-cert and --tls-key"],
+  [["--tls-cert=package.json", "--tls-key=hunter2"], {}, "--tls-cert names is not PEM"],
+  [["--qdrant-ca=hunter2"], {}, "cannot be read (ENOENT)"],
+])("half a guard is refused: %j %j", ([flags, variables, message]) => {
+  expect(() => configFor(flags, variables)).toThrow(message);
+  expect(() => configFor(flags, variables)).not.toThrow("hunter2");
 });

@@ -8,24 +8,17 @@ import {
   UpdateStatus,
 } from "@qdrant/js-client-grpc";
 import { Int32, Table, tableToIPC, vectorFromArray } from "apache-arrow";
-import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
-// The built files, since workers cannot load TypeScript.
 import { FLIGHT_SERVICE } from "../dist/src/flight/protocol.js";
-import { startFlightServer } from "../dist/src/flight/server.js";
-import { createMemory } from "../dist/src/load/memory.js";
-import { Workers } from "../dist/src/load/workers.js";
-import { Cluster } from "../dist/src/qdrant/cluster.js";
+import { startGateway } from "./support/gateway.js";
 
 const MiB = 2 ** 20;
-const log = pino({ enabled: false });
-const memory = createMemory(64 * MiB);
-const workers = new Workers(1, () => {});
+const threads = [];
+process.on("worker", (thread) => threads.push(thread));
 /** Each upsert takes the next of these. */
 let faults = [];
 let qdrant;
-let cluster;
-let server;
+let gateway;
 let session;
 
 function frame(message, size = message.length) {
@@ -82,28 +75,23 @@ beforeAll(async () => {
     else reply(stream, GetCollectionInfoResponseSchema, { result: {} });
   });
   await once(qdrant.listen(0, "127.0.0.1"), "listening");
-  cluster = new Cluster([`http://127.0.0.1:${qdrant.address().port}`], log);
-  server = await startFlightServer(
-    { host: "127.0.0.1", port: 0 },
-    { cluster, apiKey: undefined, memory, workers, log },
-  );
-  session = http2.connect(server.url.replace("grpc", "http"));
+  gateway = await startGateway(`http://127.0.0.1:${qdrant.address().port}`);
+  session = http2.connect(gateway.url.replace("grpc", "http"));
   await once(session, "remoteSettings");
 });
 
 afterEach(async () => {
   // However a stream ends, all its memory comes back.
   await vi.waitFor(
-    () => expect(Object.values(memory).map((pool) => pool.lentBytes)).toEqual([0, 0, 0]),
+    () => expect(Object.values(gateway.memory).map((pool) => pool.lentBytes)).toEqual([0, 0, 0]),
     30_000,
   );
 });
 
 afterAll(async () => {
   session.destroy();
-  cluster.close();
   qdrant.close();
-  await Promise.all([server.close(0), workers.close()]);
+  await gateway.close();
 });
 
 test("both windows are wide", async () => {
@@ -134,7 +122,7 @@ test("a message past the limit is refused by its size alone", async () => {
 test("a client that vanishes in mid-message leaves nothing behind", async () => {
   const { stream } = startPut();
   stream.write(Buffer.concat([...framesFor([1, 2, 3]), frame(Buffer.alloc(9), 5 * MiB)]));
-  await vi.waitFor(() => expect(memory.received.lentBytes).toBeGreaterThanOrEqual(5 * MiB), 30_000);
+  await vi.waitFor(() => expect(gateway.memory.received.lentBytes).toBeGreaterThanOrEqual(5 * MiB), 30_000);
   stream.destroy();
 });
 
@@ -166,4 +154,17 @@ test("a refusal ends a stream whose client is silent", async () => {
   stream.write(Buffer.concat(framesFor([1])));
   expect(await outcome).toContain("answered INVALID_ARGUMENT: no. 0 rows had been written, and up to 1 more");
   stream.close();
+});
+
+test("a worker that dies fails its stream as one to run again, and is replaced", async () => {
+  const [thread] = threads;
+  // As it is handed its next task.
+  const run = gateway.workers.run.bind(gateway.workers);
+  vi.spyOn(gateway.workers, "run").mockImplementationOnce((...task) => {
+    thread.terminate();
+    return run(...task);
+  });
+  expect(await put(...framesFor([1]))).toMatch(/^A worker died .* Run the load again/);
+  expect(await put(...framesFor([1]))).toBe("OK");
+  expect(threads).toHaveLength(2);
 });

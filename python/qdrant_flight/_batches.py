@@ -1,7 +1,7 @@
 """Turns what users have into a stream of batches of a size that travels well."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -10,20 +10,23 @@ _SLICE_BYTES = 3 * 1024 * 1024
 _SAMPLE_ROWS = 256
 
 
-def as_reader(data: Any) -> pa.RecordBatchReader:
+def as_batches(data: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
+    """A list for what is in memory anyway, which can then be sent again."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.DataFrame):
         # A named index is data. An unnamed one is only the row numbers that filtering left behind.
         has_named_index = any(name is not None for name in data.index.names)
         data = pa.Table.from_pandas(data, preserve_index=has_named_index)
-    if isinstance(data, pa.RecordBatchReader):
-        return data
+    polars = sys.modules.get("polars")
+    if polars and isinstance(data, polars.DataFrame):
+        data = pa.table(data)
     if isinstance(data, pa.RecordBatch):
-        return pa.RecordBatchReader.from_batches(data.schema, [data])
+        return data.schema, [data]
     if isinstance(data, pa.Table):
-        return data.to_reader()
+        return data.schema, data.to_batches()
     if hasattr(data, "__arrow_c_stream__"):
-        return pa.RecordBatchReader.from_stream(data)
+        reader = data if isinstance(data, pa.RecordBatchReader) else pa.RecordBatchReader.from_stream(data)
+        return reader.schema, reader
     if hasattr(data, "mapInArrow"):
         raise TypeError("This is a Spark DataFrame. Write it with qdrant_flight.spark.write.")
     raise TypeError(

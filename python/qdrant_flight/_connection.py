@@ -1,11 +1,27 @@
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""Reaches a gateway: one of those that are named, or else a private one."""
+
+import os
+import random
+from base64 import b64encode
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from pyarrow import flight
 
-from qdrant_flight._errors import readable_errors
-from qdrant_flight._options import Options, as_command, choose_gateway, flight_url_in, secret_headers
+from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._log import log
+from qdrant_flight._options import Options, as_command, as_header, as_list, secret_headers, take
+from qdrant_flight._settings import Settings, read_pem, split_settings
+
+Result = TypeVar("Result")
+
+# Without pings, a gateway whose machine has gone would be waited for for ever.
+_KEEPALIVE = [
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.keepalive_timeout_ms", 60_000),
+    ("grpc.http2.max_pings_without_data", 0),
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,13 +33,87 @@ class Connection:
     call_options: flight.FlightCallOptions
 
 
-@contextmanager
-def connect(options: Options) -> Iterator[Connection]:
-    flight_url, options = flight_url_in(options)
+def has_spare_gateways(options: Options) -> bool:
+    return len(as_list(split_settings(options)[0].get("flight_url"))) > 1
+
+
+def call_gateway(
+    options: Options, call: Callable[[Connection], Result], may_repeat: Callable[[], bool] = lambda: True
+) -> Result:
+    """After a fault that may pass, the call moves on to the next gateway, and tries each once."""
+    *firsts, last = gateways_for(options)
+    for location in firsts:
+        try:
+            connection = connect(location, options)
+            with connection.client:
+                return call(connection)
+        except QdrantFlightError as error:
+            if not (error.retryable and may_repeat()):
+                raise
+            log.warning("Moving on to another gateway. %s", error)
+    connection = connect(last, options)
+    with connection.client:
+        return call(connection)
+
+
+def gateways_for(options: Options) -> list[str]:
+    """In a random order, so that many callers spread over all."""
+    settings, options = split_settings(options)
+    if named := as_list(settings.get("flight_url")):
+        scheme = "grpc+tls" if settings.keys() & {"flight_ca", "flight_cert"} else "grpc"
+        # Not the shared generator, which a job may have seeded alike in every task.
+        shuffled = random.SystemRandom().sample(named, len(named))
+        return [url if "://" in url else f"{scheme}://{url}" for url in shuffled]
+
+    qdrant_urls = as_list(take(options, "qdrant_url")[0])
+    if not qdrant_urls:
+        raise QdrantFlightError(
+            "Set qdrant_url to Qdrant's gRPC address, or flight_url to a running gateway's."
+        )
+    if os.name != "posix":
+        raise QdrantFlightError("On Windows, start a gateway yourself, and set flight_url.")
+    from qdrant_flight._private_gateway import private_gateway
+
+    return [private_gateway(qdrant_urls, read_pem(settings, "qdrant_ca"))]
+
+
+def connect(location: str, options: Options) -> Connection:
+    """The caller closes its client."""
+    settings, options = split_settings(options)
     headers, options = secret_headers(options)
     command = as_command(options)
-    location = choose_gateway(flight_url, options)
+    is_private = "flight_url" not in settings
+    if not is_private:
+        headers += _sign_in(settings)
     with readable_errors(location):
-        client = flight.connect(location)
-    with client:
-        yield Connection(client, location, command, flight.FlightCallOptions(headers=headers))
+        tls = {} if is_private else _tls(location, settings)
+        client = flight.connect(location, generic_options=_KEEPALIVE, **tls)
+    return Connection(client, location, command, flight.FlightCallOptions(headers=headers))
+
+
+def _sign_in(settings: Settings) -> list[tuple[bytes, bytes]]:
+    if "flight_token" in settings:
+        proof = f"Bearer {settings['flight_token']}"
+    elif "flight_user" in settings:
+        pair = f"{settings['flight_user']}:{settings.get('flight_password', '')}"
+        proof = f"Basic {b64encode(pair.encode()).decode()}"
+    elif any(key.startswith("oidc_") and key not in ("oidc_issuer", "oidc_audience") for key in settings):
+        # Those two alone say nothing: they are also the variables of a gateway on this machine.
+        from qdrant_flight._oidc import access_token
+
+        proof = f"Bearer {access_token(settings)}"
+    else:
+        return []
+    return [(b"authorization", as_header("flight_token", proof))]
+
+
+def _tls(location: str, settings: Settings) -> dict[str, Any]:
+    names = {"flight_ca": "tls_root_certs", "flight_cert": "cert_chain", "flight_key": "private_key"}
+    given = {name: pem.encode() for key, name in names.items() if (pem := read_pem(settings, key))}
+    if given and not location.startswith("grpc+tls://"):
+        raise QdrantFlightError(
+            f"TLS options are set, but {location} is not a grpc+tls:// address. Change one."
+        )
+    if ("cert_chain" in given) != ("private_key" in given):
+        raise QdrantFlightError("A client certificate needs both flight_cert and flight_key.")
+    return given

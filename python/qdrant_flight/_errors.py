@@ -36,7 +36,8 @@ def _readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     if message.endswith("."):
         return QdrantFlightError(message, retryable)
     if retryable:
-        message = f"No connection to the gateway at {location} ({message}). Check that it is running."
+        tls = ", and the certificates on both sides" if "+tls" in location else ", and whether it needs TLS"
+        message = f"No connection to the gateway at {location} ({message}). Check that it is running{tls}."
     elif isinstance(error, pa.ArrowNotImplementedError):
         message = f"The server at {location} is no gateway. If it is Qdrant, give it as qdrant_url."
     return QdrantFlightError(message, retryable)

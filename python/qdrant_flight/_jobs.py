@@ -3,7 +3,7 @@ from typing import Any
 
 from pyarrow import flight
 
-from qdrant_flight._connection import connect
+from qdrant_flight._connection import Connection, call_gateway
 from qdrant_flight._errors import readable_errors
 from qdrant_flight._options import Options
 
@@ -26,6 +26,9 @@ def clean_up(**options: Any) -> list[dict[str, Any]]:
 
 
 def act(action: str, options: Options) -> dict[str, Any]:
-    with connect(options) as gateway, readable_errors(gateway.location):
-        (reply,) = gateway.client.do_action(flight.Action(action, gateway.command), gateway.call_options)
-    return dict(json.loads(reply.body.to_pybytes()))
+    def call(gateway: Connection) -> dict[str, Any]:
+        with readable_errors(gateway.location):
+            (reply,) = gateway.client.do_action(flight.Action(action, gateway.command), gateway.call_options)
+        return dict(json.loads(reply.body.to_pybytes()))
+
+    return call_gateway(options, call)

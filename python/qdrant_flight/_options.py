@@ -1,8 +1,6 @@
 """The few options that the client acts on. The gateway checks all the others."""
 
 import json
-import os
-import random
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -33,31 +31,7 @@ def with_options(options: Options, **changes: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key.strip().lower() not in changes} | changes
 
 
-def flight_url_in(options: Options) -> tuple[Any, dict[str, Any]]:
-    flight_url, others = take(options, "flight_url")
-    return flight_url or os.environ.get("QDRANT_FLIGHT_URL"), others
-
-
-def choose_gateway(flight_url: Any, options: Options) -> str:
-    """One of the gateways named, at random so that many writers spread over all; or else a private one."""
-    if named := _as_list(flight_url):
-        # Not the shared generator, which a job may have seeded alike in every task.
-        url = random.SystemRandom().choice(named)
-        return url if "://" in url else f"grpc://{url}"
-
-    qdrant_urls = _as_list(take(options, "qdrant_url")[0])
-    if not qdrant_urls:
-        raise QdrantFlightError(
-            "Set qdrant_url to Qdrant's gRPC address, or flight_url to a running gateway's."
-        )
-    if os.name != "posix":
-        raise QdrantFlightError("On Windows, start a gateway yourself, and set flight_url.")
-    from qdrant_flight._private_gateway import private_gateway
-
-    return private_gateway(qdrant_urls)
-
-
-def _as_list(urls: Any) -> list[str]:
+def as_list(urls: Any) -> list[str]:
     listed = urls if isinstance(urls, list | tuple) else str(urls or "").split(",")
     return [text for url in listed if (text := str(url).strip())]
 
@@ -74,14 +48,15 @@ def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[st
         else:
             others[key] = value
 
-    headers = []
-    for name, (key, value) in secrets.items():
-        text = "" if value is None else str(value).strip()
-        if not (text.isascii() and text.isprintable()):
-            raise QdrantFlightError(f"Option {key}: found something else, expected printable ASCII text.")
-        if text:
-            headers.append((name.encode(), text.encode()))
-    return headers, others
+    headers = [(name.encode(), as_header(key, value)) for name, (key, value) in secrets.items()]
+    return [(name, value) for name, value in headers if value], others
+
+
+def as_header(key: str, value: Any) -> bytes:
+    text = "" if value is None else str(value).strip()
+    if not (text.isascii() and text.isprintable()):
+        raise QdrantFlightError(f"Option {key}: found something else, expected printable ASCII text.")
+    return text.encode()
 
 
 def as_command(options: Options) -> bytes:

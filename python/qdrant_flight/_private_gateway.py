@@ -24,31 +24,32 @@ _ANSWER_SECONDS = 30
 # Leaves room for the socket's own name within the 103 bytes that a system may allow.
 _MAX_FOLDER_BYTES = 75
 _LOG_TAIL = 1500
-# Settings of a shared gateway, which must not leak into one that later jobs will find and use.
-_NOT_INHERITED = ("QDRANT_FLIGHT_QDRANT_API_KEY", "QDRANT_FLIGHT_LOCAL")
+# A shared gateway's other settings must not leak into one that later jobs will find and use.
+_INHERITED = ("WORKERS", "MEMORY", "MAX_STREAMS", "IDLE_TIMEOUT", "EXIT_WHEN_IDLE", "LOG_LEVEL")
+_PREFIX = "QDRANT_FLIGHT_"
 
 
-def private_gateway(qdrant_urls: list[str]) -> str:
+def private_gateway(qdrant_urls: list[str], qdrant_ca: str | None) -> str:
     """The address of a gateway that is running, and that will stay up for long enough to be called."""
     if not _MAIN.exists():
         raise QdrantFlightError(
             "This installation has no gateway of its own. Install a wheel, or set flight_url."
         )
-    base = _private_folder() / _name_for(qdrant_urls)
+    base = _private_folder() / _name_for(qdrant_urls, qdrant_ca)
     address = base.with_suffix(".sock")
     if not _answers(address):
         with base.with_suffix(".lock").open("w") as lock:
             # Whoever gets the lock first starts it, and the others then find it running.
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not _answers(address):
-                _start(qdrant_urls, address, base.with_suffix(".log"))
+                _start(qdrant_urls, qdrant_ca, address)
     return f"grpc+unix://{quote(str(address))}"
 
 
-def _name_for(qdrant_urls: list[str]) -> str:
+def _name_for(qdrant_urls: list[str], qdrant_ca: str | None) -> str:
     # With the bundle's identity, so that another version of this package never gets this one's gateway.
     bundle = _MAIN.with_name("digest.txt").read_text()
-    return hashlib.sha256(repr((bundle, sorted(set(qdrant_urls)))).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr((bundle, sorted(set(qdrant_urls)), qdrant_ca)).encode()).hexdigest()[:16]
 
 
 def _private_folder() -> Path:
@@ -83,10 +84,18 @@ def _answers(address: Path) -> bool:
             return False
 
 
-def _start(qdrant_urls: list[str], address: Path, log: Path) -> None:
+def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None:
     address.unlink(missing_ok=True)
-    inherited = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
+    log = address.with_suffix(".log")
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) in _INHERITED
+    }
     defaults = {"QDRANT_FLIGHT_EXIT_WHEN_IDLE": _IDLE_SECONDS, "QDRANT_FLIGHT_LOG_LEVEL": "warn"}
+    if qdrant_ca:
+        address.with_suffix(".pem").write_text(qdrant_ca)
+        defaults["QDRANT_FLIGHT_QDRANT_CA"] = str(address.with_suffix(".pem"))
     with log.open("wb") as output:
         gateway = subprocess.Popen(
             [_find_node(), _MAIN, "serve", f"--listen=unix:{address}"],

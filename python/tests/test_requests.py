@@ -12,7 +12,7 @@ from qdrant_client import grpc as qdrant_grpc
 import qdrant_flight
 from support.collection import Collection
 from support.plain_flight import put_table
-from support.proxy import answer, refuse
+from support.proxy import UPSERT, answer, refuse
 from support.servers import eventually, free_ports, start_qdrant
 
 
@@ -126,9 +126,9 @@ def test_retry_after_is_obeyed(proxy, write, create):
         (refuse("NOT_FOUND", "no"), 1, "answered NOT_FOUND: no."),
         (refuse("INTERNAL", "failed to decode it"), 1, "answered INTERNAL: failed to decode it."),
         (
-            refuse("RESOURCE_EXHAUSTED", "big"),
+            refuse("RESOURCE_EXHAUSTED", "full", qdrant_insufficient_storage="1"),
             1,
-            "answered RESOURCE_EXHAUSTED: big. If requests are too large, lower batch_size or batch_bytes.",
+            "answered RESOURCE_EXHAUSTED: full. Give it more memory or disk.",
         ),
     ],
 )
@@ -255,3 +255,39 @@ def test_a_load_rides_out_a_restart_of_qdrant(tmp_path, own_gateway, cleanup):
         == 200
     )
     assert set(collection.points()) == set(range(200))
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        refuse("RESOURCE_EXHAUSTED", "too large"),
+        refuse("INVALID_ARGUMENT", 'Limit exceeded 9 > 5 for "upsert limit".'),
+    ],
+)
+def test_a_request_that_is_too_large_is_split_and_later_ones_are_smaller(refusal, proxy, write, create):
+    def intercept(method, request, forward, context):
+        is_large = method == UPSERT and len(qdrant_grpc.UpsertPoints.FromString(request).points) > 5
+        return refusal(forward, context) if is_large else forward()
+
+    proxy.intercept, collection = intercept, create()
+    assert write(same_id(200), collection, batch_size=16).rows_written == 200
+    assert [len(request.points) for request in proxy.upserts] == [16, 8, 4, 4, 8, 4, 4] + [4] * 46
+    assert collection.payloads() == {1: {"n": 199}}
+
+
+def test_a_stream_that_moves_outlasts_its_patience_under_a_rate_limit(proxy, write, create):
+    limited = refuse("RESOURCE_EXHAUSTED", retry_after="1")
+    starved = []
+
+    def intercept(method, request, forward, context):
+        if (
+            method == UPSERT
+            and qdrant_grpc.UpsertPoints.FromString(request).points[0].id.num == 0
+            and len(starved) < 4
+        ):
+            return limited(starved.append(1), context)
+        time.sleep(0.1 if len(starved) < 4 else 0)
+        return forward()
+
+    proxy.intercept = intercept
+    assert write(pa.table({"id": range(200)}), create(), batch_size=1, retry_timeout=1.5).rows_written == 200

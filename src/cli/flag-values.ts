@@ -1,10 +1,11 @@
+import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { InvalidArgumentError } from "commander";
-import type { Endpoint } from "../flight/server.js";
+import { isSafeProviderUrl } from "../auth/oidc.js";
+import { invalid } from "../errors.js";
 import { MiB } from "../limits.js";
+import type { Address, Endpoint } from "../listen.js";
 import { seconds } from "../load/options/kinds.js";
-
-export type Address = Extract<Endpoint, { host: string }>;
 
 const MIN_MEMORY = 16 * MiB;
 /** The least that any system allows. Some cut a longer path short without a word. */
@@ -29,8 +30,8 @@ export function parseAddress(text: string): Address {
 }
 
 export function parseCount(text: string): number {
-  if (/^[1-9]\d{0,2}$/.test(text.trim())) return Number(text);
-  throw new InvalidArgumentError("Expected a whole number from 1 to 999.");
+  if (/^[1-9]\d{0,3}$/.test(text.trim())) return Number(text);
+  throw new InvalidArgumentError("Expected a whole number from 1 to 9999.");
 }
 
 export function parseSeconds(text: string): number {
@@ -45,4 +46,21 @@ export function parseSize(text: string): number {
   const bytes = Number(amount) * 1024 ** (unit ? "kmg".indexOf(unit) + 1 : 0);
   if (bytes >= MIN_MEMORY) return Math.floor(bytes);
   throw new InvalidArgumentError("Expected a size of at least 16MB, like 512MB or 2GB.");
+}
+
+export function parseProviderUrl(text: string): string {
+  if (isSafeProviderUrl(text)) return text;
+  throw new InvalidArgumentError("Expected an https URL, or an http one on loopback.");
+}
+
+/** The path is never repeated, since a key itself may have been given in its place. */
+export function readPem(flag: string, path: string): string {
+  let text: string;
+  try {
+    text = readFileSync(path, "utf8");
+  } catch (error) {
+    throw invalid(`The file that ${flag} names cannot be read (${(error as NodeJS.ErrnoException).code}).`);
+  }
+  if (text.includes("-----BEGIN ")) return text;
+  throw invalid(`The file that ${flag} names is not PEM.`);
 }

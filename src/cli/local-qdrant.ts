@@ -6,8 +6,9 @@ import { createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { invalid, messageOf } from "../errors.js";
+import type { Address } from "../listen.js";
 import { GRPC_PORT } from "../qdrant/url.js";
-import { type Address, formatEndpoint } from "./flag-values.js";
+import { formatEndpoint } from "./flag-values.js";
 
 const LOOPBACK = "127.0.0.1";
 const CHECKOUT_PYTHON = fileURLToPath(new URL("../../../.venv/bin/python", import.meta.url));

@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { GatewayError } from "../errors.js";
-import { addServeFlags, toConfig } from "./config.js";
+import { toConfig } from "./config.js";
+import { addServeFlags } from "./flags.js";
 import { serve } from "./serve.js";
 
 const program = new Command("qdrant-flight").description("An Arrow Flight gateway to Qdrant");

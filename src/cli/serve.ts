@@ -1,19 +1,21 @@
 import { once } from "node:events";
 import { resolve } from "node:path";
 import { logVerbosity, setLogVerbosity } from "@grpc/grpc-js";
+import type { Logger } from "pino";
+import { Access, hasSignIn } from "../auth/access.js";
 import { invalid, messageOf } from "../errors.js";
 import { startFlightServer } from "../flight/server.js";
-import { createMemory } from "../load/memory.js";
+import type { Endpoint } from "../listen.js";
+import type { Gateway } from "../load/gateway.js";
+import { createMemory, heldBytes } from "../load/memory.js";
 import { Workers } from "../load/workers.js";
 import { Cluster } from "../qdrant/cluster.js";
 import { createLog } from "../status/log.js";
-import type { Config } from "./config.js";
+import { Monitor } from "../status/monitor.js";
+import { type Config, isPublic } from "./config.js";
 import { formatEndpoint } from "./flag-values.js";
-import { startLocalQdrant } from "./local-qdrant.js";
+import { type LocalQdrant, startLocalQdrant } from "./local-qdrant.js";
 import { tuneRuntime } from "./runtime.js";
-
-/** Within the 30 seconds that Kubernetes allows by default. */
-const SHUTDOWN_GRACE_MS = 25_000;
 
 /** Runs the gateway until it is told to stop, and gives the exit status. */
 export async function serve(config: Config): Promise<number> {
@@ -22,44 +24,75 @@ export async function serve(config: Config): Promise<number> {
   // It would print, unstructured, the errors that it also hands to us.
   setLogVerbosity(logVerbosity.NONE);
 
-  const local =
-    config.qdrantUrls.length === 0 ? await startLocalQdrant(config.localDir, config.localListen) : undefined;
-  if (local) {
-    log.info(
-      { url: local.url, dir: resolve(config.localDir) },
-      "No Qdrant URL was given, so the local Qdrant runs",
-    );
-  }
-  const cluster = new Cluster(local ? [local.url] : config.qdrantUrls, log);
-  const workers = new Workers(config.workers, (err) => log.error({ err }, "A worker failed"));
-
+  const local = config.qdrantUrls.length === 0 ? await startLocal(config, log) : undefined;
+  const gateway: Gateway = {
+    cluster: new Cluster(local ? [local.url] : config.qdrantUrls, log, config.qdrantCaPem),
+    apiKey: config.qdrantApiKey,
+    memory: createMemory(config.memory),
+    workers: new Workers(config.workers, (err) => log.error({ err }, "A worker failed")),
+    monitor: new Monitor(),
+    log,
+  };
   try {
-    const gateway = {
-      cluster,
-      apiKey: config.qdrantApiKey,
-      memory: createMemory(config.memory),
-      workers,
-      log,
-    };
-    const server = await startFlightServer(config.listen, gateway).catch((error) => {
-      throw invalid(
-        `Cannot listen on ${formatEndpoint(config.listen)} (${messageOf(error)}). Choose another address with --listen.`,
-      );
-    });
-    const endings: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
-    if (config.exitWhenIdle !== undefined) endings.push(server.idleFor(config.exitWhenIdle * 1000));
-    log.info({ url: server.url, qdrant: cluster.urls }, "Listening");
-
-    const fault = await Promise.race([
-      Promise.race(endings).then(() => undefined),
-      ...(local ? [local.exited] : []),
-    ]);
-    if (fault) log.error(`Stopping, since the local Qdrant has stopped: ${fault}`);
-    else log.info("Stopping");
-    await server.close(fault ? 0 : SHUTDOWN_GRACE_MS);
-    return fault ? 1 : 0;
+    return await listenUntilStopped(config, gateway, local);
   } finally {
-    cluster.close();
-    await Promise.all([workers.close(), local?.stop()]);
+    gateway.cluster.close();
+    await Promise.all([gateway.workers.close(), local?.stop()]);
   }
+}
+
+async function listenUntilStopped(
+  config: Config,
+  gateway: Gateway,
+  local: LocalQdrant | undefined,
+): Promise<number> {
+  const { log, cluster, monitor } = gateway;
+  const { listen: endpoint, tls, maxStreams } = config;
+  const access = new Access(config.signIn, cluster);
+  const status = await startStatus(config, gateway, access);
+  const settings = { endpoint, access, tls, maxStreams, idleTimeoutMs: config.idleTimeout * 1000 };
+  const server = await startFlightServer(settings, gateway).catch(cannotListen("--listen", endpoint));
+
+  const endings: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
+  if (config.exitWhenIdle !== undefined) endings.push(server.idleFor(config.exitWhenIdle * 1000));
+  if (isPublic(endpoint) && !tls && hasSignIn(config.signIn)) {
+    log.warn("Callers' secrets cross the network in the clear. Give --tls-cert, unless a proxy ends TLS");
+  }
+  log.info({ url: server.url, status: status?.url, qdrant: cluster.urls }, "Listening");
+
+  const fault = await Promise.race([
+    Promise.race(endings).then(() => undefined),
+    ...(local ? [local.exited] : []),
+  ]);
+  if (fault) log.error(`Stopping, since the local Qdrant has stopped: ${fault}`);
+  else log.info({ streams: monitor.runningCount }, "Stopping");
+  monitor.isDraining = true;
+  await server.close(fault ? 0 : config.drainTimeout * 1000);
+  status?.close();
+  return fault ? 1 : 0;
+}
+
+async function startLocal({ localDir, localListen }: Config, log: Logger): Promise<LocalQdrant> {
+  const local = await startLocalQdrant(localDir, localListen);
+  log.info({ url: local.url, dir: resolve(localDir) }, "No Qdrant URL was given, so the local Qdrant runs");
+  return local;
+}
+
+async function startStatus({ statusListen, tls, memory: budget }: Config, gateway: Gateway, access: Access) {
+  if (!statusListen) return undefined;
+  // Only now, since most gateways are private ones, which should start quickly.
+  const { startStatusServer } = await import("../status/server.js");
+  const { monitor, cluster, apiKey: gatewayKey } = gateway;
+  const memory = () => ({ held: heldBytes(gateway.memory), budget });
+  return startStatusServer(statusListen, { monitor, cluster, access, gatewayKey, tls, memory }).catch(
+    cannotListen("--status-listen", statusListen),
+  );
+}
+
+function cannotListen(flag: string, endpoint: Endpoint): (error: unknown) => never {
+  return (error) => {
+    throw invalid(
+      `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Choose another address with ${flag}.`,
+    );
+  };
 }

@@ -1,20 +1,18 @@
 /** The job actions. Each takes a JSON object of options, and answers with one JSON object. */
-import type { Metadata } from "@grpc/grpc-js";
 import { GatewayError, invalid } from "../errors.js";
-import { clientFor, type Gateway } from "../load/gateway.js";
-import { jobOf, newJobId } from "../load/jobs/job.js";
+import { type CallContext, openSession, type Session } from "../load/gateway.js";
+import { jobOf, newJobId, splitId } from "../load/jobs/job.js";
 import { abortJob, beginJob, commitJob } from "../load/jobs/jobs.js";
 import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
-import type { AnyOptions } from "../load/options/definitions.js";
+import type { AnyOptions, Options } from "../load/options/definitions.js";
 import { seconds, wholeNumber } from "../load/options/kinds.js";
 import { parseAnyOptions, parseOptions, parseValue } from "../load/options/parse.js";
-import type { Client } from "../qdrant/client.js";
 import { listOf, quote } from "../wording.js";
-import { readCommand, withSecrets } from "./descriptor.js";
+import { readCommand } from "./descriptor.js";
 import type { Action, ActionType } from "./protocol.js";
 
 type Body = Record<string, unknown>;
-type Connect = <Parsed extends AnyOptions>(options: Parsed) => { client: Client; options: Parsed };
+type Connect = <Parsed extends AnyOptions>(options: Parsed) => Promise<Session & { options: Parsed }>;
 
 const COUNT = wholeNumber(0, Number.MAX_SAFE_INTEGER);
 const IDLE_SECONDS = seconds(0, 2 ** 31);
@@ -26,36 +24,36 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
     description:
       "Begins a job of several streams. Takes a load's options, and gives the job_id for its streams.",
     async run(body, connect) {
-      const { client, options } = connect(parseOptions(body));
-      const job = jobOf({ ...options, job_id: options.job_id ?? newJobId() });
+      const { client, options, owner } = await connect(parseOptions(body));
+      const job = jobOf({ ...options, job_id: options.job_id ?? newJobId() }, owner);
       await beginJob(client, options, job);
-      return { job_id: job.id };
+      return { job_id: splitId(job).name };
     },
   },
   commit: {
     description:
       "Ends a job well. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
     async run({ rows_written = null, rows_rejected = null, ...body }, connect) {
-      const { client, options } = connect(parseOptions(body));
+      const { client, options, owner } = await connect(parseOptions(body));
       const written = parseValue("rows_written", COUNT, rows_written);
       if (written === undefined)
         throw invalid("A commit needs rows_written: the sum over the job's streams.");
       const totals = { written, rejected: parseValue("rows_rejected", COUNT, rows_rejected) ?? 0 };
-      return { warnings: await commitJob(client, options, namedJob(options), totals) };
+      return { warnings: await commitJob(client, options, namedJob(options, owner), totals) };
     },
   },
   abort: {
     description: "Ends a job badly. An overwrite's rows are dropped. Takes its options and its job_id.",
     async run(body, connect) {
-      const { client, options } = connect(parseOptions(body));
-      await abortJob(client, options, namedJob(options));
+      const { client, options, owner } = await connect(parseOptions(body));
+      await abortJob(client, options, namedJob(options, owner));
       return {};
     },
   },
   list_jobs: {
     description: "Lists what running and dead jobs hold in Qdrant. May take a collection_name or a job_id.",
     async run(body, connect) {
-      return { jobs: (await selectLeftovers(connect(parseAnyOptions(body)))).map(describe) };
+      return { jobs: (await selectLeftovers(await connect(parseAnyOptions(body)))).map(describe) };
     },
   },
   clean_up: {
@@ -63,7 +61,7 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
     async run({ idle_for = null, ...body }, connect) {
       const minIdleMs = (parseValue("idle_for", IDLE_SECONDS, idle_for) ?? DEFAULT_IDLE_SECONDS) * 1000;
       const cleaned: Leftover[] = [];
-      for (const leftover of await selectLeftovers(connect(parseAnyOptions(body)))) {
+      for (const leftover of await selectLeftovers(await connect(parseAnyOptions(body)))) {
         if (await leftover.remove(minIdleMs)) cleaned.push(leftover);
       }
       return { jobs: cleaned.map(describe) };
@@ -76,7 +74,7 @@ export function listActions(): ActionType[] {
 }
 
 /** An action runs to its end even if its caller goes away, since half of a commit serves nobody. */
-export async function doAction({ type, body }: Action, headers: Metadata, gateway: Gateway): Promise<Buffer> {
+export async function doAction({ type, body }: Action, context: CallContext): Promise<Buffer> {
   const action = Object.hasOwn(ACTIONS, type) ? ACTIONS[type] : undefined;
   if (!action) {
     throw new GatewayError(
@@ -84,34 +82,37 @@ export async function doAction({ type, body }: Action, headers: Metadata, gatewa
       `There is no action ${quote(type)}. There are: ${listOf(Object.keys(ACTIONS))}.`,
     );
   }
-  const reply = await action.run(body.length > 0 ? readCommand(body, "An action's body") : {}, (parsed) => {
-    const options = withSecrets(parsed, headers);
-    if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
-    return { options, client: clientFor(gateway, options, new AbortController().signal) };
-  });
-  gateway.log.info({ action: type, ...reply }, "Action finished");
+  const reply = await action.run(
+    body.length > 0 ? readCommand(body, "An action's body") : {},
+    async (options) => {
+      if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
+      const session = await openSession(context, options);
+      return { ...session, client: session.client.detached(), options };
+    },
+  );
+  context.gateway.log.info({ action: type, caller: context.caller.name, ...reply }, "Action finished");
   return Buffer.from(JSON.stringify(reply));
 }
 
-function namedJob(options: ReturnType<typeof parseOptions>) {
+function namedJob(options: Options, owner: string | undefined) {
   if (options.job_id === undefined) throw invalid("Option job_id is missing. Name the job.");
-  return jobOf(options);
+  return jobOf(options, owner);
 }
 
+/** A caller's own, and those that are dead, whoever's they were. */
 async function selectLeftovers({
   client,
   options,
-}: {
-  client: Client;
-  options: AnyOptions;
-}): Promise<Leftover[]> {
-  const leftovers = await findLeftovers(client, options.collection_name);
-  return leftovers.filter(({ job }) => options.job_id === undefined || job.id === options.job_id);
+  owner,
+}: Session & { options: AnyOptions }): Promise<Leftover[]> {
+  return (await findLeftovers(client, options.collection_name))
+    .filter(({ job, idleMs }) => splitId(job).owner === owner || idleMs >= DEFAULT_IDLE_SECONDS * 1000)
+    .filter(({ job }) => options.job_id === undefined || splitId(job).name === options.job_id);
 }
 
 function describe({ job, state, holder, idleMs }: Leftover) {
   return {
-    job_id: job.id,
+    job_id: splitId(job).name,
     collection_name: job.target,
     state,
     held_in: holder,

@@ -1,28 +1,33 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { GatewayError, invalid, toGatewayError } from "../errors.js";
-import type { Gateway } from "../load/gateway.js";
+import { GatewayError, invalid } from "../errors.js";
+import { type CallContext, openSession } from "../load/gateway.js";
 import { Load } from "../load/load.js";
-import { readOptions } from "./descriptor.js";
+import { parseOptions } from "../load/options/parse.js";
+import { givenOptions } from "./descriptor.js";
 import { readFrames } from "./frames.js";
 import { takeRequestStream } from "./grpc-internals.js";
 import { parseJsonObject } from "./json.js";
 import { decodeFlightData, type FlightData, type PutResult } from "./protocol.js";
-import { toStatus } from "./status.js";
+import { type Report, report } from "./report.js";
 
-export async function doPut(
-  call: ServerDuplexStream<FlightData, PutResult>,
-  gateway: Gateway,
-): Promise<void> {
-  const controller = new AbortController();
-  call.on("cancelled", () => controller.abort(new GatewayError("CANCELLED", "The client went away.")));
-  const frames = readFrames(takeRequestStream(call), gateway.memory.received, controller.signal);
-  let load: Load | undefined;
+export type PutCall = ServerDuplexStream<FlightData, PutResult>;
+
+export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
+  const { gateway, controller } = context;
+  const frames = readFrames(
+    takeRequestStream(call),
+    gateway.memory.received,
+    controller.signal,
+    idleTimeoutMs,
+  );
+  let started: { load: Load; report: Report } | undefined;
   let hasEndMarker = false;
 
   try {
     for await (const { message, lease } of frames) {
       const data = decodeFlightData(message);
-      load ??= new Load(readOptions(data.flightDescriptor, call.metadata), gateway, controller);
+      started ??= await start(data, context);
+      const { load } = started;
       if (data.dataHeader.length === 0) {
         hasEndMarker = checkEndMarker(data.appMetadata, load.rowsReceived) || hasEndMarker;
         continue;
@@ -35,23 +40,24 @@ export async function doPut(
         lease,
       );
     }
-    if (!load) throw invalid("The stream is empty. Send a descriptor and a schema, even for no rows.");
+    if (!started) throw invalid("The stream is empty. Send a descriptor and a schema, even for no rows.");
 
-    const result = await load.finish(hasEndMarker);
+    const result = await started.load.finish(hasEndMarker);
     const { rejected: _, ...counts } = result;
-    gateway.log.info({ collection: load.options.collection_name, ...counts }, "Load finished");
+    started.report.succeeded("Load finished", counts);
     call.write({ appMetadata: Buffer.from(JSON.stringify(result)) });
-    call.end();
   } catch (thrown) {
-    controller.abort(thrown);
-    const error = load ? await load.fail(thrown) : toGatewayError(thrown);
-    gateway.log.warn(
-      { collection: load?.options.collection_name, code: error.code, err: error.cause },
-      error.message,
-    );
-    // Destroying the call instead would leave the client waiting for a status.
-    call.emit("error", toStatus(error));
+    throw started ? started.report.failed(await started.load.fail(thrown)) : thrown;
   }
+}
+
+async function start({ flightDescriptor }: FlightData, context: CallContext) {
+  const options = parseOptions(givenOptions(flightDescriptor));
+  const session = await openSession(context, options);
+  const load = new Load(options, session, context);
+  const { collection_name: collection, dry_run, operation, mode } = options;
+  const kind = dry_run ? "check" : operation === "delete" ? operation : mode;
+  return { load, report: report(context, { collection, kind, owner: session.owner }, () => load.progress()) };
 }
 
 /**

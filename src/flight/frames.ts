@@ -1,7 +1,7 @@
 /** gRPC's framing: a compression flag, a big-endian length, then the message. */
 import type { Readable } from "node:stream";
 import { GatewayError, invalid, pastLimit } from "../errors.js";
-import { MAX_MESSAGE_BYTES } from "../limits.js";
+import { MAX_MESSAGE_BYTES, MAX_PAUSE_IN_MESSAGE_MS } from "../limits.js";
 import type { BufferPool, Lease } from "../load/buffer-pool.js";
 import { inMiB } from "../wording.js";
 
@@ -22,8 +22,9 @@ export async function* readFrames(
   stream: Readable,
   pool: BufferPool,
   signal: AbortSignal,
+  idleTimeoutMs: number,
 ): AsyncGenerator<Frame> {
-  const fill = filler(stream, signal);
+  const fill = filler(stream, signal, idleTimeoutMs);
   let next = readFrame(fill, pool, signal);
   try {
     for (let frame = await next; frame; frame = await next) {
@@ -64,7 +65,7 @@ async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Pro
   const lease = await pool.acquire(size, signal);
   try {
     const message = Buffer.from(lease.buffer, 0, size);
-    if ((await fill(message)) < size) throw cutShort();
+    if ((await fill(message, MAX_PAUSE_IN_MESSAGE_MS)) < size) throw cutShort();
     return { message, lease };
   } catch (error) {
     lease.release();
@@ -79,11 +80,11 @@ function cutShort(): GatewayError {
 }
 
 /** Copies the stream's next bytes into the target, and gives their number, which is short only at the end. */
-type Fill = (target: Buffer) => Promise<number>;
+type Fill = (target: Buffer, maxPauseMs?: number) => Promise<number>;
 
-function filler(stream: Readable, signal: AbortSignal): Fill {
+function filler(stream: Readable, signal: AbortSignal, idleTimeoutMs: number): Fill {
   let unread = NO_BYTES;
-  let hasEnded = false;
+  let hasEnded = stream.readableEnded;
   let advance: (() => void) | undefined;
 
   function onData(chunk: Buffer): void {
@@ -101,15 +102,23 @@ function filler(stream: Readable, signal: AbortSignal): Fill {
     advance?.();
   });
 
-  return (target) =>
+  return (target, maxPauseMs = Infinity) =>
     new Promise((resolve, reject) => {
+      const pauseMs = Math.min(maxPauseMs, idleTimeoutMs);
+      const timer = setTimeout(() => {
+        advance = undefined;
+        const limit = pauseMs === idleTimeoutMs ? "of --idle-timeout" : "within a message";
+        reject(pastLimit(`The client sent nothing for ${pauseMs / 1000} s, the limit ${limit}.`));
+      }, pauseMs);
       let filled = 0;
       advance = () => {
         const copied = unread.copy(target, filled);
         filled += copied;
         unread = copied === unread.length ? NO_BYTES : unread.subarray(copied);
+        timer.refresh();
         if (filled < target.length && !hasEnded && !signal.aborted) return;
         advance = undefined;
+        clearTimeout(timer);
         if (signal.aborted) reject(signal.reason);
         else resolve(filled);
       };

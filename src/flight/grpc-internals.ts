@@ -3,13 +3,14 @@
  * and the tests check both effects.
  */
 import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
-import type { Server, ServerDuplexStream } from "@grpc/grpc-js";
+import type { Server } from "@grpc/grpc-js";
 import { MiB } from "../limits.js";
 
 /** Also the most that a stream can have buffered outside the memory budget. */
 const STREAM_WINDOW_BYTES = 4 * MiB;
 const CONNECTION_WINDOW_BYTES = 16 * MiB;
 const FRAME_BYTES = MiB;
+const MAX_DISCARDING_MS = 10_000;
 
 interface ServerInternals {
   commonServerOptions: ServerOptions;
@@ -38,7 +39,15 @@ export function widenWindows(server: Server): void {
  * Takes the reading of a call's requests away from grpc-js, which gathers each message in fresh memory
  * before anyone can ask its size, and passes over a last message that is cut short.
  */
-export function takeRequestStream(call: ServerDuplexStream<unknown, unknown>): ServerHttp2Stream {
-  const { stream } = (call as unknown as { call: { stream: ServerHttp2Stream } }).call;
+export function takeRequestStream(call: object): ServerHttp2Stream {
+  const { stream } = (call as { call: { stream: ServerHttp2Stream } }).call;
   return stream.removeAllListeners("data");
+}
+
+/** A client that is still sending gets as far as reading the status only if what it sends is taken. */
+export function discardRequests(call: object): void {
+  const stream = takeRequestStream(call).resume();
+  if (stream.closed) return;
+  const timer = setTimeout(() => stream.close(), MAX_DISCARDING_MS).unref();
+  stream.once("close", () => clearTimeout(timer));
 }

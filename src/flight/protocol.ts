@@ -33,11 +33,14 @@ export interface Result {
   body: Buffer;
 }
 
-const PROTO_FILE = fileURLToPath(new URL("../../../proto/flight.proto", import.meta.url));
+const FILES = ["flight", "health"].map((name) =>
+  fileURLToPath(new URL(`../../../proto/${name}.proto`, import.meta.url)),
+);
+const DEFINITIONS = loadSync(FILES, { defaults: true, enums: String });
 
-export const FLIGHT_SERVICE = loadSync(PROTO_FILE, { defaults: true, enums: String })[
-  "arrow.flight.protocol.FlightService"
-] as ServiceDefinition;
+export const FLIGHT_SERVICE_NAME = "arrow.flight.protocol.FlightService";
+export const FLIGHT_SERVICE = DEFINITIONS[FLIGHT_SERVICE_NAME] as ServiceDefinition;
+export const HEALTH_SERVICE = DEFINITIONS["grpc.health.v1.Health"] as ServiceDefinition;
 
 /** The result's fields are views of `bytes`. */
 export function decodeFlightData(bytes: Buffer): FlightData {

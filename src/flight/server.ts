@@ -1,20 +1,37 @@
-import { once } from "node:events";
-import { type AddressInfo, createServer, type Server as Listener } from "node:net";
+import { createServer } from "node:net";
 import { promisify } from "node:util";
-import { Server, ServerCredentials, type ServerWritableStream } from "@grpc/grpc-js";
+import {
+  Metadata,
+  Server,
+  ServerCredentials,
+  type ServerDuplexStream,
+  type ServerWritableStream,
+} from "@grpc/grpc-js";
+import type { Access } from "../auth/access.js";
+import type { Tls } from "../auth/tls.js";
+import { GatewayError } from "../errors.js";
+import { type Endpoint, listen } from "../listen.js";
 import type { Gateway } from "../load/gateway.js";
+import { within } from "../within.js";
 import { doAction, listActions } from "./actions.js";
-import { Activity } from "./activity.js";
-import { doPut } from "./do-put.js";
-import { widenWindows } from "./grpc-internals.js";
-import { type Action, type ActionType, FLIGHT_SERVICE, type Result } from "./protocol.js";
-import { answer } from "./streams.js";
+import { Calls } from "./calls.js";
+import { doPut, type PutCall } from "./do-put.js";
+import { discardRequests, widenWindows } from "./grpc-internals.js";
+import { checkHealth } from "./health.js";
+import { type Action, type ActionType, FLIGHT_SERVICE, HEALTH_SERVICE, type Result } from "./protocol.js";
 
 /** Pings find a client whose machine has gone, and which would otherwise hold its memory for ever. */
 const KEEPALIVE = { "grpc.keepalive_time_ms": 60_000, "grpc.keepalive_timeout_ms": 60_000 };
+/** After the grace, for the streams that are cut off to resume indexing and to say why. */
+const LAST_WORDS_MS = 3000;
 
-/** A TCP address, with an IPv6 host in brackets, or a Unix socket. */
-export type Endpoint = { host: string; port: number } | { path: string };
+export interface FlightSettings {
+  endpoint: Endpoint;
+  access: Access;
+  tls: Tls | undefined;
+  maxStreams: number;
+  idleTimeoutMs: number;
+}
 
 export interface FlightServer {
   /** As Flight clients spell it. */
@@ -25,49 +42,57 @@ export interface FlightServer {
   close(graceMs: number): Promise<void>;
 }
 
-export async function startFlightServer(endpoint: Endpoint, gateway: Gateway): Promise<FlightServer> {
-  const activity = new Activity();
+export async function startFlightServer(settings: FlightSettings, gateway: Gateway): Promise<FlightServer> {
+  const { endpoint, access, tls, maxStreams, idleTimeoutMs } = settings;
+  const calls = new Calls(gateway, access, maxStreams);
   const server = new Server({ ...KEEPALIVE, "grpc.enable_channelz": 0 });
   widenWindows(server);
+  server.addService(HEALTH_SERVICE, { Check: checkHealth(gateway) });
   server.addService(FLIGHT_SERVICE, {
-    DoPut: (call: Parameters<typeof doPut>[0]) => activity.during(doPut(call, gateway)),
-    DoAction: (call: ServerWritableStream<Action, Result>) =>
-      activity.during(
-        answer(call, gateway.log, async () => [
-          { body: await doAction(call.request, call.metadata, gateway) },
-        ]),
-      ),
-    ListActions: (call: ServerWritableStream<unknown, ActionType>) =>
-      answer(call, gateway.log, async () => listActions()),
+    Handshake: calls.streaming(async (call: ServerDuplexStream<unknown, unknown>) => {
+      const token = await access.shakeHands(call.metadata.getMap());
+      call.sendMetadata(Metadata.fromHttp2Headers({ authorization: `Bearer ${token}` }));
+      discardRequests(call);
+    }),
+    DoPut: calls.streaming(calls.limited((call: PutCall, context) => doPut(call, context, idleTimeoutMs))),
+    DoAction: calls.streaming(async (call: ServerWritableStream<Action, Result>, context) => {
+      call.write({ body: await doAction(call.request, context) });
+    }),
+    ListActions: calls.streaming(async (call: ServerWritableStream<unknown, ActionType>) => {
+      for (const action of listActions()) call.write(action);
+    }),
   });
 
   // A listener of our own, because a client that has just connected must not find the server stopping.
-  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  const listener = createServer((socket) => {
-    activity.note();
+  const injector = server.createConnectionInjector(credentialsFor(tls));
+  const listener = createServer({ noDelay: true }, (socket) => {
+    calls.noteActivity();
     injector.injectConnection(socket);
   });
-  const url = await listen(listener, endpoint);
+  const port = await listen(listener, endpoint);
+  const url =
+    "path" in endpoint
+      ? `grpc+unix://${endpoint.path}`
+      : `grpc${tls ? "+tls" : ""}://${endpoint.host}:${port}`;
   listener.on("error", (err) => gateway.log.error({ err }, "A connection could not be accepted"));
 
   async function close(graceMs: number): Promise<void> {
     listener.close();
-    const timer = setTimeout(() => server.forceShutdown(), graceMs);
-    await promisify(server.tryShutdown.bind(server))();
-    clearTimeout(timer);
+    const drained = promisify(server.tryShutdown.bind(server))().then(() => calls.settled());
+    await within(graceMs, drained);
+    calls.abortAll(new GatewayError("UNAVAILABLE", "The gateway is stopping. Run the load again."));
+    await within(LAST_WORDS_MS, drained);
+    server.forceShutdown();
   }
-  return { url, idleFor: (ms) => activity.idleFor(ms), close };
+  return { url, idleFor: (ms) => calls.idleFor(ms), close };
 }
 
-async function listen(listener: Listener, endpoint: Endpoint): Promise<string> {
-  if ("path" in endpoint) {
-    // The socket is made within the call, and so is its owner's alone from the start.
-    const umask = process.umask(0o177);
-    listener.listen(endpoint.path);
-    process.umask(umask);
-    await once(listener, "listening");
-    return `grpc+unix://${endpoint.path}`;
-  }
-  await once(listener.listen(endpoint.port, endpoint.host.replace(/^\[|\]$/g, "")), "listening");
-  return `grpc://${endpoint.host}:${(listener.address() as AddressInfo).port}`;
+function credentialsFor(tls: Tls | undefined): ServerCredentials {
+  if (!tls) return ServerCredentials.createInsecure();
+  const pair = { cert_chain: Buffer.from(tls.cert), private_key: Buffer.from(tls.key) };
+  return ServerCredentials.createSsl(
+    tls.clientCa ? Buffer.from(tls.clientCa) : null,
+    [pair],
+    Boolean(tls.clientCa),
+  );
 }

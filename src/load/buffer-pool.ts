@@ -18,12 +18,17 @@ export class BufferPool {
   #idleBytes = 0;
   /** The least recently used comes first. */
   readonly #idle: ArrayBuffer[] = [];
-  readonly #waiting = new Set<{ size: number; grant(): void }>();
+  readonly #waiting = new Set<{ size: number; signal: AbortSignal; grant(): void }>();
 
   constructor(private readonly limit: number) {}
 
   get lentBytes(): number {
     return this.#lentBytes;
+  }
+
+  /** Whether the stream with this signal is waiting for a buffer. */
+  keepsWaiting(signal: AbortSignal): boolean {
+    return [...this.#waiting].some((waiter) => waiter.signal === signal);
   }
 
   wouldWait(bytes: number): boolean {
@@ -49,7 +54,7 @@ export class BufferPool {
           reject(outOfMemory);
         }
       };
-      const waiter = { size, grant };
+      const waiter = { size, signal, grant };
       signal.addEventListener("abort", giveUp, { once: true });
       this.#waiting.add(waiter);
     });

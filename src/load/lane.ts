@@ -1,5 +1,5 @@
 import { type EncodedPoints, pointEnd, splitPoints } from "../points/encoded-points.js";
-import type { ShardKey } from "../qdrant/shard-keys.js";
+import type { Address, Run } from "../points/runs.js";
 
 export interface RequestLimits {
   points: number;
@@ -7,14 +7,13 @@ export interface RequestLimits {
 }
 
 /** Points in a borrowed buffer. */
-export interface Parcel extends EncodedPoints {
-  key: ShardKey | undefined;
+export interface Parcel extends Run {
   /** Says that so many of the points are needed no more, and whether their memory may be written over. */
   done(count: number, reuse: boolean): void;
 }
 
 /** Sends one request, and says whether its memory may be written over. It never rejects. */
-export type Send = (key: ShardKey | undefined, points: EncodedPoints[]) => Promise<boolean>;
+export type Send = (address: Address, points: EncodedPoints[]) => Promise<boolean>;
 
 /** How long a request that is not full waits for more points. */
 const LINGER_MS = 250;
@@ -78,20 +77,20 @@ export class Lane {
     this.#linger = undefined;
 
     const request = this.#takeRequest();
-    this.#inFlight = this.send(request[0]?.key, request).then((reuse) => {
+    this.#inFlight = this.send(request[0] as Parcel, request).then((reuse) => {
       for (const parcel of request) parcel.done(parcel.rows.length, reuse);
       this.#inFlight = undefined;
       this.#sendIfDue();
     });
   }
 
-  /** A request carries one shard key: that of the points that have waited longest. */
+  /** A request has one address: that of the points that have waited longest. */
   #takeRequest(): Parcel[] {
-    const key = this.#queue[0]?.key;
+    const { key, shard } = this.#queue[0] as Parcel;
     const request: Parcel[] = [];
     const room = { ...this.limits };
     this.#queue = this.#queue.flatMap((parcel) => {
-      if (parcel.key !== key || room.points === 0) return [parcel];
+      if (parcel.key !== key || parcel.shard !== shard || room.points === 0) return [parcel];
       // A point that is larger than a whole request goes alone.
       const maxBytes = request.length === 0 ? Math.max(room.bytes, pointEnd(parcel.bytes, 0)) : room.bytes;
       const [head, tail] = splitPoints(parcel, room.points, maxBytes);

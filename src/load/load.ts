@@ -3,19 +3,22 @@ import { readMessage } from "../arrow/message.js";
 import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../errors.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import type { Client } from "../qdrant/client.js";
+import { Routes } from "../qdrant/routes.js";
+import type { Progress } from "../status/monitor.js";
 import { counted } from "../wording.js";
 import type { Lease } from "./buffer-pool.js";
 import { openDeadLetters } from "./dead-letters.js";
-import { clientFor, type Gateway } from "./gateway.js";
+import type { CallContext, Session } from "./gateway.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
 import type { Options } from "./options/definitions.js";
 import { Pipeline } from "./pipeline.js";
+import { planLayout } from "./plan/layout.js";
 import { Preparation } from "./preparation.js";
 import { type Reject, Rejects } from "./rejects.js";
 import { Sender } from "./sender.js";
-import { type Records, Unpacker } from "./unpacker.js";
+import { type PlainBatch, Unpacker } from "./unpacker.js";
 import { Delivery } from "./writes/delivery.js";
 
 /** The reply to a load, in the names that clients read. */
@@ -46,20 +49,45 @@ export class Load {
   readonly #unpacker: Unpacker;
   #preparation: Preparation | undefined;
   #stages: Stages | undefined;
+  #isAtWork = false;
 
   /** The load aborts the controller when a request fails, so that whoever feeds it stops waiting for input. */
   constructor(
-    readonly options: Options,
-    private readonly gateway: Gateway,
-    private readonly controller: AbortController,
+    private readonly options: Options,
+    private readonly session: Session,
+    private readonly context: CallContext,
   ) {
-    this.#client = clientFor(gateway, options, controller.signal);
-    this.#job = jobOf(options);
+    this.#client = session.client;
+    const { gateway, controller } = context;
+    this.#job = jobOf(options, session.owner);
     this.#unpacker = new Unpacker(gateway, controller.signal, (records) => this.#acceptRecords(records));
   }
 
   /** Returns when the load has room for more. The body lies in the lease's buffer, which stays the caller's. */
   async accept(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
+    this.#isAtWork = true;
+    await this.#acceptMessage(header, body, lease);
+    this.#isAtWork = false;
+  }
+
+  progress(): Progress {
+    const { pipeline, delivery, rejects } = this.#stages ?? {};
+    const { received, decompressed } = this.context.gateway.memory;
+    const isShortOfMemory = [received, decompressed].some((pool) =>
+      pool.keepsWaiting(this.context.controller.signal),
+    );
+    const atWork = pipeline?.isEncoding || this.#unpacker.isDecompressing ? "gateway" : "qdrant";
+    return {
+      rowsReceived: this.rowsReceived,
+      rows: delivery?.written ?? 0,
+      rowsRejected: rejects?.count ?? 0,
+      rejects: rejects?.listed ?? [],
+      retries: this.session.retries,
+      waitingOn: this.#isAtWork ? atWork : isShortOfMemory ? "memory" : "client",
+    };
+  }
+
+  async #acceptMessage(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
     const message = readMessage(header, body.length);
     if (message.kind !== "schema") {
       if (!this.#preparation) throw damaged("a batch comes before the schema");
@@ -73,6 +101,7 @@ export class Load {
 
   /** `isWhole` says that the client has confirmed the end, which a crash can otherwise look like. */
   async finish(isWhole: boolean): Promise<LoadResult> {
+    this.#isAtWork = true;
     const preparation = this.#preparation;
     if (!preparation) throw invalid("The stream ended before its schema. Send a schema, even for no rows.");
     if (!isWhole && this.options.mode === "overwrite" && !this.options.dry_run) {
@@ -85,7 +114,7 @@ export class Load {
 
     const { pipeline, sender, delivery, rejects } = this.#stages ?? {};
     await sender?.drain();
-    this.controller.signal.throwIfAborted();
+    this.context.controller.signal.throwIfAborted();
     await delivery?.finish();
     const totals = { written: delivery?.written ?? 0, rejected: rejects?.count ?? 0 };
     await preparation.close();
@@ -104,8 +133,8 @@ export class Load {
 
   /** Stops the load, and gives its first error with what has become of the collection. */
   async fail(thrown: unknown): Promise<GatewayError> {
-    this.controller.abort(thrown);
-    const { reason } = this.controller.signal;
+    this.context.controller.abort(thrown);
+    const { reason } = this.context.controller.signal;
     const isShutOut =
       this.options.mode === "overwrite" && reason instanceof QdrantError && hasCode(reason, "NOT_FOUND");
     const error = isShutOut ? jobEnded(this.#job) : toGatewayError(reason);
@@ -124,7 +153,7 @@ export class Load {
     return !this.#job.isShared && this.#preparation?.hasBegunJob === true;
   }
 
-  async #acceptRecords(records: Records): Promise<void> {
+  async #acceptRecords(records: PlainBatch): Promise<void> {
     const preparation = this.#preparation as Preparation;
     this.rowsReceived += records.batch.layout.rows;
     if (!this.#stages && preparation.sample?.keeps(records)) return;
@@ -133,11 +162,14 @@ export class Load {
   }
 
   async #start(preparation: Preparation): Promise<Stages> {
-    const { gateway, controller, options } = this;
+    const { options } = this;
+    const { gateway, controller } = this.context;
     const rejects = new Rejects(options, await openDeadLetters(this.#client, options));
     const { plan, collection } = await preparation.open();
-    const delivery = new Delivery(this.#client, options, plan, collection, rejects);
-    const sender = new Sender(plan.requestLimits, delivery, controller);
+    const routes = await Routes.learn(this.#client, collection.name);
+    preparation.warnings.push(...routes.warnings);
+    const delivery = new Delivery(this.#client, options, plan, collection, routes, rejects);
+    const sender = new Sender(planLayout(plan, routes), plan.requestLimits, delivery, controller);
     const pipeline = new Pipeline(plan.mapping, sender, rejects, gateway, controller.signal);
     this.#stages = { pipeline, sender, delivery, rejects };
     for (const records of preparation.sample?.held.splice(0) ?? []) await pipeline.accept(records);

@@ -17,3 +17,7 @@ export function createMemory(bytes: number): Memory {
     encoded: new BufferPool(bytes * 0.5),
   };
 }
+
+export function heldBytes({ received, decompressed, encoded }: Memory): number {
+  return received.lentBytes + decompressed.lentBytes + encoded.lentBytes;
+}

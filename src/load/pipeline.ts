@@ -6,8 +6,8 @@ import type { PointMapping } from "../points/mapping.js";
 import type { Lease } from "./buffer-pool.js";
 import type { Gateway } from "./gateway.js";
 import type { Rejects } from "./rejects.js";
-import { LANE_COUNT, type Sender } from "./sender.js";
-import type { Records } from "./unpacker.js";
+import type { Sender } from "./sender.js";
+import type { PlainBatch } from "./unpacker.js";
 
 /** About what tags, lengths and keys add to a row, until real points have been seen. */
 const GUESSED_OVERHEAD_BYTES = 128;
@@ -19,6 +19,7 @@ const MAX_PIECE_BYTES = 4 * MiB;
 /** Takes one stream's batches through the workers to its sender, one at a time and in order. */
 export class Pipeline {
   nanCount = 0;
+  isEncoding = false;
   #rowsBefore = 0;
   #bytesPerPoint: number | undefined;
   readonly #repeats: RepeatCounter | undefined;
@@ -33,7 +34,7 @@ export class Pipeline {
     this.#repeats = mapping.id.from === "content" ? new RepeatCounter() : undefined;
   }
 
-  async accept(records: Records): Promise<void> {
+  async accept(records: PlainBatch): Promise<void> {
     const { rows } = records.batch.layout;
     let nextPointBytes = 0;
 
@@ -62,7 +63,7 @@ export class Pipeline {
   }
 
   /** Releases the output if it fails. */
-  async #encode(records: Records, firstRow: number, output: Lease): Promise<Piece> {
+  async #encode(records: PlainBatch, firstRow: number, output: Lease): Promise<Piece> {
     const { batch, dictionaries, owner } = records;
     const request = {
       mapping: this.mapping,
@@ -70,16 +71,18 @@ export class Pipeline {
       dictionaries,
       rowsBefore: this.#rowsBefore,
       firstRow,
-      laneCount: LANE_COUNT,
+      layout: this.sender.layout,
       onBadRow: this.rejects.onBadRow,
       output: new Uint8Array(output.buffer),
     };
     try {
+      this.isEncoding = true;
       const returned = await this.gateway.workers.run("encode", request, [
         owner,
         output,
         ...dictionaries.values(),
       ]);
+      this.isEncoding = false;
       records.batch = returned.batch;
       await this.rejects.add(returned.piece.badRows);
       return returned.piece;

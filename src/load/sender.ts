@@ -1,11 +1,8 @@
 import { countOf } from "../points/encoded-points.js";
-import type { Run } from "../points/runs.js";
+import type { Layout, Run } from "../points/runs.js";
 import type { Lease } from "./buffer-pool.js";
 import { Lane, type RequestLimits } from "./lane.js";
 import type { Delivery } from "./writes/delivery.js";
-
-/** Requests in flight for one load. */
-export const LANE_COUNT = 4;
 
 /** Queues one load's points in their lanes, and gives their memory back once they are delivered. */
 export class Sender {
@@ -13,6 +10,7 @@ export class Sender {
 
   /** A failed delivery aborts the controller, which drops whatever is still queued. */
   constructor(
+    readonly layout: Layout,
     limits: RequestLimits,
     delivery: Delivery,
     private readonly controller: AbortController,
@@ -22,8 +20,8 @@ export class Sender {
       return false;
     }
     this.#lanes = Array.from(
-      { length: LANE_COUNT },
-      () => new Lane(limits, (key, points) => delivery.deliver(key, points).catch(fail)),
+      { length: layout.lanes },
+      () => new Lane(limits, (address, points) => delivery.deliver(address, points).catch(fail)),
     );
     controller.signal.addEventListener("abort", () => {
       for (const lane of this.#lanes) lane.discard();

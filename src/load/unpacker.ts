@@ -5,7 +5,7 @@ import type { Gateway } from "./gateway.js";
 import type { BufferOwner } from "./workers.js";
 
 /** A record batch that can be read as it is. */
-export interface Records {
+export interface PlainBatch {
   batch: Batch;
   dictionaries: Dictionaries;
   /** Of the buffer that the body lies in. */
@@ -14,12 +14,13 @@ export interface Records {
 
 /** Decompresses one stream's messages, and keeps its dictionaries. */
 export class Unpacker {
+  isDecompressing = false;
   readonly #dictionaries: Dictionaries = new Map();
 
   constructor(
     private readonly gateway: Gateway,
     private readonly signal: AbortSignal,
-    private readonly onRecords: (records: Records) => Promise<void>,
+    private readonly onRecords: (records: PlainBatch) => Promise<void>,
   ) {}
 
   /** The body lies in the owner's buffer, which is needed no more on return. */
@@ -34,7 +35,9 @@ export class Unpacker {
     const room = await this.gateway.memory.decompressed.acquire(decompressedSize(batch), this.signal);
     try {
       const target = new Uint8Array(room.buffer);
+      this.isDecompressing = true;
       const plain = await this.gateway.workers.run("decompress", { batch, target }, [owner, room]);
+      this.isDecompressing = false;
       await this.#acceptPlain(message, plain, room);
     } finally {
       room.release();

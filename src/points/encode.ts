@@ -6,7 +6,7 @@ import type { PointMapping } from "./mapping.js";
 import { PayloadWriter } from "./payload/writer.js";
 import { type BadRow, pointWriter } from "./point.js";
 import { rowValuesReader } from "./rejected/row-values.js";
-import { type Run, RunSorter } from "./runs.js";
+import { type Layout, type Run, RunSorter } from "./runs.js";
 
 export interface EncodeRequest {
   mapping: PointMapping;
@@ -15,7 +15,7 @@ export interface EncodeRequest {
   /** The stream's rows before this batch. */
   rowsBefore: number;
   firstRow: number;
-  laneCount: number;
+  layout: Layout;
   /** Whether a bad row ends the piece, is passed over, or is passed over with a copy of its values. */
   onBadRow: "stop" | "skip" | "keep";
   output: Uint8Array;
@@ -44,12 +44,12 @@ let scratch: PayloadWriter | undefined;
  * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
  */
 export function encodePiece(request: EncodeRequest): Piece {
-  const { mapping, batch, dictionaries, rowsBefore, firstRow, laneCount, onBadRow, output } = request;
+  const { mapping, batch, dictionaries, rowsBefore, firstRow, layout, onBadRow, output } = request;
   scratch ??= new PayloadWriter();
   const out = scratch;
   const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), out);
   const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
-  const sorter = new RunSorter();
+  const sorter = new RunSorter(layout);
   const piece: Omit<Piece, "runs"> = { badRows: [], rows: 0, bytes: 0, nextPointBytes: 0, nanCount: 0 };
   let keptBytes = 0;
 
@@ -66,7 +66,7 @@ export function encodePiece(request: EncodeRequest): Piece {
       piece.nextPointBytes = out.position - piece.bytes;
       break;
     } else {
-      sorter.add(writer.key(), writer.id.hash() % laneCount, piece.bytes, rowsBefore + row);
+      sorter.add(writer.key(), writer.id, piece.bytes, rowsBefore + row);
       piece.rows++;
       piece.bytes = out.position;
       piece.nanCount += out.nanCount;

@@ -1,50 +1,76 @@
 import { slicer } from "../arrow/bytes.js";
 import { type EncodedPoints, pointEnd } from "./encoded-points.js";
+import type { PointId } from "./ids/point-id.js";
+import { type Ring, ringOf } from "./ring.js";
 import type { KeyValue } from "./shard-key.js";
 
-/** Points that can share a request, in row order. */
-export interface Run extends EncodedPoints {
+/** How a load's points are spread. It stays the same for the whole load, so that an id keeps its lane. */
+export interface Layout {
+  lanes: number;
+  lanesPerShard: number;
+  /** By the key that a point's column gives, or under undefined if none does. Other points get no shard. */
+  shards: Map<KeyValue | undefined, number[]>;
+}
+
+/** What the points of one request have in common. */
+export interface Address {
   lane: number;
   /** Absent unless a column gives it. */
   key: KeyValue | undefined;
+  /** Absent if it is not worth knowing. */
+  shard: number | undefined;
 }
 
-interface Places {
+/** Points that can share a request, in row order. */
+export type Run = EncodedPoints & Address;
+
+interface Places extends Address {
   starts: number[];
   rows: number[];
 }
 
-/** Notes where points lie as they are written, and then gathers them by shard key and lane. */
+/** Notes where points lie as they are written, and then gathers them by address. */
 export class RunSorter {
-  readonly #byKey = new Map<KeyValue | undefined, Places[]>();
+  readonly #byKey = new Map<KeyValue | undefined, { ring: Ring | undefined; slots: Map<number, Places> }>();
 
-  add(key: KeyValue | undefined, lane: number, start: number, row: number): void {
-    let lanes = this.#byKey.get(key);
-    if (!lanes) {
-      lanes = [];
-      this.#byKey.set(key, lanes);
+  constructor(private readonly layout: Layout) {}
+
+  add(key: KeyValue | undefined, id: PointId, start: number, row: number): void {
+    const { lanes, lanesPerShard } = this.layout;
+    const { ring, slots } = this.#byKey.get(key) ?? this.#open(key);
+    const shard = ring?.(id.ringHash());
+    const slot =
+      shard === undefined ? id.hash() % lanes : shard * lanesPerShard + (id.hash() % lanesPerShard);
+    let places = slots.get(slot);
+    if (!places) {
+      places = { lane: slot % lanes, key, shard, starts: [], rows: [] };
+      slots.set(slot, places);
     }
-    lanes[lane] ??= { starts: [], rows: [] };
-    lanes[lane].starts.push(start);
-    lanes[lane].rows.push(row);
+    places.starts.push(start);
+    places.rows.push(row);
   }
 
   /** The runs are views of the output. */
   gather(points: Uint8Array, output: Uint8Array): Run[] {
     const slice = slicer(points);
-    const runs: Run[] = [];
     let used = 0;
-    for (const [key, lanes] of this.#byKey) {
-      lanes.forEach(({ starts, rows }, lane) => {
+    return [...this.#byKey.values()]
+      .flatMap(({ slots }) => [...slots.values()])
+      .map(({ starts, rows, ...address }) => {
         const first = used;
         for (const start of starts) {
           const end = pointEnd(points, start);
           output.set(slice(start, end), used);
           used += end - start;
         }
-        runs.push({ key, lane, bytes: output.subarray(first, used), rows: Float64Array.from(rows) });
+        return { ...address, bytes: output.subarray(first, used), rows: Float64Array.from(rows) };
       });
-    }
-    return runs;
+  }
+
+  #open(key: KeyValue | undefined) {
+    const shardIds = this.layout.shards.get(key);
+    const opened = { ring: shardIds && ringOf(shardIds), slots: new Map<number, Places>() };
+    this.#byKey.set(key, opened);
+    return opened;
   }
 }

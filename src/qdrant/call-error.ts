@@ -13,6 +13,12 @@ interface Traits {
   isOfNode?: boolean;
   /** Something that the request holds is at fault, so a part of it may pass. */
   isOfContent?: boolean;
+  /** The request is past a limit that a smaller one may keep to. */
+  isTooLarge?: boolean;
+  /** Fewer requests at once would have fared better. */
+  isOverload?: boolean;
+  /** It was not Qdrant that answered, so the node may be down. */
+  isOfTransport?: boolean;
 }
 
 /** One failed attempt at a call. The message is a clause that follows "Qdrant at URL". */
@@ -52,10 +58,20 @@ const PERMANENT: Partial<Record<status, ErrorCode>> = {
   [status.RESOURCE_EXHAUSTED]: "RESOURCE_EXHAUSTED",
 };
 
-export function fromGrpcStatus(code: status, detail: string, retryAfterSeconds: number): CallError {
+export function fromGrpcStatus(
+  code: status,
+  detail: string,
+  retryAfterSeconds: number,
+  isFull = false,
+): CallError {
   const message = `answered ${status[code] ?? code}: ${detail.replace(/[.!]$/, "")}`;
+  if (isFull) return new CallError(`${message}. Give it more memory or disk`, { code: "RESOURCE_EXHAUSTED" });
   if (code === status.RESOURCE_EXHAUSTED && retryAfterSeconds >= 0) {
-    return new CallError(message, { code: "UNAVAILABLE", retryAfterMs: retryAfterSeconds * 1000 });
+    return new CallError(message, {
+      code: "UNAVAILABLE",
+      retryAfterMs: retryAfterSeconds * 1000,
+      isOverload: true,
+    });
   }
   // Qdrant reports a request that it cannot decode as INTERNAL, like the faults that do pass.
   if (code === status.INTERNAL && detail.includes("failed to decode")) {
@@ -67,10 +83,15 @@ export function fromGrpcStatus(code: status, detail: string, retryAfterSeconds: 
     });
   }
   const permanent = PERMANENT[code];
-  const isOfContent = code === status.INVALID_ARGUMENT;
-  if (permanent) return new CallError(message + adviceFor(permanent), { code: permanent, isOfContent });
+  if (permanent) {
+    const isOfContent = code === status.INVALID_ARGUMENT;
+    const isTooLarge =
+      code === status.RESOURCE_EXHAUSTED || /Limit exceeded \d+ > \d+ for "(upsert )?limit"/.test(detail);
+    return new CallError(message + adviceFor(permanent), { code: permanent, isOfContent, isTooLarge });
+  }
   // A proxy or an entry node says any of these of a write that it has already passed on.
-  return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true });
+  const isOverload = code === status.DEADLINE_EXCEEDED || code === status.CANCELLED;
+  return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true, isOverload });
 }
 
 /** An answer that is not gRPC comes from a proxy, or from the wrong port. */
@@ -78,14 +99,22 @@ export function fromHttpStatus(httpStatus: number, retryAfterSeconds: number): C
   const message = `answered with HTTP status ${httpStatus}`;
   if (httpStatus === 429 || httpStatus >= 500) {
     const retryAfterMs = retryAfterSeconds >= 0 ? retryAfterSeconds * 1000 : undefined;
-    return new CallError(message, { code: "UNAVAILABLE", mayStillLand: true, retryAfterMs });
+    return new CallError(message, {
+      code: "UNAVAILABLE",
+      mayStillLand: true,
+      retryAfterMs,
+      isOverload: [429, 503, 504].includes(httpStatus),
+      isOfTransport: httpStatus !== 429,
+    });
   }
   const code = { 401: "UNAUTHENTICATED", 403: "PERMISSION_DENIED", 413: "RESOURCE_EXHAUSTED" } as const;
   const known = code[httpStatus as keyof typeof code];
-  if (known) return new CallError(message + adviceFor(known), { code: known });
+  if (known)
+    return new CallError(message + adviceFor(known), { code: known, isTooLarge: httpStatus === 413 });
   return new CallError(`${message}, which is not gRPC. ${PORT_HINT}`, {
     code: "INVALID_ARGUMENT",
     isOfNode: true,
+    isOfTransport: true,
   });
 }
 
@@ -94,24 +123,33 @@ export function fromTransport(error: unknown, hasSpokenHttp2: boolean): CallErro
   const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
   const reason = messageOf(cause).trim() || code;
   if (hasSpokenHttp2)
-    return new CallError(`dropped the call (${reason})`, { code: "UNAVAILABLE", mayStillLand: true });
+    return new CallError(`dropped the call (${reason})`, {
+      code: "UNAVAILABLE",
+      mayStillLand: true,
+      isOfTransport: true,
+    });
   if (code === "ERR_HTTP2_ERROR") {
     return new CallError(`does not speak gRPC. ${PORT_HINT}; with TLS, use https`, {
       code: "INVALID_ARGUMENT",
       isOfNode: true,
+      isOfTransport: true,
     });
   }
   if (/CERT|SSL|TLS|SIGNATURE/.test(code)) {
-    return new CallError(`failed the TLS handshake (${code}). Check the scheme and the certificate`, {
-      code: "INVALID_ARGUMENT",
-      isOfNode: true,
-    });
+    return new CallError(
+      `failed the TLS handshake (${code}). Check the scheme, and give a private authority as --qdrant-ca or qdrant_ca`,
+      {
+        code: "INVALID_ARGUMENT",
+        isOfNode: true,
+        isOfTransport: true,
+      },
+    );
   }
-  return new CallError(`cannot be reached (${reason})`, { code: "UNAVAILABLE" });
+  return new CallError(`cannot be reached (${reason})`, { code: "UNAVAILABLE", isOfTransport: true });
 }
 
 function adviceFor(code: ErrorCode): string {
   if (code === "UNAUTHENTICATED" || code === "PERMISSION_DENIED")
     return ". Set api_key to a key that may do this";
-  return code === "RESOURCE_EXHAUSTED" ? ". If requests are too large, lower batch_size or batch_bytes" : "";
+  return "";
 }

@@ -1,6 +1,7 @@
 import { create, fromBinary, type MessageInitShape, type MessageShape, toBinary } from "@bufbuild/protobuf";
 import * as api from "@qdrant/js-client-grpc";
-import type { Answer, Call, CallOptions, Cluster } from "./cluster.js";
+import type { Answer, Call, CallOptions, Cluster, Route } from "./cluster.js";
+import type { Node } from "./node.js";
 
 const CHANGED = api.CollectionOperationResponseSchema;
 
@@ -31,16 +32,23 @@ type Methods = typeof METHODS;
 
 /** Tidying up after a failure must not hold its report back for long. */
 const TIDYING = { retries: 2, timeoutMs: 10_000 };
+const IN_PASSING = { retries: 0, timeoutMs: 3000 };
 
 /** Qdrant as one caller reaches it: with that caller's key, headers and patience. */
 export class Client {
   constructor(
     private readonly cluster: Cluster,
     private readonly options: CallOptions,
+    private readonly route?: Route,
   ) {}
 
-  call<Result>(call: Call<Result>): Promise<Answer<Result>> {
-    return this.cluster.call(call, this.options);
+  /** The one that takes calls without a route comes first. */
+  get nodes(): Node[] {
+    return this.cluster.nodesInOrder;
+  }
+
+  call<Result>(call: Call<Result>, route = this.route): Promise<Answer<Result>> {
+    return this.cluster.call(call, this.options, route);
   }
 
   async ask<Method extends keyof Methods>(
@@ -61,6 +69,11 @@ export class Client {
   /** For work that goes on though its caller has gone. */
   detached(): Client {
     return new Client(this.cluster, { ...this.options, signal: new AbortController().signal });
+  }
+
+  /** For a question whose answer can be done without. */
+  onceAt(node: Node): Client {
+    return new Client(this.cluster, { ...this.options, ...IN_PASSING }, { nodes: () => [node] });
   }
 
   forTidying(): Client {

@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { within } from "../within.js";
 import { counted } from "../wording.js";
 import { CallError, PORT_HINT, QdrantError } from "./call-error.js";
-import { Connection, type Exchange } from "./connection.js";
+import type { Exchange } from "./connection.js";
+import { Node } from "./node.js";
+import type { Flow, Outcome } from "./pacer.js";
 import { FIRST_CONTACT_PATIENCE_MS, nextPauseMs, PATIENCE_MS, type RetryPolicy } from "./retry.js";
 
-/** Qdrant's HTTP/2 window lets one connection carry only 1 MiB for each round trip. */
-const CONNECTIONS_PER_NODE = 8;
 /** A write that failed on its way either arrived whole, and is queued within this time, or never will be. */
 const LOST_WRITE_SETTLE_MS = 1000;
 const FIRST_CONTACT_TIMEOUT_MS = 10_000;
@@ -15,8 +16,11 @@ export interface CallOptions extends RetryPolicy {
   /** The key, and what else the caller wants sent. The values are secrets. */
   headers: Record<string, string>;
   timeoutMs: number;
+  /** How long to retry, if `retries` does not say. */
+  patienceMs?: number;
   /** Stops further attempts. One that is under way runs on, so that its outcome is known. */
   signal: AbortSignal;
+  onRetry?(): void;
 }
 
 export interface Call<Result> {
@@ -27,94 +31,161 @@ export interface Call<Result> {
   read(reply: Buffer): Result;
 }
 
+export interface Route {
+  /** Those that may take the call, the best first. It is asked again for each attempt. */
+  nodes(): Node[];
+  /** Present for bulk requests, which take turns at a node. */
+  flow?: Flow;
+}
+
 export interface Answer<Result> {
   result: Result;
   attempts: number;
 }
 
-/** The nodes of one Qdrant. Calls go to one of them, and move to the next when it fails. */
+/** The nodes of one Qdrant, and the retries of calls among them. */
 export class Cluster {
-  readonly #nodes: Connection[][];
-  #node = 0;
-  #turn = 0;
+  readonly nodes: Node[];
+  /** Calls without a route stay with one node, which has seen their earlier changes. */
+  #primary: Node;
   #hasAnswered = false;
+  /** When each stream last had a request answered. */
+  readonly #progressedAt = new WeakMap<Flow, number>();
 
   constructor(
     readonly urls: string[],
     private readonly log: Logger,
+    ca?: string,
   ) {
-    this.#nodes = urls.map((url) => Array.from({ length: CONNECTIONS_PER_NODE }, () => new Connection(url)));
+    this.nodes = urls.map((url) => new Node(url, ca, log));
+    this.#primary = this.nodes[0] as Node;
+  }
+
+  /** The primary first. */
+  get nodesInOrder(): Node[] {
+    return [...new Set([this.#primary, ...this.nodes])];
   }
 
   /** A write ends, well or badly, only once no attempt at it is expected to land later. */
-  async call<Result>(call: Call<Result>, options: CallOptions): Promise<Answer<Result>> {
+  async call<Result>(call: Call<Result>, options: CallOptions, route?: Route): Promise<Answer<Result>> {
     const unsettled: Promise<unknown>[] = [];
     try {
-      return await this.#retry(call, options, unsettled);
+      return await this.#retry(call, options, route ?? { nodes: () => this.nodesInOrder }, unsettled);
     } finally {
       if (call.isWrite) await Promise.all(unsettled);
     }
   }
 
+  /** Whether any node answers now. */
+  async isReachable(): Promise<boolean> {
+    const probes = this.nodes.map(async (node) => {
+      await node.probe();
+      if (node.state !== "up") throw new Error("down");
+      return true;
+    });
+    return Promise.any(probes).catch(() => false);
+  }
+
   close(): void {
-    for (const connection of this.#nodes.flat()) connection.retire();
+    for (const node of this.nodes) node.close();
   }
 
   async #retry<Result>(
     call: Call<Result>,
     options: CallOptions,
+    route: Route,
     unsettled: Promise<unknown>[],
   ): Promise<Answer<Result>> {
-    const unfitNodes = new Set<number>();
+    const failures = new Map<Node, number>();
     let failingSince: number | undefined;
 
     for (let attempts = 1; ; attempts++) {
-      const node = this.#node;
-      const connection = this.#nodes[node]?.[this.#turn++ % CONNECTIONS_PER_NODE] as Connection;
+      const nodes = route.nodes();
+      const node = choose(nodes, failures);
       try {
-        const result = call.read(await this.#attempt(connection, call, options, unsettled));
-        return { result, attempts };
+        return { result: await this.#attempt(node, call, options, route.flow, unsettled), attempts };
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
-        if (error.traits.mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS));
-        if (error.isTransient || error.traits.isOfNode) this.#node = (node + 1) % this.#nodes.length;
-        if (error.traits.isOfNode && unfitNodes.add(node).size < this.#nodes.length) continue;
+        const { mayStillLand, isOfNode, retryAfterMs } = error.traits;
+        if (mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS));
+        // A rate limit is the shard's, and the same from every node.
+        if (retryAfterMs === undefined) failures.set(node, (failures.get(node) ?? 0) + 1);
+        if (isOfNode && nodes.some((other) => !failures.has(other))) continue;
 
         failingSince ??= performance.now();
-        const failingForMs = performance.now() - failingSince;
-        const patienceMs = this.#hasAnswered ? PATIENCE_MS : FIRST_CONTACT_PATIENCE_MS * this.#nodes.length;
+        // Under a rate limit lanes take turns, so a request is not stuck as long as its stream moves.
+        const movedAt =
+          retryAfterMs !== undefined && route.flow ? this.#progressedAt.get(route.flow) : undefined;
+        const failingForMs = performance.now() - Math.max(failingSince, movedAt ?? 0);
+        const patienceMs =
+          options.patienceMs ?? (this.#hasAnswered ? PATIENCE_MS : FIRST_CONTACT_PATIENCE_MS * nodes.length);
         const pauseMs = nextPauseMs(error, options, { attempts, failingForMs, patienceMs });
-        if (pauseMs === undefined) throw this.#giveUp(error, connection.url, attempts);
-        this.log.warn(
-          { url: connection.url, method: call.method, attempts },
-          `Retrying: Qdrant ${error.message}`,
-        );
+        if (pauseMs === undefined) throw this.#giveUp(error, node.url, attempts);
+
+        node.retries++;
+        options.onRetry?.();
+        this.log.warn({ url: node.url, method: call.method, attempts }, `Retrying: Qdrant ${error.message}`);
         await sleep(pauseMs, undefined, { signal: options.signal });
       }
     }
   }
 
-  async #attempt(
-    connection: Connection,
+  async #attempt<Result>(
+    node: Node,
+    call: Call<Result>,
+    options: CallOptions,
+    flow: Flow | undefined,
+    unsettled: Promise<unknown>[],
+  ): Promise<Result> {
+    const release = flow && (await node.pacer.acquire(flow, options.signal));
+    let outcome: Outcome = "failed";
+    try {
+      const result = call.read(await this.#exchange(node, call, options, unsettled));
+      outcome = "answered";
+      if (flow) this.#progressedAt.set(flow, performance.now());
+      return result;
+    } catch (error) {
+      if (error instanceof CallError && error.traits.isOverload) outcome = "overloaded";
+      throw error;
+    } finally {
+      release?.(outcome);
+    }
+  }
+
+  async #exchange(
+    node: Node,
     call: Call<unknown>,
     options: CallOptions,
     unsettled: Promise<unknown>[],
-  ) {
+  ): Promise<Buffer> {
     const timeoutMs = this.#hasAnswered
       ? options.timeoutMs
       : Math.min(options.timeoutMs, FIRST_CONTACT_TIMEOUT_MS);
+    const connection = node.connection();
     const exchange = connection.send(call.method, call.parts, options.headers);
-    const reply = await within(timeoutMs, exchange.reply);
+    const reply = await within(timeoutMs, exchange.reply).catch((error: CallError) => {
+      if (error.traits.isOfTransport) node.markDown(error);
+      else this.#noteAnswer(node);
+      throw error;
+    });
     if (reply) {
-      this.#hasAnswered = true;
+      this.#noteAnswer(node);
       return reply;
     }
-    // The connection may be dead without having said so.
+    // The connection may be dead without having said so, or the node. A caller's timeout proves neither.
     connection.retire();
+    if (this.nodes.length > 1) node.probe();
     unsettled.push(waitOut(exchange, call.isWrite ? timeoutMs : 0));
     throw new CallError(`did not answer within the timeout of ${timeoutMs / 1000} s`, {
       code: "UNAVAILABLE",
+      isOverload: true,
     });
+  }
+
+  #noteAnswer(node: Node): void {
+    this.#hasAnswered = true;
+    node.markUp();
+    if (this.#primary.state === "down") this.#primary = node;
   }
 
   #giveUp(error: CallError, url: string, attempts: number): QdrantError {
@@ -124,15 +195,17 @@ export class Cluster {
   }
 }
 
+/** The first of those that have failed this call least often, and one that is down only if all are. */
+function choose(nodes: Node[], failures: Map<Node, number>): Node {
+  const living = nodes.filter(({ state }) => state !== "down");
+  const failuresOf = (node: Node) => failures.get(node) ?? 0;
+  return (living.length > 0 ? living : nodes).reduce((best, node) =>
+    failuresOf(node) < failuresOf(best) ? node : best,
+  );
+}
+
 /** Cancelling does not undo a write, so the call stays open: its reply tells that it can land no later. */
 async function waitOut(exchange: Exchange, graceMs: number): Promise<void> {
   await within(graceMs, exchange.reply).catch(() => {});
   exchange.cancel();
-}
-
-function within<T>(timeoutMs: number, promise: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, timeoutMs, undefined);
-    promise.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
 }

@@ -88,8 +88,11 @@ export function isShardedByKey({ settings }: Collection): boolean {
   return settings.shardingMethod === ShardingMethod.Custom;
 }
 
-/** Strict mode's bound on the points in one request. */
-export function strictLimit({ settings }: Collection, limit: "upsertMaxBatchsize" | "maxQueryLimit"): number {
+/** One of strict mode's bounds on points: in a request, or in a minute. */
+export function strictLimit(
+  { settings }: Collection,
+  limit: "upsertMaxBatchsize" | "maxQueryLimit" | "writeRateLimit",
+): number {
   const strict = settings.strictModeConfig;
   return (strict?.enabled && Number(strict[limit])) || Infinity;
 }

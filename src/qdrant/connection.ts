@@ -4,6 +4,8 @@ import { unescape as percentDecode } from "node:querystring";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
 const FRAME_PREFIX_BYTES = 5;
+/** Routers forget a quiet connection without a word, and its next call would wait out a whole timeout. */
+const MAX_SILENCE_MS = 60_000;
 /** Anything shorter is no key, and would be found in ordinary words. */
 const SHORTEST_SECRET = 6;
 
@@ -15,10 +17,14 @@ export interface Exchange {
 
 /** Connects on first use, and again after a loss. */
 export class Connection {
+  calls = 0;
   #session: ClientHttp2Session | undefined;
   readonly #greeted = new WeakSet<ClientHttp2Session>();
 
-  constructor(readonly url: string) {}
+  constructor(
+    readonly url: string,
+    private readonly ca: string | undefined,
+  ) {}
 
   /** The message is the concatenation of `parts`, which must stay unchanged until Qdrant has answered. */
   send(method: string, parts: Uint8Array[], headers: Record<string, string>): Exchange {
@@ -32,6 +38,9 @@ export class Connection {
       "user-agent": "qdrant-flight",
     });
     const reply = readReply(stream, Object.values(headers), () => this.#greeted.has(session));
+
+    this.calls++;
+    stream.on("close", () => this.calls--);
 
     const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
     prefix.writeUInt32BE(
@@ -53,7 +62,8 @@ export class Connection {
   #open(): ClientHttp2Session {
     if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
     // Node's own cap, in MB, would refuse calls under load. What is in flight is bounded by the caller.
-    const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20 });
+    const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20, ca: this.ca });
+    session.setTimeout(MAX_SILENCE_MS, () => session.close());
     session.once("remoteSettings", () => this.#greeted.add(session));
     // Each open call reports the failure itself.
     session.on("error", () => {});
@@ -93,7 +103,12 @@ function refusalIn(headers: IncomingHttpHeaders, secrets: string[]): CallError |
   const retryAfter = Number(headers["retry-after"]);
   if (headers["grpc-status"] !== undefined) {
     const detail = redact(percentDecode(String(headers["grpc-message"] ?? "")), secrets);
-    return fromGrpcStatus(Number(headers["grpc-status"]), detail, retryAfter);
+    return fromGrpcStatus(
+      Number(headers["grpc-status"]),
+      detail,
+      retryAfter,
+      "qdrant-insufficient-storage" in headers,
+    );
   }
   const isGrpc = headers["content-type"]?.startsWith("application/grpc");
   return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"]), retryAfter) : undefined;

@@ -25,7 +25,7 @@ const ORDERINGS = {
 };
 
 /** Where and how a request writes. It carries one shard key, since Qdrant's status speaks for only one. */
-export interface Destination {
+export interface WriteTarget {
   collection: string;
   shardKey: ShardKey | undefined;
   ordering: keyof typeof ORDERINGS;
@@ -41,37 +41,37 @@ export type Operation =
   | { kind: "delete-payload" | "delete-vectors"; ids: Id[]; names: string[] }
   | { kind: "update-vectors"; points: { id: Id; vectors: Uint8Array }[] };
 
-export function upsert(destination: Destination, points: Uint8Array[]): Call<void> {
-  const head = create(UpsertPointsSchema, commonFields(destination));
-  return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], destination.wait);
+export function upsert(target: WriteTarget, points: Uint8Array[]): Call<void> {
+  const head = create(UpsertPointsSchema, commonFields(target));
+  return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], target.wait);
 }
 
 /** Leaves alone the ids that are stored. */
-export function insert(destination: Destination, points: Uint8Array[]): Call<void> {
+export function insert(target: WriteTarget, points: Uint8Array[]): Call<void> {
   const head = create(UpsertPointsSchema, {
-    ...commonFields(destination),
+    ...commonFields(target),
     updateMode: UpdateMode.InsertOnly,
   });
-  return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], destination.wait);
+  return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], target.wait);
 }
 
-export function deleteIds(destination: Destination, ids: Id[]): Call<void> {
-  const head = toBinary(DeletePointsSchema, create(DeletePointsSchema, commonFields(destination)));
-  return write("Delete", [head, delimited(3, selectIds(ids))], destination.wait);
+export function deleteIds(target: WriteTarget, ids: Id[]): Call<void> {
+  const head = toBinary(DeletePointsSchema, create(DeletePointsSchema, commonFields(target)));
+  return write("Delete", [head, delimited(3, selectIds(ids))], target.wait);
 }
 
 /** Deletes no point from every shard, and waits: it returns when all earlier writes have been applied. */
-export function barrier(destination: Destination): Call<void> {
+export function barrier(target: WriteTarget): Call<void> {
   const noPoint = { must: [{ conditionOneOf: { case: "hasId" as const, value: { hasId: [] } } }] };
   const request = create(DeletePointsSchema, {
-    ...commonFields({ ...destination, wait: true }),
+    ...commonFields({ ...target, wait: true }),
     points: { pointsSelectorOneOf: { case: "filter", value: noPoint } },
   });
   return write("Delete", [toBinary(DeletePointsSchema, request)], true);
 }
 
-export function updateBatch(destination: Destination, operations: Operation[]): Call<void> {
-  const { shardKeySelector, ...fields } = commonFields(destination);
+export function updateBatch(target: WriteTarget, operations: Operation[]): Call<void> {
+  const { shardKeySelector, ...fields } = commonFields(target);
   const head = toBinary(UpdateBatchPointsSchema, create(UpdateBatchPointsSchema, fields));
   const selector =
     shardKeySelector && toBinary(ShardKeySelectorSchema, create(ShardKeySelectorSchema, shardKeySelector));
@@ -82,16 +82,16 @@ export function updateBatch(destination: Destination, operations: Operation[]): 
     isWrite: true,
     read(reply) {
       const { result } = fromBinary(UpdateBatchResponseSchema, reply);
-      for (const step of operations.keys()) confirm(result[step], destination.wait);
+      for (const step of operations.keys()) confirm(result[step], target.wait);
     },
   };
 }
 
 /** Gives the encoded `GetResponse`, with whole payloads. */
-export function retrieve(destination: Destination, ids: Id[], withVectors: boolean): Call<Buffer> {
+export function retrieve(target: WriteTarget, ids: Id[], withVectors: boolean): Call<Buffer> {
   const head = create(GetPointsSchema, {
-    collectionName: destination.collection,
-    shardKeySelector: selectorFor(destination.shardKey),
+    collectionName: target.collection,
+    shardKeySelector: selectorFor(target.shardKey),
     withPayload: { selectorOptions: { case: "enable", value: true } },
     withVectors: { selectorOptions: { case: "enable", value: withVectors } },
   });
@@ -132,7 +132,7 @@ function selectIds(ids: Id[]): Uint8Array {
   );
 }
 
-function commonFields({ collection, shardKey, ordering, wait }: Destination) {
+function commonFields({ collection, shardKey, ordering, wait }: WriteTarget) {
   return {
     collectionName: collection,
     wait,
@@ -150,5 +150,8 @@ function confirm(result: UpdateResult | undefined, wait: boolean): void {
   const status = result?.status ?? UpdateStatus.UnknownUpdateStatus;
   if (status === UpdateStatus.Completed || (status === UpdateStatus.Acknowledged && !wait)) return;
   // WaitTimeout comes with gRPC's OK. The write is queued, so sending it again keeps the order.
-  throw new CallError(`did not confirm a write (${UpdateStatus[status] ?? status})`, { code: "UNAVAILABLE" });
+  throw new CallError(`did not confirm a write (${UpdateStatus[status] ?? status})`, {
+    isOverload: status === UpdateStatus.WaitTimeout,
+    code: "UNAVAILABLE",
+  });
 }

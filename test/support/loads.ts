@@ -42,7 +42,16 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
     if (batch.layout.codec) batch = decompress(batch, Buffer.allocUnsafeSlow(decompressedSize(batch)));
     if (message.kind === "dictionary") addDictionaryPart(dictionaries, message, batch);
     else if (mapping)
-      yield* encodeBatch({ mapping, batch, dictionaries, laneCount, onBadRow: "keep" }, outputBytes);
+      yield* encodeBatch(
+        {
+          mapping,
+          batch,
+          dictionaries,
+          layout: { lanes: laneCount, lanesPerShard: laneCount, shards: new Map() },
+          onBadRow: "keep",
+        },
+        outputBytes,
+      );
   }
 }
 

@@ -1,5 +1,6 @@
 """The calls of the Collections service that concern collections and their shard keys."""
 
+import secrets
 from dataclasses import replace
 
 from qdrant_client import grpc as pb
@@ -12,7 +13,8 @@ from .settings import UPDATABLE, UPDATABLE_PARAMS, check_settings, describe_sett
 from .store import Store
 from .values import read_shard_key, write_shard_key
 
-PEER_ID = 1
+# Random, like a server's, so that two local Qdrants do not pass for one cluster.
+PEER_ID = secrets.randbits(53)
 
 
 def create(store: Store, request: pb.CreateCollection) -> pb.CollectionOperationResponse:

@@ -14,7 +14,7 @@ from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight._options import Options, text_of, with_options
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import conformer, declared_schema
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job
+from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_patience
 from qdrant_flight.spark._task import write_partition
 
 Messages = Sequence[WriterCommitMessage | None]
@@ -51,12 +51,14 @@ class _Writer(DataSourceArrowWriter):
     def _check(self) -> list[str]:
         conformer(self.schema, self.stored_schema)
         try:
-            return check_job(self.stored_schema, self.job).warnings
+            warnings = check_job(self.stored_schema, self.job).warnings
         except QdrantFlightError as error:
             if not error.retryable or self.job.overwrites:
                 raise
             # The executors may have a route that the driver lacks, and they check the options too.
             return [f"The driver could not check the options. {error}"]
+        self.job = with_patience(self.job)
+        return warnings
 
     def _commit(self, messages: Messages, micro_batch: int | None = None) -> None:
         log_to_stderr()

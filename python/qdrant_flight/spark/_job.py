@@ -11,9 +11,12 @@ from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._jobs import act
-from qdrant_flight._options import Options, flight_url_in, take, text_of, with_options
+from qdrant_flight._options import Options, take, text_of, with_options
 from qdrant_flight._result import WriteResult
+from qdrant_flight._settings import portable
 from qdrant_flight._write import write_batches
+
+_PATIENCE_SECONDS = 120
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,10 +42,9 @@ class Job:
 
 
 def create_job(options: Options) -> Job:
-    flight_url, options = flight_url_in(options)
-    seed, options = take(options, "id_seed")
+    seed, options = take(portable(options), "id_seed")
     own_seed = None if seed is None else str(seed).strip() or None
-    job = Job({**options, "flight_url": flight_url}, own_seed, uuid4().hex)
+    job = Job(options, own_seed, uuid4().hex)
 
     may_pause = _is_on(options, "create_collection") or _is_on(options, "pause_indexing")
     if not (job.overwrites or may_pause or text_of(options, "max_rejected")):
@@ -54,6 +56,12 @@ def create_job(options: Options) -> Job:
 def check_job(schema: StructType, job: Job) -> WriteResult:
     """Has the gateway check the options and the schema against the collection. It changes nothing."""
     return write_batches(arrow_schema(schema), [], with_options(job.options, dry_run=True))
+
+
+def with_patience(job: Job) -> Job:
+    """Once Qdrant has answered, a gateway that starts later must not take an outage for a wrong URL."""
+    patience = text_of(job.options, "retry_timeout") or _PATIENCE_SECONDS
+    return replace(job, options=with_options(job.options, retry_timeout=patience))
 
 
 def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult:

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job
+from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_patience
 from qdrant_flight.spark._task import write_partition
 
 Batches = Iterator[pa.RecordBatch]
@@ -38,6 +38,7 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
         return result
 
     checked = run_once(lambda: check_job(schema, job))
+    job = with_patience(job)
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
     try:

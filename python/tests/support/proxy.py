@@ -10,6 +10,7 @@ from qdrant_client import grpc as qdrant
 UPSERT = "/qdrant.Points/Upsert"
 READS = ("Get", "List", "ListAliases", "CollectionClusterInfo", "Count", "HealthCheck")
 NO_LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
+QUICK_RECONNECT = [(f"grpc.{bound}_reconnect_backoff_ms", 200) for bound in ("initial", "max")]
 
 
 class Proxy(grpc.GenericRpcHandler):
@@ -86,11 +87,15 @@ def answer(status):
 
 
 @contextmanager
-def start_proxy(qdrant_url):
-    with grpc.insecure_channel(qdrant_url.removeprefix("http://"), NO_LIMITS) as channel:
+def start_proxy(qdrant_url, credentials=None, port=0):
+    with grpc.insecure_channel(qdrant_url.removeprefix("http://"), NO_LIMITS + QUICK_RECONNECT) as channel:
         proxy = Proxy(channel)
         server = grpc.server(ThreadPoolExecutor(64), [proxy], options=NO_LIMITS)
-        proxy.url = f"http://127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"
+        address = f"127.0.0.1:{port}"
+        proxy.port = (
+            server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
+        )
+        proxy.url = f"{'https' if credentials else 'http'}://127.0.0.1:{proxy.port}"
         server.start()
         try:
             yield proxy

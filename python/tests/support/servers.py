@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.request import urlopen
 
 from qdrant_client import QdrantClient
 
@@ -72,16 +73,22 @@ class Qdrant:
     process: subprocess.Popen
     #: Only a Qdrant server has one.
     rest_url: str | None
+    peer_url: str
 
 
 @contextmanager
-def start_qdrant(folder, api_key=None, ports=None):
+def start_qdrant(folder, api_key=None, ports=None, join=None):
     """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one for its shard keys."""
     port, rest_port, peer_port = ports or free_ports(3)
     settings = {"QDRANT__SERVICE__API_KEY": api_key} if api_key else {}
     command = [sys.executable, "-m", "qdrant_flight", "local", "--dir=data", f"--listen=127.0.0.1:{port}"]
     if QDRANT_BIN:
-        command = [QDRANT_BIN, "--uri", f"http://127.0.0.1:{peer_port}"]
+        command = [
+            QDRANT_BIN,
+            "--uri",
+            f"http://127.0.0.1:{peer_port}",
+            *(["--bootstrap", join.peer_url] if join else []),
+        ]
         settings |= {
             "QDRANT__TELEMETRY_DISABLED": "true",
             "QDRANT__SERVICE__HOST": "127.0.0.1",
@@ -102,8 +109,32 @@ def start_qdrant(folder, api_key=None, ports=None):
         eventually(is_listening)
         url = f"http://127.0.0.1:{port}"
         yield Qdrant(
-            url, client_for(url, api_key), process, f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None
+            url,
+            client_for(url, api_key),
+            process,
+            f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None,
+            f"http://127.0.0.1:{peer_port}",
         )
+
+
+@contextmanager
+def start_cluster(folder, size=3):
+    """Of Qdrant servers, so it needs QDRANT_BIN."""
+    with ExitStack() as stack:
+        nodes = []
+        for index in range(size):
+            (folder / str(index)).mkdir()
+            nodes.append(
+                stack.enter_context(start_qdrant(folder / str(index), join=nodes[0] if nodes else None))
+            )
+
+        def knows_all(node):
+            with urlopen(f"{node.rest_url}/cluster") as response:
+                cluster = json.load(response)["result"]
+            return len(cluster["peers"]) == size and cluster["raft_info"]["is_voter"]
+
+        eventually(lambda: all(map(knows_all, nodes)))
+        yield nodes
 
 
 @dataclass
@@ -119,6 +150,10 @@ class Gateway:
     @property
     def url(self):
         return self.events("Listening")[0]["url"]
+
+    @property
+    def status_url(self):
+        return self.events("Listening")[0]["status"]
 
 
 @contextmanager

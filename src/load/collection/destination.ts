@@ -4,7 +4,7 @@ import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
 import { insistOn, supports } from "../../qdrant/version.js";
 import { quote } from "../../wording.js";
-import type { Job } from "../jobs/job.js";
+import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
@@ -40,7 +40,7 @@ export async function findDestination(client: Client, options: Options, job: Job
 
   const target = await findTarget(client, name, { mayRecover: !options.dry_run });
   if (!isOverwrite && remembers(target, job)) {
-    throw notNow(`The job ${quote(job.id)} is an overwrite. Set mode=overwrite, or use another job_id.`);
+    throw notNow(`The job ${quoteJob(job)} is an overwrite. Set mode=overwrite, or use another job_id.`);
   }
   if (target && !isOverwrite) return { collection: target, origin: "exists" };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);

@@ -2,7 +2,7 @@ import { openBatch } from "../../arrow/batch.js";
 import { MiB } from "../../limits.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { firstSizes } from "../../points/vectors/sizes.js";
-import type { Records } from "../unpacker.js";
+import type { PlainBatch } from "../unpacker.js";
 
 const VECTORS_SAMPLED = 100;
 /** Held outside the memory budget. */
@@ -12,7 +12,7 @@ const BATCH_OVERHEAD_BYTES = 1024;
 /** The first batches of a load that must see its vectors before it can create their collection. */
 export class Sample {
   /** Copies of the batches that came before the sizes were known. */
-  readonly held: Records[] = [];
+  readonly held: PlainBatch[] = [];
   /** By column, the sizes of its first vectors. */
   readonly #seen: Map<number, number[]>;
   #heldBytes = 0;
@@ -38,7 +38,7 @@ export class Sample {
   }
 
   /** Keeps a copy of the batch if it is still worth waiting for more, and says whether it did. */
-  keeps({ batch, dictionaries }: Records): boolean {
+  keeps({ batch, dictionaries }: PlainBatch): boolean {
     openBatch(this.mapping.fields, batch, dictionaries).forEach((column, index) => {
       const sizes = this.#seen.get(index);
       sizes?.push(...firstSizes(column, VECTORS_SAMPLED - sizes.length));

@@ -2,9 +2,8 @@ import { notNow, unless } from "../../errors.js";
 import { changeAliases, point, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
-import { quote } from "../../wording.js";
 import { asMetadata, writeRecords } from "../collection/records.js";
-import { type Job, markName, stagingName, tombstoneName } from "./job.js";
+import { type Job, markName, quoteJob, stagingName, tombstoneName } from "./job.js";
 import { inspect, type JobView, outcomeRecord, stagingRecord } from "./state.js";
 
 /** Deletes the staging collection, unless a commit has begun: from then on it may be the only copy. */
@@ -32,10 +31,10 @@ export async function abortOverwrite(
 async function inspectUncommitted(client: Client, job: Job): Promise<JobView> {
   const view = await inspect(client, job);
   if (view.state === "committed")
-    throw notNow(`The job ${quote(job.id)} has been committed, and cannot be aborted.`);
+    throw notNow(`The job ${quoteJob(job)} has been committed, and cannot be aborted.`);
   if (view.state !== "committing") return view;
   throw notNow(
-    `The commit of the job ${quote(job.id)} has begun, so its rows are kept. Commit it again, or run it again.`,
+    `The commit of the job ${quoteJob(job)} has begun, so its rows are kept. Commit it again, or run it again.`,
   );
 }
 

@@ -6,7 +6,7 @@ import { countPoints } from "../../qdrant/count.js";
 import { counted, quote } from "../../wording.js";
 import { hasGeneratedIds } from "../collection/stored-schema.js";
 import type { Options } from "../options/definitions.js";
-import { type Job, markName } from "./job.js";
+import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
 import { inspect } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
@@ -42,11 +42,11 @@ export async function commitOverwrite(
     view = await inspect(client, job);
   }
   if (view.state === "aborted")
-    throw notNow(`The job ${quote(job.id)} was aborted, and cannot be committed. Start another.`);
+    throw notNow(`The job ${quoteJob(job)} was aborted, and cannot be committed. Start another.`);
   if (view.state !== "committing" && view.state !== "committed") {
     throw new GatewayError(
       "NOT_FOUND",
-      `No overwrite of ${quote(job.target)} has begun as the job ${quote(job.id)}.`,
+      `No overwrite of ${quote(job.target)} has begun as the job ${quoteJob(job)}.`,
     );
   }
 

@@ -1,8 +1,10 @@
 /** The names that a job uses in Qdrant. All follow from its id and its collection, so any gateway finds them. */
 import { randomBytes } from "node:crypto";
+import { quote } from "../../wording.js";
 import type { Options } from "../options/definitions.js";
 
 export interface Job {
+  /** The caller's name for it, and then `~` and its owner, so that no two callers can mean the same job. */
   id: string;
   /** The name that the user gave. */
   target: string;
@@ -13,10 +15,21 @@ export interface Job {
 /** The aliases of a staging collection that say how far its job is. */
 export type Mark = "open" | "committing" | "aborted";
 
-const JOB_NAME = /^(.+)\.qf-([\w-]{1,64})(?:\.(open|committing|aborted|ended))?$/s;
+const JOB_NAME = /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|committing|aborted|ended))?$/s;
 
-export function jobOf({ job_id, collection_name }: Options): Job {
-  return { id: job_id ?? newJobId(), target: collection_name, isShared: job_id !== undefined };
+export function jobOf({ job_id, collection_name }: Options, owner: string | undefined): Job {
+  const id = [job_id ?? newJobId(), owner].filter(Boolean).join("~");
+  return { id, target: collection_name, isShared: job_id !== undefined };
+}
+
+export function splitId({ id }: Job): { name: string; owner: string | undefined } {
+  const [name = "", owner] = id.split("~");
+  return { name, owner };
+}
+
+/** As messages name it. */
+export function quoteJob(job: Job): string {
+  return quote(splitId(job).name);
 }
 
 export function newJobId(): string {

@@ -5,10 +5,10 @@ import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
-import { listOf, quote } from "../../wording.js";
+import { listOf } from "../../wording.js";
 import { asMetadata, writeRecords } from "../collection/records.js";
 import { abortOverwrite } from "./abort.js";
-import { type Job, markName, stagingName } from "./job.js";
+import { type Job, markName, quoteJob, stagingName } from "./job.js";
 import { inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
 
 /** Qdrant's limit. */
@@ -67,7 +67,7 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
 
 export function jobEnded(job: Job, view?: JobView): GatewayError {
   const how = !view ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
-  return notNow(`The job ${quote(job.id)} ${how}, and takes no more rows. Start another.`);
+  return notNow(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
 }
 
 function hasEnded({ state }: JobView): boolean {

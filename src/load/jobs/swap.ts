@@ -7,7 +7,7 @@ import { type Collection, deleteCollection, findCollection } from "../../qdrant/
 import { quote } from "../../wording.js";
 import { releaseLease } from "../collection/leases.js";
 import { writeRecords } from "../collection/records.js";
-import { type Job, markName, parseJobName, stagingName } from "./job.js";
+import { type Job, markName, parseJobName, quoteJob, stagingName } from "./job.js";
 import { aliasesOf, inspect, isStaging, outcomeRecord, recentOutcomes } from "./state.js";
 
 /** Lets the reads that found the old collection a moment ago finish, on whichever node. */
@@ -19,7 +19,7 @@ export async function swap(client: Client, job: Job): Promise<string[]> {
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
     throw notNow(
-      `The job ${quote(job.id)} was committed and aborted at once, so both have stopped. Run it again.`,
+      `The job ${quoteJob(job)} was committed and aborted at once, so both have stopped. Run it again.`,
     );
   }
   const replaced = await takeName(client, job, view.target).catch(async (error) => {

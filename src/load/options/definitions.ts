@@ -2,6 +2,7 @@
 import { MiB } from "../../limits.js";
 import {
   flag,
+  forClient,
   ignored,
   indexes,
   jobId,
@@ -188,12 +189,48 @@ export const OPTION_GROUPS = {
     timeout: { kind: seconds(0.001, 86_400), default: 60, about: "How long one request may take." },
     retries: {
       kind: wholeNumber(0, MAX_INT32),
-      about: "How often a request is sent again after a transient fault. Unset: for two minutes.",
+      about: "How often a request is sent again after a transient fault. Unset: `retry_timeout` decides.",
+    },
+    retry_timeout: {
+      kind: seconds(0, 86_400),
+      about:
+        "How long a request is sent again, if `retries` is unset. Unset: two minutes, or three seconds for each " +
+        "node of a Qdrant that has never answered the gateway.",
     },
     retry_backoff: {
       kind: seconds(0, 3600),
       default: 0.25,
       about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
+    },
+  },
+  "The Python client": {
+    flight_url: {
+      kind: forClient,
+      about: "The gateway, or several to fail over among. Unset: a private one, for `qdrant_url`.",
+    },
+    flight_token: { kind: forClient, about: "A bearer token to [sign in](security.md) with." },
+    flight_user: { kind: forClient, about: "A user to sign in as." },
+    flight_password: { kind: forClient, about: "That user's password." },
+    flight_ca: {
+      kind: forClient,
+      about: "The authority of the gateway's certificate, as PEM text or a file.",
+    },
+    flight_cert: { kind: forClient, about: "The client's certificate, likewise." },
+    flight_key: { kind: forClient, about: "Its private key, likewise." },
+    qdrant_ca: {
+      kind: forClient,
+      about: "For a private gateway, the authority of Qdrant's certificate, likewise.",
+    },
+    oidc_issuer: { kind: forClient, about: "The provider to get access tokens from." },
+    oidc_client_id: { kind: forClient, about: "The client that asks it." },
+    oidc_client_secret: { kind: forClient, about: "That client's secret. Alone, it signs in as the client." },
+    oidc_username: { kind: forClient, about: "A user to get tokens for." },
+    oidc_password: { kind: forClient, about: "That user's password." },
+    oidc_refresh_token: { kind: forClient, about: "A refresh token to get them with." },
+    oidc_scope: { kind: forClient, about: "The scopes to ask for, with spaces between them." },
+    oidc_audience: {
+      kind: forClient,
+      about: "The audience to ask for, where the provider wants to be told.",
     },
   },
   Compatibility: {

@@ -18,6 +18,12 @@ export const text: Kind<string> = { expected: "text", schema: name };
 
 export const ignored: Kind<unknown> = { expected: "anything", schema: z.unknown() };
 
+/** The client has used it, and the gateway only knows its name. */
+export const forClient: Kind<undefined> = {
+  expected: "text",
+  schema: z.unknown().transform(() => undefined),
+};
+
 /** It becomes a header, so nothing but visible ASCII will do. */
 export const secret: Kind<string> = { expected: "printable ASCII text", schema: trimmed.regex(/^[ -~]*$/) };
 

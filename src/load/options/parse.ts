@@ -4,7 +4,7 @@ import { checkCombination } from "./combinations.js";
 import { type AnyOptions, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
 import { flag, type Kind, secret } from "./kinds.js";
 
-/** Keys that Spark adds to a writer's options by itself, and the one that is meant for the client. */
+/** Keys that Spark adds to a writer's options by itself. */
 const FOREIGN_KEYS = new Set([
   "path",
   "paths",
@@ -12,7 +12,6 @@ const FOREIGN_KEYS = new Set([
   "queryname",
   "__partition_columns",
   "__clustering_columns",
-  "flight_url",
 ]);
 
 const MAX_WARNINGS = 20;

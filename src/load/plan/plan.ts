@@ -18,6 +18,7 @@ export interface Plan {
   readonly mapping: PointMapping;
   /** Every point goes to each of these, unless a column gives its key. */
   readonly shardKeys: (ShardKey | undefined)[];
+  /** They shrink if Qdrant finds a request too large. */
   readonly requestLimits: RequestLimits;
   readonly warnings: string[];
 }
@@ -35,6 +36,8 @@ export function planLoad(options: Options, fields: Field[], collection: Collecti
       points: Math.min(
         options.batch_size ?? DEFAULT_POINTS_PER_REQUEST,
         strictLimit(collection, "upsertMaxBatchsize"),
+        // Several lanes draw on that budget, and a request waits until all of its points are covered.
+        Math.ceil(strictLimit(collection, "writeRateLimit") / 8),
         readsPoints ? strictLimit(collection, "maxQueryLimit") : Infinity,
       ),
       bytes: options.batch_bytes ?? DEFAULT_BYTES_PER_REQUEST,

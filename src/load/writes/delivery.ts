@@ -2,13 +2,15 @@ import { invalid } from "../../errors.js";
 import { countOf, type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
 import type { BadRow } from "../../points/point.js";
 import { pointValues } from "../../points/rejected/point-values.js";
+import type { Address } from "../../points/runs.js";
 import { idOf, openPoint } from "../../points/stored/point.js";
 import { QdrantError } from "../../qdrant/call-error.js";
 import type { Client } from "../../qdrant/client.js";
-import type { Call } from "../../qdrant/cluster.js";
+import type { Call, Route } from "../../qdrant/cluster.js";
 import type { Collection } from "../../qdrant/collections.js";
+import type { Routes } from "../../qdrant/routes.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
-import { barrier, type Destination } from "../../qdrant/writes.js";
+import { barrier, type WriteTarget } from "../../qdrant/writes.js";
 import { mayCreate } from "../collection/design.js";
 import type { Options } from "../options/definitions.js";
 import type { Plan } from "../plan/plan.js";
@@ -36,6 +38,7 @@ export class Delivery {
     private readonly options: Options,
     private readonly plan: Plan,
     private readonly collection: Collection,
+    private readonly routes: Routes,
     private readonly rejects: Rejects,
   ) {
     this.#write = chooseWrite(options, plan.mapping);
@@ -44,7 +47,7 @@ export class Delivery {
   }
 
   /** Says whether the points' memory may be written over: an abandoned attempt may still be reading it. */
-  async deliver(key: ShardKey | undefined, points: EncodedPoints[]): Promise<boolean> {
+  async deliver({ key, shard, lane }: Address, points: EncodedPoints[]): Promise<boolean> {
     if (key !== undefined && !(await this.#keys.exists(key))) {
       await this.#rejectKey(key, points);
       return true;
@@ -52,19 +55,21 @@ export class Delivery {
     if (this.options.dry_run) return true;
 
     let isReusable = true;
-    const send = async <Result>(call: Call<Result>) => {
-      const wasReusable = isReusable;
-      isReusable = false;
-      const { result, attempts } = await this.client.call(call);
-      isReusable = wasReusable && attempts === 1;
-      return result;
-    };
+    const sendTo =
+      (route: Route) =>
+      async <Result>(call: Call<Result>) => {
+        const wasReusable = isReusable;
+        isReusable = false;
+        const { result, attempts } = await this.client.call(call, route);
+        isReusable = wasReusable && attempts === 1;
+        return result;
+      };
     let accepted = points;
     try {
       for (const shardKey of key === undefined ? this.plan.shardKeys : [key]) {
         this.#keysWritten.add(shardKey);
-        if (accepted.length > 0)
-          accepted = await this.#writeOrSplit(accepted, { destination: this.#to(shardKey), send });
+        const channel = { target: this.#to(shardKey), send: sendTo(this.routes.to(shardKey, shard, lane)) };
+        if (accepted.length > 0) accepted = await this.#writeOrSplit(accepted, channel);
       }
     } catch (error) {
       this.unconfirmed += countOf(accepted);
@@ -77,7 +82,8 @@ export class Delivery {
   /** Returns when every delivered point can be found. */
   async finish(): Promise<void> {
     if (this.options.wait) return;
-    for (const key of this.#keysWritten) await this.client.call(barrier(this.#to(key)));
+    for (const key of this.#keysWritten)
+      await this.client.call(barrier(this.#to(key)), this.routes.to(key, undefined));
   }
 
   /** Gives the points that Qdrant took. A refused request is halved until the row at fault is alone. */
@@ -87,12 +93,16 @@ export class Delivery {
       refusals = await this.#write(points, channel);
       this.#refusalsInARow = 0;
     } catch (error) {
-      if (!(error instanceof QdrantError && error.lastAttempt.traits.isOfContent)) throw error;
+      if (!(error instanceof QdrantError)) throw error;
+      const { isOfContent, isTooLarge } = error.lastAttempt.traits;
       const singles = oneByOne(points);
-      if (singles.length > 1) {
+      if (singles.length > 1 && (isOfContent || isTooLarge)) {
+        const { requestLimits } = this.plan;
+        if (isTooLarge) requestLimits.points = Math.min(requestLimits.points, singles.length >> 1);
         const first = await this.#writeOrSplit(singles.splice(0, singles.length >> 1), channel);
         return [...first, ...(await this.#writeOrSplit(singles, channel))];
       }
+      if (!isOfContent) throw error;
       if (++this.#refusalsInARow >= MAX_REFUSALS_IN_A_ROW) {
         throw invalid(
           `${error.message} It refused ${MAX_REFUSALS_IN_A_ROW} rows in a row, so the rest were not tried.`,
@@ -102,7 +112,7 @@ export class Delivery {
     }
     if (refusals.length === 0) return points;
 
-    await this.rejects.add(refusals.map((refusal) => this.#badRow(refusal, channel.destination.shardKey)));
+    await this.rejects.add(refusals.map((refusal) => this.#badRow(refusal, channel.target.shardKey)));
     const refused = new Set(refusals.map(({ of }) => of.rows[0]));
     return oneByOne(points).filter(({ rows }) => !refused.has(rows[0]));
   }
@@ -125,7 +135,7 @@ export class Delivery {
     };
   }
 
-  #to(shardKey: ShardKey | undefined): Destination {
+  #to(shardKey: ShardKey | undefined): WriteTarget {
     const { ordering, wait } = this.options;
     return { collection: this.collection.name, shardKey, ordering, wait };
   }

@@ -5,25 +5,23 @@ import { type MergeRules, merge } from "../../points/stored/merge.js";
 import { encodePoint, encodeVectors, type Point } from "../../points/stored/point.js";
 import { entriesOf, isNull, isSameValue, type Members } from "../../points/stored/values.js";
 import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
-import { type Channel, fetch, inRounds, type Opened, openAll, type Write } from "./write.js";
+import { type Channel, inRounds, openAll, readStored, type SinglePoint, type Write } from "./write.js";
 
 /** Qdrant's paths cannot name any other key. */
 const NAMEABLE_KEY = /^[^"\\]+$/;
 
 export function update(mapping: PointMapping, rules: MergeRules): Write {
   /** Inserts the ids that are new. Gives the stored points that remain to be changed. */
-  async function insertNew(round: Opened[], channel: Channel): Promise<Map<string, Point>> {
-    const stored = await fetch(round, channel, { withVectors: false });
+  async function insertNew(round: SinglePoint[], channel: Channel): Promise<Map<string, Point>> {
+    const stored = await readStored(round, channel, { withVectors: false });
     const added = round
       .filter(({ point }) => !stored.has(point.identity))
       .map(({ point }) => ({ point: { ...point, payload: merge(new Map(), point.payload, rules) } }));
     if (added.length === 0) return stored;
 
-    await channel.send(
-      insert(channel.destination, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]),
-    );
+    await channel.send(insert(channel.target, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]));
     // Another writer may have been first, and then the insert did nothing.
-    const found = await fetch(added, channel, { withVectors: true });
+    const found = await readStored(added, channel, { withVectors: true });
     for (const { point } of added) {
       const rival = found.get(point.identity);
       if (rival && findDifference(point, rival, mapping)) stored.set(point.identity, rival);
@@ -31,9 +29,9 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
     return stored;
   }
 
-  return async (points, { destination, send }) => {
+  return async (points, { target, send }) => {
     // Each round reads what the last has left, so it ends on a wait in any case.
-    const channel = { destination: { ...destination, wait: true }, send };
+    const channel = { target: { ...target, wait: true }, send };
     for (const round of inRounds(openAll(points))) {
       const stored = await insertNew(round, channel);
       const changed = round.map(({ point }) => point).filter(({ identity }) => stored.has(identity));
@@ -44,8 +42,8 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
         ),
       ];
       if (operations.length === 0) continue;
-      await send(updateBatch(destination, operations));
-      if (!destination.wait) await send(barrier(destination));
+      await send(updateBatch(target, operations));
+      if (!target.wait) await send(barrier(target));
     }
     return [];
   };

@@ -4,15 +4,15 @@ import type { PointMapping } from "../../points/mapping.js";
 import { findDifference } from "../../points/stored/compare.js";
 import { openPoint, openRetrieved, type Point } from "../../points/stored/point.js";
 import type { Call } from "../../qdrant/cluster.js";
-import { type Destination, deleteIds, insert, retrieve, upsert } from "../../qdrant/writes.js";
+import { deleteIds, insert, retrieve, upsert, type WriteTarget } from "../../qdrant/writes.js";
 
 export interface Channel {
-  destination: Destination;
+  target: WriteTarget;
   send<Result>(call: Call<Result>): Promise<Result>;
 }
 
 /** A single point, encoded and taken apart. */
-export interface Opened extends EncodedPoints {
+export interface SinglePoint extends EncodedPoints {
   point: Point;
 }
 
@@ -25,19 +25,19 @@ export interface Refusal {
 /** Gives the points that it left out. */
 export type Write = (points: EncodedPoints[], channel: Channel) => Promise<Refusal[]>;
 
-export const replace: Write = async (points, { destination, send }) => {
-  await send(upsert(destination, points.map(bytesOf)));
+export const replace: Write = async (points, { target, send }) => {
+  await send(upsert(target, points.map(bytesOf)));
   return [];
 };
 
-export const ignore: Write = async (points, { destination, send }) => {
+export const ignore: Write = async (points, { target, send }) => {
   const [firsts = []] = inRounds(openAll(points));
-  await send(insert(destination, firsts.map(bytesOf)));
+  await send(insert(target, firsts.map(bytesOf)));
   return [];
 };
 
-export const remove: Write = async (points, { destination, send }) => {
-  await send(deleteIds(destination, idsOf(openAll(points))));
+export const remove: Write = async (points, { target, send }) => {
+  await send(deleteIds(target, idsOf(openAll(points))));
   return [];
 };
 
@@ -46,8 +46,8 @@ export function refuseConflicts(mapping: PointMapping): Write {
   return async (points, channel) => {
     const opened = openAll(points);
     const [firsts = []] = inRounds(opened);
-    await channel.send(insert({ ...channel.destination, wait: true }, firsts.map(bytesOf)));
-    const stored = await fetch(firsts, channel, { withVectors: true });
+    await channel.send(insert({ ...channel.target, wait: true }, firsts.map(bytesOf)));
+    const stored = await readStored(firsts, channel, { withVectors: true });
 
     return opened.flatMap((each) => {
       const rival = stored.get(each.point.identity);
@@ -61,14 +61,14 @@ export function refuseConflicts(mapping: PointMapping): Write {
   };
 }
 
-export function openAll(points: EncodedPoints[]): Opened[] {
+export function openAll(points: EncodedPoints[]): SinglePoint[] {
   return oneByOne(points).map((single) => ({ ...single, point: openPoint(single) }));
 }
 
 /** The n-th round has the n-th point of each id. Qdrant would take the last of them within one request. */
-export function inRounds(points: Opened[]): Opened[][] {
+export function inRounds(points: SinglePoint[]): SinglePoint[][] {
   const seen = new Map<string, number>();
-  const rounds: Opened[][] = [];
+  const rounds: SinglePoint[][] = [];
   for (const each of points) {
     const round = seen.get(each.point.identity) ?? 0;
     seen.set(each.point.identity, round + 1);
@@ -79,12 +79,12 @@ export function inRounds(points: Opened[]): Opened[][] {
 }
 
 /** The stored points with these ids, by identity. */
-export async function fetch(
+export async function readStored(
   points: { point: Point }[],
-  { destination, send }: Channel,
+  { target, send }: Channel,
   { withVectors }: { withVectors: boolean },
 ) {
-  return openRetrieved(await send(retrieve(destination, idsOf(points), withVectors)));
+  return openRetrieved(await send(retrieve(target, idsOf(points), withVectors)));
 }
 
 function idsOf(points: { point: Point }[]): Uint8Array[] {

@@ -1,6 +1,9 @@
 import type { ProtoWriter } from "../proto-writer.js";
 import { POINT, POINT_ID } from "../tags.js";
 import { printUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../uuid-text.js";
+import { sipHashHigh } from "./siphash.js";
+
+const hashed = new Int32Array(8);
 
 /** The id of the row being encoded. One instance is overwritten row after row. */
 export class PointId {
@@ -30,6 +33,16 @@ export class PointId {
     let hash = 0;
     for (let i = 0; i < UUID_BYTES; i += 4) hash = mix(hash ^ this.uuid.readInt32LE(i));
     return hash;
+  }
+
+  /** Where Qdrant's ring has the id. It hashes the number of the id's kind, and a UUID's length too. */
+  ringHash(): number {
+    hashed[0] = this.isUuid ? 1 : 0;
+    hashed[2] = this.isUuid ? UUID_BYTES : this.#low;
+    hashed[3] = this.isUuid ? 0 : this.#high;
+    if (!this.isUuid) return sipHashHigh(hashed, 4);
+    for (let i = 0; i < 4; i++) hashed[4 + i] = this.uuid.readInt32LE(i * 4);
+    return sipHashHigh(hashed, 8);
   }
 
   write(out: ProtoWriter): void {

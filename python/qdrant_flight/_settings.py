@@ -1,0 +1,70 @@
+"""The options that say which gateway to call, and how. They never reach it."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._options import Options, take
+
+Settings = dict[str, str]
+
+_PEM_KEYS = ("flight_ca", "flight_cert", "flight_key", "qdrant_ca")
+_OIDC_KEYS = (
+    "issuer",
+    "client_id",
+    "client_secret",
+    "username",
+    "password",
+    "refresh_token",
+    "scope",
+    "audience",
+)
+_KEYS = (
+    "flight_url",
+    "flight_token",
+    "flight_user",
+    "flight_password",
+    *_PEM_KEYS,
+    *(f"oidc_{key}" for key in _OIDC_KEYS),
+)
+
+
+def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
+    """The settings, from the options or else from variables, and the options that are the gateway's."""
+    settings, others = {}, dict(options)
+    for key in _KEYS:
+        value, others = take(others, key)
+        if isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
+        text = value.decode() if isinstance(value, bytes) else "" if value is None else str(value)
+        if text := text.strip() or os.environ.get(_variable_for(key), "").strip():
+            settings[key] = text
+    return settings, others
+
+
+def portable(options: Options) -> dict[str, Any]:
+    """With this machine's variables and files taken in, for tasks that run on other machines."""
+    settings, others = split_settings(options)
+    for key in settings.keys() & _PEM_KEYS:
+        # A file that is not here may be there.
+        with suppress(QdrantFlightError):
+            settings[key] = read_pem(settings, key) or ""
+    return others | settings
+
+
+def read_pem(settings: Settings, key: str) -> str | None:
+    """The setting is the text itself, or a file's path. Errors repeat neither, since it may be a key."""
+    if key not in settings or "-----BEGIN " in settings[key]:
+        return settings.get(key)
+    try:
+        return Path(settings[key]).read_text()
+    except (OSError, ValueError):
+        raise QdrantFlightError(
+            f"Option {key}: expected PEM text, or a file of it that can be read."
+        ) from None
+
+
+def _variable_for(key: str) -> str:
+    return f"QDRANT_FLIGHT_{key.removeprefix('flight_').upper()}"

@@ -1,0 +1,43 @@
+/** Names with passwords, and the token that Flight's handshake trades them for. Any gateway with the same users takes it. */
+import { hash } from "node:crypto";
+import { jwtVerify, SignJWT } from "jose";
+import { isSameSecret, unauthenticated } from "./caller.js";
+
+export const SESSION_PREFIX = "session.";
+const SESSION_LIFE = "24h";
+
+export class Users {
+  readonly #signingKey: Uint8Array;
+
+  constructor(private readonly passwords: Map<string, string>) {
+    // Changing any password ends every session.
+    this.#signingKey = hash("sha256", JSON.stringify([...passwords].sort()), "buffer");
+  }
+
+  check(name: string, password: string): void {
+    const known = this.passwords.get(name);
+    if (!isSameSecret(password, known ?? "") || known === undefined) {
+      throw unauthenticated("The user name or the password is wrong.");
+    }
+  }
+
+  async startSession(name: string): Promise<string> {
+    const claims = new SignJWT()
+      .setProtectedHeader({ alg: "HS256" })
+      .setSubject(name)
+      .setExpirationTime(SESSION_LIFE);
+    return SESSION_PREFIX + (await claims.sign(this.#signingKey));
+  }
+
+  async nameIn(session: string): Promise<string> {
+    const token = session.slice(SESSION_PREFIX.length);
+    const verified = await jwtVerify(token, this.#signingKey, { algorithms: ["HS256"] }).catch(
+      () => undefined,
+    );
+    const name = verified?.payload.sub;
+    // Without users, the signing key is no secret.
+    if (name === undefined || !this.passwords.has(name))
+      throw unauthenticated("The session has ended. Sign in again.");
+    return name;
+  }
+}

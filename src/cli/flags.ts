@@ -1,0 +1,99 @@
+import { availableParallelism } from "node:os";
+import { type Command, Option } from "commander";
+import { MiB } from "../limits.js";
+import type { Address, Endpoint } from "../listen.js";
+import { names } from "../load/options/kinds.js";
+import {
+  parseAddress,
+  parseCount,
+  parseEndpoint,
+  parseProviderUrl,
+  parseSeconds,
+  parseSize,
+} from "./flag-values.js";
+import { SECRETS_HELP } from "./secrets.js";
+
+/** Times are in seconds. */
+export interface Flags {
+  listen: Endpoint;
+  statusListen?: Address;
+  qdrantUrl?: string[];
+  qdrantCa?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  tlsClientCa?: string;
+  oidcIssuer?: string;
+  oidcAudience?: string;
+  oidcJwksUrl?: string;
+  workers: number;
+  memory: number;
+  maxStreams: number;
+  idleTimeout: number;
+  drainTimeout: number;
+  exitWhenIdle?: number;
+  logLevel: string;
+  local?: boolean;
+  localDir: string;
+  localListen?: Address;
+}
+
+/** Past this, the main thread's transport is the bound. */
+const MAX_DEFAULT_WORKERS = 4;
+
+export function addServeFlags(command: Command): Command {
+  function add<Value>(flags: string, about: string, parse?: (text: string, earlier: Value) => Value): Option {
+    const option = new Option(flags, about);
+    return (parse ? option.argParser(parse) : option).env(variableFor(option.name()));
+  }
+  const addUrls = (urls: string, earlier: string[] = []) => [...earlier, ...names.schema.parse(urls)];
+
+  const options = [
+    add("--listen <address>", "where to serve Arrow Flight: HOST:PORT or unix:PATH", parseEndpoint).default(
+      { host: "127.0.0.1", port: 8815 },
+      "127.0.0.1:8815",
+    ),
+    add("--status-listen <host:port>", "where to serve the status page, metrics and probes", parseAddress),
+    add("--qdrant-url <url>", "Qdrant's gRPC address; repeat it for the nodes of one cluster", addUrls),
+    add("--qdrant-ca <file>", "the authority that Qdrant's certificate is from, if a private one"),
+    add("--tls-cert <file>", "serve TLS with this certificate chain"),
+    add("--tls-key <file>", "the certificate's private key"),
+    add("--tls-client-ca <file>", "let in only callers with a certificate of this authority"),
+    add("--oidc-issuer <url>", "let callers sign in with an access token of this provider", parseProviderUrl),
+    add("--oidc-audience <name>", "the audience that such a token must name"),
+    add("--oidc-jwks-url <url>", "the provider's keys, if it does not announce them", parseProviderUrl),
+    add("--workers <count>", "threads that turn batches into points", parseCount).default(
+      Math.min(availableParallelism(), MAX_DEFAULT_WORKERS),
+    ),
+    add("--memory <size>", "the most data to hold for all streams together", parseSize).default(
+      192 * MiB,
+      "192MB",
+    ),
+    add("--max-streams <count>", "the most streams at once", parseCount).default(256),
+    add(
+      "--idle-timeout <seconds>",
+      "end a stream whose client is silent for this long",
+      parseSeconds,
+    ).default(3600),
+    // With the last words after it, within the 30 seconds that Kubernetes allows by default.
+    add("--drain-timeout <seconds>", "how long streams may go on after SIGTERM", parseSeconds).default(25),
+    add("--exit-when-idle <seconds>", "stop after this long without a client", parseSeconds),
+    add("--log-level <level>", "the least that is logged").choices(["info", "warn", "error"]).default("info"),
+    // Commander would take any value of the variable, even "false", for true.
+    new Option(
+      "--local",
+      `allow the local Qdrant when listening beyond loopback (env: ${variableFor("local")})`,
+    ),
+    add("--local-dir <dir>", "where the local Qdrant keeps its data").default("qdrant-local"),
+    add(
+      "--local-listen <host:port>",
+      "where the local Qdrant listens: 127.0.0.1:6334, or else a free port",
+      parseAddress,
+    ),
+  ];
+  for (const option of options) command.addOption(option);
+  return command.addHelpText("after", SECRETS_HELP);
+}
+
+export function variableFor(flagName: string): string {
+  return `QDRANT_FLIGHT_${flagName.toUpperCase().replaceAll("-", "_")}`;
+}

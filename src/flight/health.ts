@@ -1,0 +1,17 @@
+import { type handleUnaryCall, status } from "@grpc/grpc-js";
+import type { Gateway } from "../load/gateway.js";
+import { FLIGHT_SERVICE_NAME } from "./protocol.js";
+
+/** The server as a whole is serving while it runs, and Flight only while Qdrant answers too. Probes do not sign in. */
+export function checkHealth({
+  cluster,
+  monitor,
+}: Gateway): handleUnaryCall<{ service: string }, { status: string }> {
+  return async ({ request: { service } }, answer) => {
+    if (service !== "" && service !== FLIGHT_SERVICE_NAME) {
+      return answer({ code: status.NOT_FOUND, details: "There is no such service." });
+    }
+    const isServing = !monitor.isDraining && (service === "" || (await cluster.isReachable()));
+    return answer(null, { status: isServing ? "SERVING" : "NOT_SERVING" });
+  };
+}

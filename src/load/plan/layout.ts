@@ -1,0 +1,18 @@
+import type { Layout } from "../../points/runs.js";
+import type { Routes } from "../../qdrant/routes.js";
+import type { Plan } from "./plan.js";
+
+/** Each lane has one request in flight, and takes memory for filling the next. */
+const MIN_LANES = 4;
+const MAX_LANES = 12;
+
+export function planLayout({ shardKeys }: Plan, routes: Routes): Layout {
+  const byKey = routes.shardsByKey();
+  // A point that goes to several selected keys lies on another ring in each.
+  const selected = shardKeys.length === 1 ? byKey.get(shardKeys[0]) : undefined;
+  const shards = shardKeys.length === 0 ? byKey : new Map(selected && [[undefined, selected]]);
+
+  const mostShards = Math.max(1, ...[...shards.values()].map(({ length }) => length));
+  const lanesPerShard = Math.ceil(MIN_LANES / mostShards);
+  return { lanes: Math.min(mostShards * lanesPerShard, MAX_LANES), lanesPerShard, shards };
+}

@@ -1,0 +1,83 @@
+import type { Logger } from "pino";
+import { within } from "../within.js";
+import { CallError } from "./call-error.js";
+import { Connection } from "./connection.js";
+import { Pacer } from "./pacer.js";
+
+/** Qdrant's HTTP/2 window lets one connection carry only 1 MiB for each round trip. */
+const CONNECTIONS = 8;
+const PROBE_TIMEOUT_MS = 3000;
+const PROBE_PAUSE_MS = 1000;
+
+/** One of Qdrant's addresses. While it is down, it is probed, so that no load's request pays to find it back. */
+export class Node {
+  state: "unknown" | "up" | "down" = "unknown";
+  /** Why it is down. It comes from the transport, and holds nothing of a caller's. */
+  fault: string | undefined;
+  retries = 0;
+  readonly pacer = new Pacer();
+  readonly #connections: Connection[];
+  #probe: Promise<void> | undefined;
+  #nextProbe: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  /** `ca` replaces the system's authorities. */
+  constructor(
+    readonly url: string,
+    ca: string | undefined,
+    private readonly log: Logger,
+  ) {
+    this.#connections = Array.from({ length: CONNECTIONS }, () => new Connection(url, ca));
+  }
+
+  /** The least busy. The first of those, so that no more are opened than are needed. */
+  connection(): Connection {
+    return this.#connections.reduce((best, each) => (each.calls < best.calls ? each : best));
+  }
+
+  markUp(): void {
+    if (this.state === "down") this.log.info({ url: this.url }, "A node is back");
+    this.state = "up";
+    this.fault = undefined;
+  }
+
+  markDown({ message }: CallError): void {
+    if (this.state !== "down") this.log.warn({ url: this.url }, `A node is down: it ${message}`);
+    this.state = "down";
+    this.fault = message;
+    if (this.#isClosed) return;
+    this.#nextProbe ??= setTimeout(() => {
+      this.#nextProbe = undefined;
+      this.probe();
+    }, PROBE_PAUSE_MS).unref();
+  }
+
+  /** Brings `state` up to date. Qdrant's health check needs no key. */
+  probe(): Promise<void> {
+    this.#probe ??= this.#askForHealth().finally(() => {
+      this.#probe = undefined;
+    });
+    return this.#probe;
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    clearTimeout(this.#nextProbe);
+    for (const connection of this.#connections) connection.retire();
+  }
+
+  async #askForHealth(): Promise<void> {
+    const connection = this.connection();
+    const exchange = connection.send("/qdrant.Qdrant/HealthCheck", [], {});
+    const reply = await within(PROBE_TIMEOUT_MS, exchange.reply).catch((error: CallError) => error);
+    if (reply === undefined) {
+      connection.retire();
+      exchange.cancel();
+      this.markDown(new CallError("does not answer a health check", { code: "UNAVAILABLE" }));
+    } else if (reply instanceof CallError && (reply.isTransient || reply.traits.isOfNode)) {
+      this.markDown(reply);
+    } else {
+      this.markUp();
+    }
+  }
+}

@@ -1,0 +1,109 @@
+/** Finds how many requests a node can take at once, and shares those places among the streams that want them. */
+
+const INITIAL_LIMIT = 8;
+const MIN_LIMIT = 2;
+const MAX_LIMIT = 64;
+/** A request is late if it takes this long, and also twice as long as its stream's quickest. */
+const TOLERATED_MS = 1000;
+const AFTER_LATENESS = 0.8;
+const AFTER_OVERLOAD = 0.5;
+
+/** One stream's requests. They are alike, so their times can be compared. */
+export class Flow {
+  quickestMs = Infinity;
+}
+
+/** A fault that says nothing about the load on the node is "failed". */
+export type Outcome = "answered" | "overloaded" | "failed";
+
+export type Release = (outcome: Outcome) => void;
+
+interface Waiter {
+  flow: Flow;
+  grant(): void;
+}
+
+/** The limit grows by one for each round of timely answers, and falls by a share for a round of bad ones. */
+export class Pacer {
+  inFlight = 0;
+  #limit = INITIAL_LIMIT;
+  #cutAt = -Infinity;
+  readonly #held = new Map<Flow, number>();
+  readonly #waiting = new Set<Waiter>();
+
+  constructor(private readonly now = () => performance.now()) {}
+
+  get limit(): number {
+    return Math.floor(this.#limit);
+  }
+
+  get waiting(): number {
+    return this.#waiting.size;
+  }
+
+  async acquire(flow: Flow, signal: AbortSignal): Promise<Release> {
+    if (this.inFlight < this.limit) return this.#admit(flow);
+    signal.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      const giveUp = () => {
+        this.#waiting.delete(waiter);
+        reject(signal.reason);
+      };
+      const grant = () => {
+        signal.removeEventListener("abort", giveUp);
+        resolve(this.#admit(flow));
+      };
+      const waiter = { flow, grant };
+      signal.addEventListener("abort", giveUp, { once: true });
+      this.#waiting.add(waiter);
+    });
+  }
+
+  #admit(flow: Flow): Release {
+    const startedAt = this.now();
+    this.#count(flow, 1);
+    return (outcome) => {
+      this.#adapt(flow, outcome, startedAt);
+      this.#count(flow, -1);
+      this.#serveWaiting();
+    };
+  }
+
+  #count(flow: Flow, change: number): void {
+    this.inFlight += change;
+    const held = (this.#held.get(flow) ?? 0) + change;
+    if (held > 0) this.#held.set(flow, held);
+    else this.#held.delete(flow);
+  }
+
+  #adapt(flow: Flow, outcome: Outcome, startedAt: number): void {
+    if (outcome === "failed") return;
+    const tookMs = this.now() - startedAt;
+    const isLate = tookMs > Math.max(TOLERATED_MS, 2 * flow.quickestMs);
+    if (outcome === "answered") flow.quickestMs = Math.min(flow.quickestMs, tookMs);
+
+    if (outcome === "answered" && !isLate) {
+      // A limit that nothing presses on has not been put to the test.
+      if (this.#waiting.size > 0) this.#limit = Math.min(this.#limit + 1 / this.#limit, MAX_LIMIT);
+    } else if (startedAt >= this.#cutAt) {
+      // Requests from before the last cut say nothing about its effect.
+      this.#cutAt = this.now();
+      this.#limit = Math.max(
+        this.#limit * (outcome === "overloaded" ? AFTER_OVERLOAD : AFTER_LATENESS),
+        MIN_LIMIT,
+      );
+    }
+  }
+
+  /** The stream that holds the fewest places goes first, and of those the one that has waited longest. */
+  #serveWaiting(): void {
+    const heldBy = ({ flow }: Waiter) => this.#held.get(flow) ?? 0;
+    while (this.inFlight < this.limit && this.#waiting.size > 0) {
+      const next = [...this.#waiting].reduce((best, waiter) =>
+        heldBy(waiter) < heldBy(best) ? waiter : best,
+      );
+      this.#waiting.delete(next);
+      next.grant();
+    }
+  }
+}

@@ -1,0 +1,159 @@
+/** Knows the running and the recent streams. It samples them, so the hot path reports nothing. */
+import { performance } from "node:perf_hooks";
+import type { Party, StreamView } from "./snapshot.js";
+
+const SAMPLE_MS = 100;
+const SECONDS_KEPT = 300;
+const STREAMS_KEPT = 50;
+const REJECTS_KEPT = 5;
+/** Each sample counts this much less than the next, so that the last few seconds show. */
+const FADING = 0.97;
+/** Above this the main thread is too busy to read what clients have sent. */
+const BUSY_SHARE = 0.9;
+
+export interface Progress {
+  rowsReceived: number;
+  /** Written to Qdrant, or read from it. */
+  rows: number;
+  rowsRejected: number;
+  rejects: StreamView["rejects"];
+  retries: number;
+  /** Memory is short because of whatever the other streams wait for. */
+  waitingOn: Party | "memory";
+}
+
+export type Identity = Pick<StreamView, "collection" | "kind" | "caller"> & { owner: string | undefined };
+
+interface Entry {
+  identity: Identity;
+  startedAt: number;
+  progress(): Progress;
+  counted: Pick<Progress, "rowsReceived" | "rows" | "rowsRejected">;
+  lately: Record<Party, number>;
+  overall: Record<Party, number>;
+}
+
+export class Monitor {
+  isDraining = false;
+  readonly totals = { received: 0, written: 0, read: 0, rejected: 0, succeeded: 0, failed: 0 };
+  readonly secondsWaited = byParty();
+  readonly #running = new Map<number, Entry>();
+  readonly #recent: { owner: string | undefined; view: StreamView }[] = [];
+  readonly #rowsBySecond = new Map<number, number>();
+  #lastId = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #loopUse = performance.eventLoopUtilization();
+
+  get runningCount(): number {
+    return this.#running.size;
+  }
+
+  /** Call `end` once, with the error if it failed. */
+  track(identity: Identity, progress: () => Progress): { id: number; end(error?: string): void } {
+    const id = ++this.#lastId;
+    const counted = { rowsReceived: 0, rows: 0, rowsRejected: 0 };
+    const entry = {
+      identity,
+      progress,
+      counted,
+      startedAt: Date.now(),
+      lately: byParty(),
+      overall: byParty(),
+    };
+    this.#running.set(id, entry);
+    this.#timer ??= setInterval(() => this.#sample(), SAMPLE_MS).unref();
+    return { id, end: (error) => this.#end(id, entry, error) };
+  }
+
+  /** Those that run first, then the newest. */
+  streams(isShown: (owner: string | undefined) => boolean): StreamView[] {
+    const running = [...this.#running].map(([id, entry]) => ({
+      ...entry.identity,
+      view: toView(id, entry, entry.lately),
+    }));
+    return [...running, ...this.#recent].filter(({ owner }) => isShown(owner)).map(({ view }) => view);
+  }
+
+  /** Up to the last whole second. */
+  rowsPerSecond(): number[] {
+    const first = currentSecond() - SECONDS_KEPT;
+    return Array.from({ length: SECONDS_KEPT }, (_, offset) => this.#rowsBySecond.get(first + offset) ?? 0);
+  }
+
+  #end(id: number, entry: Entry, error: string | undefined): void {
+    this.#count(entry, entry.progress());
+    const state = error === undefined ? "succeeded" : "failed";
+    this.totals[state]++;
+    this.#running.delete(id);
+    this.#recent.unshift({
+      owner: entry.identity.owner,
+      view: { ...toView(id, entry, entry.overall), state, error },
+    });
+    this.#recent.splice(STREAMS_KEPT);
+    if (this.#running.size > 0) return;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #sample(): void {
+    const isBusy = performance.eventLoopUtilization(this.#loopUse).utilization > BUSY_SHARE;
+    this.#loopUse = performance.eventLoopUtilization();
+    const samples = [...this.#running.values()].map((entry) => ({ entry, progress: entry.progress() }));
+    const memoryIsHeldBy = samples.some(({ progress }) => progress.waitingOn === "qdrant")
+      ? "qdrant"
+      : "gateway";
+
+    for (const { entry, progress } of samples) {
+      this.#count(entry, progress);
+      const { waitingOn } = progress;
+      const party =
+        waitingOn === "memory" ? memoryIsHeldBy : waitingOn === "client" && isBusy ? "gateway" : waitingOn;
+      for (const each of Object.keys(entry.lately) as Party[]) entry.lately[each] *= FADING;
+      entry.lately[party]++;
+      entry.overall[party]++;
+      this.secondsWaited[party] += SAMPLE_MS / 1000;
+    }
+  }
+
+  #count(entry: Entry, progress: Progress): void {
+    const { counted, identity } = entry;
+    const rows = progress.rows - counted.rows;
+    this.totals[identity.kind === "read" ? "read" : "written"] += rows;
+    this.totals.received += progress.rowsReceived - counted.rowsReceived;
+    this.totals.rejected += progress.rowsRejected - counted.rowsRejected;
+    entry.counted = progress;
+
+    const second = currentSecond();
+    this.#rowsBySecond.set(second, (this.#rowsBySecond.get(second) ?? 0) + rows);
+    for (const earlier of this.#rowsBySecond.keys()) {
+      if (earlier >= second - SECONDS_KEPT) break;
+      this.#rowsBySecond.delete(earlier);
+    }
+  }
+}
+
+function toView(
+  id: number,
+  { identity, startedAt, progress }: Entry,
+  waited: Record<Party, number>,
+): StreamView {
+  const { collection, kind, caller } = identity;
+  const { rows, rowsRejected, rejects, retries } = progress();
+  const sum = waited.client + waited.gateway + waited.qdrant || 1;
+  return {
+    ...{ id, collection, kind, caller, startedAt, rows, rowsRejected, retries },
+    state: "running",
+    error: undefined,
+    seconds: (Date.now() - startedAt) / 1000,
+    rejects: rejects.slice(0, REJECTS_KEPT),
+    waiting: { client: waited.client / sum, gateway: waited.gateway / sum, qdrant: waited.qdrant / sum },
+  };
+}
+
+function byParty(): Record<Party, number> {
+  return { client: 0, gateway: 0, qdrant: 0 };
+}
+
+function currentSecond(): number {
+  return Math.floor(Date.now() / 1000);
+}

@@ -1,0 +1,124 @@
+import { readFileSync } from "node:fs";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import type { TLSSocket } from "node:tls";
+import type { Access } from "../auth/access.js";
+import { type Caller, ownerOf, unauthenticated } from "../auth/caller.js";
+import type { Tls } from "../auth/tls.js";
+import { toGatewayError } from "../errors.js";
+import { type Address, listen } from "../listen.js";
+import type { Cluster } from "../qdrant/cluster.js";
+import { isLoopback } from "../qdrant/url.js";
+import { createMetrics } from "./metrics.js";
+import type { Monitor } from "./monitor.js";
+import type { Snapshot } from "./snapshot.js";
+
+/** Keeps the nodes' states fresh while no load calls them. */
+const PROBE_MS = 5000;
+
+const FILES = {
+  "/": ["../../../page/index.html", "text/html"],
+  "/style.css": ["../../../page/style.css", "text/css"],
+  "/main.js": ["../../page/main.js", "text/javascript"],
+  "/chart.js": ["../../page/chart.js", "text/javascript"],
+  "/format.js": ["../../page/format.js", "text/javascript"],
+} as const;
+
+const HEADERS = {
+  "cache-control": "no-store",
+  "content-security-policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+  "x-content-type-options": "nosniff",
+};
+
+export interface StatusSources {
+  monitor: Monitor;
+  cluster: Cluster;
+  access: Access;
+  gatewayKey: string | undefined;
+  tls: Tls | undefined;
+  memory(): { held: number; budget: number };
+}
+
+type Reply = [status: number, type: string, body: string];
+
+export async function startStatusServer(
+  address: Address,
+  sources: StatusSources,
+): Promise<{ url: string; close(): void }> {
+  const { monitor, cluster, access, tls } = sources;
+  const shared = () => ({
+    nodes: cluster.nodes.map(({ url, state, fault, retries, pacer }) => {
+      return { url, state, fault, retries, inFlight: pacer.inFlight, limit: pacer.limit };
+    }),
+    memory: { ...sources.memory(), resident: process.memoryUsage.rss() },
+  });
+  const metrics = createMetrics(monitor, shared);
+
+  async function snapshotFor(caller: Caller): Promise<Snapshot> {
+    // Those who sign in share the gateway's rights. A Qdrant key vouches only for its own streams.
+    const own = await ownerOf(caller);
+    const streams = monitor.streams((owner) => caller.name !== undefined || owner === own);
+    return { ...shared(), streams, isDraining: monitor.isDraining, rowsPerSecond: monitor.rowsPerSecond() };
+  }
+
+  async function route(request: IncomingMessage): Promise<Reply> {
+    const [path = ""] = (request.url ?? "").split("?");
+    if (request.method !== "GET" && request.method !== "HEAD") return text(405, "Only GET is served.");
+    if (path === "/healthz") return text(200, "alive");
+    if (path === "/readyz") {
+      if (monitor.isDraining) return text(503, "stopping");
+      return (await cluster.isReachable()) ? text(200, "ready") : text(503, "Qdrant does not answer");
+    }
+
+    if (tls?.clientCa && !(request.socket as TLSSocket).authorized)
+      throw unauthenticated("A client certificate is needed.");
+    const caller = await access.admitViewer(request.headers, sources.gatewayKey);
+    // A web page can have its own name point at loopback, and would then be let in as if it were local.
+    const host = (request.headers.host ?? "").replace(/:\d+$/, "");
+    if (!caller.name && !caller.apiKey && isLoopback(address.host) && !isLoopback(host))
+      return text(403, "Call this address by a loopback name.");
+
+    if (path === "/metrics") return [200, "text/plain; version=0.0.4", await metrics.metrics()];
+    if (path === "/status.json") return [200, "application/json", JSON.stringify(await snapshotFor(caller))];
+    if (!Object.hasOwn(FILES, path)) return text(404, "There is no such page.");
+    const [file, type] = FILES[path as keyof typeof FILES];
+    return [200, type, readFileSync(new URL(file, import.meta.url), "utf8")];
+  }
+
+  async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const [status, type, body] = await route(request).catch(refusal);
+    const challenge = status === 401 && {
+      "www-authenticate": 'Basic realm="qdrant-flight", charset="UTF-8"',
+    };
+    response
+      .writeHead(status, { ...HEADERS, ...challenge, "content-type": `${type}; charset=utf-8` })
+      .end(body);
+  }
+
+  // A certificate is asked for but not insisted on, since probes have none.
+  const secure = tls && {
+    ...tls,
+    ca: tls.clientCa,
+    requestCert: tls.clientCa !== undefined,
+    rejectUnauthorized: false,
+  };
+  const server = secure ? createSecureServer(secure, respond) : createServer(respond);
+  const url = `${tls ? "https" : "http"}://${address.host}:${await listen(server, address)}`;
+  cluster.isReachable();
+  const prober = setInterval(() => cluster.isReachable(), PROBE_MS).unref();
+
+  function close(): void {
+    clearInterval(prober);
+    server.close().closeAllConnections();
+  }
+  return { url, close };
+}
+
+function text(status: number, body: string): Reply {
+  return [status, "text/plain", `${body}\n`];
+}
+
+function refusal(thrown: unknown): Reply {
+  const { code, message } = toGatewayError(thrown);
+  return text(code === "UNAUTHENTICATED" ? 401 : code === "UNAVAILABLE" ? 503 : 500, message);
+}

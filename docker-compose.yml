@@ -1,4 +1,4 @@
-# The gateway in front of a Qdrant server. Neither checks its callers, so both are published on loopback only.
+# The gateway in front of a Qdrant server. Neither is set to check its callers, so both are published on loopback only.
 services:
   qdrant:
     image: qdrant/qdrant:v1.18.3

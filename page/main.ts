@@ -50,7 +50,7 @@ function draw({ isDraining, streams, nodes, rowsPerSecond, memory }: Snapshot): 
 
 function streamRows(stream: StreamView): HTMLElement[] {
   const { collection, kind, caller, state, error, startedAt, seconds, rows, rowsRejected, retries } = stream;
-  const about = [kind, caller, new Date(startedAt).toLocaleTimeString()].filter(Boolean).join(" · ");
+  const about = [kind, caller, new Date(startedAt).toLocaleTimeString("en-GB")].filter(Boolean).join(" · ");
   const rejects = stream.rejects.map(
     ({ row, column, reason }) => `Row ${row}${column === null ? "" : `, column "${column}"`}: ${reason}`,
   );

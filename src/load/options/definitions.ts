@@ -208,7 +208,7 @@ export const OPTION_GROUPS = {
       kind: forClient,
       about: "The gateway, or several to fail over among. Unset: a private one, for `qdrant_url`.",
     },
-    flight_token: { kind: forClient, about: "A bearer token to [sign in](security.md) with." },
+    flight_token: { kind: forClient, about: "A bearer token to [sign in](running.md#security) with." },
     flight_user: { kind: forClient, about: "A user to sign in as." },
     flight_password: { kind: forClient, about: "That user's password." },
     flight_ca: {

@@ -27,6 +27,8 @@ MEMORY_STREAMS = 8
 MANY_STREAMS = 64
 MEMORY_BATCHES = 25
 SLOW_SINK_MS = 250
+# What the docs tell operators to allow.
+BUDGET_MB, PROCESS_MB, STREAM_MB = 192 * 1.048576, 220, 4 * 1.048576
 
 
 @dataclass
@@ -123,8 +125,11 @@ def measure_memory() -> None:
         print(f"  peak resident at {rows:>9,} rows {peaks[-1]:>6.0f} MB")
     print(f"  ratio {peaks[1] / peaks[0]:.2f}")
     with start_rig(SLOW_SINK_MS) as rig:
-        rows = load(rig, MANY_STREAMS, MEMORY_BATCHES)
-        print(f"  peak resident with {MANY_STREAMS} streams, {rows:,} rows {rig.peak_resident_mb():>6.0f} MB")
+        load(rig, MANY_STREAMS, MEMORY_BATCHES)
+        peak, bound = rig.peak_resident_mb(), BUDGET_MB + PROCESS_MB + MANY_STREAMS * STREAM_MB
+    print(
+        f"  peak resident with {MANY_STREAMS} streams {peak:>9.0f} MB, {peak / bound:.2f} of the stated bound"
+    )
 
 
 if __name__ == "__main__":

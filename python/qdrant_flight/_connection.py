@@ -41,19 +41,22 @@ def call_gateway(
     options: Options, call: Callable[[Connection], Result], may_repeat: Callable[[], bool] = lambda: True
 ) -> Result:
     """After a fault that may pass, the call moves on to the next gateway, and tries each once."""
-    *firsts, last = gateways_for(options)
-    for location in firsts:
+    errors: list[QdrantFlightError] = []
+    for location in gateways_for(options):
+        if errors:
+            log.warning("Moving on to another gateway. %s", errors[-1])
         try:
             connection = connect(location, options)
             with connection.client:
                 return call(connection)
         except QdrantFlightError as error:
+            errors.append(error)
             if not (error.retryable and may_repeat()):
-                raise
-            log.warning("Moving on to another gateway. %s", error)
-    connection = connect(last, options)
-    with connection.client:
-        return call(connection)
+                break
+    if len(errors) == 1:
+        raise errors[0]
+    # An earlier one may hold the real cause, and the count of rows that were written.
+    raise QdrantFlightError(" Before that: ".join(map(str, reversed(errors))), errors[-1].retryable)
 
 
 def gateways_for(options: Options) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import quote_plus, urlencode, urlsplit
-from urllib.request import HTTPRedirectHandler, Request, build_opener
+from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._settings import Settings
@@ -94,9 +94,11 @@ def _ask(
 ) -> dict[str, Any]:
     if not _is_safe(url):
         raise QdrantFlightError("Option oidc_issuer: a provider is called by https, or by http on loopback.")
+    # Plain HTTP is safe only because it stays on this machine.
+    proxies = ProxyHandler({} if urlsplit(url).scheme == "http" else None)
     request = Request(url, urlencode(form).encode() if form else None, headers or {})
     try:
-        with build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_SECONDS) as response:
+        with build_opener(_NoRedirects, proxies).open(request, timeout=_TIMEOUT_SECONDS) as response:
             reply = _json_object(response.read())
     except HTTPError as error:
         # Its code alone, since a description may repeat what was sent.

@@ -39,8 +39,15 @@ def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
         if isinstance(value, list | tuple):
             value = ",".join(map(str, value))
         text = value.decode() if isinstance(value, bytes) else "" if value is None else str(value)
-        if text := text.strip() or os.environ.get(_variable_for(key), "").strip():
-            settings[key] = text
+        if text.strip():
+            settings[key] = text.strip()
+
+    # An option that names one way to sign in overrules the variables of the others.
+    ways = {_way_of(key) for key in settings} - {None}
+    for key in _KEYS:
+        variable = os.environ.get(_variable_for(key), "").strip()
+        if variable and (not ways or _way_of(key) in (None, *ways)):
+            settings.setdefault(key, variable)
     return settings, others
 
 
@@ -68,3 +75,8 @@ def read_pem(settings: Settings, key: str) -> str | None:
 
 def _variable_for(key: str) -> str:
     return f"QDRANT_FLIGHT_{key.removeprefix('flight_').upper()}"
+
+
+def _way_of(key: str) -> str | None:
+    ways = {"flight_token": "token", "flight_user": "password", "flight_password": "password"}
+    return "oidc" if key.startswith("oidc_") else ways.get(key)

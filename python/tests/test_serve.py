@@ -132,3 +132,10 @@ def test_a_taken_port_is_named(gateway, qdrant):
     flags = [f"--listen={gateway.url.removeprefix('grpc://')}", f"--qdrant-url={qdrant.url}"]
     result = subprocess.run([*SERVE, *flags], capture_output=True, text=True, timeout=60)
     assert (result.returncode, result.stderr.startswith("error: Cannot listen on")) == (1, True)
+
+
+def test_a_node_with_the_wrong_port_does_not_hide_an_outage_of_the_right_one(rest_url, own_gateway):
+    gateway = own_gateway(f"--qdrant-url=127.0.0.1:{free_port()}", f"--qdrant-url={rest_url}")
+    with pytest.raises(qdrant_flight.QdrantFlightError, match="cannot be reached") as caught:
+        qdrant_flight.write(TABLE, flight_url=gateway.url, collection_name="c", retries=3, retry_backoff=0)
+    assert caught.value.retryable

@@ -16,6 +16,7 @@ import pytest
 from pyarrow import flight
 
 import qdrant_flight
+from qdrant_flight._jobs import act
 from support import ROOT
 from support.collection import Collection
 from support.plain_flight import command, put
@@ -192,14 +193,17 @@ def test_without_sign_in_the_page_needs_what_qdrant_needs(site, own_gateway, fil
     put_with(gateway.url, films, {"api-key": QDRANT_KEY})
     with pytest.raises(flight.FlightUnauthenticatedError):
         put_with(gateway.url, films, {})
-    with pytest.raises(HTTPError, match="401"):
-        get(gateway, "/status.json", {})
+    for headers, status in [({}, "401"), ({"api-key": "hunter2"}, "401"), ({"api-key": "x" * 12_000}, "400")]:
+        with pytest.raises(HTTPError, match=status):
+            get(gateway, "/status.json", headers)
+    assert gateway.events("A node is down") == []
     assert [
         each["state"] for each in get(gateway, "/status.json", basic("api-key", QDRANT_KEY))["streams"]
     ] == ["succeeded"]
 
 
 def test_the_client_signs_in_by_options_or_variables(load, monkeypatch):
+    monkeypatch.setenv("QDRANT_FLIGHT_TOKEN", "hunter2")
     load(flight_user="loader", flight_password=PASSWORD)
     monkeypatch.setenv("QDRANT_FLIGHT_TOKEN", TOKEN)
     assert load().rows_written == 1
@@ -255,8 +259,6 @@ def test_what_the_provider_refuses_is_named(options, message, site, load):
 
 
 def test_one_callers_job_is_not_anothers(site, films, load):
-    from qdrant_flight._jobs import act
-
     job = {
         "flight_url": site.gateway.url,
         "collection_name": films.name,
@@ -272,3 +274,10 @@ def test_one_callers_job_is_not_anothers(site, films, load):
     assert [each["job_id"] for each in qdrant_flight.list_jobs(**job, flight_token=TOKEN)] == ["nightly"]
     act("commit", job | {"flight_token": TOKEN, "rows_written": 1})
     assert films.count() == 1
+
+
+def test_without_a_key_of_the_gateways_each_sees_only_its_own_streams(site, own_gateway, films):
+    gateway = own_gateway(*site.flags, env=site.env | {"QDRANT_FLIGHT_QDRANT_API_KEY": ""})
+    put_with(gateway.url, films, bearer(TOKEN) | {"api-key": QDRANT_KEY})
+    seen = [len(get(gateway, "/status.json", bearer(token))["streams"]) for token in (TOKEN, OTHER_TOKEN)]
+    assert seen == [1, 0]

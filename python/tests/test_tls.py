@@ -1,3 +1,4 @@
+import socket
 import ssl
 from types import SimpleNamespace
 from urllib.error import HTTPError
@@ -9,6 +10,7 @@ import pytest
 import trustme
 from pyarrow import flight
 
+import qdrant_flight
 from support.proxy import start_proxy
 
 TABLE = pa.table({"id": [1]})
@@ -58,12 +60,32 @@ def test_mutual_tls_guards_flight_and_the_status_but_not_the_probes(
     for stranger in ({}, {"flight_cert": pems.other_client_cert, "flight_key": pems.other_client_key}):
         assert refusal(TABLE, collection, **where, **stranger).startswith("No connection")
     assert collection.count() == 0
-    write(TABLE, collection, **where, flight_cert=pems.client_cert, flight_key=pems.client_key)
+    write(
+        TABLE,
+        collection,
+        **where,
+        flight_cert=pems.client_cert,
+        flight_key=pems.client_key,
+        job_id="j",
+        pause_indexing=True,
+    )
+    for cert, key, jobs in [(pems.client_cert, pems.client_key, 1), (pems.server_cert, pems.server_key, 0)]:
+        assert len(qdrant_flight.list_jobs(**where, flight_cert=cert, flight_key=key)) == jobs
 
     context = ssl.create_default_context(cafile=pems.ca)
     assert urlopen(f"{gateway.status_url}/readyz", context=context).status == 200
     with pytest.raises(HTTPError, match="401"):
         urlopen(f"{gateway.status_url}/metrics", context=context)
+    session = None
+    for _ in range(2):
+        address = ("127.0.0.1", int(gateway.status_url.rpartition(":")[2]))
+        with context.wrap_socket(
+            socket.create_connection(address), server_hostname=address[0], session=session
+        ) as tls:
+            tls.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+            assert b" 401 " in tls.recv(100)
+            session, was_resumed = tls.session, tls.session_reused
+    assert was_resumed
     context.load_cert_chain(pems.client_cert, pems.client_key)
     assert urlopen(f"{gateway.status_url}/metrics", context=context).status == 200
 

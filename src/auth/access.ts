@@ -40,9 +40,9 @@ export class Access {
   }
 
   /** Without a way to sign in, anyone passes, and it is for Qdrant to refuse. */
-  async admit(headers: Headers): Promise<Caller> {
+  async admit(headers: Headers, certificate?: string): Promise<Caller> {
     const { bearer, basic, apiKey } = readCredentials(headers);
-    const caller = { name: undefined, apiKey, forwarded: forwardedIn(headers) };
+    const caller = { name: undefined, apiKey, certificate, forwarded: forwardedIn(headers) };
     if (!hasSignIn(this.signIn)) return caller;
     if (bearer !== undefined) return { ...caller, name: await this.#nameOfBearer(bearer) };
     if (basic) {
@@ -59,10 +59,16 @@ export class Access {
   }
 
   /** For what the gateway shows by itself: it lets in only those whom a load would get past Qdrant with. */
-  async admitViewer(headers: Headers, gatewayKey: string | undefined): Promise<Caller> {
-    const caller = await this.admit(headers);
-    if (hasSignIn(this.signIn) || (await this.#keys.isAccepted(caller.apiKey ?? gatewayKey)) !== false)
-      return caller;
+  async admitViewer(
+    headers: Headers,
+    certificate: string | undefined,
+    gatewayKey: string | undefined,
+  ): Promise<Caller> {
+    const caller = await this.admit(headers, certificate);
+    if (hasSignIn(this.signIn) || certificate !== undefined) return caller;
+    const isAccepted = await this.#keys.isAccepted(caller.apiKey ?? gatewayKey);
+    if (isAccepted === undefined) throw cannotCheck();
+    if (isAccepted) return caller;
     throw unauthenticated(`Qdrant needs a key. Give it as the password of the user ${KEY_USER}.`);
   }
 
@@ -92,10 +98,12 @@ export class Access {
     if (withKey === false) throw unauthenticated("Qdrant refuses that key.");
     if (without)
       throw unauthenticated("This Qdrant takes any key, so one proves nothing. Sign in to the gateway.");
-    if (!withKey || without === undefined) {
-      throw new GatewayError("UNAVAILABLE", "The key cannot be checked, since Qdrant does not answer.");
-    }
+    if (!withKey || without === undefined) throw cannotCheck();
   }
+}
+
+function cannotCheck(): GatewayError {
+  return new GatewayError("UNAVAILABLE", "Who may call cannot be checked, since Qdrant does not answer.");
 }
 
 function readCredentials(headers: Headers) {

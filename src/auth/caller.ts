@@ -1,4 +1,6 @@
 import { hash, scrypt, timingSafeEqual } from "node:crypto";
+import type { Socket } from "node:net";
+import { TLSSocket } from "node:tls";
 import { promisify } from "node:util";
 import { GatewayError } from "../errors.js";
 
@@ -8,6 +10,8 @@ export interface Caller {
   name: string | undefined;
   /** Its own Qdrant key. */
   apiKey: string | undefined;
+  /** The subject of its client certificate. */
+  certificate: string | undefined;
   /** What it wants passed on to Qdrant. */
   forwarded: Map<string, string>;
 }
@@ -20,12 +24,9 @@ const owners = new Map<string, Promise<string>>();
  * What tells one caller's jobs and loads from another's, on every gateway alike. Nothing if it is anonymous.
  * It ends up in Qdrant, so it is slow to make, and a key cannot be guessed from it.
  */
-export async function ownerOf({
-  name,
-  apiKey,
-}: Pick<Caller, "name" | "apiKey">): Promise<string | undefined> {
-  if (!name && !apiKey) return undefined;
-  const identity = hash("sha256", name ?? `key ${apiKey}`);
+export async function ownerOf({ name, apiKey, certificate }: Caller): Promise<string | undefined> {
+  if (!name && !apiKey && certificate === undefined) return undefined;
+  const identity = hash("sha256", name ?? (apiKey ? `key ${apiKey}` : `certificate ${certificate}`));
   if (owners.size >= MAX_REMEMBERED) owners.clear();
   if (!owners.has(identity)) {
     const slowly = promisify(scrypt)(identity, "qdrant-flight job owner", OWNER_BYTES) as Promise<Buffer>;
@@ -35,6 +36,13 @@ export async function ownerOf({
     );
   }
   return owners.get(identity);
+}
+
+/** Node calls a resumed session authorized even if it never showed a certificate. */
+export function certificateOn(socket: Socket | undefined): string | undefined {
+  if (!(socket instanceof TLSSocket && socket.authorized)) return undefined;
+  const certificate = socket.getPeerX509Certificate();
+  return certificate && (certificate.subject ?? "");
 }
 
 /** Takes as long wherever they differ. */

@@ -1,5 +1,5 @@
 /** Names with passwords, and the token that Flight's handshake trades them for. Any gateway with the same users takes it. */
-import { hash } from "node:crypto";
+import { randomBytes, scryptSync } from "node:crypto";
 import { jwtVerify, SignJWT } from "jose";
 import { isSameSecret, unauthenticated } from "./caller.js";
 
@@ -10,8 +10,10 @@ export class Users {
   readonly #signingKey: Uint8Array;
 
   constructor(private readonly passwords: Map<string, string>) {
-    // Changing any password ends every session.
-    this.#signingKey = hash("sha256", JSON.stringify([...passwords].sort()), "buffer");
+    // Changing any password ends every session. It is slow to make, so that none can be guessed from a token.
+    const secrets = JSON.stringify([...passwords].sort());
+    this.#signingKey =
+      passwords.size > 0 ? scryptSync(secrets, "qdrant-flight session", 32) : randomBytes(32);
   }
 
   check(name: string, password: string): void {
@@ -35,9 +37,7 @@ export class Users {
       () => undefined,
     );
     const name = verified?.payload.sub;
-    // Without users, the signing key is no secret.
-    if (name === undefined || !this.passwords.has(name))
-      throw unauthenticated("The session has ended. Sign in again.");
+    if (name === undefined) throw unauthenticated("The session has ended. Sign in again.");
     return name;
   }
 }

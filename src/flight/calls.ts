@@ -3,9 +3,10 @@ import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Metadata } from "@grpc/grpc-js";
 import type { Access } from "../auth/access.js";
+import { certificateOn } from "../auth/caller.js";
 import { GatewayError, toGatewayError } from "../errors.js";
 import type { CallContext, Gateway } from "../load/gateway.js";
-import { discardRequests } from "./grpc-internals.js";
+import { discardRequests, socketOf } from "./grpc-internals.js";
 import { toStatus } from "./status.js";
 
 /** What calls of every shape have. */
@@ -87,7 +88,7 @@ export class Calls {
 
     const serve = async () => {
       try {
-        const caller = await this.access.admit(call.metadata.getMap());
+        const caller = await this.access.admit(call.metadata.getMap(), certificateOn(socketOf(call)));
         end(null, await handler(call, { gateway, caller, controller }));
       } catch (thrown) {
         const error = toGatewayError(thrown);

@@ -3,6 +3,7 @@
  * and the tests check both effects.
  */
 import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
+import type { Socket } from "node:net";
 import type { Server } from "@grpc/grpc-js";
 import { MiB } from "../limits.js";
 
@@ -40,8 +41,11 @@ export function widenWindows(server: Server): void {
  * before anyone can ask its size, and passes over a last message that is cut short.
  */
 export function takeRequestStream(call: object): ServerHttp2Stream {
-  const { stream } = (call as { call: { stream: ServerHttp2Stream } }).call;
-  return stream.removeAllListeners("data");
+  return streamOf(call).removeAllListeners("data");
+}
+
+export function socketOf(call: object): Socket | undefined {
+  return streamOf(call).session?.socket;
 }
 
 /** A client that is still sending gets as far as reading the status only if what it sends is taken. */
@@ -50,4 +54,8 @@ export function discardRequests(call: object): void {
   if (stream.closed) return;
   const timer = setTimeout(() => stream.close(), MAX_DISCARDING_MS).unref();
   stream.once("close", () => clearTimeout(timer));
+}
+
+function streamOf(call: object): ServerHttp2Stream {
+  return (call as { call: { stream: ServerHttp2Stream } }).call.stream;
 }

@@ -61,6 +61,6 @@ export async function openSession(
     signal: controller.signal,
     onRetry: () => session.retries++,
   });
-  const session: Session = { client, owner: await ownerOf({ name: caller.name, apiKey }), retries: 0 };
+  const session: Session = { client, owner: await ownerOf({ ...caller, apiKey }), retries: 0 };
   return session;
 }

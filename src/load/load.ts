@@ -164,6 +164,8 @@ export class Load {
   async #start(preparation: Preparation): Promise<Stages> {
     const { options } = this;
     const { gateway, controller } = this.context;
+    // A staging collection will be on one cluster only, so it cannot tell two apart.
+    if (options.mode === "overwrite") await Routes.learn(this.#client, options.collection_name);
     const rejects = new Rejects(options, await openDeadLetters(this.#client, options));
     const { plan, collection } = await preparation.open();
     const routes = await Routes.learn(this.#client, collection.name);

@@ -107,7 +107,12 @@ export function fromHttpStatus(httpStatus: number, retryAfterSeconds: number): C
       isOfTransport: httpStatus !== 429,
     });
   }
-  const code = { 401: "UNAUTHENTICATED", 403: "PERMISSION_DENIED", 413: "RESOURCE_EXHAUSTED" } as const;
+  const code = {
+    401: "UNAUTHENTICATED",
+    403: "PERMISSION_DENIED",
+    413: "RESOURCE_EXHAUSTED",
+    431: "RESOURCE_EXHAUSTED",
+  } as const;
   const known = code[httpStatus as keyof typeof code];
   if (known)
     return new CallError(message + adviceFor(known), { code: known, isTooLarge: httpStatus === 413 });

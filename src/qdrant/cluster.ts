@@ -5,7 +5,7 @@ import { counted } from "../wording.js";
 import { CallError, PORT_HINT, QdrantError } from "./call-error.js";
 import type { Exchange } from "./connection.js";
 import { Node } from "./node.js";
-import type { Flow, Outcome } from "./pacer.js";
+import type { Flow, Outcome, Release } from "./pacer.js";
 import { FIRST_CONTACT_PATIENCE_MS, nextPauseMs, PATIENCE_MS, type RetryPolicy } from "./retry.js";
 
 /** A write that failed on its way either arrived whole, and is queued within this time, or never will be. */
@@ -48,7 +48,6 @@ export class Cluster {
   readonly nodes: Node[];
   /** Calls without a route stay with one node, which has seen their earlier changes. */
   #primary: Node;
-  #hasAnswered = false;
   /** When each stream last had a request answered. */
   readonly #progressedAt = new WeakMap<Flow, number>();
 
@@ -64,6 +63,10 @@ export class Cluster {
   /** The primary first. */
   get nodesInOrder(): Node[] {
     return [...new Set([this.#primary, ...this.nodes])];
+  }
+
+  get #hasAnswered(): boolean {
+    return this.nodes.some(({ hasAnswered }) => hasAnswered);
   }
 
   /** A write ends, well or badly, only once no attempt at it is expected to land later. */
@@ -97,20 +100,25 @@ export class Cluster {
     unsettled: Promise<unknown>[],
   ): Promise<Answer<Result>> {
     const failures = new Map<Node, number>();
+    const unfit = new Set<Node>();
+    const candidates = () => route.nodes().filter((node) => !unfit.has(node));
     let failingSince: number | undefined;
 
     for (let attempts = 1; ; attempts++) {
-      const nodes = route.nodes();
-      const node = choose(nodes, failures);
+      const nodes = candidates();
+      const { node, release } = await takeTurn(nodes, failures, route.flow, options.signal);
       try {
-        return { result: await this.#attempt(node, call, options, route.flow, unsettled), attempts };
+        const result = await this.#attempt(node, call, options, release, unsettled);
+        if (route.flow) this.#progressedAt.set(route.flow, performance.now());
+        return { result, attempts };
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
         const { mayStillLand, isOfNode, retryAfterMs } = error.traits;
         if (mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS));
         // A rate limit is the shard's, and the same from every node.
         if (retryAfterMs === undefined) failures.set(node, (failures.get(node) ?? 0) + 1);
-        if (isOfNode && nodes.some((other) => !failures.has(other))) continue;
+        if (isOfNode) unfit.add(node);
+        if (isOfNode && candidates().length > 0) continue;
 
         failingSince ??= performance.now();
         // Under a rate limit lanes take turns, so a request is not stuck as long as its stream moves.
@@ -134,15 +142,13 @@ export class Cluster {
     node: Node,
     call: Call<Result>,
     options: CallOptions,
-    flow: Flow | undefined,
+    release: Release | undefined,
     unsettled: Promise<unknown>[],
   ): Promise<Result> {
-    const release = flow && (await node.pacer.acquire(flow, options.signal));
     let outcome: Outcome = "failed";
     try {
       const result = call.read(await this.#exchange(node, call, options, unsettled));
       outcome = "answered";
-      if (flow) this.#progressedAt.set(flow, performance.now());
       return result;
     } catch (error) {
       if (error instanceof CallError && error.traits.isOverload) outcome = "overloaded";
@@ -183,7 +189,6 @@ export class Cluster {
   }
 
   #noteAnswer(node: Node): void {
-    this.#hasAnswered = true;
     node.markUp();
     if (this.#primary.state === "down") this.#primary = node;
   }
@@ -192,6 +197,21 @@ export class Cluster {
     const tries = error.isTransient ? ` Gave up after ${counted(attempts, "attempt")}.` : "";
     const hint = error.isTransient && !this.#hasAnswered ? ` Is it running? ${PORT_HINT}.` : "";
     return new QdrantError(`Qdrant at ${url} ${error.message}.${tries}${hint}`, error);
+  }
+}
+
+/** A node may go down while a request waits for its turn there. */
+async function takeTurn(
+  nodes: Node[],
+  failures: Map<Node, number>,
+  flow: Flow | undefined,
+  signal: AbortSignal,
+) {
+  for (;;) {
+    const node = choose(nodes, failures);
+    const release = flow && (await node.pacer.acquire(flow, signal));
+    if (node.state !== "down" || nodes.every(({ state }) => state === "down")) return { node, release };
+    release?.("failed");
   }
 }
 

@@ -15,7 +15,7 @@ export function requestHeaders(
   extra: ReadonlyMap<string, string>,
 ): Record<string, string> {
   const headers = new Map(apiKey ? [["api-key", apiKey]] : []);
-  let bytes = 0;
+  let bytes = apiKey?.length ?? 0;
   for (const [typed, value] of extra) {
     const name = typed.trim().toLowerCase();
     const origin = `Option ${quote(`header:${typed}`)}`;
@@ -27,6 +27,6 @@ export function requestHeaders(
     bytes += name.length + value.length;
   }
   if (bytes > MAX_HEADER_BYTES)
-    throw pastLimit(`The header options are past the limit of ${MAX_HEADER_BYTES} bytes.`);
+    throw pastLimit(`The key and the header options are past the limit of ${MAX_HEADER_BYTES} bytes.`);
   return Object.fromEntries(headers);
 }

@@ -14,6 +14,9 @@ export class Node {
   state: "unknown" | "up" | "down" = "unknown";
   /** Why it is down. It comes from the transport, and holds nothing of a caller's. */
   fault: string | undefined;
+  hasAnswered = false;
+  /** The nodes that were found to be of another cluster. */
+  readonly strangers = new Set<Node>();
   retries = 0;
   readonly pacer = new Pacer();
   readonly #connections: Connection[];
@@ -38,11 +41,15 @@ export class Node {
   markUp(): void {
     if (this.state === "down") this.log.info({ url: this.url }, "A node is back");
     this.state = "up";
+    this.hasAnswered = true;
     this.fault = undefined;
   }
 
   markDown({ message }: CallError): void {
-    if (this.state !== "down") this.log.warn({ url: this.url }, `A node is down: it ${message}`);
+    if (this.state !== "down") {
+      this.log.warn({ url: this.url }, `A node is down: it ${message}`);
+      this.pacer.admitAll();
+    }
     this.state = "down";
     this.fault = message;
     if (this.#isClosed) return;

@@ -5,6 +5,7 @@ const MIN_LIMIT = 2;
 const MAX_LIMIT = 64;
 /** A request is late if it takes this long, and also twice as long as its stream's quickest. */
 const TOLERATED_MS = 1000;
+const STUCK_MS = 2000;
 const AFTER_LATENESS = 0.8;
 const AFTER_OVERLOAD = 0.5;
 
@@ -27,6 +28,7 @@ interface Waiter {
 export class Pacer {
   inFlight = 0;
   #limit = INITIAL_LIMIT;
+  #releasedAt = -Infinity;
   #cutAt = -Infinity;
   readonly #held = new Map<Flow, number>();
   readonly #waiting = new Set<Waiter>();
@@ -45,24 +47,39 @@ export class Pacer {
     if (this.inFlight < this.limit) return this.#admit(flow);
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
-      const giveUp = () => {
+      const leave = () => {
+        clearInterval(overdue);
+        signal.removeEventListener("abort", giveUp);
         this.#waiting.delete(waiter);
+      };
+      const giveUp = () => {
+        leave();
         reject(signal.reason);
       };
       const grant = () => {
-        signal.removeEventListener("abort", giveUp);
+        leave();
         resolve(this.#admit(flow));
       };
+      // If nothing moves, others' requests are stuck, perhaps on a collection of their own.
+      const overdue = setInterval(() => {
+        if (!this.#held.has(flow) && this.now() - this.#releasedAt >= STUCK_MS) grant();
+      }, STUCK_MS);
       const waiter = { flow, grant };
       signal.addEventListener("abort", giveUp, { once: true });
       this.#waiting.add(waiter);
     });
   }
 
+  /** For a node that is down: those who wait should look for another. */
+  admitAll(): void {
+    for (const waiter of this.#waiting) waiter.grant();
+  }
+
   #admit(flow: Flow): Release {
     const startedAt = this.now();
     this.#count(flow, 1);
     return (outcome) => {
+      this.#releasedAt = this.now();
       this.#adapt(flow, outcome, startedAt);
       this.#count(flow, -1);
       this.#serveWaiting();
@@ -102,7 +119,6 @@ export class Pacer {
       const next = [...this.#waiting].reduce((best, waiter) =>
         heldBy(waiter) < heldBy(best) ? waiter : best,
       );
-      this.#waiting.delete(next);
       next.grant();
     }
   }

@@ -38,9 +38,17 @@ export class Routes {
     if (client.nodes.length === 1) return routes;
     const { strangers, unaware } = await routes.#ask();
     const [member] = routes.#peerIds.keys();
-    if (member && strangers[0]) {
+    if (member) {
+      // Remembered, or the load would go to whichever of them happens to be up.
+      for (const node of routes.#peerIds.keys())
+        for (const other of routes.#peerIds.keys()) node.strangers.delete(other);
+      for (const node of strangers) member.strangers.add(node);
+    }
+    for (const node of client.nodes) {
+      const [stranger] = node.strangers;
+      if (!stranger) continue;
       throw notNow(
-        `Qdrant at ${member.url} and at ${strangers[0].url} are not one cluster. Give the nodes of only one.`,
+        `Qdrant at ${node.url} and at ${stranger.url} are not one cluster. Give the nodes of only one.`,
       );
     }
     for (const { url } of member ? unaware : []) {

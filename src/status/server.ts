@@ -1,11 +1,10 @@
 import { readFileSync } from "node:fs";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { createServer as createSecureServer } from "node:https";
-import type { TLSSocket } from "node:tls";
 import type { Access } from "../auth/access.js";
-import { type Caller, ownerOf, unauthenticated } from "../auth/caller.js";
+import { type Caller, certificateOn, ownerOf, unauthenticated } from "../auth/caller.js";
 import type { Tls } from "../auth/tls.js";
-import { toGatewayError } from "../errors.js";
+import { type ErrorCode, toGatewayError } from "../errors.js";
 import { type Address, listen } from "../listen.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { isLoopback } from "../qdrant/url.js";
@@ -55,9 +54,10 @@ export async function startStatusServer(
   const metrics = createMetrics(monitor, shared);
 
   async function snapshotFor(caller: Caller): Promise<Snapshot> {
-    // Those who sign in share the gateway's rights. A Qdrant key vouches only for its own streams.
+    // Those who share the gateway's key could read each other's points anyway.
+    const seesAll = sources.gatewayKey !== undefined && caller.apiKey === undefined;
     const own = await ownerOf(caller);
-    const streams = monitor.streams((owner) => caller.name !== undefined || owner === own);
+    const streams = monitor.streams((owner) => seesAll || owner === own);
     return { ...shared(), streams, isDraining: monitor.isDraining, rowsPerSecond: monitor.rowsPerSecond() };
   }
 
@@ -70,12 +70,12 @@ export async function startStatusServer(
       return (await cluster.isReachable()) ? text(200, "ready") : text(503, "Qdrant does not answer");
     }
 
-    if (tls?.clientCa && !(request.socket as TLSSocket).authorized)
-      throw unauthenticated("A client certificate is needed.");
-    const caller = await access.admitViewer(request.headers, sources.gatewayKey);
+    const certificate = tls?.clientCa ? certificateOn(request.socket) : undefined;
+    if (tls?.clientCa && certificate === undefined) throw unauthenticated("A client certificate is needed.");
+    const caller = await access.admitViewer(request.headers, certificate, sources.gatewayKey);
     // A web page can have its own name point at loopback, and would then be let in as if it were local.
     const host = (request.headers.host ?? "").replace(/:\d+$/, "");
-    if (!caller.name && !caller.apiKey && isLoopback(address.host) && !isLoopback(host))
+    if (!caller.name && !tls && isLoopback(address.host) && !isLoopback(host))
       return text(403, "Call this address by a loopback name.");
 
     if (path === "/metrics") return [200, "text/plain; version=0.0.4", await metrics.metrics()];
@@ -105,6 +105,8 @@ export async function startStatusServer(
   const server = secure ? createSecureServer(secure, respond) : createServer(respond);
   const url = `${tls ? "https" : "http"}://${address.host}:${await listen(server, address)}`;
   cluster.isReachable();
+  // So that there is an answer to go by if Qdrant is away when the page is first opened.
+  access.admitViewer({}, undefined, sources.gatewayKey).catch(() => {});
   const prober = setInterval(() => cluster.isReachable(), PROBE_MS).unref();
 
   function close(): void {
@@ -120,5 +122,10 @@ function text(status: number, body: string): Reply {
 
 function refusal(thrown: unknown): Reply {
   const { code, message } = toGatewayError(thrown);
-  return text(code === "UNAUTHENTICATED" ? 401 : code === "UNAVAILABLE" ? 503 : 500, message);
+  const statuses: Partial<Record<ErrorCode, number>> = {
+    UNAUTHENTICATED: 401,
+    UNAVAILABLE: 503,
+    RESOURCE_EXHAUSTED: 400,
+  };
+  return text(statuses[code] ?? 500, message);
 }

@@ -1,6 +1,7 @@
 """Several nodes. Most of these need Qdrant servers."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from uuid import uuid4
 
@@ -30,7 +31,42 @@ def test_nodes_of_two_clusters_are_refused(qdrant, own_gateway, cleanup, create,
     assert refusal(table, collection, flight_url=url).startswith(
         f"Qdrant at {qdrant.url} and at {other.url} are not one cluster."
     )
+    assert "are not one cluster" in refusal(table, collection, flight_url=url, mode="overwrite")
     assert other.client.count(collection.name).count == 0
+    other.process.kill()
+    assert "are not one cluster" in refusal(table, collection, flight_url=url)
+
+
+def test_a_stalled_collection_does_not_hold_up_another(proxy, own_gateway, write, create):
+    url, table = own_gateway(f"--qdrant-url={proxy.url}").url, pa.table({"id": range(100)})
+    proxy.faults = [proxy.stall] * 8
+    with ThreadPoolExecutor() as pool:
+        stalled = [pool.submit(write, table, create(), flight_url=url) for _ in range(2)]
+        eventually(lambda: not proxy.faults)
+        assert write(table, create(), flight_url=url).rows_written == 100
+        assert not any(load.done() for load in stalled)
+        proxy.release.set()
+
+
+def test_requests_that_wait_for_a_silent_node_go_to_another(qdrant, cleanup, own_gateway, write, create):
+    silent, healthy = (cleanup.enter_context(start_proxy(qdrant.url)) for _ in range(2))
+    gateway, collection = own_gateway(*flags([silent, healthy])), create()
+    silent.intercept = lambda method, _, forward, context: (
+        silent.stall(forward, context) if method.endswith(("Upsert", "HealthCheck")) else forward()
+    )
+
+    def load(part):
+        write(
+            pa.table({"id": range(part * 100, part * 100 + 100)}),
+            collection,
+            flight_url=gateway.url,
+            timeout=1,
+        )
+
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(load, range(16)))
+    # Of 64 requests, only those that it took before it was found to be down.
+    assert (collection.count(), len(silent.upserts) < 32) == (1600, True)
 
 
 def test_a_load_moves_off_a_dead_node_and_the_gateway_finds_it_back(qdrant, own_gateway, create, write):

@@ -13,7 +13,7 @@ from pyarrow import flight
 
 import qdrant_flight
 from support.plain_flight import command
-from support.proxy import UPSERT
+from support.proxy import UPSERT, refuse
 from support.servers import eventually, free_port
 
 TABLE = pa.table({"n": range(1000)})
@@ -134,3 +134,9 @@ def test_64_streams_share_a_slow_qdrant_within_the_budget(proxy, own_gateway, wr
         assert list(pool.map(load, range(64))) == [16] * 64
     assert collection.count() == 1024
     assert 8 * 2**20 < max(held) <= 16 * 2**20
+
+
+def test_the_error_of_every_gateway_is_told(proxy, refusal, create):
+    proxy.faults = [refuse("UNAVAILABLE", "the real cause")] * 9
+    message = refusal(TABLE, create(), flight_url=[proxy.flight_url, f"127.0.0.1:{free_port()}"], retries=0)
+    assert ("the real cause" in message, "No connection" in message) == (True, True)

@@ -1,4 +1,4 @@
-"""The calls of the Points service that read points. Each asks every chosen shard and merges the answers."""
+"""The calls of the Points service that get, scroll and count. Each merges the answers of the chosen shards."""
 
 from __future__ import annotations
 
@@ -9,22 +9,17 @@ import qdrant_edge as edge
 from qdrant_client import grpc as pb
 
 from .catalog import Collection, Shard
-from .errors import invalid_field, refuse_other_fields, unimplemented
+from .errors import invalid_field, refuse_other_fields
 from .filters import read_optional_filter
 from .routing import shards_to_read
-from .settings import check_strict_limit, dense_params
+from .settings import check_strict_limit
 from .store import Store
 from .values import id_order, read_id, write_id, write_payload, write_shard_key
-from .vectors import read_query_vector, write_vectors
+from .vectors import write_vectors
 
 DEFAULT_LIMIT = 10
-# More points than a shard holds. An offset plus a limit could overflow.
-MAX_EDGE_LIMIT = 2**32
 READ_FIELDS = ("collection_name", "shard_key_selector", "read_consistency", "timeout")
 POINT_FIELDS = (*READ_FIELDS, "with_payload", "with_vectors")
-QUERY_FIELDS = (*POINT_FIELDS, "query", "using", "filter", "limit", "offset", "score_threshold", "params")
-# Every search here is exact, which these could only approach.
-PRECISION_PARAMS = ("exact", "hnsw_ef", "quantization", "acorn")
 
 Found = TypeVar("Found", edge.Record, edge.ScoredPoint)
 
@@ -75,37 +70,6 @@ def count(store: Store, request: pb.CountPoints) -> pb.CountResponse:
     shards = shards_to_read(store.collection(request.collection_name), request)
     total = sum(store.engine(shard).count(counting) for shard in shards)
     return pb.CountResponse(result=pb.CountResult(count=total))
-
-
-def query(store: Store, request: pb.QueryPoints) -> pb.QueryResponse:
-    refuse_other_fields(request, QUERY_FIELDS)
-    refuse_other_fields(request.params, {*PRECISION_PARAMS, "indexed_only"})
-    if request.params.indexed_only:
-        raise unimplemented("SearchParams.indexed_only")
-    if not request.query.HasField("nearest"):
-        raise unimplemented("queries other than nearest")
-    collection = store.collection(request.collection_name)
-    end = request.offset + read_limit(collection, request)
-    search = edge.QueryRequest(
-        limit=min(end, MAX_EDGE_LIMIT),
-        query=edge.Query.Nearest(read_query_vector(request.query.nearest), request.using),
-        filter=read_optional_filter(request),
-        score_threshold=request.score_threshold if request.HasField("score_threshold") else None,
-        with_payload=read_with_payload(request.with_payload, default=False),
-        with_vector=read_with_vectors(request.with_vectors),
-    )
-    shards = shards_to_read(collection, request)
-    found = [(hit, shard) for shard in shards for hit in store.engine(shard).query(search)]
-    found.sort(key=lambda pair: pair[0].score, reverse=higher_is_nearer(collection, request.using))
-    response = pb.QueryResponse()
-    for hit, shard in first_of_each_id(found)[request.offset : end]:
-        write_point(response.result.add(score=hit.score, version=hit.version), hit, shard)
-    return response
-
-
-def higher_is_nearer(collection: Collection, vector_name: str) -> bool:
-    params = dense_params(collection.settings).get(vector_name)
-    return params is None or params.distance not in (pb.Euclid, pb.Manhattan)
 
 
 def first_of_each_id(found: Iterable[tuple[Found, Shard]]) -> list[tuple[Found, Shard]]:

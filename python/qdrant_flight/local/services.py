@@ -11,7 +11,7 @@ import grpc
 from google.protobuf.message import Message
 from qdrant_client import grpc as pb
 
-from . import alias_calls, collection_calls, index_calls, operations, read_calls, write_calls
+from . import alias_calls, collection_calls, index_calls, operations, query_call, read_calls, write_calls
 from .errors import CallError, to_call_error, unimplemented
 from .store import Store
 
@@ -50,7 +50,7 @@ POINTS_CALLS: Mapping[str, Call] = {
     "Get": read_calls.get,
     "Scroll": read_calls.scroll,
     "Count": read_calls.count,
-    "Query": read_calls.query,
+    "Query": query_call.query,
 }
 
 logger = logging.getLogger(__name__)

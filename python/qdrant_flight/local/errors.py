@@ -6,7 +6,13 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 # Edge raises plain exceptions, so only the text tells a bad request from a failing disk.
-EDGE_INPUT_ERRORS = ("Vector dimension error", "Not existing vector name", "Wrong usage of")
+EDGE_INPUT_ERRORS = (
+    "Vector dimension error",
+    "Not existing vector name",
+    "Wrong usage of",
+    "Validation failed",
+    "No range index",
+)
 EDGE_MISSING_POINT = "No point with id"
 
 

@@ -26,7 +26,9 @@ def read_filter(source: pb.Filter) -> edge.Filter:
     )
 
 
-def read_optional_filter(request: pb.ScrollPoints | pb.CountPoints | pb.QueryPoints) -> edge.Filter | None:
+def read_optional_filter(
+    request: pb.ScrollPoints | pb.CountPoints | pb.QueryPoints | pb.PrefetchQuery,
+) -> edge.Filter | None:
     return read_filter(request.filter) if request.HasField("filter") else None
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import random
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import qdrant_edge as edge
 from qdrant_client import grpc as pb
 
-from .catalog import Collection, Shard
-from .errors import refuse_other_fields, unimplemented
+from .catalog import Collection
+from .errors import not_found, refuse_other_fields
 from .filters import read_optional_filter
+from .merging import check_mergeable, in_order, mix_samples
+from .queries import STAGE_FIELDS, Stage, read_stage
 from .read_calls import (
     POINT_FIELDS,
     first_of_each_id,
@@ -20,63 +21,77 @@ from .read_calls import (
     write_point,
 )
 from .routing import shards_to_read
-from .settings import dense_params
 from .store import Store
+from .values import read_id
+from .vector_checks import check_names
 from .vectors import read_query_vector
 
 # More points than a shard holds. An offset plus a limit could overflow.
 MAX_EDGE_LIMIT = 2**32
-QUERY_FIELDS = (*POINT_FIELDS, "query", "using", "filter", "limit", "offset", "score_threshold", "params")
-# Every search here is exact, which these could only approach.
-PRECISION_PARAMS = ("exact", "hnsw_ef", "quantization", "acorn")
-
-Hits = list[tuple[edge.ScoredPoint, Shard]]
 
 
 def query(store: Store, request: pb.QueryPoints) -> pb.QueryResponse:
-    refuse_other_fields(request, QUERY_FIELDS)
-    refuse_other_fields(request.params, {*PRECISION_PARAMS, "indexed_only"})
-    if request.params.indexed_only:
-        raise unimplemented("SearchParams.indexed_only")
-    refuse_other_fields(request.query, {"nearest", "sample"})
-    is_sample = request.query.HasField("sample")
+    refuse_other_fields(request, {*POINT_FIELDS, *STAGE_FIELDS, "offset"})
     collection = store.collection(request.collection_name)
-    end = request.offset + read_limit(collection, request)
-    search = edge.QueryRequest(
-        limit=min(end, MAX_EDGE_LIMIT),
-        query=edge.Sample.Random
-        if is_sample
-        else edge.Query.Nearest(read_query_vector(request.query.nearest), request.using),
-        filter=read_optional_filter(request),
-        score_threshold=request.score_threshold if request.HasField("score_threshold") else None,
-        with_payload=read_with_payload(request.with_payload, default=False),
-        with_vector=read_with_vectors(request.with_vectors),
-    )
     shards = shards_to_read(collection, request)
+    if len(shards) > 1:
+        check_mergeable(request)
+    end = request.offset + read_limit(collection, request)
+    search = read_search(store, collection, request, end)
     answers = [[(hit, shard) for hit in store.engine(shard).query(search)] for shard in shards]
     if len(answers) == 1:
         found = answers[0]
-    elif is_sample:
+    elif request.query.HasField("sample"):
         counting = edge.CountRequest(exact=True, filter=read_optional_filter(request))
         found = mix_samples(answers, [store.engine(shard).count(counting) for shard in shards])
     else:
-        found = [pair for answer in answers for pair in answer]
-        found.sort(key=lambda pair: pair[0].score, reverse=higher_is_nearer(collection, request.using))
+        found = in_order(collection, request, [pair for answer in answers for pair in answer])
     response = pb.QueryResponse()
     for hit, shard in first_of_each_id(found)[request.offset : end]:
-        write_point(response.result.add(score=hit.score, version=hit.version), hit, shard)
+        point = response.result.add(score=hit.score, version=hit.version, order_value=write_order(hit))
+        write_point(point, hit, shard)
     return response
 
 
-def mix_samples(samples: Sequence[Hits], sizes: Sequence[int]) -> Hits:
-    """Draws from each shard in proportion to its size, or the points of a small one would come up more."""
-    if not any(sizes):
-        return []
-    left = [random.sample(sample, len(sample)) for sample in samples]
-    turns = random.sample(left, sum(map(len, left)), counts=sizes)
-    return [sample.pop() for sample in turns if sample]
+def read_search(store: Store, collection: Collection, request: pb.QueryPoints, end: int) -> edge.QueryRequest:
+    examples: set[edge.PointId] = set()
+
+    def read_vector(source: pb.VectorInput, using: str) -> edge.NamedVector:
+        check_names(collection.settings, [using])
+        if not source.HasField("id"):
+            return read_query_vector(source)
+        examples.add(point_id := read_id(source.id))
+        # As on a server, the point may be under a shard key that the query does not search.
+        return stored_vector(map(store.engine, collection.shards), point_id, using)
+
+    def read_prefetch_limit(prefetch: Stage) -> int:
+        return min(read_limit(collection, prefetch), MAX_EDGE_LIMIT)
+
+    stage = read_stage(request, read_vector, read_prefetch_limit)
+    if examples:
+        # A point that a query names is never in its answer. Edge applies this filter to prefetches too.
+        must = [stage["filter"]] if stage["filter"] else None
+        stage["filter"] = edge.Filter(must=must, must_not=[edge.HasIdCondition(examples)])
+    return edge.QueryRequest(
+        limit=min(end, MAX_EDGE_LIMIT),
+        with_payload=read_with_payload(request.with_payload, default=False),
+        with_vector=read_with_vectors(request.with_vectors),
+        **stage,
+    )
 
 
-def higher_is_nearer(collection: Collection, vector_name: str) -> bool:
-    params = dense_params(collection.settings).get(vector_name)
-    return params is None or params.distance not in (pb.Euclid, pb.Manhattan)
+def stored_vector(engines: Iterable[edge.EdgeShard], point_id: edge.PointId, name: str) -> edge.NamedVector:
+    records = [record for engine in engines for record in engine.retrieve([point_id], False, [name])]
+    if not records:
+        raise not_found(f"No point with id {point_id} found")
+    vectors = records[0].vector
+    vector = vectors.get(name) if isinstance(vectors, dict) else vectors
+    if vector is None:
+        raise not_found(f'Vector with name "{name}" for point not found')
+    return vector
+
+
+def write_order(hit: edge.ScoredPoint) -> pb.OrderValue | None:
+    if (value := hit.order_value) is None:
+        return None
+    return pb.OrderValue(int=value) if isinstance(value, int) else pb.OrderValue(float=value)

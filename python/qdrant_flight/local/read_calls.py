@@ -1,4 +1,4 @@
-"""The calls of the Points service that get, scroll and count. Each merges the answers of the chosen shards."""
+"""The calls of the Points service that get, scroll and count. Each merges the answers of its shards."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ def first_of_each_id(found: Iterable[tuple[Found, Shard]]) -> list[tuple[Found, 
     return list(first.values())
 
 
-def read_limit(collection: Collection, request: pb.ScrollPoints | pb.QueryPoints) -> int:
+def read_limit(collection: Collection, request: pb.ScrollPoints | pb.QueryPoints | pb.PrefetchQuery) -> int:
     if not request.HasField("limit"):
         return DEFAULT_LIMIT
     if request.limit == 0:

@@ -144,9 +144,7 @@ def test_refused_settings(local_server, local_name, settings, expected):
     ("method", "fields", "named"),
     [
         ("Points/Scroll", {"order_by": {"key": "n"}}, "ScrollPoints.order_by"),
-        ("Points/Query", {"prefetch": [{}]}, "QueryPoints.prefetch"),
-        ("Points/Query", {"params": {"indexed_only": True}}, "SearchParams.indexed_only"),
-        ("Points/Query", {"query": {"discover": {}}}, "Query.discover"),
+        ("Points/Query", {"lookup_from": {}}, "QueryPoints.lookup_from"),
         ("Collections/Update", {"vectors_config": {}}, "UpdateCollection.vectors_config"),
         ("Points/Facet", {}, "the call Facet"),
         ("Snapshots/Create", {}, "the call Create"),

@@ -4,30 +4,38 @@ Spark imports every top-level module named pyspark_* when it starts, and registe
 A failure here would break all other jobs too, so the real work is imported only when it is needed.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from pyspark.sql.datasource import DataSource, DataSourceStreamWriter, DataSourceWriter
+from pyspark.sql.datasource import DataSource, DataSourceReader, DataSourceStreamWriter, DataSourceWriter
 from pyspark.sql.types import StructType
 
 
 class DefaultSource(DataSource):
     is_qdrant_spark: ClassVar[bool] = False
+    # What `schema` found, if Spark asked. It travels to the reader's process with this object.
+    _found: Any = None
 
     @classmethod
     def name(cls) -> str:
         return "qdrant"
 
     def schema(self) -> StructType:
-        from qdrant_flight.spark._data_source import schema_without_data
+        from qdrant_flight.spark._reader import find_schema
 
-        return schema_without_data(self.options)
+        self._found, schema = find_schema(self.options)
+        return schema
+
+    def reader(self, schema: StructType) -> DataSourceReader:
+        from qdrant_flight.spark._reader import Reader
+
+        return Reader(self.options, schema, self._found)
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
-        from qdrant_flight.spark._data_source import BatchWriter
+        from qdrant_flight.spark._writers import BatchWriter
 
         return BatchWriter(self.options, schema, overwrite, self.is_qdrant_spark)
 
     def streamWriter(self, schema: StructType, overwrite: bool) -> DataSourceStreamWriter:
-        from qdrant_flight.spark._data_source import StreamWriter
+        from qdrant_flight.spark._writers import StreamWriter
 
         return StreamWriter(self.options, schema, overwrite, self.is_qdrant_spark)

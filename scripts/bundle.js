@@ -17,7 +17,7 @@ const { metafile } = await build({
   entryPoints: {
     "dist/src/cli/main": "src/cli/main.ts",
     "dist/src/cli/worker": "node_modules/piscina/dist/worker.js",
-    "dist/workers/load": "workers/load.ts",
+    "dist/workers/tasks": "workers/tasks.ts",
   },
   outdir: TARGET,
   bundle: true,
@@ -35,6 +35,8 @@ const { metafile } = await build({
   logLevel: "warning",
 });
 cpSync("proto", `${TARGET}/proto`, { recursive: true });
+// The SQL parser looks for it beside itself.
+cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/src/cli/libpg-query.wasm`);
 writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');
 writeFileSync(`${TARGET}/THIRD-PARTY-LICENSES.txt`, bundledPackages().map(licenceOf).join("\n\n"));
 // Tells this bundle's running gateways from those of other versions.

@@ -13,8 +13,10 @@ const SPARK = ["pyspark", "pandas"];
 /** The last two are for Spark Connect. */
 const FOR_TESTS = [
   "pytest",
+  "pytest-xdist",
   "psutil",
   "duckdb",
+  "adbc-driver-flightsql",
   "polars",
   "trustme",
   "grpcio-health-checking",

@@ -30,3 +30,20 @@ export const MAX_CREATED_SHARD_KEYS = 1000;
 
 /** A message that has begun holds its memory, which other streams may be waiting for. */
 export const MAX_PAUSE_IN_MESSAGE_MS = 60_000;
+
+/** A search is one reply of Qdrant's, which is held whole. */
+export const MAX_HITS = 10_000;
+
+export const MAX_PARTITIONS = 1000;
+
+/** A statement is parsed on the main thread. */
+export const MAX_STATEMENT_BYTES = 256 * KiB;
+
+/** A query with its parameters, which go back to the client as its handle. */
+export const MAX_HANDLE_BYTES = 2 * MiB;
+
+/** One row of an update's parameters, as JSON text. */
+export const MAX_PARAMETER_BYTES = 4 * MiB;
+
+/** How deep the parts of a condition go. */
+export const MAX_CONDITION_DEPTH = 64;

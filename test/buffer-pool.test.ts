@@ -1,7 +1,7 @@
 import { setImmediate as tick } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { BufferPool } from "../src/gateway/buffer-pool.js";
 import { MiB } from "../src/limits.js";
-import { BufferPool } from "../src/load/buffer-pool.js";
 
 const { signal } = new AbortController();
 

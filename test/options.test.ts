@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { parseOptions } from "../src/load/options/parse.js";
+import { parseOptions } from "../src/options/parse.js";
 
 const parse = (options) => parseOptions({ collection_name: "c", ...options });
 

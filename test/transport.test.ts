@@ -164,7 +164,7 @@ test("a worker that dies fails its stream as one to run again, and is replaced",
     thread.terminate();
     return run(...task);
   });
-  expect(await put(...framesFor([1]))).toMatch(/^A worker died .* Run the load again/);
+  expect(await put(...framesFor([1]))).toMatch(/^A worker died .* Try again/);
   expect(await put(...framesFor([1]))).toBe("OK");
   expect(threads).toHaveLength(2);
 });

@@ -11,7 +11,7 @@ _POSTSCRIPT = re.compile(r"\. (gRPC client debug context|Client context|Detail):
 
 
 class QdrantFlightError(Exception):
-    """A load was refused or did not finish. The message says why, and how many rows had been written."""
+    """A load or a read was refused or did not finish. The message says why, and what had been written."""
 
     __module__ = "qdrant_flight"
 

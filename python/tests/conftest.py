@@ -51,6 +51,15 @@ def write(gateway):
 
 
 @pytest.fixture
+def read(gateway):
+    def read(collection, **options):
+        options = {"flight_url": gateway.url, **options}
+        return qdrant_flight.read(collection_name=collection.name, **options).read_all()
+
+    return read
+
+
+@pytest.fixture
 def refusal(write):
     """Gives the message of a load that must fail."""
 

@@ -8,7 +8,7 @@ import { RecordBatch } from "apache-arrow/fb/record-batch";
 import { Schema } from "apache-arrow/fb/schema";
 import { damaged } from "./damaged.js";
 import { CheckedBuffer, readVector } from "./flatbuffer.js";
-import { readSchema } from "./schema.js";
+import { readMetadata, readSchema } from "./schema.js";
 import type { Field } from "./types.js";
 
 export interface BufferRange {
@@ -33,9 +33,12 @@ export interface Batch {
 }
 
 export type Message =
-  | { kind: "schema"; fields: Field[] }
+  | { kind: "schema"; fields: Field[]; metadata: Map<string, string> }
   | { kind: "records"; layout: BatchLayout }
   | { kind: "dictionary"; layout: BatchLayout; id: bigint; isDelta: boolean };
+
+/** What the IPC format puts before a header. */
+export const PREFIX_BYTES = 8;
 
 const MAX_LENGTH = 2n ** 31n - 1n;
 
@@ -51,8 +54,10 @@ export function readMessage(header: Uint8Array, bodyBytes: number): Message {
   const layoutOf = (batch: RecordBatch | null) => readLayout(present(batch), version, bodyBytes);
 
   switch (message.headerType()) {
-    case MessageHeader.Schema:
-      return { kind: "schema", fields: readSchema(present(message.header(new Schema()))) };
+    case MessageHeader.Schema: {
+      const schema: Schema = present(message.header(new Schema()));
+      return { kind: "schema", fields: readSchema(schema), metadata: readMetadata(schema) };
+    }
     case MessageHeader.RecordBatch:
       return { kind: "records", layout: layoutOf(message.header(new RecordBatch())) };
     case MessageHeader.DictionaryBatch: {
@@ -62,6 +67,13 @@ export function readMessage(header: Uint8Array, bodyBytes: number): Message {
     default:
       throw damaged("a message is neither a schema, a dictionary nor a record batch");
   }
+}
+
+/** From a lone schema message, in base64. */
+export function decodeSchema(base64: string): Extract<Message, { kind: "schema" }> {
+  const message = readMessage(Buffer.from(base64, "base64").subarray(PREFIX_BYTES), 0);
+  if (message.kind !== "schema") throw damaged("a schema was expected");
+  return message;
 }
 
 function readLayout(batch: RecordBatch, version: MetadataVersion, bodyBytes: number): BatchLayout {

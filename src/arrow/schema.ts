@@ -18,14 +18,14 @@ import { UnionMode } from "apache-arrow/fb/union-mode";
 import { GatewayError, invalid, pastLimit } from "../errors.js";
 import { MAX_FIELDS, MAX_SCHEMA_DEPTH } from "../limits.js";
 import { damaged } from "./damaged.js";
+import { INT32 } from "./fields.js";
 import { readText, readVector } from "./flatbuffer.js";
 import type { DataType, DecimalType, Extent, Field, IntType } from "./types.js";
 
 const UNIT_DIGITS = [0, 3, 6, 9];
 const MAX_DECIMAL_DIGITS = 76;
-const INT32: IntType = { kind: "int", bits: 32, signed: true };
-/** The only keys that change how a value is read. */
-const KEPT_METADATA = new Set(["ARROW:extension:name", "ARROW:extension:metadata", "variant"]);
+/** The only keys that change how a value is read or written, and our own. */
+const KEPT_METADATA = /^(ARROW:extension:(name|metadata)$|variant$|qdrant[-_])/;
 
 export function readSchema(schema: Schema): Field[] {
   if (schema.endianness() !== Endianness.Little) {
@@ -45,6 +45,7 @@ export function readSchema(schema: Schema): Field[] {
     const field = {
       name: readText((as) => table.name(as)),
       type: readType(table, fields, metadata),
+      isRequired: !table.nullable(),
       metadata,
     };
     const encoding = table.dictionary();
@@ -59,11 +60,11 @@ export function readSchema(schema: Schema): Field[] {
   return readVector(schema.fieldsLength(), (i) => schema.fields(i)).map((table) => readField(table, 1));
 }
 
-function readMetadata(table: FieldTable): Map<string, string> {
+export function readMetadata(table: FieldTable | Schema): Map<string, string> {
   const metadata = new Map<string, string>();
   for (const entry of readVector(table.customMetadataLength(), (i) => table.customMetadata(i))) {
     const key = entry.key() ?? "";
-    if (KEPT_METADATA.has(key)) metadata.set(key, entry.value() ?? "");
+    if (KEPT_METADATA.test(key)) metadata.set(key, entry.value() ?? "");
   }
   return metadata;
 }
@@ -99,7 +100,7 @@ function readType(field: FieldTable, children: Field[], metadata: Field["metadat
         kind: "timestamp",
         bits: 64,
         digits: pick(UNIT_DIGITS, stamp.unit()),
-        zoned: !!stamp.timezone(),
+        zone: stamp.timezone() || undefined,
       };
     }
     case Type.Duration:

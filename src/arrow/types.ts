@@ -3,6 +3,8 @@
 export interface Field {
   name: string;
   type: DataType;
+  /** Arrow's "not nullable". */
+  isRequired?: boolean;
   metadata: ReadonlyMap<string, string>;
 }
 
@@ -28,7 +30,7 @@ export interface DecimalType {
 export type TemporalType =
   | { kind: "date"; bits: number }
   | { kind: "time" | "duration"; bits: number; digits: number }
-  | { kind: "timestamp"; bits: number; digits: number; zoned: boolean }
+  | { kind: "timestamp"; bits: number; digits: number; zone: string | undefined }
   | { kind: "interval"; bits: number };
 
 export type FixedWidthType = { kind: "bool"; bits: 1 } | IntType | FloatType | DecimalType | TemporalType;
@@ -65,6 +67,14 @@ export type DataType =
 export function decoded(field: Field): Field {
   const { type } = field;
   return type.kind === "dictionary" || type.kind === "run-end" ? decoded(type.values) : field;
+}
+
+/** As a schema lists them. A dictionary's values are not among them. */
+export function childrenOf(type: DataType): Field[] {
+  if (type.kind === "run-end") {
+    return [{ name: "run_ends", type: type.runEnd, isRequired: true, metadata: new Map() }, type.values];
+  }
+  return "item" in type ? [type.item] : "fields" in type ? type.fields : [];
 }
 
 export function extensionName(field: Field): string | undefined {

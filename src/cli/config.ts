@@ -3,7 +3,7 @@ import { hasSignIn, type SignIn } from "../auth/access.js";
 import type { Tls } from "../auth/tls.js";
 import { invalid } from "../errors.js";
 import type { Endpoint } from "../listen.js";
-import { flag } from "../load/options/kinds.js";
+import { flag } from "../options/kinds.js";
 import { isLoopback, parseQdrantUrl } from "../qdrant/url.js";
 import { readPem } from "./flag-values.js";
 import { type Flags, variableFor } from "./flags.js";

@@ -5,7 +5,7 @@ import { isSafeProviderUrl } from "../auth/oidc.js";
 import { invalid } from "../errors.js";
 import { MiB } from "../limits.js";
 import type { Address, Endpoint } from "../listen.js";
-import { seconds } from "../load/options/kinds.js";
+import { seconds } from "../options/kinds.js";
 
 const MIN_MEMORY = 16 * MiB;
 /** The least that any system allows. Some cut a longer path short without a word. */

@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { type Command, Option } from "commander";
 import { MiB } from "../limits.js";
 import type { Address, Endpoint } from "../listen.js";
-import { names } from "../load/options/kinds.js";
+import { names } from "../options/kinds.js";
 import {
   parseAddress,
   parseCount,

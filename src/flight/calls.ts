@@ -5,7 +5,8 @@ import type { Metadata } from "@grpc/grpc-js";
 import type { Access } from "../auth/access.js";
 import { certificateOn } from "../auth/caller.js";
 import { GatewayError, toGatewayError } from "../errors.js";
-import type { CallContext, Gateway } from "../load/gateway.js";
+import type { CallContext, Gateway } from "../gateway/context.js";
+import { LoggedError } from "../gateway/report.js";
 import { discardRequests, socketOf } from "./grpc-internals.js";
 import { toStatus } from "./status.js";
 
@@ -17,9 +18,6 @@ export interface AnyCall extends NodeJS.EventEmitter {
 
 type Handler<Call, Result> = (call: Call, context: CallContext) => Promise<Result>;
 type Callback<Result> = (error: object | null, result?: Result) => void;
-
-/** An error that has been logged with more than is known here. */
-export class LoggedError extends GatewayError {}
 
 export class Calls {
   readonly #running = new Map<AbortController, Promise<unknown>>();

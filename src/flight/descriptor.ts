@@ -1,7 +1,11 @@
 import { invalid, pastLimit } from "../errors.js";
+import type { CallContext } from "../gateway/context.js";
+import { parseJsonObject } from "../json.js";
 import { MAX_COMMAND_BYTES } from "../limits.js";
+import { optionsAmong, type SqlCall } from "../sql/call.js";
+import { type Command, unwrap } from "../sql/protocol.js";
 import { inMiB } from "../wording.js";
-import { parseJsonObject } from "./json.js";
+import type { AnyCall } from "./calls.js";
 import type { FlightDescriptor } from "./protocol.js";
 
 /** `what` names the bytes, as a message starts. */
@@ -20,4 +24,12 @@ export function givenOptions(descriptor: FlightDescriptor | null): Record<string
   throw invalid(
     "The descriptor must be the path [collection], or a command that is a JSON object of options.",
   );
+}
+
+export function sqlCommandIn(descriptor: FlightDescriptor | null): Command | undefined {
+  return descriptor?.type === "CMD" ? unwrap(descriptor.cmd) : undefined;
+}
+
+export function sqlCall({ metadata }: AnyCall, context: CallContext): SqlCall {
+  return { ...context, given: optionsAmong(Object.entries(metadata.getMap())) };
 }

@@ -1,8 +1,8 @@
 /** gRPC's framing: a compression flag, a big-endian length, then the message. */
-import type { Readable } from "node:stream";
+import type { ServerHttp2Stream } from "node:http2";
 import { GatewayError, invalid, pastLimit } from "../errors.js";
+import type { BufferPool, Lease } from "../gateway/buffer-pool.js";
 import { MAX_MESSAGE_BYTES, MAX_PAUSE_IN_MESSAGE_MS } from "../limits.js";
-import type { BufferPool, Lease } from "../load/buffer-pool.js";
 import { inMiB } from "../wording.js";
 
 const PREFIX_BYTES = 5;
@@ -19,7 +19,7 @@ export interface Frame {
  * One more is read while the consumer works. The signal must be aborted if the consumer stops early.
  */
 export async function* readFrames(
-  stream: Readable,
+  stream: ServerHttp2Stream,
   pool: BufferPool,
   signal: AbortSignal,
   idleTimeoutMs: number,
@@ -82,7 +82,7 @@ function cutShort(): GatewayError {
 /** Copies the stream's next bytes into the target, and gives their number, which is short only at the end. */
 type Fill = (target: Buffer, maxPauseMs?: number) => Promise<number>;
 
-function filler(stream: Readable, signal: AbortSignal, idleTimeoutMs: number): Fill {
+function filler(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: number): Fill {
   let unread = NO_BYTES;
   let hasEnded = stream.readableEnded;
   let advance: (() => void) | undefined;
@@ -120,6 +120,8 @@ function filler(stream: Readable, signal: AbortSignal, idleTimeoutMs: number): F
         advance = undefined;
         clearTimeout(timer);
         if (signal.aborted) reject(signal.reason);
+        // A stream that was reset or lost ends too, before grpc-js calls it cancelled.
+        else if (stream.closed) reject(new GatewayError("CANCELLED", "The client went away."));
         else resolve(filled);
       };
       advance();

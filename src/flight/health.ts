@@ -1,5 +1,5 @@
 import { type handleUnaryCall, status } from "@grpc/grpc-js";
-import type { Gateway } from "../load/gateway.js";
+import type { Gateway } from "../gateway/context.js";
 import { FLIGHT_SERVICE_NAME } from "./protocol.js";
 
 /** The server as a whole is serving while it runs, and Flight only while Qdrant answers too. Probes do not sign in. */

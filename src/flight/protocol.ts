@@ -15,6 +15,14 @@ export interface FlightData {
   dataBody: Buffer;
 }
 
+export interface FlightInfo {
+  schema: Buffer;
+  flightDescriptor: FlightDescriptor;
+  endpoint: { ticket: { ticket: Buffer } }[];
+  totalRecords: number;
+  totalBytes: number;
+}
+
 export interface PutResult {
   appMetadata: Buffer;
 }

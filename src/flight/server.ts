@@ -10,11 +10,15 @@ import {
 import type { Access } from "../auth/access.js";
 import type { Tls } from "../auth/tls.js";
 import { GatewayError } from "../errors.js";
+import type { Gateway } from "../gateway/context.js";
 import { type Endpoint, listen } from "../listen.js";
-import type { Gateway } from "../load/gateway.js";
+import { SQL_ACTIONS } from "../sql/actions.js";
 import { within } from "../within.js";
 import { doAction, listActions } from "./actions.js";
 import { Calls } from "./calls.js";
+import { getFlightInfo, getSchema, listFlights } from "./describe.js";
+import { sqlCall } from "./descriptor.js";
+import { doGet, type GetCall } from "./do-get.js";
 import { doPut, type PutCall } from "./do-put.js";
 import { discardRequests, widenWindows } from "./grpc-internals.js";
 import { checkHealth } from "./health.js";
@@ -55,8 +59,14 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
       discardRequests(call);
     }),
     DoPut: calls.streaming(calls.limited((call: PutCall, context) => doPut(call, context, idleTimeoutMs))),
+    DoGet: calls.streaming(calls.limited((call: GetCall, context) => doGet(call, context, idleTimeoutMs))),
+    GetFlightInfo: calls.unary(getFlightInfo),
+    GetSchema: calls.unary(getSchema),
+    ListFlights: calls.streaming(listFlights),
     DoAction: calls.streaming(async (call: ServerWritableStream<Action, Result>, context) => {
-      call.write({ body: await doAction(call.request, context) });
+      const { request } = call;
+      const bodies = await SQL_ACTIONS.get(request.type)?.(request.body, sqlCall(call, context));
+      for (const body of bodies ?? [await doAction(request, context)]) call.write({ body });
     }),
     ListActions: calls.streaming(async (call: ServerWritableStream<unknown, ActionType>) => {
       for (const action of listActions()) call.write(action);
@@ -80,7 +90,7 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
     listener.close();
     const drained = promisify(server.tryShutdown.bind(server))().then(() => calls.settled());
     await within(graceMs, drained);
-    calls.abortAll(new GatewayError("UNAVAILABLE", "The gateway is stopping. Run the load again."));
+    calls.abortAll(new GatewayError("UNAVAILABLE", "The gateway is stopping. Try again."));
     await within(LAST_WORDS_MS, drained);
     server.forceShutdown();
   }

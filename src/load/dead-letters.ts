@@ -2,6 +2,7 @@ import { hash, randomUUID } from "node:crypto";
 import { create, toBinary } from "@bufbuild/protobuf";
 import { PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../errors.js";
+import type { Options } from "../options/definitions.js";
 import { PointId } from "../points/ids/point-id.js";
 import type { BadRow } from "../points/point.js";
 import { encodePoint } from "../points/stored/point.js";
@@ -17,7 +18,6 @@ import {
 import { toValues } from "../qdrant/json-value.js";
 import { upsert } from "../qdrant/writes.js";
 import { quote } from "../wording.js";
-import type { Options } from "./options/definitions.js";
 
 /** Keeps one stream's rejected rows, each as a point without vectors. */
 export class DeadLetters {

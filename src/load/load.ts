@@ -1,18 +1,18 @@
 import { damaged } from "../arrow/damaged.js";
 import { readMessage } from "../arrow/message.js";
 import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../errors.js";
+import type { CallContext, Session } from "../gateway/context.js";
+import type { BufferOwner } from "../gateway/workers.js";
+import type { Options } from "../options/definitions.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import type { Client } from "../qdrant/client.js";
 import { Routes } from "../qdrant/routes.js";
 import type { Progress } from "../status/monitor.js";
 import { counted } from "../wording.js";
-import type { Lease } from "./buffer-pool.js";
 import { openDeadLetters } from "./dead-letters.js";
-import type { CallContext, Session } from "./gateway.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
-import type { Options } from "./options/definitions.js";
 import { Pipeline } from "./pipeline.js";
 import { planLayout } from "./plan/layout.js";
 import { Preparation } from "./preparation.js";
@@ -30,6 +30,9 @@ export interface LoadResult {
   nans_nulled: number;
   warnings: string[];
 }
+
+/** Where the batches come from. Those of a statement are of our own making, and so are their types. */
+export type Origin = "flight" | "ingest" | "statement";
 
 interface Stages {
   pipeline: Pipeline;
@@ -56,17 +59,18 @@ export class Load {
     private readonly options: Options,
     private readonly session: Session,
     private readonly context: CallContext,
+    private readonly origin: Origin,
   ) {
     this.#client = session.client;
     const { gateway, controller } = context;
     this.#job = jobOf(options, session.owner);
-    this.#unpacker = new Unpacker(gateway, controller.signal, (records) => this.#acceptRecords(records));
+    this.#unpacker = new Unpacker(gateway, controller.signal);
   }
 
-  /** Returns when the load has room for more. The body lies in the lease's buffer, which stays the caller's. */
-  async accept(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
+  /** Returns when the load has room for more. The body lies in the owner's buffer, which stays the caller's. */
+  async accept(header: Uint8Array, body: Uint8Array, owner: BufferOwner): Promise<void> {
     this.#isAtWork = true;
-    await this.#acceptMessage(header, body, lease);
+    await this.#acceptMessage(header, body, owner);
     this.#isAtWork = false;
   }
 
@@ -87,14 +91,17 @@ export class Load {
     };
   }
 
-  async #acceptMessage(header: Uint8Array, body: Uint8Array, lease: Lease): Promise<void> {
+  async #acceptMessage(header: Uint8Array, body: Uint8Array, owner: BufferOwner): Promise<void> {
     const message = readMessage(header, body.length);
     if (message.kind !== "schema") {
       if (!this.#preparation) throw damaged("a batch comes before the schema");
-      return this.#unpacker.accept(message, body, lease);
+      for await (const records of this.#unpacker.unpack(message, body, owner))
+        await this.#acceptRecords(records);
+      return;
     }
     if (this.#preparation) throw damaged("it has a second schema");
-    this.#preparation = new Preparation(this.#client, this.options, this.#job, message.fields, header);
+    const keepsSchema = this.origin !== "statement" && this.options.operation === "upsert";
+    this.#preparation = new Preparation(this.#client, this.options, this.#job, message.fields, keepsSchema);
     await this.#preparation.survey();
     if (!this.#preparation.sample) await this.#start(this.#preparation);
   }

@@ -1,10 +1,10 @@
+import type { Lease } from "../gateway/buffer-pool.js";
+import type { Gateway } from "../gateway/context.js";
 import { MiB } from "../limits.js";
 import type { Piece } from "../points/encode.js";
 import { countOf } from "../points/encoded-points.js";
 import { RepeatCounter } from "../points/ids/repeats.js";
 import type { PointMapping } from "../points/mapping.js";
-import type { Lease } from "./buffer-pool.js";
-import type { Gateway } from "./gateway.js";
 import type { Rejects } from "./rejects.js";
 import type { Sender } from "./sender.js";
 import type { PlainBatch } from "./unpacker.js";

@@ -1,15 +1,15 @@
 import type { Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
+import type { Options } from "../options/definitions.js";
 import { describeVector } from "../points/vectors/names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
+import { schemaOfLoad } from "../schema/stored.js";
 import { withAdditions } from "./collection/design.js";
 import { type Found, findDestination, type Opened, openDestination } from "./collection/destination.js";
 import { unsizedVectors, withVectorsFor } from "./collection/new-vectors.js";
 import { Sample } from "./collection/sample.js";
-import { schemaRecord } from "./collection/stored-schema.js";
 import type { Job } from "./jobs/job.js";
-import type { Options } from "./options/definitions.js";
 import { type Plan, planLoad } from "./plan/plan.js";
 import { unheededSettings } from "./plan/warnings.js";
 import { checkWriteIsSupported } from "./writes/choose.js";
@@ -23,17 +23,14 @@ export class Preparation {
   warnings: string[] = [];
   #draft!: { found: Found; plan: Plan };
   #opened: Opened | undefined;
-  readonly #schemaMessage: Uint8Array;
 
   constructor(
     private readonly client: Client,
     private readonly options: Options,
     private readonly job: Job,
     private readonly fields: Field[],
-    schemaMessage: Uint8Array,
-  ) {
-    this.#schemaMessage = new Uint8Array(schemaMessage);
-  }
+    private readonly keepsSchema: boolean,
+  ) {}
 
   async survey(): Promise<void> {
     await checkWriteIsSupported(this.client, this.options);
@@ -58,7 +55,7 @@ export class Preparation {
       options,
       job,
       found,
-      schemaRecord(this.#schemaMessage, plan.mapping),
+      this.keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
     );
     const { collection } = this.#opened;
     // Whoever won the race to create it may have had other ideas.

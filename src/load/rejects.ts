@@ -1,9 +1,9 @@
 import { type GatewayError, invalid } from "../errors.js";
+import type { Options } from "../options/definitions.js";
 import type { EncodeRequest } from "../points/encode.js";
 import type { BadRow } from "../points/point.js";
 import { counted, quote } from "../wording.js";
 import type { DeadLetters } from "./dead-letters.js";
-import type { Options } from "./options/definitions.js";
 
 const MAX_LISTED = 100;
 

@@ -1,6 +1,6 @@
+import type { Lease } from "../gateway/buffer-pool.js";
 import { countOf } from "../points/encoded-points.js";
 import type { Layout, Run } from "../points/runs.js";
-import type { Lease } from "./buffer-pool.js";
 import { Lane, type RequestLimits } from "./lane.js";
 import type { Delivery } from "./writes/delivery.js";
 

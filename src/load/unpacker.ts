@@ -1,8 +1,8 @@
 import { decompressedSize } from "../arrow/compression.js";
 import { addDictionaryPart, type Dictionaries } from "../arrow/dictionaries.js";
 import type { Batch, Message } from "../arrow/message.js";
-import type { Gateway } from "./gateway.js";
-import type { BufferOwner } from "./workers.js";
+import type { Gateway } from "../gateway/context.js";
+import type { BufferOwner } from "../gateway/workers.js";
 
 /** A record batch that can be read as it is. */
 export interface PlainBatch {
@@ -20,32 +20,31 @@ export class Unpacker {
   constructor(
     private readonly gateway: Gateway,
     private readonly signal: AbortSignal,
-    private readonly onRecords: (records: PlainBatch) => Promise<void>,
   ) {}
 
-  /** The body lies in the owner's buffer, which is needed no more on return. */
-  async accept(
+  /** Yields the batch, unless it is a dictionary. The body lies in the owner's buffer. */
+  async *unpack(
     message: Exclude<Message, { kind: "schema" }>,
     body: Uint8Array,
     owner: BufferOwner,
-  ): Promise<void> {
-    const batch = { layout: message.layout, body };
-    if (!batch.layout.codec) return this.#acceptPlain(message, batch, owner);
-
-    const room = await this.gateway.memory.decompressed.acquire(decompressedSize(batch), this.signal);
+  ): AsyncGenerator<PlainBatch> {
+    let batch: Batch = { layout: message.layout, body };
+    const { memory, workers } = this.gateway;
+    const room =
+      batch.layout.codec && (await memory.decompressed.acquire(decompressedSize(batch), this.signal));
     try {
-      const target = new Uint8Array(room.buffer);
-      this.isDecompressing = true;
-      const plain = await this.gateway.workers.run("decompress", { batch, target }, [owner, room]);
-      this.isDecompressing = false;
-      await this.#acceptPlain(message, plain, room);
+      if (room) {
+        this.isDecompressing = true;
+        batch = await workers.run("decompress", { batch, target: new Uint8Array(room.buffer) }, [
+          owner,
+          room,
+        ]);
+        this.isDecompressing = false;
+      }
+      if (message.kind === "dictionary") addDictionaryPart(this.#dictionaries, message, batch);
+      else yield { batch, dictionaries: this.#dictionaries, owner: room ?? owner };
     } finally {
-      room.release();
+      room?.release();
     }
-  }
-
-  async #acceptPlain(message: Message, batch: Batch, owner: BufferOwner): Promise<void> {
-    if (message.kind === "dictionary") addDictionaryPart(this.#dictionaries, message, batch);
-    else await this.onRecords({ batch, dictionaries: this.#dictionaries, owner });
   }
 }

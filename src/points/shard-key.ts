@@ -1,6 +1,8 @@
+import { parse } from "jsonc-parser";
 import { type Column, forRows, type RowFunction, type ValueColumn } from "../arrow/column.js";
 import { intReader } from "../arrow/numbers.js";
-import { decoded, type Field } from "../arrow/types.js";
+import { decoded, extensionName, type Field } from "../arrow/types.js";
+import { quote } from "../wording.js";
 import { BadValue } from "./bad-value.js";
 import { readUtf8 } from "./utf8.js";
 
@@ -22,9 +24,10 @@ export function shardKeyReader(column: Column): RowFunction<KeyValue> {
 function valueReader(column: ValueColumn): RowFunction<KeyValue> {
   if (column.kind === "text") {
     const { bytes, start, end } = column;
+    const toKey = extensionName(column.field) === "arrow.json" ? keyInJson : (text: string) => text;
     return (row) => {
       const length = end(row) - start(row);
-      if (length <= MAX_KEYWORD_BYTES) return readUtf8(bytes, start(row), end(row));
+      if (length <= MAX_KEYWORD_BYTES) return toKey(readUtf8(bytes, start(row), end(row)));
       throw new BadValue(`found ${length} bytes, expected a shard key of at most ${MAX_KEYWORD_BYTES}.`);
     };
   }
@@ -36,4 +39,12 @@ function valueReader(column: ValueColumn): RowFunction<KeyValue> {
     }
     return column.bits === 64 ? column.view.getBigUint64(row * 8, true) : BigInt(intAt(row));
   };
+}
+
+/** JSON can tell the keyword "1" from the number 1 within one column. */
+function keyInJson(json: string): KeyValue {
+  if (/^\s*\d+\s*$/.test(json) && BigInt(json) < 2n ** 64n) return BigInt(json);
+  const keyword = parse(json);
+  if (typeof keyword === "string") return keyword;
+  throw new BadValue(`found ${quote(json)}, expected a shard key: JSON text, or a whole number from 0 up.`);
 }

@@ -3,6 +3,7 @@
 const VARINT = 0;
 const FIXED64 = 1;
 const DELIMITED = 2;
+const FIXED32 = 5;
 
 function tag(field: number, wireType = DELIMITED): number {
   const value = (field << 3) | wireType;
@@ -18,7 +19,7 @@ export const UPSERT_POINTS = { point: tag(3) };
 export const POINT = { id: tag(1), payload: tag(3), vectors: tag(4) };
 export const POINT_ID = { number: tag(1, VARINT), uuid: tag(2) };
 export const MAP_ENTRY = { key: tag(1), value: tag(2) };
-export const VECTORS = { named: tag(2) };
+export const VECTORS = { unnamed: tag(1), named: tag(2) };
 export const NAMED_VECTORS = { entry: tag(1) };
 export const VECTOR = { dense: tag(101), sparse: tag(102), multi: tag(103), text: tag(104) };
 export const DOCUMENT = { text: tag(1), model: tag(3) };
@@ -35,4 +36,15 @@ export const VALUE = {
   bool: tag(5, VARINT),
   struct: tag(6),
   list: tag(7),
+  /** Not Qdrant's: an id past int64, on its way into a column. */
+  unsigned: tag(15, VARINT),
 };
+export const OLD_VECTOR = { data: tag(1), indices: tag(2) };
+export const SHARD_KEY = { keyword: tag(1) };
+
+/** The points of a `ScrollResponse` and of a `QueryResponse`, and their parts. */
+export const REPLY = {
+  scroll: { point: tag(2), id: tag(1), payload: tag(2), vectors: tag(4), key: tag(5), score: undefined },
+  query: { point: tag(1), id: tag(1), payload: tag(2), vectors: tag(6), key: tag(7), score: tag(3, FIXED32) },
+};
+export const NEXT_PAGE = tag(1);

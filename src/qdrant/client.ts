@@ -16,6 +16,8 @@ const QUESTIONS = {
     api.CollectionClusterInfoResponseSchema,
   ],
   "Points/Count": [api.CountPointsSchema, api.CountResponseSchema],
+  "Points/Query": [api.QueryPointsSchema, api.QueryResponseSchema],
+  "Points/Scroll": [api.ScrollPointsSchema, api.ScrollResponseSchema],
 } as const;
 
 const CHANGES = {

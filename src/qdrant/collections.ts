@@ -10,7 +10,7 @@ import {
   type VectorsConfig,
   VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
-import { hasCode, unless } from "../errors.js";
+import { GatewayError, hasCode, unless } from "../errors.js";
 import type { Client } from "./client.js";
 import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexes.js";
 import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
@@ -23,6 +23,7 @@ export interface Collection {
   /** Settings that Qdrant takes only once the collection exists. */
   readFanOut?: Pick<CollectionParams, "readFanOutFactor" | "readFanOutDelayMs">;
   metadata: Record<string, Value>;
+  isEmpty?: boolean;
   indexes: Map<string, PayloadIndex>;
   /** Absent if it is not sharded by key, or if the caller may not list the keys. */
   shardKeys: ShardKeys | undefined;
@@ -31,7 +32,8 @@ export interface Collection {
 /** The name may be an alias. */
 export async function findCollection(client: Client, name: string): Promise<Collection | undefined> {
   const reply = await client.ask("Collections/Get", { collectionName: name }).catch(unless("NOT_FOUND"));
-  if (!reply?.result) return undefined;
+  if (!reply) return undefined;
+  if (!reply.result) throw new GatewayError("UNAVAILABLE", "Qdrant gave an empty reply. Try again.");
   const collection = fromInfo(name, reply.result);
   if (!isShardedByKey(collection)) return collection;
   const shardKeys = await listShardKeys(client, name).catch(unless("PERMISSION_DENIED", "NOT_FOUND"));
@@ -124,7 +126,7 @@ export function plainCollection(name: string, metadata: Collection["metadata"] =
   };
 }
 
-function fromInfo(name: string, { config, payloadSchema }: CollectionInfo): Collection {
+function fromInfo(name: string, { config, payloadSchema, pointsCount }: CollectionInfo): Collection {
   const params = config?.params;
   const { readFanOutFactor, readFanOutDelayMs } = params ?? {};
   const hasFanOut = readFanOutFactor !== undefined || readFanOutDelayMs !== undefined;
@@ -146,6 +148,7 @@ function fromInfo(name: string, { config, payloadSchema }: CollectionInfo): Coll
     }),
     readFanOut: hasFanOut ? { readFanOutFactor, readFanOutDelayMs } : undefined,
     metadata: config?.metadata ?? {},
+    isEmpty: pointsCount === 0n,
     indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),
     shardKeys: undefined,
   };

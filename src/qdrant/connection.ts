@@ -1,9 +1,12 @@
 /** Unary gRPC on bare HTTP/2, which sends encoded points without copying them. */
 import http2, { type ClientHttp2Session, type ClientHttp2Stream, type IncomingHttpHeaders } from "node:http2";
 import { unescape as percentDecode } from "node:querystring";
+import { MiB } from "../limits.js";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
 const FRAME_PREFIX_BYTES = 5;
+/** A page of points then takes one round trip, and not one for every 64 KiB. */
+const REPLY_WINDOW_BYTES = 8 * MiB;
 /** Routers forget a quiet connection without a word, and its next call would wait out a whole timeout. */
 const MAX_SILENCE_MS = 60_000;
 /** Anything shorter is no key, and would be found in ordinary words. */
@@ -62,7 +65,9 @@ export class Connection {
   #open(): ClientHttp2Session {
     if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
     // Node's own cap, in MB, would refuse calls under load. What is in flight is bounded by the caller.
-    const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20, ca: this.ca });
+    const settings = { initialWindowSize: REPLY_WINDOW_BYTES, maxFrameSize: MiB };
+    const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20, ca: this.ca, settings });
+    session.once("connect", () => session.destroyed || session.setLocalWindowSize(REPLY_WINDOW_BYTES));
     session.setTimeout(MAX_SILENCE_MS, () => session.close());
     session.once("remoteSettings", () => this.#greeted.add(session));
     // Each open call reports the failure itself.

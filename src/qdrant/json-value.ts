@@ -2,6 +2,12 @@
 import { create, type JsonValue } from "@bufbuild/protobuf";
 import { ListValueSchema, NullValue, StructSchema, type Value, ValueSchema } from "@qdrant/js-client-grpc";
 
+export type JsonObject = Record<string, unknown>;
+
+export function isObject(json: unknown): json is JsonObject {
+  return typeof json === "object" && json !== null && !Array.isArray(json);
+}
+
 export function toValue(json: unknown): Value {
   return create(ValueSchema, { kind: kindOf(json) });
 }

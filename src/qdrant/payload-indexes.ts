@@ -8,7 +8,8 @@ import {
 import { invalid } from "../errors.js";
 import { didYouMean, quote } from "../wording.js";
 import type { Client } from "./client.js";
-import { fromRestJson, isObject } from "./rest-json.js";
+import { isObject } from "./json-value.js";
+import { fromRestJson } from "./rest-json.js";
 
 export interface PayloadIndex {
   fieldType: FieldType;

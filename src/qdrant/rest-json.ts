@@ -8,35 +8,10 @@ import {
   type MessageShape,
   ScalarType,
 } from "@bufbuild/protobuf";
-import { VectorParamsSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../errors.js";
 import { describeJson, nearest, quote } from "../wording.js";
-import { toValue } from "./json-value.js";
-
-type JsonObject = Record<string, unknown>;
-
-/** REST's name for each field that gRPC calls otherwise. Null hides a field. */
-const REST_NAMES: Record<string, string | null> = {
-  "CreateCollection.vectors_config": "vectors",
-  "CreateCollection.sparse_vectors_config": "sparse_vectors",
-  "CreateCollection.collection_name": null,
-  "CreateCollection.timeout": null,
-  "QuantizationConfig.turboquant": "turbo",
-};
-
-/** By message, where REST has another shape. Each gives gRPC's shape of the JSON. */
-const RESHAPE: Record<string, (json: unknown) => unknown> = {
-  VectorsConfig: (json) => (describesOneVector(json) ? { params: json } : { params_map: json }),
-  MaxOptimizationThreads: (json) => (typeof json === "string" ? { setting: json } : { value: json }),
-  BinaryQuantizationQueryEncoding: (json) => ({ setting: json }),
-  TextIndexParams: (json) => (isObject(json) ? { tokenizer: "word", ...json } : json),
-  StopwordsSet: (json) => (typeof json === "string" ? { languages: [json] } : json),
-  StemmingAlgorithm: (json) => {
-    if (!isObject(json)) return json;
-    const { type, ...parameters } = json;
-    return { [String(type)]: parameters };
-  },
-};
+import { isObject, type JsonObject, toValue } from "./json-value.js";
+import { RESHAPE, REST_NAMES } from "./rest-shapes.js";
 
 /** `path` names the JSON in errors: "Option collection_config". */
 export function fromRestJson<Desc extends DescMessage>(
@@ -51,9 +26,9 @@ export function fromRestJson<Desc extends DescMessage>(
     return create(message, { [first.localName]: readField(first, json, path) } as MessageInitShape<Desc>);
   }
 
-  const reshape = RESHAPE[message.name];
+  const reshaped = RESHAPE[message.name]?.(json) ?? json;
   const init: JsonObject = {};
-  for (const [key, item] of Object.entries(expectObject(reshape ? reshape(json) : json, path))) {
+  for (const [key, item] of Object.entries(expectObject(reshaped, path))) {
     if (item === null) continue;
     const field = findField(message, key, path);
     const isRestKey = isObject(json) && key in json;
@@ -63,18 +38,6 @@ export function fromRestJson<Desc extends DescMessage>(
     else init[field.localName] = value;
   }
   return create(message, init as MessageInitShape<Desc>);
-}
-
-export function isObject(json: unknown): json is JsonObject {
-  return typeof json === "object" && json !== null && !Array.isArray(json);
-}
-
-function describesOneVector(json: unknown): boolean {
-  if (!isObject(json)) return true;
-  const isParameter = (key: string) => VectorParamsSchema.fields.some(({ name }) => name === key);
-  return Object.entries(json).some(
-    ([key, item]) => !isObject(item) || (isParameter(key) && key.includes("_")),
-  );
 }
 
 function findField(message: DescMessage, key: string, path: string): DescField {
@@ -96,6 +59,8 @@ function readField(field: DescField, json: unknown, path: string): unknown {
     return Object.fromEntries(entries.map(([key, item]) => [key, readItem(field, item, `${path}.${key}`)]));
   }
   if (field.fieldKind !== "list") return readItem(field, json, path);
+  // REST takes a lone condition or prefetch for a list of one.
+  if (field.message && isObject(json)) return [readItem(field, json, path)];
   if (!Array.isArray(json)) throw mismatch(json, "a list", path);
   return json.map((item, index) => readItem(field, item, `${path}[${index}]`));
 }
@@ -119,6 +84,7 @@ function readScalar(type: ScalarType | undefined, json: unknown, path: string): 
     return json;
   };
   const isCount = Number.isSafeInteger(json) && Number(json) >= 0;
+  if (typeof json === "bigint") return json;
   switch (type) {
     case ScalarType.STRING:
       return expect(typeof json === "string", "text");
@@ -127,7 +93,11 @@ function readScalar(type: ScalarType | undefined, json: unknown, path: string): 
     case ScalarType.UINT32:
       return expect(isCount && Number(json) < 2 ** 32, "a whole number from 0 to 2^32-1");
     case ScalarType.UINT64:
-      return BigInt(expect(isCount, "a whole number from 0 up") as number);
+      return BigInt(expect(isCount, "a whole number from 0 to 2^53") as number);
+    case ScalarType.INT64:
+      return BigInt(expect(Number.isSafeInteger(json), "a whole number within 2^53") as number);
+    case ScalarType.DOUBLE:
+      return expect(Number.isFinite(json), "a number");
     default:
       return expect(typeof json === "number" && Number.isFinite(Math.fround(json)), "a number");
   }

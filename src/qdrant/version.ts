@@ -5,6 +5,7 @@ import type { Client } from "./client.js";
 const SINCE = {
   metadata: [1, 16],
   insertOnly: [1, 17],
+  slices: [1, 19],
 } as const;
 
 export type Feature = keyof typeof SINCE;

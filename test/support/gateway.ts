@@ -2,8 +2,8 @@
 import { pino } from "pino";
 import { Access } from "../../dist/src/auth/access.js";
 import { startFlightServer } from "../../dist/src/flight/server.js";
-import { createMemory } from "../../dist/src/load/memory.js";
-import { Workers } from "../../dist/src/load/workers.js";
+import { createMemory } from "../../dist/src/gateway/memory.js";
+import { Workers } from "../../dist/src/gateway/workers.js";
 import { Cluster } from "../../dist/src/qdrant/cluster.js";
 import { Monitor } from "../../dist/src/status/monitor.js";
 

@@ -3,8 +3,8 @@ import { execFileSync } from "node:child_process";
 import { decompress, decompressedSize } from "../../src/arrow/compression.js";
 import { addDictionaryPart } from "../../src/arrow/dictionaries.js";
 import { readMessage } from "../../src/arrow/message.js";
-import { parseOptions } from "../../src/load/options/parse.js";
 import { planMapping } from "../../src/load/plan/mapping.js";
+import { parseOptions } from "../../src/options/parse.js";
 import { encodePiece } from "../../src/points/encode.js";
 
 export function randomLoads(count) {

@@ -48,6 +48,12 @@ def read_condition(condition: pb.Condition) -> edge.ConditionType:
             return edge.HasIdCondition({read_id(point_id) for point_id in condition.has_id.has_id})
         case "has_vector":
             return edge.HasVectorCondition(condition.has_vector.has_vector)
+        case "slice":
+            # Edge exports it, but its stubs do not.
+            part: edge.ConditionType = vars(edge)["SliceCondition"](
+                total=condition.slice.total, index=condition.slice.index
+            )
+            return part
         case "filter":
             return read_filter(condition.filter)
         case "nested":

@@ -58,10 +58,9 @@ def check_job(schema: StructType, job: Job) -> WriteResult:
     return write_batches(arrow_schema(schema), [], with_options(job.options, dry_run=True))
 
 
-def with_patience(job: Job) -> Job:
+def with_patience(options: Options) -> dict[str, Any]:
     """Once Qdrant has answered, a gateway that starts later must not take an outage for a wrong URL."""
-    patience = text_of(job.options, "retry_timeout") or _PATIENCE_SECONDS
-    return replace(job, options=with_options(job.options, retry_timeout=patience))
+    return with_options(options, retry_timeout=text_of(options, "retry_timeout") or _PATIENCE_SECONDS)
 
 
 def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult:

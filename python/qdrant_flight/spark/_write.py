@@ -2,7 +2,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pyarrow as pa
@@ -38,7 +38,7 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
         return result
 
     checked = run_once(lambda: check_job(schema, job))
-    job = with_patience(job)
+    job = replace(job, options=with_patience(job.options))
     # mapInArrow looks columns up by name, and so trips over dots and repeats.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
     try:

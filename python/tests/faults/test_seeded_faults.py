@@ -56,7 +56,8 @@ class Rig:
             forward()
         if fault.startswith("reset"):
             self.relay.reset()
-            return b""
+            # It may outrun the reset, so it must not pass for a reply.
+            refuse("UNAVAILABLE", "dropped the call")(forward, context)
         if fault == "stall":
             while context.is_active():
                 time.sleep(0.05)

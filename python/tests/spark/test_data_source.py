@@ -60,11 +60,6 @@ def test_spark_sql_inserts_and_no_two_inserts_share_ids(spark, qdrant, create):
         spark.sql("INSERT INTO words VALUES ('a')")
 
 
-def test_reading_is_refused(spark):
-    with pytest.raises(Exception, match="This format only writes"):
-        spark.read.format("qdrant").load().collect()
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

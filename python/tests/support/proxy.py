@@ -8,7 +8,8 @@ import grpc
 from qdrant_client import grpc as qdrant
 
 UPSERT = "/qdrant.Points/Upsert"
-READS = ("Get", "List", "ListAliases", "CollectionClusterInfo", "Count", "HealthCheck")
+SCROLL = "/qdrant.Points/Scroll"
+READS = ("Get", "List", "ListAliases", "CollectionClusterInfo", "Count", "Scroll", "Query", "HealthCheck")
 NO_LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
 QUICK_RECONNECT = [(f"grpc.{bound}_reconnect_backoff_ms", 200) for bound in ("initial", "max")]
 
@@ -29,6 +30,10 @@ class Proxy(grpc.GenericRpcHandler):
     @property
     def upserts(self):
         return [qdrant.UpsertPoints.FromString(request) for method, request in self.calls if method == UPSERT]
+
+    @property
+    def scrolls(self):
+        return [qdrant.ScrollPoints.FromString(request) for method, request in self.calls if method == SCROLL]
 
     @property
     def changes(self):

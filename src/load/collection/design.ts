@@ -9,12 +9,12 @@ import {
   type VectorParams,
   VectorParamsSchema,
 } from "@qdrant/js-client-grpc";
+import type { Options } from "../../options/definitions.js";
 import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
 import { type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
+import { withoutRecords } from "../../qdrant/records.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
-import type { Options } from "../options/definitions.js";
 import { unpausedThreshold } from "./leases.js";
-import { withoutRecords } from "./records.js";
 
 const DISTANCES = {
   cosine: Distance.Cosine,

@@ -1,18 +1,20 @@
 /** Where a load's points go: first found without changing anything, then made ready. */
+import { isDeepStrictEqual } from "node:util";
 import { GatewayError, notNow, unless } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { insistOn, supports } from "../../qdrant/version.js";
+import { mergeSchemas } from "../../schema/merge.js";
+import { hasStoredSchema, readStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
 import { quote } from "../../wording.js";
 import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
-import type { Options } from "../options/definitions.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
 import { dropExpiredLeases, holdLease, leaseOf } from "./leases.js";
-import { asMetadata, type Records, writeRecords } from "./records.js";
-import { hasStoredSchema } from "./stored-schema.js";
 
 export interface Found {
   /** Under the name that the user gave. */
@@ -51,13 +53,13 @@ export async function findDestination(client: Client, options: Options, job: Job
   throw new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.${advice}`);
 }
 
-/** `schema` is kept in the metadata of a collection that the job creates. */
+/** `schema` is kept in the collection's metadata. */
 export async function openDestination(
   client: Client,
   options: Options,
   job: Job,
   found: Found,
-  schema?: Records,
+  schema?: StoredSchema,
 ): Promise<Opened> {
   const isOverwrite = options.mode === "overwrite";
   const collection = isOverwrite
@@ -77,16 +79,34 @@ export async function openDestination(
   return { collection };
 }
 
-async function openForAppend(client: Client, options: Options, found: Found, schema: Records = {}) {
+async function openForAppend(client: Client, options: Options, found: Found, schema?: StoredSchema) {
   const wanted = withAdditions(found.collection, options);
-  if (found.origin === "exists") return furnish(client, found.collection, wanted);
-  const records = (await supports(client, "metadata")) ? asMetadata(schema) : {};
+  if (found.origin === "exists") {
+    if (schema) await extendSchema(client, found.collection, schema);
+    return furnish(client, found.collection, wanted);
+  }
+  const records = schema && (await supports(client, "metadata")) ? asMetadata(schemaRecord(schema)) : {};
   const created = await createCollection(client, { ...wanted, metadata: { ...wanted.metadata, ...records } });
   return furnish(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
 }
 
-async function openForOverwrite(client: Client, options: Options, job: Job, found: Found, schema?: Records) {
+async function openForOverwrite(
+  client: Client,
+  options: Options,
+  job: Job,
+  found: Found,
+  schema?: StoredSchema,
+) {
   const staging = await openStaging(client, job, withAdditions(found.collection, options));
-  if (schema && !hasStoredSchema(staging)) await writeRecords(client, staging.name, schema);
+  if (schema && !hasStoredSchema(staging)) await writeRecords(client, staging.name, schemaRecord(schema));
   return staging;
+}
+
+/** Types help a later read, and are no reason to fail a load. Points that others wrote may not fit ours. */
+async function extendSchema(client: Client, collection: Collection, schema: StoredSchema): Promise<void> {
+  const stored = readStoredSchema(collection);
+  if (!stored && !(collection.isEmpty && (await supports(client, "metadata")))) return;
+  const merged = stored && !collection.isEmpty ? mergeSchemas(stored, schema) : schema;
+  if (stored && isDeepStrictEqual(schemaRecord(merged), schemaRecord(stored))) return;
+  await writeRecords(client, collection.name, schemaRecord(merged)).catch(unless("PERMISSION_DENIED"));
 }

@@ -5,7 +5,7 @@
  */
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
-import { type Records, readRecord, readRecords, timeOf, writeRecords } from "./records.js";
+import { type Records, readRecord, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
 
 const LEASE_MS = 5 * 60_000;
 /** Only the first of a job's streams to find its lease this old renews it. */

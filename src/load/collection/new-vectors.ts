@@ -9,16 +9,16 @@ import {
 } from "@qdrant/js-client-grpc";
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import type { VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import { fixedSize, isEmbedding, vectorShape } from "../../points/vectors/shapes.js";
 import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
-import type { Options } from "../options/definitions.js";
+import { targetNamedLike, vectorTargets } from "../../schema/targets.js";
 import { withoutPayload } from "../plan/auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../plan/columns.js";
 import { BM25, type Feed, feedsFromOptions } from "../plan/feeds.js";
 import { planMapping } from "../plan/mapping.js";
-import { targetNamedLike, vectorTargets } from "../plan/targets.js";
 import { distanceOf } from "./design.js";
 
 /** Qdrant's limit on a dense vector. */

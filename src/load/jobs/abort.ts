@@ -2,7 +2,7 @@ import { notNow, unless } from "../../errors.js";
 import { changeAliases, point, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
-import { asMetadata, writeRecords } from "../collection/records.js";
+import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { type Job, markName, quoteJob, stagingName, tombstoneName } from "./job.js";
 import { inspect, type JobView, outcomeRecord, stagingRecord } from "./state.js";
 

@@ -1,11 +1,11 @@
 import { GatewayError, invalid, messageOf, notNow, unless } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import { changeAliases, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
+import { hasGeneratedIds } from "../../schema/stored.js";
 import { counted, quote } from "../../wording.js";
-import { hasGeneratedIds } from "../collection/stored-schema.js";
-import type { Options } from "../options/definitions.js";
 import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
 import { inspect } from "./state.js";

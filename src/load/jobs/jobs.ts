@@ -1,9 +1,10 @@
 /** The three steps of a job of any kind. Each can be repeated, on any gateway. */
+
+import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection } from "../../qdrant/collections.js";
 import { findDestination, openDestination } from "../collection/destination.js";
 import { releaseLease } from "../collection/leases.js";
-import type { Options } from "../options/definitions.js";
 import { abortOverwrite } from "./abort.js";
 import { checkRejected, commitOverwrite, type Totals } from "./commit.js";
 import type { Job } from "./job.js";

@@ -4,9 +4,9 @@ import { changeAliases, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
+import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { listOf } from "../../wording.js";
-import { asMetadata, writeRecords } from "../collection/records.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, markName, quoteJob, stagingName } from "./job.js";
 import { inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
@@ -66,7 +66,8 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
 }
 
 export function jobEnded(job: Job, view?: JobView): GatewayError {
-  const how = !view ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
+  const how =
+    !view || !hasEnded(view) ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
   return notNow(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
 }
 

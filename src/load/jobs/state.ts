@@ -6,8 +6,8 @@ import { notNow } from "../../errors.js";
 import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
+import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
 import { quote } from "../../wording.js";
-import { type Records, readRecord, readRecords, timeOf } from "../collection/records.js";
 import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
 
 export type State = "new" | "preparing" | "open" | "committing" | "committed" | "aborted";

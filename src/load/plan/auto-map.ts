@@ -1,12 +1,12 @@
 import { invalid } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import type { VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import { isEmbedding } from "../../points/vectors/shapes.js";
+import { listTargets, targetNamedLike } from "../../schema/targets.js";
 import { listOf, quote } from "../../wording.js";
-import type { Options } from "../options/definitions.js";
 import type { SchemaColumn } from "./columns.js";
 import type { Feed } from "./feeds.js";
-import { listTargets, targetNamedLike } from "./targets.js";
 
 const ORIGIN = "auto_map";
 

@@ -1,11 +1,11 @@
 import { decoded, describeType, type Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import { canHoldIds } from "../../points/ids/from-column.js";
 import type { IdMapping, PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
 import { canHoldShardKeys } from "../../points/shard-key.js";
 import { quote } from "../../wording.js";
-import type { Options } from "../options/definitions.js";
 import { inferFeeds } from "./auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "./columns.js";
 import { type Feed, feedsFromOptions } from "./feeds.js";

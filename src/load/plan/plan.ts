@@ -1,14 +1,14 @@
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
 import { MiB } from "../../limits.js";
+import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
+import { vectorTargets } from "../../schema/targets.js";
 import { listOf, quote } from "../../wording.js";
 import type { RequestLimits } from "../lane.js";
-import type { Options } from "../options/definitions.js";
 import { planMapping } from "./mapping.js";
-import { vectorTargets } from "./targets.js";
 import { nearMisses } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;

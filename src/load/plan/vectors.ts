@@ -11,10 +11,10 @@ import {
   isNumberList,
   vectorShape,
 } from "../../points/vectors/shapes.js";
+import { listTargets } from "../../schema/targets.js";
 import { counted, didYouMean, quote } from "../../wording.js";
 import { findColumn, type SchemaColumn } from "./columns.js";
 import type { Feed } from "./feeds.js";
-import { listTargets } from "./targets.js";
 
 export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: VectorTarget[]): VectorMapping[] {
   return feeds.map((feed) => {

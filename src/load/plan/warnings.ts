@@ -1,11 +1,11 @@
 import { describeType } from "../../arrow/types.js";
+import type { Options } from "../../options/definitions.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
 import { vectorShape } from "../../points/vectors/shapes.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
 import { quote } from "../../wording.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
-import type { Options } from "../options/definitions.js";
 
 /** Columns that `auto_map` passed over, but that the user may well have meant for the id or a vector. */
 export function nearMisses(options: Options, mapping: PointMapping, targets: VectorTarget[]): string[] {

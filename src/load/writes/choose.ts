@@ -1,7 +1,7 @@
+import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import type { Client } from "../../qdrant/client.js";
 import { insistOn } from "../../qdrant/version.js";
-import type { Options } from "../options/definitions.js";
 import { update } from "./update.js";
 import { ignore, refuseConflicts, remove, replace, type Write } from "./write.js";
 

@@ -1,4 +1,5 @@
 import { invalid } from "../../errors.js";
+import type { Options } from "../../options/definitions.js";
 import { countOf, type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
 import type { BadRow } from "../../points/point.js";
 import { pointValues } from "../../points/rejected/point-values.js";
@@ -12,7 +13,6 @@ import type { Routes } from "../../qdrant/routes.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { barrier, type WriteTarget } from "../../qdrant/writes.js";
 import { mayCreate } from "../collection/design.js";
-import type { Options } from "../options/definitions.js";
 import type { Plan } from "../plan/plan.js";
 import type { Rejects } from "../rejects.js";
 import { chooseWrite } from "./choose.js";

@@ -79,7 +79,7 @@ function temporalReader(column: FixedColumn<TemporalType>): RowFunction<string> 
     case "time":
       return (row) => formatTime(ticksAt(row), column.digits);
     case "timestamp":
-      return (row) => formatTimestamp(ticksAt(row), column.digits, column.zoned);
+      return (row) => formatTimestamp(ticksAt(row), column.digits, column.zone !== undefined);
     case "duration":
       return (row) => formatSpan(0, 0, ticksAt(row), column.digits);
     case "interval":

@@ -16,7 +16,7 @@ import { numberOf, VALUE } from "../tags.js";
 const MAX_VALUES_BYTES = 16 * 1024 * 1024;
 
 /** Writes as text what no payload can hold. */
-class LenientWriter extends PayloadWriter {
+export class LenientWriter extends PayloadWriter {
   override float(value: number): void {
     if (Number.isFinite(value)) super.float(value);
     else this.text(String(value));

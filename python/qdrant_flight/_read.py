@@ -1,0 +1,101 @@
+import json
+from base64 import b64encode
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import flight
+
+from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
+from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._interleave import interleave
+from qdrant_flight._log import log, log_warnings
+from qdrant_flight._options import Options, take
+
+# More would only queue at Qdrant, and each holds a few batches.
+_PARTITIONS_AT_ONCE = 4
+
+
+@dataclass(frozen=True)
+class ReadPlan:
+    schema: pa.Schema
+    tickets: list[bytes]
+
+
+def read(**options: Any) -> pa.RecordBatchReader:
+    """Read a collection as a stream of record batches.
+
+    `collection_name` and `qdrant_url` say which. `columns`, `where`, `filter`, `limit` and `query` narrow it.
+    Partitions are read at once, so rows come in the order of their ids only with `partitions=1`.
+
+    Raises `QdrantFlightError` if the read is refused, and the reader does if it fails.
+    """
+    plan = plan_read(options)
+    return pa.RecordBatchReader.from_batches(plan.schema, read_all(plan, options))
+
+
+def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
+    said: set[str] = set()
+    partitions = [partial(read_partition, ticket, options, said) for ticket in plan.tickets]
+    return partitions[0]() if len(partitions) == 1 else interleave(partitions, _PARTITIONS_AT_ONCE)
+
+
+def plan_read(options: Options) -> ReadPlan:
+    def call(gateway: Connection) -> ReadPlan:
+        with readable_errors(gateway.location):
+            info = gateway.client.get_flight_info(_descriptor(gateway), gateway.call_options)
+        return ReadPlan(info.schema, [endpoint.ticket.ticket for endpoint in info.endpoints])
+
+    return call_gateway(_with_encoded_schema(options), call)
+
+
+def read_schema(options: Options) -> pa.Schema:
+    def call(gateway: Connection) -> pa.Schema:
+        with readable_errors(gateway.location):
+            return gateway.client.get_schema(_descriptor(gateway), gateway.call_options).schema
+
+    return call_gateway(_with_encoded_schema(options), call)
+
+
+def read_partition(ticket: bytes, options: Options, said: set[str]) -> Generator[pa.RecordBatch, None, None]:
+    """Moves on to another gateway only while no row has been handed on, since those would come again."""
+    options = take(options, "schema")[1]
+    locations = gateways_for(options)
+    for location in locations:
+        has_begun = False
+        try:
+            for batch in _batches(connect(location, options), ticket, said):
+                has_begun = True
+                yield batch
+            return
+        except QdrantFlightError as error:
+            if has_begun or not error.retryable or location is locations[-1]:
+                raise
+            log.warning("Moving on to another gateway. %s", error)
+
+
+def _batches(gateway: Connection, ticket: bytes, said: set[str]) -> Iterator[pa.RecordBatch]:
+    with gateway.client, readable_errors(gateway.location):
+        stream = gateway.client.do_get(flight.Ticket(ticket), gateway.call_options)
+        try:
+            for batch, metadata in stream:
+                warnings = json.loads(metadata.to_pybytes()).get("warnings", []) if metadata else []
+                log_warnings([warning for warning in warnings if warning not in said])
+                said.update(warnings)
+                if batch.num_rows:
+                    yield batch
+        finally:
+            stream.cancel()
+
+
+def _descriptor(gateway: Connection) -> flight.FlightDescriptor:
+    return flight.FlightDescriptor.for_command(gateway.command)
+
+
+def _with_encoded_schema(options: Options) -> Options:
+    schema, others = take(options, "schema")
+    if not hasattr(schema, "__arrow_c_schema__"):
+        return options
+    return {**others, "schema": b64encode(pa.schema(schema).serialize()).decode()}

@@ -1,0 +1,24 @@
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._options import Options
+
+
+@contextmanager
+def without_traceback() -> Iterator[None]:
+    """Spark shows the user the whole formatted exception, and then ends this process."""
+    try:
+        yield
+    except QdrantFlightError:
+        sys.tracebacklimit = 0
+        raise
+
+
+def insist_on_options(options: Options) -> None:
+    if not options:
+        raise QdrantFlightError(
+            "No options arrived: set qdrant_url and collection_name. In SQL, Spark does not pass on "
+            "a table's OPTIONS, so use CREATE TEMPORARY VIEW, or INSERT INTO ... WITH (...)."
+        )

@@ -1,0 +1,64 @@
+"""The reader behind Spark 4's formats.
+
+It has no pushFilters. Spark keeps a pushed filter for the later queries on the same `load()`, which would
+then miss rows. The options `where` and `filter` do the same safely.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+from pyspark.sql.datasource import DataSourceReader, InputPartition
+from pyspark.sql.types import StructType
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._log import log_to_stderr
+from qdrant_flight._options import Options, text_of, with_options
+from qdrant_flight._read import plan_read, read_partition, read_schema
+from qdrant_flight._settings import portable
+from qdrant_flight.spark._declared_schema import declared_schema
+from qdrant_flight.spark._errors import insist_on_options, without_traceback
+from qdrant_flight.spark._job import arrow_schema, with_patience
+from qdrant_flight.spark._types import readable_schemas
+
+# Tells the gateway that a schema is the collection's own, and no choice of the user's.
+_IS_WHOLE = {"qdrant_flight:whole": "true"}
+
+
+def find_schema(options: Options) -> tuple[pa.Schema | None, StructType]:
+    """Spark asks for this to read, and for a view that lists no columns. The first is for `Reader`."""
+    with without_traceback():
+        insist_on_options(options)
+        if text_of(options, "schema"):
+            return None, declared_schema(options["schema"], StructType())
+        wanted, schema = readable_schemas(read_schema(options))
+        return wanted.with_metadata(_IS_WHOLE), schema
+
+
+@dataclass
+class Ticket(InputPartition):
+    value: bytes
+
+
+class Reader(DataSourceReader):
+    def __init__(self, options: Options, schema: StructType, found: pa.Schema | None) -> None:
+        self.options = portable(options)
+        self.schema = arrow_schema(schema)
+        self.wanted = self.schema if found is None else found
+
+    def partitions(self) -> list[Ticket]:
+        with without_traceback():
+            insist_on_options(self.options)
+            plan = plan_read(with_options(with_patience(self.options), schema=self.wanted))
+            if plan.schema.names != self.schema.names:
+                raise QdrantFlightError(
+                    f"The options give the columns {plan.schema.names}, not the schema's. "
+                    "Leave out columns, and put the corrupt_record_column into the schema."
+                )
+        return [Ticket(ticket) for ticket in plan.tickets]
+
+    def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
+        log_to_stderr()
+        with without_traceback():
+            for batch in read_partition(partition.value, self.options, set()):
+                yield batch.cast(self.schema)

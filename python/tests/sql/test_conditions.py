@@ -1,0 +1,101 @@
+"""Random conditions on messy payloads, against DuckDB on the full read."""
+
+from random import Random
+
+import duckdb
+import pyarrow as pa
+import pytest
+
+BIG = 2**53
+TIMES = [
+    "2024-01-01T00:00:00Z",
+    "2024-01-01T02:00:00+02:00",
+    "2024-01-01 00:00:00.000001",
+    "2024-06-01",
+    "0000-01-01",
+]
+TIMES += ["2024-01-01T01:00+01", "+10000-01-01"]
+SCHEMA = pa.schema(
+    {
+        "id": pa.int64(),
+        "n": pa.int64(),
+        "x": pa.float64(),
+        "f": pa.float32(),
+        "a b": pa.string(),
+        "ok": pa.bool_(),
+        "ts": pa.timestamp("us"),
+    }
+)
+#: For each column: the values that fit, the literals, and the payload index that suits it.
+COLUMNS = {
+    "n": (
+        [0, 1, -3, 3, 3.0, BIG, BIG + 1, 2**63 - 1, -(2**63)],
+        ["0", "3", "2.5", "-3", str(BIG), str(BIG + 1), str(2**63 - 1)],
+        "integer",
+    ),
+    "x": ([0, 1, 0.5, -2.25, 1e300, BIG], ["0", "1", "0.5", "-2.25", "1e299", str(BIG)], "float"),
+    "f": ([0.1, 0.5, 1, 16777217], ["0.1", "0.5", "1", "16777216"], "float"),
+    "a b": (["a", "A", "", "ab", "é", "3", "a b"], ["'a'", "''", "'ab'", "'é'", "'3'", "'b'"], "keyword"),
+    "ok": ([True, False], ["true", "false"], "bool"),
+    "ts": (TIMES, ["'2024-01-01 00:00:00'", "'2024-01-01 00:00:00.000001'", "'2024-03-01'"], "datetime"),
+}
+MESS = [None, [], [1, 3], ["a"], [None], [True], "3", "a", 3, 2.5, True, {"a": 1}, BIG + 1, [TIMES[0]]]
+INDEXES = ["integer", "float", "keyword", "bool", "datetime", "text"]
+
+
+def random_payload(rng):
+    present = [name for name in COLUMNS if rng.random() < 0.9]
+    return {name: rng.choice(COLUMNS[name][0] if rng.random() < 0.7 else MESS) for name in present}
+
+
+def random_condition(rng, depth=0):
+    if depth < 3 and rng.random() < 0.55:
+        parts = [random_condition(rng, depth + 1) for _ in range(2)]
+        return rng.choice(["({} and {})", "({} or {})", "not ({} and {})", "(not {})"]).format(*parts)
+    name = rng.choice([*COLUMNS, "id"])
+    literals = COLUMNS[name][1] if name in COLUMNS else ["0", "7", "30", "-1"]
+    a, b = (rng.choice(literals) if rng.random() < 0.95 else "null" for _ in range(2))
+    forms = [f"{{}} {op} {a}" for op in ("=", "=", "<>", "<", "<=", ">", ">=", "is distinct from")]
+    forms += [f"{a} < {{}}", f"{{}} in ({a}, {b})", f"{{}} not in ({a}, {b})", f"{{}} between {a} and {b}"]
+    forms += ["{} is null", "{} is not null"]
+    forms += {"a b": ["{} like 'a%'", "{} not like '_'"], "ok": ["{}", "{} is not true"]}.get(name, [])
+    return "(" + rng.choice(forms).format(f'"{name}"') + ")"
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_rows_counts_and_deletions_are_duckdbs(seed, cursor, write, read, create):
+    rng = Random(seed)
+    collection = create()
+    # No indexes, those that suit, or any.
+    indexes = {
+        f'"{name}"' if " " in name else name: rng.choice(INDEXES) if seed % 3 == 2 else about[2]
+        for name, about in COLUMNS.items()
+    }
+    write(SCHEMA.empty_table(), collection, payload_indexes=indexes if seed % 3 else {})
+    payloads = {id_: random_payload(rng) for id_ in range(60)}
+    everything = read(collection.put(payloads))
+    assert everything.schema == SCHEMA
+    # DuckDB's own table, since it would hand the filters on an Arrow one to pyarrow.
+    database = duckdb.connect()
+    database.from_arrow(everything).create("points")
+    table, sizes = f'"{collection.name}"', set()
+
+    def run(sql):
+        cursor.execute(sql)
+        return [value for (value,) in cursor.fetchall()]
+
+    for turn in range(40):
+        condition = random_condition(rng)
+        expected = [
+            id_ for (id_,) in database.sql(f"select id from points where {condition} order by id").fetchall()
+        ]
+        sizes.add(len(expected))
+        assert run(f"select id from {table} where {condition}") == expected, condition
+        assert run(f"select count(*) from {table} where {condition}") == [len(expected)], condition
+        assert read(collection, where=condition, limit=3)["id"].to_pylist() == expected[:3], condition
+        if turn % 4 == 0:
+            cursor.execute(f"delete from {table} where {condition}")
+            assert cursor.rowcount == len(expected), condition
+            assert sorted(payloads.keys() - collection.points().keys()) == expected, condition
+            collection.put(payloads)
+    assert len(sizes) > 10

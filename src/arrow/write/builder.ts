@@ -1,0 +1,124 @@
+import { asDataView } from "../bytes.js";
+import { childrenOf, type DataType, type Field } from "../types.js";
+
+/**
+ * One array as it grows. Values are kept in a form that is the same for all layouts, and `layOut` makes Arrow's
+ * of it. A row that turns out not to fit can be taken back.
+ */
+export class ArrayBuilder {
+  length = 0;
+  /** Fixed-width values, with a byte for each boolean; or the bytes of all values. It is replaced as it grows. */
+  bytes = Buffer.allocUnsafeSlow(64);
+  view = asDataView(this.bytes);
+  used = 0;
+  /** For bytes and lists, where each row ends. For a union, each row's member. */
+  readonly marks: number[] = [];
+  readonly nullRows: number[] = [];
+  /** A dictionary's only child holds its values. */
+  readonly children: ArrayBuilder[];
+  readonly #width: number;
+
+  constructor(readonly field: Field) {
+    const { type } = field;
+    const children = type.kind === "dictionary" || type.kind === "run-end" ? [type.values] : childrenOf(type);
+    this.children = children.map((child) => new ArrayBuilder(child));
+    this.#width = widthOf(type);
+  }
+
+  get child(): ArrayBuilder {
+    return this.children[0] as ArrayBuilder;
+  }
+
+  /** Adds fixed-width rows, and gives where the caller is to write them. */
+  addSlots(count = 1): number {
+    this.length += count;
+    return this.claim(count * this.#width);
+  }
+
+  claim(length: number): number {
+    if (this.used + length > this.bytes.length) {
+      const grown = Buffer.allocUnsafeSlow(Math.max(this.bytes.length * 2, this.used + length));
+      this.bytes.copy(grown, 0, 0, this.used);
+      this.bytes = grown;
+      this.view = asDataView(grown);
+    }
+    this.used += length;
+    return this.used - length;
+  }
+
+  addBytes(source: Buffer, start = 0, end = source.length): void {
+    const at = this.claim(end - start);
+    source.copy(this.bytes, at, start, end);
+    this.endRow();
+  }
+
+  /** Ends a row whose content has been claimed, or added to the children. */
+  endRow(): void {
+    const { kind } = this.field.type;
+    if (kind === "list" || kind === "map") this.marks.push(this.child.length);
+    else if (kind === "text" || kind === "binary") this.marks.push(this.used);
+    this.length++;
+  }
+
+  /** Ends a union's row, whose value has been added to this member. */
+  endUnionRow(member: number): void {
+    const { type } = this.field;
+    if (type.kind === "union" && !type.dense) {
+      for (const other of this.children) if (other !== this.children[member]) other.#addFiller();
+    }
+    this.marks.push(member);
+    this.length++;
+  }
+
+  addNull(): void {
+    const { kind } = this.field.type;
+    if (kind !== "union" && kind !== "run-end") this.nullRows.push(this.length);
+    this.#addBlank();
+  }
+
+  truncate(length: number): void {
+    const { type } = this.field;
+    while ((this.nullRows.at(-1) ?? -1) >= length) this.nullRows.pop();
+    this.marks.length = Math.min(this.marks.length, length);
+    this.length = length;
+    const end = this.marks.at(-1) ?? 0;
+    this.used = type.kind === "text" || type.kind === "binary" ? end : length * this.#width;
+    // A dictionary keeps its values, which do no harm.
+    if (type.kind === "dictionary") return;
+    this.children.forEach((child, member) => {
+      if (type.kind === "union" && type.dense)
+        child.truncate(this.marks.filter((mark) => mark === member).length);
+      else child.truncate(type.kind === "list" || type.kind === "map" ? end : length);
+    });
+  }
+
+  /** About what it will take in a batch. */
+  get size(): number {
+    return this.children.reduce((sum, child) => sum + child.size, this.used + this.marks.length * 4);
+  }
+
+  /** A row that nobody reads, beneath a null. */
+  #addFiller(): void {
+    if (this.field.type.kind === "dictionary" || (!this.field.isRequired && this.#width === 0))
+      this.addNull();
+    else this.#addBlank();
+  }
+
+  #addBlank(): void {
+    const { type } = this.field;
+    const size = "extent" in type && type.extent.by === "size" ? type.extent.size : 0;
+    if (type.kind === "union" || type.kind === "run-end") this.child.addNull();
+    else if (type.kind === "struct") for (const child of this.children) child.#addFiller();
+    else if (type.kind === "list") for (let i = 0; i < size; i++) this.child.#addFiller();
+
+    const at = this.claim(type.kind === "binary" ? size : this.#width);
+    this.bytes.fill(0, at, this.used);
+    if (type.kind === "union") this.endUnionRow(0);
+    else this.endRow();
+  }
+}
+
+function widthOf(type: DataType): number {
+  if (type.kind === "dictionary") return type.index.bits / 8;
+  return "bits" in type ? Math.ceil(type.bits / 8) : 0;
+}

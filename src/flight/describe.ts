@@ -1,0 +1,53 @@
+/** The calls that say what can be read, and hand out the tickets for it. */
+import type { ServerUnaryCall, ServerWritableStream } from "@grpc/grpc-js";
+import { loneSchema } from "../arrow/write/schema.js";
+import { type CallContext, openSession } from "../gateway/context.js";
+import { parseOptions, refuseSecrets } from "../options/parse.js";
+import { selectByOptions } from "../scan/plan.js";
+import { describeTable } from "../scan/table.js";
+import { offer } from "../scan/ticket.js";
+import type { Answer } from "../sql/call.js";
+import { listTables } from "../sql/catalog.js";
+import { answerCommand } from "../sql/commands.js";
+import { parseWhere } from "../sql/parse/where.js";
+import { givenOptions, sqlCall, sqlCommandIn } from "./descriptor.js";
+import type { FlightDescriptor, FlightInfo } from "./protocol.js";
+
+type DescribeCall = ServerUnaryCall<FlightDescriptor, unknown>;
+
+const UNKNOWN = -1;
+
+export async function getSchema(call: DescribeCall, context: CallContext): Promise<{ schema: Buffer }> {
+  return { schema: loneSchema((await answer(call, context)).fields) };
+}
+
+export async function getFlightInfo(call: DescribeCall, context: CallContext): Promise<FlightInfo> {
+  const found = await answer(call, context);
+  const info = flightInfo(call.request, loneSchema(found.fields));
+  // ADBC sends every statement this way, and may never fetch a result.
+  if ("update" in found) return { ...info, totalRecords: await found.update() };
+  const tickets = "tickets" in found ? await found.tickets() : [call.request.cmd];
+  return { ...info, endpoint: tickets.map((ticket) => ({ ticket: { ticket } })) };
+}
+
+/** With no endpoints, which would take a plan for each. */
+export async function listFlights(call: ServerWritableStream<unknown, FlightInfo>, context: CallContext) {
+  for await (const { name, fields = [] } of listTables(sqlCall(call, context), () => true, "as read")) {
+    call.write(flightInfo({ type: "PATH", path: [name], cmd: Buffer.alloc(0) }, loneSchema(fields)));
+  }
+}
+
+async function answer(call: DescribeCall, context: CallContext): Promise<Answer> {
+  const command = sqlCommandIn(call.request);
+  if (command) return answerCommand(command, sqlCall(call, context));
+
+  const options = parseOptions(refuseSecrets(givenOptions(call.request)));
+  const predicate = await parseWhere(options.where);
+  const { client } = await openSession(context, options);
+  const table = await describeTable(client, options, context.gateway.workers);
+  return offer(client, table, selectByOptions(table, options, predicate), options);
+}
+
+function flightInfo(flightDescriptor: FlightDescriptor, schema: Buffer): FlightInfo {
+  return { schema, flightDescriptor, endpoint: [], totalRecords: UNKNOWN, totalBytes: UNKNOWN };
+}

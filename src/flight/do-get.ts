@@ -1,0 +1,104 @@
+import type { ServerWritableStream } from "@grpc/grpc-js";
+import { ArrayBuilder } from "../arrow/write/builder.js";
+import { layOut } from "../arrow/write/lay-out.js";
+import type { IpcMessage } from "../arrow/write/message.js";
+import { encodeSchema } from "../arrow/write/schema.js";
+import { invalid, pastLimit, toGatewayError } from "../errors.js";
+import { type CallContext, openSession } from "../gateway/context.js";
+import { report } from "../gateway/report.js";
+import { findCollection } from "../qdrant/collections.js";
+import { planScan } from "../scan/plan.js";
+import { gone, Reader } from "../scan/reader.js";
+import { type OpenTicket, openTicket } from "../scan/ticket.js";
+import { Warnings } from "../scan/warnings.js";
+import { answerCommand } from "../sql/commands.js";
+import { unwrap } from "../sql/protocol.js";
+import { sqlCall } from "./descriptor.js";
+import type { FlightData } from "./protocol.js";
+
+export type GetCall = ServerWritableStream<{ ticket: Buffer }, Partial<FlightData>>;
+
+type Send = (message: Partial<IpcMessage>, metadata?: object) => Promise<void>;
+
+export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
+  const send = sender(call, context.controller.signal, idleTimeoutMs);
+  const command = unwrap(call.request.ticket);
+  if (!command) return readPartition(openTicket(call.request.ticket), context, send);
+
+  const answer = await answerCommand(command, sqlCall(call, context));
+  if (!("messages" in answer)) throw invalid("The ticket is a command. Send it to GetFlightInfo.");
+  const messages = await answer.messages();
+  for (const message of [{ header: encodeSchema(answer.fields) }, ...messages]) await send(message);
+}
+
+async function readPartition(ticket: OpenTicket, context: CallContext, send: Send): Promise<void> {
+  const { options, ranges } = ticket;
+  const session = await openSession(context, options);
+  const collection = await findCollection(session.client, options.collection_name);
+  if (!collection) throw gone(options.collection_name);
+  const scan = planScan(ticket.selectionIn(collection), collection, options);
+  const fields = scan.columns.map(({ field }) => field);
+  const reader = new Reader(session.client, context.gateway.workers, scan);
+  const warnings = new Warnings(scan);
+  const said: string[] = [];
+  let isSending = false;
+
+  const outcome = report(
+    context,
+    { collection: collection.name, kind: "read", owner: session.owner },
+    () => ({
+      ...{ rowsReceived: 0, rows: reader.rows, rowsRejected: 0, rejects: [], retries: session.retries },
+      waitingOn: isSending ? "client" : reader.isDecoding ? "gateway" : "qdrant",
+    }),
+  );
+
+  // On an empty batch, since some clients stumble over a message that is metadata alone.
+  async function warn(fresh: string[]): Promise<void> {
+    if (fresh.length === 0) return;
+    said.push(...fresh);
+    const messages = layOut(
+      fields.map((field) => new ArrayBuilder(field)),
+      0,
+    );
+    for (const message of messages)
+      await send(message, message === messages.at(-1) ? { warnings: fresh } : undefined);
+  }
+
+  try {
+    await send({ header: encodeSchema(fields) });
+    for await (const page of reader.pages(ranges)) {
+      isSending = true;
+      await warn(warnings.about(page));
+      for (const message of page.messages) await send(message);
+      isSending = false;
+    }
+    await warn(warnings.atEnd());
+    outcome.succeeded("Read finished", { rows: reader.rows, warnings: said });
+  } catch (thrown) {
+    const { signal } = context.controller;
+    throw outcome.failed(toGatewayError(signal.aborted ? signal.reason : thrown));
+  }
+}
+
+/** A message is sent only once the client has taken the one before, so a slow client holds Qdrant back. */
+function sender(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send {
+  return ({ header, body }, metadata) =>
+    new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      function settle(error?: unknown): void {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", onAbort);
+        if (error) reject(error);
+        else resolve();
+      }
+      const onAbort = () => settle(signal.reason);
+      const onIdle = () =>
+        settle(
+          pastLimit(`The client took nothing for ${idleTimeoutMs / 1000} s, the limit of --idle-timeout.`),
+        );
+      const timer = setTimeout(onIdle, idleTimeoutMs);
+      signal.addEventListener("abort", onAbort);
+      const appMetadata = metadata && Buffer.from(JSON.stringify(metadata));
+      call.write({ dataHeader: header as Buffer, dataBody: body as Buffer, appMetadata }, settle);
+    });
+}

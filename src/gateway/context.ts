@@ -1,0 +1,66 @@
+import type { Logger } from "pino";
+import { type Caller, ownerOf } from "../auth/caller.js";
+import { invalid } from "../errors.js";
+import type { AnyOptions } from "../options/definitions.js";
+import { Client } from "../qdrant/client.js";
+import type { Cluster } from "../qdrant/cluster.js";
+import { requestHeaders } from "../qdrant/headers.js";
+import { isSameNode, parseQdrantUrl } from "../qdrant/url.js";
+import type { Monitor } from "../status/monitor.js";
+import { listOf } from "../wording.js";
+import type { Memory } from "./memory.js";
+import type { Workers } from "./workers.js";
+
+/** What all calls share. None of it holds anything of one caller's that could serve another. */
+export interface Gateway {
+  cluster: Cluster;
+  /** Used for callers that bring no key of their own. */
+  apiKey: string | undefined;
+  memory: Memory;
+  workers: Workers;
+  monitor: Monitor;
+  log: Logger;
+}
+
+/** One call that has been let in. */
+export interface CallContext {
+  gateway: Gateway;
+  caller: Caller;
+  /** Aborted with the reason when the call is to stop, by whoever finds one. */
+  controller: AbortController;
+}
+
+/** One call's way to Qdrant. */
+export interface Session {
+  client: Client;
+  owner: string | undefined;
+  retries: number;
+}
+
+/** A caller may say which Qdrant it expects, but never chooses it. */
+export async function openSession(
+  { gateway, caller, controller }: CallContext,
+  options: AnyOptions,
+): Promise<Session> {
+  const { cluster } = gateway;
+  const isServed = (url: string) => cluster.urls.some((served) => isSameNode(served, url));
+  const stranger = options.qdrant_url?.map(parseQdrantUrl).find((url) => !isServed(url));
+  if (stranger) {
+    throw invalid(
+      `Option qdrant_url: this gateway writes to ${listOf(cluster.urls)}, not to ${stranger}. ` +
+        "Remove the option, or use a gateway that was started with that URL.",
+    );
+  }
+  const apiKey = caller.apiKey ?? options.api_key;
+  const client = new Client(cluster, {
+    headers: requestHeaders(apiKey ?? gateway.apiKey, new Map([...options.header, ...caller.forwarded])),
+    timeoutMs: options.timeout * 1000,
+    retries: options.retries,
+    patienceMs: options.retry_timeout === undefined ? undefined : options.retry_timeout * 1000,
+    firstPauseMs: options.retry_backoff * 1000,
+    signal: controller.signal,
+    onRetry: () => session.retries++,
+  });
+  const session: Session = { client, owner: await ownerOf({ ...caller, apiKey }), retries: 0 };
+  return session;
+}

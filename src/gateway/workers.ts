@@ -1,0 +1,74 @@
+import { Piscina } from "piscina";
+import type { Batch } from "../arrow/message.js";
+import type { IpcMessage } from "../arrow/write/message.js";
+import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
+import type { Inference } from "../points/decode/infer.js";
+import type { BatchRows, JsonRows } from "../points/decode/json-rows.js";
+import type { Page, PageRequest } from "../points/decode/page.js";
+import type { EncodeRequest, Piece } from "../points/encode.js";
+
+export interface Tasks {
+  /** The batch comes back too, since its memory moves to the worker and back. */
+  encode(request: EncodeRequest): { piece: Piece; batch: Batch };
+  decompress(request: { batch: Batch; target: Uint8Array }): Batch;
+  decode(request: PageRequest): Page;
+  infer(request: Uint8Array[]): Inference;
+  toRows(request: BatchRows): { rows: string[][]; batch: Batch };
+  fromRows(request: JsonRows): IpcMessage[];
+}
+
+export interface BufferOwner {
+  buffer: ArrayBuffer;
+}
+
+/** The buffers are those that the request's views lie in. They return whatever the outcome. */
+export interface TaskMessage<Request> {
+  request: Request;
+  buffers: ArrayBuffer[];
+}
+
+export type TaskReply<Result> = { buffers: ArrayBuffer[] } & (
+  | { result: Result }
+  | { error: { code: ErrorCode; message: string; cause: unknown } }
+);
+
+/** The threads that do the work on a batch's bytes. They keep no state, so any may take any task. */
+export class Workers {
+  readonly #pool: Piscina;
+
+  constructor(threads: number, onError: (error: unknown) => void) {
+    const filename = new URL("../../workers/tasks.js", import.meta.url).href;
+    // Little outlives a row, yet V8 would let each worker's young heap creep up to 48 MB.
+    const resourceLimits = { maxYoungGenerationSizeMb: 6 };
+    this.#pool = new Piscina({ filename, minThreads: threads, maxThreads: threads, resourceLimits });
+    this.#pool.on("error", onError);
+  }
+
+  /**
+   * The owners' buffers move to the worker and back, so earlier views of them die: use those in the
+   * result.
+   */
+  async run<Name extends keyof Tasks>(
+    name: Name,
+    request: Parameters<Tasks[Name]>[0],
+    owners: BufferOwner[],
+  ): Promise<ReturnType<Tasks[Name]>> {
+    const buffers = owners.map(({ buffer }) => buffer);
+    const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool
+      .run({ request, buffers }, { name, transferList: buffers })
+      .catch((cause) => {
+        throw new GatewayError("UNAVAILABLE", `A worker died (${messageOf(cause)}). Try again.`, {
+          cause,
+        });
+      });
+    owners.forEach((owner, i) => {
+      owner.buffer = reply.buffers[i] as ArrayBuffer;
+    });
+    if ("result" in reply) return reply.result;
+    throw new GatewayError(reply.error.code, reply.error.message, { cause: reply.error.cause });
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy();
+  }
+}

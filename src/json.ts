@@ -1,0 +1,20 @@
+import { MAX_COMMAND_BYTES } from "./limits.js";
+
+/**
+ * Gives nothing for anything else. The parser's own error is dropped, since it quotes input that may hold
+ * a key.
+ */
+export function parseJsonObject(bytes: Buffer): Record<string, unknown> | undefined {
+  if (bytes.length > MAX_COMMAND_BYTES) return undefined;
+  try {
+    const parsed = JSON.parse(bytes.toString());
+    return typeof parsed === "object" && parsed !== null && !Array.isArray(parsed) ? parsed : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function isDeeperThan(json: unknown, depth: number): boolean {
+  if (typeof json !== "object" || json === null) return false;
+  return depth === 0 || Object.values(json).some((item) => isDeeperThan(item, depth - 1));
+}

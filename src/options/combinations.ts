@@ -1,0 +1,41 @@
+import { invalid } from "../errors.js";
+import type { Options } from "./definitions.js";
+
+/** Options that are each sound, but that cannot be meant together. */
+const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string][] = [
+  [
+    (options) => options.shard_key_field !== undefined && options.shard_key_selector?.length,
+    "Options shard_key_field and shard_key_selector both choose the shard key. Keep one.",
+  ],
+  [
+    ({ mode, operation }) => mode === "overwrite" && operation === "delete",
+    "Option operation=delete cannot go with mode=overwrite, which starts from no points. Use mode=append.",
+  ],
+  [
+    (options) => options.on_error === "fail" && options.max_rejected !== undefined,
+    "Option max_rejected bounds the rows that are skipped. Set on_error=skip too.",
+  ],
+  [
+    (options) => options.on_error === "fail" && options.dead_letter_collection !== undefined,
+    "Option dead_letter_collection keeps the rows that are skipped. Set on_error=skip too.",
+  ],
+  [
+    (options) => options.text.size > 0 && options.text_model === undefined,
+    "Option text:<name> needs text_model, such as qdrant/bm25.",
+  ],
+];
+
+/** A load that ignored these would write, or delete, more than was meant. */
+export function checkLoadOptions(options: Options): Options {
+  const stray = (["where", "filter", "query", "limit", "columns"] as const).find(
+    (key) => options[key] !== undefined,
+  );
+  if (stray === undefined || options.qdrant_spark_compat) return options;
+  throw invalid(`Option ${stray} is for reading. Remove it, and shape the data before it is written.`);
+}
+
+export function checkCombination(options: Options): Options {
+  const contradiction = CONTRADICTIONS.find(([isPresent]) => isPresent(options));
+  if (contradiction) throw invalid(contradiction[1]);
+  return options;
+}

@@ -1,0 +1,319 @@
+/** The one definition of the options. Parsing, errors and docs/options.md all come from it. */
+import { MAX_PARTITIONS, MiB } from "../limits.js";
+import {
+  anything,
+  flag,
+  forClient,
+  indexes,
+  jobId,
+  jsonObject,
+  type Kind,
+  names,
+  oneOf,
+  seconds,
+  secret,
+  shardKeys,
+  text,
+  wholeNumber,
+} from "./kinds.js";
+
+export interface Definition<Value = unknown> {
+  kind: Kind<Value>;
+  about: string;
+  default?: Value;
+}
+
+const MAX_INT32 = 2 ** 31 - 1;
+
+export const OPTION_GROUPS = {
+  Destination: {
+    collection_name: { kind: text, about: "The collection or alias. Required." },
+    qdrant_url: {
+      kind: names,
+      about:
+        "Qdrant's gRPC address, or those of several nodes. A gateway takes only those that it was started with.",
+    },
+    api_key: {
+      kind: secret,
+      about: "Passed on to Qdrant. Flight clients should send it as the call header `api-key` instead.",
+    },
+    shard_key_selector: {
+      kind: shardKeys,
+      about:
+        "The shard keys to read, or to write to: every point then goes to each. In text, a 32-bit integer is a " +
+        "numeric key and anything else a keyword; in a list, each key keeps its JSON type.",
+    },
+    shard_key_field: {
+      kind: text,
+      about: "The column that gives each row's shard key: text is a keyword, and an integer a number.",
+    },
+  },
+  "What to do": {
+    mode: {
+      kind: oneOf("append", "overwrite"),
+      default: "append",
+      about: "Whether the rows join the stored points, or [take their place](overwrite.md).",
+    },
+    operation: {
+      kind: oneOf("upsert", "delete"),
+      default: "upsert",
+      about: "Whether the rows are stored, or their ids are deleted.",
+    },
+    on_conflict: {
+      kind: oneOf("replace", "ignore", "update", "error"),
+      default: "replace",
+      about: "What [becomes of a point](updates.md) that is stored under a row's id.",
+    },
+    merge_objects: {
+      kind: flag,
+      default: true,
+      about: "In an update, whether an object is merged into the stored one, or replaces it.",
+    },
+    keep_null: {
+      kind: flag,
+      default: true,
+      about: "In an update, whether a null is stored, or removes its key.",
+    },
+    job_id: {
+      kind: jobId,
+      about:
+        "Makes a stream one of several that [commit or abort together](gateway.md#jobs). Spark's writers set it.",
+    },
+    dry_run: { kind: flag, default: false, about: "Checks the options and the rows, and changes nothing." },
+  },
+  "The collection": {
+    create_collection: {
+      kind: flag,
+      default: false,
+      about: "[Creates](collections.md) the collection and its shard keys, if they are missing.",
+    },
+    distance: {
+      kind: oneOf("cosine", "dot", "euclid", "manhattan"),
+      about: "The distance of a new collection's dense vectors. Unset: cosine.",
+    },
+    shard_number: {
+      kind: wholeNumber(1, 10_000),
+      about: "A new collection's shards, or those of each of its keys. Unset: Qdrant chooses.",
+    },
+    collection_config: {
+      kind: jsonObject,
+      about: "A new collection's settings, as in the body of Qdrant's `PUT /collections/{name}`.",
+    },
+    payload_indexes: {
+      kind: indexes,
+      about: "Payload indexes to create if they are missing. An index is a type, or Qdrant's `field_schema`.",
+    },
+    pause_indexing: {
+      kind: flag,
+      about: "Builds no vector index until the load ends. Unset: only if the load creates the collection.",
+    },
+  },
+  "Bad rows": {
+    on_error: {
+      kind: oneOf("fail", "skip"),
+      default: "fail",
+      about: "Whether a [bad row](bad-rows.md) ends the load, or is counted and left out.",
+    },
+    max_rejected: {
+      kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
+      about: "The most rows that a stream, and a job, may skip. Unset: any number.",
+    },
+    dead_letter_collection: {
+      kind: text,
+      about: "Where skipped rows are kept, with their reasons. It is created if it is missing.",
+    },
+  },
+  Ids: {
+    id_field: { kind: text, about: "The column of point ids. Without one, each point gets a UUID." },
+    hash_ids: {
+      kind: flag,
+      default: false,
+      about:
+        "Turns id text that is no UUID into its UUIDv5 in the URL namespace, and keeps the text in the payload.",
+    },
+    wrap_negative_ids: { kind: flag, default: false, about: "Adds 2^64 to a negative id." },
+    id_seed: {
+      kind: text,
+      about:
+        "Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order.",
+    },
+  },
+  Vectors: {
+    auto_map: {
+      kind: flag,
+      default: true,
+      about: "Finds the id and vector columns where no option names them.",
+    },
+    vector_fields: { kind: names, about: "Columns of dense vectors." },
+    vector_names: { kind: names, about: "The vector that each of `vector_fields` feeds." },
+    embedding_field: { kind: text, about: "One column of dense vectors." },
+    vector_name: { kind: text, about: "The vector that `embedding_field` feeds, if not the unnamed one." },
+    sparse_vector_index_fields: { kind: names, about: "Columns of sparse indices." },
+    sparse_vector_value_fields: { kind: names, about: "Columns of sparse values." },
+    sparse_vector_names: {
+      kind: names,
+      about: "The vector that each pair of index and value columns feeds.",
+    },
+    multi_vector_fields: { kind: names, about: "Columns of multi-vectors." },
+    multi_vector_names: { kind: names, about: "The vector that each of `multi_vector_fields` feeds." },
+    text_model: { kind: text, about: "The model that Qdrant runs for `text:<name>`, such as `qdrant/bm25`." },
+  },
+  Payload: {
+    payload_fields: {
+      kind: names,
+      about: "The columns to store as payload. Unset: all but the id and vector columns.",
+    },
+    ignore_null_fields: {
+      kind: flag,
+      default: false,
+      about: "Leaves a column's key out of the payload where it is null. Nested nulls are kept.",
+    },
+  },
+  Reading: {
+    columns: { kind: names, about: "The columns to [read](reading.md). Unset: all." },
+    where: { kind: text, about: "A [condition in SQL](sql.md#conditions) that the rows must meet." },
+    filter: { kind: jsonObject, about: "A filter in Qdrant's own JSON." },
+    query: { kind: jsonObject, about: "A search, as in the body of Qdrant's `POST …/points/query`." },
+    limit: { kind: wholeNumber(0, Number.MAX_SAFE_INTEGER), about: "The most rows. Unset: all." },
+    partitions: {
+      kind: wholeNumber(1, MAX_PARTITIONS),
+      about: "How many parts can be read at once. Unset: one for each 50,000 points, up to 64.",
+    },
+    schema: {
+      kind: anything,
+      about:
+        "The columns and types to read: a pyarrow schema, or in a Flight command its IPC message in base64. " +
+        "A load does not need it.",
+    },
+    sample_size: {
+      kind: wholeNumber(1, 100_000),
+      default: 1000,
+      about: "How many points are looked at for payload keys and their types.",
+    },
+    parse_mode: {
+      kind: oneOf("permissive", "dropmalformed", "failfast"),
+      default: "permissive",
+      about: "Whether a value that does not fit its column becomes null, drops its row, or ends the read.",
+    },
+    corrupt_record_column: {
+      kind: text,
+      about: "A column for the payload, as JSON, of each point that does not fit the other columns.",
+    },
+  },
+  Requests: {
+    batch_size: {
+      kind: wholeNumber(1, MAX_INT32),
+      about: "The most points in a request. Unset: the gateway chooses.",
+    },
+    batch_bytes: {
+      kind: wholeNumber(1, 256 * MiB),
+      about: "The most bytes of points in a request; a larger point goes alone. Unset: the gateway chooses.",
+    },
+    wait: {
+      kind: flag,
+      default: true,
+      about:
+        "Whether each request waits until Qdrant has applied it. If not, the load waits once, at its end.",
+    },
+    ordering: { kind: oneOf("weak", "medium", "strong"), default: "weak", about: "Qdrant's write ordering." },
+    timeout: { kind: seconds(0.001, 86_400), default: 60, about: "How long one request may take." },
+    retries: {
+      kind: wholeNumber(0, MAX_INT32),
+      about: "How often a request is sent again after a transient fault. Unset: `retry_timeout` decides.",
+    },
+    retry_timeout: {
+      kind: seconds(0, 86_400),
+      about:
+        "How long a request is sent again, if `retries` is unset. Unset: two minutes, or three seconds for each " +
+        "node of a Qdrant that has never answered the gateway.",
+    },
+    retry_backoff: {
+      kind: seconds(0, 3600),
+      default: 0.25,
+      about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
+    },
+  },
+  "The Python client": {
+    flight_url: {
+      kind: forClient,
+      about: "The gateway, or several to fail over among. Unset: a private one, for `qdrant_url`.",
+    },
+    flight_token: { kind: forClient, about: "A bearer token to [sign in](running.md#security) with." },
+    flight_user: { kind: forClient, about: "A user to sign in as." },
+    flight_password: { kind: forClient, about: "That user's password." },
+    flight_ca: {
+      kind: forClient,
+      about: "The authority of the gateway's certificate, as PEM text or a file.",
+    },
+    flight_cert: { kind: forClient, about: "The client's certificate, likewise." },
+    flight_key: { kind: forClient, about: "Its private key, likewise." },
+    qdrant_ca: {
+      kind: forClient,
+      about: "For a private gateway, the authority of Qdrant's certificate, likewise.",
+    },
+    oidc_issuer: { kind: forClient, about: "The provider to get access tokens from." },
+    oidc_client_id: { kind: forClient, about: "The client that asks it." },
+    oidc_client_secret: { kind: forClient, about: "That client's secret. Alone, it signs in as the client." },
+    oidc_username: { kind: forClient, about: "A user to get tokens for." },
+    oidc_password: { kind: forClient, about: "That user's password." },
+    oidc_refresh_token: { kind: forClient, about: "A refresh token to get them with." },
+    oidc_scope: { kind: forClient, about: "The scopes to ask for, with spaces between them." },
+    oidc_audience: {
+      kind: forClient,
+      about: "The audience to ask for, where the provider wants to be told.",
+    },
+  },
+  Compatibility: {
+    qdrant_spark_compat: {
+      kind: flag,
+      default: false,
+      about:
+        "Reads the other options as [qdrant-spark](from-qdrant-spark.md) did. " +
+        "The Spark format `io.qdrant.spark.Qdrant` sets it.",
+    },
+  },
+} as const satisfies Record<string, Record<string, Definition>>;
+
+/** Options of the form `<prefix>:<name>`, each with the group that it is listed in. */
+export const PREFIXED_OPTIONS = {
+  vectors: {
+    kind: text,
+    group: "Vectors",
+    about:
+      "The column that feeds the vector `<name>`, of any kind. `vectors:` alone means the unnamed vector.",
+  },
+  multi_vectors: { kind: text, group: "Vectors", about: "The column that feeds the multi-vector `<name>`." },
+  text: {
+    kind: text,
+    group: "Vectors",
+    about: "The column of text from which Qdrant makes the vector `<name>`.",
+  },
+  header: {
+    kind: secret,
+    group: "Requests",
+    about:
+      "A header for every request to Qdrant, such as an inference provider's key. Flight clients should send " +
+      "it as the call header `qdrant-header-<name>` instead.",
+  },
+} as const satisfies Record<string, Definition<string> & { group: keyof typeof OPTION_GROUPS }>;
+
+type Groups = typeof OPTION_GROUPS;
+type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never;
+type Definitions = Intersection<Groups[keyof Groups]>;
+type ValueOf<Option> = Option extends { kind: Kind<infer Value> }
+  ? Value | (Option extends { default: unknown } ? never : undefined)
+  : never;
+
+export const OPTIONS: ReadonlyMap<string, Definition> = new Map(
+  Object.values(OPTION_GROUPS).flatMap((group): [string, Definition][] => Object.entries(group)),
+);
+
+export type AnyOptions = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
+  readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;
+} & { readonly warnings: string[] };
+
+export type Options = AnyOptions & { readonly collection_name: string };

@@ -1,0 +1,113 @@
+/** The kinds of option value. Each takes a JSON value, or the string that Spark makes of it. */
+import { z } from "zod";
+import { isDeeperThan } from "../json.js";
+import { MAX_PAYLOAD_DEPTH } from "../limits.js";
+import type { ShardKey } from "../qdrant/shard-keys.js";
+
+export interface Kind<Value> {
+  /** Completes "expected …" in an error, and stands in the reference page. */
+  expected: string;
+  schema: z.ZodType<Value>;
+}
+
+const trimmed = z.string().trim();
+const numeric = z.union([z.number(), trimmed.regex(/^\+?\d+(\.\d+)?$/).transform(Number)]);
+/** Spark turns option values into strings, so a name that is a number may arrive as either. */
+const name = z.union([trimmed, z.int().transform(String)]);
+
+export const text: Kind<string> = { expected: "text", schema: name };
+
+export const anything: Kind<unknown> = { expected: "anything", schema: z.unknown() };
+
+/** The client has used it, and the gateway only knows its name. */
+export const forClient: Kind<undefined> = {
+  expected: "text",
+  schema: z.unknown().transform(() => undefined),
+};
+
+/** It becomes a header, so nothing but visible ASCII will do. */
+export const secret: Kind<string> = { expected: "printable ASCII text", schema: trimmed.regex(/^[ -~]*$/) };
+
+export const flag: Kind<boolean> = {
+  expected: "true or false",
+  schema: z.union([z.boolean(), trimmed.pipe(z.stringbool({ truthy: ["true"], falsy: ["false"] }))]),
+};
+
+export const names: Kind<string[]> = {
+  expected: "a list, or text with commas",
+  schema: z.union([z.array(z.string()), name.transform((list) => splitOnCommas(list).filter(Boolean))]),
+};
+
+export function wholeNumber(min: number, max: number): Kind<number> {
+  return {
+    expected: `a whole number from ${min} to ${max}`,
+    schema: numeric.pipe(z.int().min(min).max(max)),
+  };
+}
+
+export function seconds(min: number, max: number): Kind<number> {
+  return { expected: `seconds, from ${min} to ${max}`, schema: numeric.pipe(z.number().min(min).max(max)) };
+}
+
+export function oneOf<const Choice extends string>(...choices: Choice[]): Kind<Choice> {
+  return { expected: `one of ${choices.join(", ")}`, schema: trimmed.toLowerCase().pipe(z.enum(choices)) };
+}
+
+/** It becomes part of a collection's name. */
+export const jobId: Kind<string> = {
+  expected: "up to 64 letters, digits, - and _",
+  schema: name.pipe(z.string().regex(/^[\w-]{1,64}$/)),
+};
+
+const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(json, MAX_PAYLOAD_DEPTH));
+
+export const jsonObject: Kind<Record<string, unknown>> = {
+  expected: "a JSON object",
+  schema: z.union([object, z.string().transform(parseJson).pipe(object)]),
+};
+
+export const indexes: Kind<Record<string, unknown>> = {
+  expected: "a JSON object from key to index, or text like `year:integer, genre:keyword`",
+  schema: z.union([
+    jsonObject.schema,
+    z
+      .string()
+      .transform((list) => splitOnCommas(list).map(splitOnLastColon))
+      .pipe(z.array(z.tuple([z.string().min(1), z.string().regex(/^\w+$/)])))
+      .transform((pairs) => Object.fromEntries(pairs)),
+  ]),
+};
+
+const numberKey = z.int().min(0).transform(BigInt);
+
+export const shardKeys: Kind<ShardKey[]> = {
+  expected: "a key, a list of keys, or text with commas",
+  schema: z.union([
+    z.array(z.union([z.string(), numberKey])),
+    numberKey.transform((key) => [key]),
+    z.string().transform((list) => splitOnCommas(list).filter(Boolean).map(toShardKey)),
+  ]),
+};
+
+function parseJson(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}
+
+function splitOnCommas(list: string): string[] {
+  return list.split(",").map((item) => item.trim());
+}
+
+function splitOnLastColon(item: string): [string, string] {
+  const colon = item.lastIndexOf(":");
+  return [item.slice(0, Math.max(colon, 0)).trim(), item.slice(colon + 1).trim()];
+}
+
+/** As in qdrant-spark: a number if Java reads it as an int, and a negative one wraps. */
+function toShardKey(item: string): ShardKey {
+  const isInt32 = /^[+-]?\d+$/.test(item) && (Number(item) | 0) === Number(item);
+  return isInt32 ? BigInt.asUintN(64, BigInt(Number(item))) : item;
+}

@@ -1,0 +1,106 @@
+import { invalid } from "../errors.js";
+import { describeJson, nearest, quote } from "../wording.js";
+import { checkCombination } from "./combinations.js";
+import { type AnyOptions, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
+import { flag, type Kind, secret } from "./kinds.js";
+
+/** Keys that Spark adds to a writer's options by itself. */
+const FOREIGN_KEYS = new Set([
+  "path",
+  "paths",
+  "checkpointlocation",
+  "queryname",
+  "__partition_columns",
+  "__clustering_columns",
+]);
+
+const MAX_WARNINGS = 20;
+const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
+
+/** qdrant-spark guessed no column, and let Java's signed longs wrap. */
+const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = { auto_map: false, wrap_negative_ids: true };
+
+export function parseOptions(given: Record<string, unknown>): Options {
+  const { collection_name, ...options } = parseAnyOptions(given);
+  if (collection_name === undefined) throw invalid("Option collection_name is missing. Name the collection.");
+  return checkCombination({ ...options, collection_name });
+}
+
+/** For the calls that need no collection. */
+export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
+  const entries = Object.entries(given).map(([typedKey, value]) => ({
+    ...splitKey(typedKey),
+    typedKey,
+    value,
+  }));
+  const isCompat = entries.some(
+    ({ key, value }) => key === "qdrant_spark_compat" && parseValue(key, flag, value),
+  );
+  const values = new Map<string, unknown>();
+  const prefixed = new Map(
+    Object.keys(PREFIXED_OPTIONS).map((prefix) => [prefix, new Map<string, unknown>()]),
+  );
+  const warnings: string[] = [];
+
+  for (const { key, name, typedKey, value } of entries) {
+    const definition = name === undefined ? OPTIONS.get(key) : undefined;
+    const byName = prefixed.get(key);
+    if (byName && name !== undefined) {
+      const { kind } = PREFIXED_OPTIONS[key as keyof typeof PREFIXED_OPTIONS];
+      setOnce(byName, name, typedKey, parseValue(typedKey, kind, value));
+    } else if (isCompat && key === "wait" && value !== null && !flag.schema.safeParse(value).success) {
+      warnings.push(
+        `Option wait: found ${describeJson(value)}, which counts as false, as it did in qdrant-spark.`,
+      );
+      setOnce(values, key, typedKey, false);
+    } else if (definition) {
+      setOnce(values, key, typedKey, parseValue(key, definition.kind, value));
+    } else if (!FOREIGN_KEYS.has(key) || name !== undefined) {
+      const hint = nearest(name !== undefined || byName ? `${key}:<name>` : key, KNOWN_KEYS);
+      const message = `Unknown option ${quote(typedKey)}. Did you mean ${quote(hint)}?`;
+      if (!isCompat) throw invalid(message);
+      if (warnings.length < MAX_WARNINGS) warnings.push(message);
+    }
+  }
+
+  const defaults = isCompat ? QDRANT_SPARK_DEFAULTS : {};
+  const complete = [...OPTIONS].map(([key, option]) => [
+    key,
+    values.get(key) ?? defaults[key] ?? option.default,
+  ]);
+  return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as AnyOptions;
+}
+
+/** `name` is what follows the first colon, if there is one. */
+function splitKey(typedKey: string): { key: string; name: string | undefined } {
+  const [head = "", ...rest] = typedKey.trim().split(":");
+  return { key: head.toLowerCase(), name: rest.length > 0 ? rest.join(":") : undefined };
+}
+
+/** Null means unset, and so does empty text, which is how qdrant-spark spells it. */
+export function parseValue<Value>(key: string, kind: Kind<Value>, value: unknown): Value | undefined {
+  if (value === null) return undefined;
+  const parsed = kind.schema.safeParse(value);
+  if (parsed.success) return parsed.data === "" ? undefined : parsed.data;
+  if (typeof value === "string" && value.trim() === "") return undefined;
+  const found = kind === (secret as Kind<unknown>) ? "something else" : describeJson(value);
+  throw invalid(`Option ${key}: found ${found}, expected ${kind.expected}.`);
+}
+
+function setOnce(values: Map<string, unknown>, key: string, typedKey: string, value: unknown): void {
+  if (value === undefined) return;
+  if (values.has(key))
+    throw invalid(`Option ${quote(typedKey)} is given twice, in different spellings. Keep one.`);
+  values.set(key, value);
+}
+
+/** For where options are kept or echoed. Left out of a ticket, a key would give way to the gateway's own. */
+export function refuseSecrets<Given extends Record<string, unknown>>(given: Given): Given {
+  const key = Object.keys(given).find(
+    (each) => given[each] && ["api_key", "header"].includes(splitKey(each).key),
+  );
+  if (key === undefined) return given;
+  throw invalid(
+    `Option ${quote(key)} is a secret. Send it as the call header api-key, or qdrant-header-<name>.`,
+  );
+}

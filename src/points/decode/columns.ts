@@ -1,0 +1,69 @@
+/** Which part of a point each column of a read holds. Plain data: it is made once and posted with each task. */
+import { decoded, extensionName, type Field } from "../../arrow/types.js";
+import { delimited } from "../../protobuf.js";
+import type { VectorTarget } from "../mapping.js";
+import { numberOf, VALUE } from "../tags.js";
+import { valueFromJson } from "./from-json.js";
+import type { Id, ReadPoint } from "./point.js";
+import { NULL, type Value } from "./value.js";
+import type { Part } from "./vectors.js";
+import { cursorOn } from "./wire.js";
+
+export type Source =
+  /** `wraps` takes 2^64 from the upper half of the numbers, as it was added to negative ones. */
+  | { from: "id"; wraps?: boolean }
+  | { from: "shard_key" | "score" }
+  | { from: "payload"; key: string }
+  | { from: "constant"; json: string }
+  | { from: "vector"; name: string; part?: Part }
+  /** The payload of a point that the other columns do not do justice to. */
+  | { from: "corrupt" };
+
+export interface ReadColumn {
+  field: Field;
+  source: Source;
+  /** For a vector. */
+  target?: VectorTarget;
+}
+
+/** Any source but a vector, in the form of a payload value, so that one set of rules decides what fits. */
+export function valueReader({ field, source }: ReadColumn): (point: ReadPoint) => Value {
+  switch (source.from) {
+    case "payload":
+      return ({ payload }) => payload.get(source.key) ?? NULL;
+    case "constant": {
+      const value = valueFromJson(source.json);
+      return () => value;
+    }
+    case "id":
+      return ({ id }) =>
+        identifier(source.wraps && typeof id === "bigint" ? BigInt.asIntN(64, id) : id, field);
+    case "shard_key":
+      return ({ key }) => (key === undefined ? NULL : identifier(key, field));
+    case "score":
+      return ({ score }) => (Number.isFinite(score) ? valueFromJson(score.toExponential()) : NULL);
+    default:
+      return () => NULL;
+  }
+}
+
+function identifier(id: Id, field: Field): Value {
+  const { type } = decoded(field);
+  const isBytes = type.kind === "binary" && extensionName(decoded(field)) !== "arrow.uuid";
+  if (typeof id === "string")
+    return textValue(isBytes ? Buffer.from(id.replaceAll("-", ""), "hex").toString("base64") : id);
+  const isNumber = type.kind === "int" || extensionName(field) === "arrow.json";
+  return isNumber ? integerValue(id) : textValue(String(id));
+}
+
+function textValue(text: string): Value {
+  return cursorOn(delimited(numberOf(VALUE.text), Buffer.from(text)));
+}
+
+/** Past int64 it keeps its bits, and its tag says so. */
+function integerValue(value: bigint): Value {
+  const bytes = [value >= 2n ** 63n ? VALUE.unsigned : VALUE.integer];
+  let rest = BigInt.asUintN(64, value);
+  for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
+  return cursorOn(Buffer.from([...bytes, Number(rest)]));
+}

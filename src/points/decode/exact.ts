@@ -1,0 +1,100 @@
+/** Numbers, dates and spans of time from text, as whole numbers of some unit. The reverse of payload/temporal.ts. */
+
+/** The greatest whole number that is not above the value. */
+export interface Scaled {
+  floor: bigint;
+  isExact: boolean;
+}
+
+const NUMERAL = /^([+-]?)(\d{0,400})(?:\.(\d{0,400}))?(?:e([+-]?\d{1,3}))?$/i;
+const CLOCK = String.raw`(\d\d):(\d\d)(?::(\d\d)(?:\.(\d{1,18}))?)?`;
+const TIME = new RegExp(`^${CLOCK}$`);
+const INSTANT = new RegExp(
+  String.raw`^(\d{4}|[+-]\d{4,12})-(\d\d)-(\d\d)(?:[T ]${CLOCK}(?:Z|([+-]\d\d):?(\d\d)?)?)?$`,
+);
+const AMOUNT = String.raw`(-?\d{1,20})`;
+const SPAN = new RegExp(
+  String.raw`^(-?)P(?=.)(?:${AMOUNT}Y)?(?:${AMOUNT}M)?(?:${AMOUNT}D)?(?:T(?=.)(?:${AMOUNT}H)?(?:${AMOUNT}M)?(?:(-?\d{1,20}(?:\.\d{1,18})?)S)?)?$`,
+);
+const DAYS_PER_400_YEARS = 146_097;
+
+/** The number times ten to the power of `digits`. */
+export function scaleNumeral(text: string, digits: number): Scaled | undefined {
+  const [, sign, whole = "", fraction = "", exponent = "0"] = NUMERAL.exec(text) ?? [];
+  if (whole + fraction === "") return undefined;
+  const amount = BigInt(`${sign}${whole}${fraction}`);
+  const shift = digits + Number(exponent) - fraction.length;
+  return shift >= 0
+    ? { floor: amount * 10n ** BigInt(shift), isExact: true }
+    : divide(amount, 10n ** BigInt(-shift));
+}
+
+export function divide(amount: bigint, by: bigint): Scaled {
+  const rest = ((amount % by) + by) % by;
+  return { floor: (amount - rest) / by, isExact: rest === 0n };
+}
+
+/** Since 1970, in units of so many decimal places of a second. Without a zone it is UTC, as it is to Qdrant. */
+export function parseInstant(text: string, digits: number): Scaled | undefined {
+  const [
+    ,
+    year,
+    month,
+    day,
+    hour = "0",
+    minute = "0",
+    second = "0",
+    fraction,
+    zoneHour = "0",
+    zoneMinute = "0",
+  ] = INSTANT.exec(text) ?? [];
+  const days = year === undefined ? undefined : daysSince1970(Number(year), Number(month), Number(day));
+  const clock = secondsOfDay(hour, minute, second);
+  if (days === undefined || clock === undefined || clock === 86_400) return undefined;
+  const offset =
+    (Math.abs(Number(zoneHour)) * 60 + Number(zoneMinute)) * (zoneHour.startsWith("-") ? -60 : 60);
+  return withFraction(BigInt(days) * 86_400n + BigInt(clock - offset), fraction, digits);
+}
+
+export function parseTime(text: string, digits: number): Scaled | undefined {
+  const [, hour, minute = "", second = "0", fraction] = TIME.exec(text) ?? [];
+  const clock = hour === undefined ? undefined : secondsOfDay(hour, minute, second);
+  return clock === undefined ? undefined : withFraction(BigInt(clock), fraction, digits);
+}
+
+export function parseSpan(
+  text: string,
+  digits: number,
+): { months: bigint; days: bigint; ticks: Scaled } | undefined {
+  const match = SPAN.exec(text);
+  if (!match) return undefined;
+  const sign = match[1] ? -1n : 1n;
+  const part = (index: number) => sign * BigInt(match[index] ?? 0);
+  const attoseconds =
+    sign * (scaleNumeral(match[7] ?? "0", 18) as Scaled).floor +
+    (part(5) * 3600n + part(6) * 60n) * 10n ** 18n;
+  return {
+    months: part(2) * 12n + part(3),
+    days: part(4),
+    ticks: divide(attoseconds, 10n ** BigInt(18 - digits)),
+  };
+}
+
+function withFraction(seconds: bigint, fraction: string | undefined, digits: number): Scaled {
+  const rest = fraction ?? "";
+  const ticks = BigInt(rest.slice(0, digits).padEnd(digits, "0") || 0);
+  return { floor: seconds * 10n ** BigInt(digits) + ticks, isExact: !/[1-9]/.test(rest.slice(digits)) };
+}
+
+function secondsOfDay(hour: string, minute: string, second: string): number | undefined {
+  const seconds = (Number(hour) * 60 + Number(minute)) * 60 + Number(second);
+  return Number(minute) < 60 && Number(second) < 60 && seconds <= 86_400 ? seconds : undefined;
+}
+
+function daysSince1970(year: number, month: number, day: number): number | undefined {
+  // The calendar repeats every 400 years, so Date can do the work within one cycle.
+  const cycles = Math.floor((year - 2000) / 400);
+  const date = new Date(Date.UTC(year - cycles * 400, month - 1, day));
+  if (date.getUTCMonth() !== month - 1 || date.getUTCDate() !== day) return undefined;
+  return date.getTime() / 86_400_000 + cycles * DAYS_PER_400_YEARS;
+}

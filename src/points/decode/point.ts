@@ -1,0 +1,63 @@
+import { MAP_ENTRY, NAMED_VECTORS, NEXT_PAGE, POINT_ID, REPLY, SHARD_KEY, VECTORS } from "../tags.js";
+import { readEntry, type Value } from "./value.js";
+import { Cursor } from "./wire.js";
+
+/** A number, or a UUID in lower case. */
+export type Id = bigint | string;
+
+/** A point of a reply. Its parts are cursors on the reply's bytes. */
+export interface ReadPoint {
+  id: Id;
+  key: bigint | string | undefined;
+  score: number;
+  payload: Map<string, Value>;
+  /** Each stands on the field that holds a `VectorOutput`. */
+  vectors: Map<string, Cursor>;
+}
+
+export type ReplyKind = keyof typeof REPLY;
+
+export function readPoint(field: Cursor, kind: ReplyKind): ReadPoint {
+  const tags = REPLY[kind];
+  const point: ReadPoint = { id: 0n, key: undefined, score: 0, payload: new Map(), vectors: new Map() };
+  for (const part = field.open(); part.next(); ) {
+    if (part.tag === tags.id) point.id = readId(part);
+    else if (part.tag === tags.payload) point.payload.set(...readEntry(part));
+    else if (part.tag === tags.vectors) readVectors(part.first(), point.vectors);
+    else if (part.tag === tags.score) point.score = part.bytes.readFloatLE(part.start);
+    else if (part.tag === tags.key)
+      point.key = part.first().tag === SHARD_KEY.keyword ? part.first().text() : part.first().unsigned();
+  }
+  return point;
+}
+
+/** Of a reply to a scroll, without looking into its points. */
+export function outline(reply: Buffer): { points: number; next: Id | undefined } {
+  let points = 0;
+  let next: Id | undefined;
+  for (const field = new Cursor(reply, 0, reply.length); field.next(); ) {
+    if (field.tag === NEXT_PAGE) next = readId(field);
+    else if (field.tag === REPLY.scroll.point) points++;
+  }
+  return { points, next };
+}
+
+function readId(field: Cursor): Id {
+  const id = field.first();
+  return id.tag === POINT_ID.uuid ? id.text() : id.unsigned();
+}
+
+/** Qdrant's order: all numbers, and then the UUIDs. */
+export function compareIds(a: Id, b: Id): number {
+  if (typeof a !== typeof b) return typeof a === "bigint" ? -1 : 1;
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+function readVectors(choice: Cursor, vectors: Map<string, Cursor>): void {
+  if (choice.tag === VECTORS.unnamed) vectors.set("", choice);
+  if (choice.tag !== VECTORS.named) return;
+  for (const entry = choice.open(); entry.next(); ) {
+    const vector = entry.tag === NAMED_VECTORS.entry ? entry.find(MAP_ENTRY.value) : undefined;
+    if (vector) vectors.set(entry.find(MAP_ENTRY.key)?.text() ?? "", vector);
+  }
+}

@@ -1,0 +1,148 @@
+/** Vectors into Arrow arrays, from either of Qdrant's forms. Which types may be asked for is the plan's to check. */
+import { type DataType, decoded, type Field } from "../../arrow/types.js";
+import type { ArrayBuilder } from "../../arrow/write/builder.js";
+import { addFloat, addInteger } from "../../arrow/write/numbers.js";
+import { counted } from "../../wording.js";
+import type { VectorTarget } from "../mapping.js";
+import { DENSE_VECTOR, OLD_VECTOR, SPARSE_VECTOR, VECTOR } from "../tags.js";
+import { vectorShape } from "../vectors/shapes.js";
+import { Misfit } from "./value.js";
+import type { Cursor } from "./wire.js";
+
+interface Numbers {
+  /** Little-endian float32, at any alignment. A multi-vector's rows follow each other. */
+  floats: Buffer;
+  indices: number[];
+}
+
+/** Which of a sparse vector's two lists a column holds, if not both. */
+export type Part = "indices" | "values";
+
+export function vectorAppender(
+  array: ArrayBuilder,
+  target: VectorTarget,
+  part: Part | undefined,
+): (vector: Cursor) => void {
+  const append = part ? partAppender(array, part) : wholeAppender(array, target);
+  return (vector) => append(readNumbers(vector));
+}
+
+function readNumbers(vector: Cursor): Numbers {
+  const rows: Buffer[] = [];
+  let indices: number[] = [];
+  const addRow = (field: Cursor | undefined) =>
+    field && rows.push(field.bytes.subarray(field.start, field.end));
+  for (const field = vector.open(); field.next(); ) {
+    if (field.tag === VECTOR.dense) addRow(field.find(DENSE_VECTOR.data));
+    else if (field.tag === VECTOR.multi)
+      for (const row = field.open(); row.next(); ) addRow(row.find(DENSE_VECTOR.data));
+    else if (field.tag === VECTOR.sparse) {
+      addRow(field.find(SPARSE_VECTOR.values));
+      indices = field.find(SPARSE_VECTOR.indices)?.varints() ?? [];
+    }
+  }
+  // Up to version 1.16, Qdrant fills only these.
+  if (rows.length === 0) {
+    addRow(vector.find(OLD_VECTOR.data));
+    indices = vector.find(OLD_VECTOR.indices)?.first().varints() ?? [];
+  }
+  return { floats: rows.length === 1 ? (rows[0] as Buffer) : Buffer.concat(rows), indices };
+}
+
+function wholeAppender(array: ArrayBuilder, target: VectorTarget): (numbers: Numbers) => void {
+  const named = (name: string) => array.children.find(({ field }) => field.name === name) as ArrayBuilder;
+  switch (vectorShape(array.field)?.kind) {
+    case "json":
+      return ({ floats }) =>
+        array.addBytes(Buffer.from(JSON.stringify([...new Float32Array(new Uint8Array(floats).buffer)])));
+    case "rows": {
+      const rowBytes = "size" in target ? target.size * 4 : Infinity;
+      return ({ floats }) => {
+        for (let at = 0; at < floats.length; at += rowBytes)
+          addFloatList(array.child, floats.subarray(at, at + rowBytes));
+        endList(array, floats.length / rowBytes);
+      };
+    }
+    case "index-struct":
+      return (numbers) => {
+        for (const part of ["indices", "values"] as const) partAppender(named(part), part)(numbers);
+        array.endRow();
+      };
+    case "index-map":
+      return ({ floats, indices }) => {
+        const [keys, values] = array.child.children as [ArrayBuilder, ArrayBuilder];
+        for (const index of indices) addNumber(keys, index);
+        addFloats(values, floats);
+        for (const _ of indices) array.child.endRow();
+        array.endRow();
+      };
+    case "ml-vector":
+      return ({ floats }) => {
+        addNumber(named("type"), 1);
+        named("size").addNull();
+        named("indices").addNull();
+        addFloatList(named("values"), floats);
+        array.endRow();
+      };
+    default:
+      return ({ floats }) => addFloatList(array, floats);
+  }
+}
+
+function partAppender(list: ArrayBuilder, part: Part): (numbers: Numbers) => void {
+  if (part === "values") return ({ floats }) => addFloatList(list, floats);
+  return ({ indices }) => {
+    for (const index of indices) addNumber(list.child, index);
+    endList(list, indices.length);
+  };
+}
+
+function addFloatList(list: ArrayBuilder, floats: Buffer): void {
+  addFloats(list.child, floats);
+  endList(list, floats.length / 4);
+}
+
+function endList(list: ArrayBuilder, count: number): void {
+  const { type } = list.field;
+  if (type.kind === "list" && type.extent.by === "size" && type.extent.size !== count)
+    throw new Misfit(`a vector of ${counted(count, "item")}`);
+  list.endRow();
+}
+
+function addFloats(items: ArrayBuilder, floats: Buffer): void {
+  const { type } = items.field;
+  if (type.kind === "float" && type.bits === 32) {
+    const at = items.addSlots(floats.length / 4);
+    items.bytes.set(floats, at);
+  } else {
+    for (let at = 0; at < floats.length; at += 4) addNumber(items, floats.readFloatLE(at));
+  }
+}
+
+function addNumber(items: ArrayBuilder, value: number): void {
+  const { type } = items.field;
+  if (type.kind === "float") addFloat(items, value);
+  else if (type.kind === "int" && holds(type, value)) addInteger(items, BigInt(value));
+  else throw new Misfit(`${value} in a vector`);
+}
+
+function holds({ bits, signed }: Extract<DataType, { kind: "int" }>, value: number): boolean {
+  const bound = 2 ** (signed ? bits - 1 : bits);
+  return Number.isInteger(value) && value < bound && value >= (signed ? -bound : 0);
+}
+
+/** Whether a column of this type can be given the vector, or that part of it. */
+export function canTake(field: Field, target: VectorTarget, part: Part | undefined): boolean {
+  const shape = vectorShape(field)?.kind;
+  const isPlain = (each: Field): boolean => {
+    const { type } = each;
+    if (decoded(each) !== each || type.kind === "decimal" || type.kind === "null") return false;
+    return "item" in type ? isPlain(type.item) : !("fields" in type) || type.fields.every(isPlain);
+  };
+  const shapes = {
+    dense: ["numbers", "json", "ml-vector"],
+    multi: ["rows", "numbers"],
+    sparse: part ? ["numbers"] : ["index-struct", "index-map"],
+  };
+  return isPlain(field) && shapes[target.kind].includes(shape ?? "");
+}

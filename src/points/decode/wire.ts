@@ -1,0 +1,117 @@
+/** Reads Qdrant's replies in place. Nothing is copied: `next` leaves a field's extent in the cursor. */
+
+const VARINT = 0;
+const FIXED64 = 1;
+const FIXED32 = 5;
+
+/** Walks the fields of one message. */
+export class Cursor {
+  /** As tags.ts spells it. */
+  tag = 0;
+  /** What follows the length, or else the scalar as it is encoded. */
+  start = 0;
+  end: number;
+
+  constructor(
+    readonly bytes: Buffer,
+    from: number,
+    private readonly limit: number,
+  ) {
+    this.end = from;
+  }
+
+  next(): boolean {
+    const { bytes } = this;
+    let at = this.end;
+    if (at >= this.limit) return false;
+    const first = bytes[at++] as number;
+    this.tag = first < 0x80 ? first : first | ((bytes[at] as number) << 8);
+    if (first >= 0x80) at = endOfVarint(bytes, at);
+
+    const wireType = first & 7;
+    this.start = at;
+    if (wireType === VARINT) this.end = endOfVarint(bytes, at);
+    else if (wireType === FIXED64) this.end = at + 8;
+    else if (wireType === FIXED32) this.end = at + 4;
+    else {
+      this.start = endOfVarint(bytes, at);
+      this.end = this.start + smallVarint(bytes, at);
+    }
+    if (this.end > this.limit) throw new Error("Qdrant's reply is cut short");
+    return true;
+  }
+
+  /** Over the fields of the message that this field holds. */
+  open(): Cursor {
+    return new Cursor(this.bytes, this.start, this.end);
+  }
+
+  /** Standing on the field with this tag within this one, if there is such. */
+  find(tag: number): Cursor | undefined {
+    const inner = this.open();
+    while (inner.next()) if (inner.tag === tag) return inner;
+    return undefined;
+  }
+
+  /** Standing on the first field within this one. For a oneof that is not set, its tag is 0. */
+  first(): Cursor {
+    const inner = this.open();
+    inner.next();
+    return inner;
+  }
+
+  text(): string {
+    return this.bytes.toString("utf8", this.start, this.end);
+  }
+
+  unsigned(): bigint {
+    if (this.end - this.start <= 7) return BigInt(smallVarint(this.bytes, this.start));
+    let value = 0n;
+    for (let at = this.end - 1; at >= this.start; at--)
+      value = (value << 7n) | BigInt((this.bytes[at] as number) & 0x7f);
+    return BigInt.asUintN(64, value);
+  }
+
+  signed(): bigint {
+    return BigInt.asIntN(64, this.unsigned());
+  }
+
+  double(): number {
+    return this.bytes.readDoubleLE(this.start);
+  }
+
+  /** Of a packed field. */
+  varints(): number[] {
+    const numbers: number[] = [];
+    for (let at = this.start; at < this.end; at = endOfVarint(this.bytes, at))
+      numbers.push(smallVarint(this.bytes, at));
+    return numbers;
+  }
+}
+
+/** Standing on the only field of a message, such as the content of a `Value`. */
+export function cursorOn(message: Uint8Array): Cursor {
+  const cursor = new Cursor(
+    Buffer.from(message.buffer, message.byteOffset, message.length),
+    0,
+    message.length,
+  );
+  cursor.next();
+  return cursor;
+}
+
+function endOfVarint(bytes: Buffer, start: number): number {
+  let at = start;
+  while ((bytes[at] as number) >= 0x80) at++;
+  return at + 1;
+}
+
+/** Exact up to 2^53. */
+function smallVarint(bytes: Buffer, start: number): number {
+  let value = 0;
+  for (let at = start, scale = 1; ; at++, scale *= 0x80) {
+    const byte = bytes[at] ?? 0;
+    value += (byte & 0x7f) * scale;
+    if (byte < 0x80) return value;
+  }
+}

@@ -1,0 +1,75 @@
+/** Requests for points. A reply stays encoded, for a worker to take apart. */
+import { create, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import {
+  type Filter,
+  type FilterSchema,
+  QueryPointsSchema,
+  ScrollPointsSchema,
+} from "@qdrant/js-client-grpc";
+import { delimited } from "../protobuf.js";
+import type { Call } from "./cluster.js";
+import { fromRestJson } from "./rest-json.js";
+
+/** A number, or a UUID. */
+export type PointId = bigint | string;
+
+/** One of `total` parts of the ids, by their hash. */
+export interface Slice {
+  index: number;
+  total: number;
+}
+
+/** The schema that the client exports under that name is of an older protocol. */
+const FILTER = ScrollPointsSchema.field.filter.message as typeof FilterSchema;
+
+export function parseFilter(json: unknown, path: string): Filter {
+  return fromRestJson(FILTER, json, path);
+}
+
+export function allOf(...filters: (Filter | undefined)[]): Filter | undefined {
+  const present = filters.filter((filter) => filter !== undefined);
+  if (present.length <= 1) return present[0];
+  return create(FILTER, {
+    must: present.map((value) => ({ conditionOneOf: { case: "filter" as const, value } })),
+  });
+}
+
+export function idMessage(id: PointId) {
+  return typeof id === "string"
+    ? { pointIdOptions: { case: "uuid" as const, value: id } }
+    : { pointIdOptions: { case: "num" as const, value: id } };
+}
+
+/** Which parts of a point a reply is to hold. Payload keys are paths, as `pathOf` makes them. */
+export function selection(payload: string[] | "all", vectors: string[]) {
+  const enable = (value: boolean) => ({ selectorOptions: { case: "enable" as const, value } });
+  const include = <Value>(value: Value) => ({ selectorOptions: { case: "include" as const, value } });
+  return {
+    withPayload:
+      payload === "all" || payload.length === 0 ? enable(payload === "all") : include({ fields: payload }),
+    withVectors: vectors.length === 0 ? enable(false) : include({ names: vectors }),
+  };
+}
+
+/** Nothing for a key that Qdrant's paths cannot spell. */
+export function pathOf(key: string): string | undefined {
+  if (/^[\w-]+$/.test(key)) return key;
+  return /^[^"\\]+$/.test(key) ? `"${key}"` : undefined;
+}
+
+export function scroll(request: MessageInitShape<typeof ScrollPointsSchema>, slice?: Slice): Call<Buffer> {
+  const parts: Uint8Array[] = [toBinary(ScrollPointsSchema, create(ScrollPointsSchema, request))];
+  if (slice) {
+    // The client's schemas lack this condition. Protobuf merges a second filter into the first.
+    const numbers = new BinaryWriter();
+    numbers.tag(1, WireType.Varint).uint32(slice.total).tag(2, WireType.Varint).uint32(slice.index);
+    parts.push(delimited(2, delimited(2, delimited(8, numbers.finish()))));
+  }
+  return { method: "/qdrant.Points/Scroll", parts, isWrite: false, read: (reply) => reply };
+}
+
+export function search(request: MessageInitShape<typeof QueryPointsSchema>): Call<Buffer> {
+  const parts = [toBinary(QueryPointsSchema, create(QueryPointsSchema, request))];
+  return { method: "/qdrant.Points/Query", parts, isWrite: false, read: (reply) => reply };
+}

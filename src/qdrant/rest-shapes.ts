@@ -1,0 +1,131 @@
+/** Where the JSON of Qdrant's REST API differs from its gRPC messages. */
+import { VectorParamsSchema } from "@qdrant/js-client-grpc";
+import { invalid } from "../errors.js";
+import { describeJson } from "../wording.js";
+import { isObject, type JsonObject } from "./json-value.js";
+
+/** REST's name for each field that gRPC calls otherwise. Null hides a field. */
+export const REST_NAMES: Record<string, string | null> = {
+  "CreateCollection.vectors_config": "vectors",
+  "CreateCollection.sparse_vectors_config": "sparse_vectors",
+  "CreateCollection.collection_name": null,
+  "CreateCollection.timeout": null,
+  "QuantizationConfig.turboquant": "turbo",
+  "QueryPoints.collection_name": null,
+  "QueryPoints.shard_key_selector": null,
+  "LookupLocation.collection_name": "collection",
+  "LookupLocation.vector_name": "vector",
+};
+
+/** By message. Each gives gRPC's shape of the JSON, or nothing to leave it as it is. */
+export const RESHAPE: Record<string, (json: unknown) => unknown> = {
+  VectorsConfig: (json) => (describesOneVector(json) ? { params: json } : { params_map: json }),
+  MaxOptimizationThreads: (json) => (typeof json === "string" ? { setting: json } : { value: json }),
+  BinaryQuantizationQueryEncoding: (json) => ({ setting: json }),
+  TextIndexParams: ofObject((json) => ({ tokenizer: "word", ...json })),
+  StopwordsSet: (json) => (typeof json === "string" ? { languages: [json] } : json),
+  StemmingAlgorithm: ofObject(({ type, ...parameters }) => ({ [String(type)]: parameters })),
+
+  Condition: ofObject(condition),
+  FieldCondition: ofObject(fieldCondition),
+  Match: ofObject(match),
+  PointId: pointId,
+  Timestamp: timestamp,
+
+  // A read's columns say which parts of a point are wanted.
+  QueryPoints: ofObject(({ with_payload: _, with_vector: __, with_vectors: ___, ...rest }) => rest),
+  Query: query,
+  VectorInput: vectorInput,
+  DenseVector: (data) => ({ data }),
+  ContextInput: (pairs) => ({ pairs }),
+  OrderBy: (json) => (typeof json === "string" ? { key: json } : json),
+  StartFrom: (json) => ({
+    [typeof json === "string" ? "datetime" : Number.isInteger(json) ? "integer" : "float"]: json,
+  }),
+  Expression: expression,
+  MultExpression: (mult) => ({ mult }),
+  SumExpression: (sum) => ({ sum }),
+};
+
+const FILTER_KEYS = ["must", "should", "must_not", "min_should"];
+const VECTOR_KEYS = ["indices", "text", "image", "object"];
+const CONDITION_KEYS = ["key", "is_empty", "is_null", "has_id", "has_vector", "nested", ...FILTER_KEYS];
+
+function ofObject(reshape: (json: JsonObject) => unknown): (json: unknown) => unknown {
+  return (json) => (isObject(json) ? reshape(json) : json);
+}
+
+function hasAny(json: JsonObject, keys: string[]): boolean {
+  return keys.some((key) => key in json);
+}
+
+function describesOneVector(json: unknown): boolean {
+  if (!isObject(json)) return true;
+  const isParameter = (key: string) => VectorParamsSchema.fields.some(({ name }) => name === key);
+  return Object.entries(json).some(
+    ([key, item]) => !isObject(item) || (isParameter(key) && key.includes("_")),
+  );
+}
+
+function condition(json: JsonObject): unknown {
+  if ("key" in json) return { field: json };
+  if ("has_id" in json) return { has_id: json };
+  if ("has_vector" in json) return { has_vector: json };
+  // Qdrant would drop a condition with no member, where REST takes it for an empty filter.
+  return hasAny(json, FILTER_KEYS) || Object.keys(json).length === 0 ? { filter: json } : json;
+}
+
+function fieldCondition({ range, ...rest }: JsonObject): unknown {
+  const isOfTimes = isObject(range) && Object.values(range).some((bound) => typeof bound === "string");
+  return { ...rest, [isOfTimes ? "datetime_range" : "range"]: range ?? null };
+}
+
+function match({ value, any, except, ...rest }: JsonObject): unknown {
+  const listed = (prefix: string, items: unknown) =>
+    Array.isArray(items) && typeof items[0] === "string"
+      ? { [`${prefix}keywords`]: { strings: items } }
+      : { [`${prefix}integers`]: { integers: items } };
+  if (any !== undefined) return { ...rest, ...listed("", any) };
+  if (except !== undefined) return { ...rest, ...listed("except_", except) };
+  if (value === undefined) return rest;
+  const kind = typeof value === "string" ? "keyword" : typeof value === "boolean" ? "boolean" : "integer";
+  return { ...rest, [kind]: value };
+}
+
+/** Digits are a number, since JSON's own are not read exactly past 2^53. */
+function pointId(json: unknown): unknown {
+  if (typeof json !== "string") return { num: json };
+  return /^\d{1,20}$/.test(json) && BigInt(json) < 2n ** 64n ? { num: BigInt(json) } : { uuid: json };
+}
+
+function timestamp(json: unknown): unknown {
+  const [, date, clock = "00:00", fraction = "", zone = "Z"] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d{1,9}))?(Z|[+-]\d\d:?\d\d)?)?$/.exec(
+      String(json),
+    ) ?? [];
+  const milliseconds = Date.parse(`${date}T${clock}${zone}`);
+  if (Number.isNaN(milliseconds)) {
+    throw invalid(`A range has the bound ${describeJson(json)}, expected a number or an RFC 3339 time.`);
+  }
+  return { seconds: milliseconds / 1000, nanos: Number(fraction.padEnd(9, "0")) };
+}
+
+function query(json: unknown): unknown {
+  if (!isObject(json) || hasAny(json, VECTOR_KEYS)) return { nearest: json };
+  if ("mmr" in json) return { nearest_with_mmr: json };
+  const { formula, ...rest } = json;
+  return formula === undefined ? json : { formula: { expression: formula, ...rest } };
+}
+
+function vectorInput(json: unknown): unknown {
+  if (Array.isArray(json))
+    return Array.isArray(json[0]) ? { multi_dense: { vectors: json } } : { dense: json };
+  if (!isObject(json)) return { id: json };
+  const kind = "text" in json ? "document" : ["image", "object"].find((key) => key in json);
+  return { [kind ?? "sparse"]: json };
+}
+
+function expression(json: unknown): unknown {
+  if (!isObject(json)) return typeof json === "string" ? { variable: json } : { constant: json };
+  return hasAny(json, CONDITION_KEYS) ? { condition: json } : json;
+}

@@ -1,0 +1,52 @@
+/** The types of a point's own parts, where nobody has said what they are. */
+import { FLOAT32, fieldOf, INT64, jsonField, listType, TEXT, UINT32, UINT64 } from "../arrow/fields.js";
+import { type DataType, decoded, type Field } from "../arrow/types.js";
+import type { VectorTarget } from "../points/mapping.js";
+import type { ShardKey } from "../qdrant/shard-keys.js";
+import { hasNumberFrom, hasUuids, type Subject } from "./sample.js";
+
+const PAST_INT64 = 2n ** 63n;
+
+/** `written` stands if it holds every id. Text holds any. */
+export async function idField(subject: Subject, written: Field | undefined, wraps = false): Promise<Field> {
+  const type = written && decoded(written).type;
+  if (written && type?.kind === "text") return written;
+  const name = written?.name ?? "id";
+  if (await hasUuids(subject)) {
+    return written && type?.kind === "binary" && !(await hasNumberFrom(subject, 0n))
+      ? written
+      : fieldOf(name, TEXT);
+  }
+  if (written && type && !(await hasNumberFrom(subject, wraps ? 2n ** 64n : firstPast(type)))) return written;
+  return fieldOf(name, (await hasNumberFrom(subject, PAST_INT64)) ? UINT64 : INT64);
+}
+
+/** Only JSON tells the keyword "1" from the number 1. */
+export function shardKeyField(keys: ShardKey[], written: Field | undefined): Field {
+  const numbers = keys.filter((key) => typeof key === "bigint");
+  const type = written && decoded(written).type;
+  const fits = (key: ShardKey) =>
+    typeof key === "string" ? type?.kind === "text" : type?.kind === "int" && key < firstPast(type);
+  if (written && keys.every(fits)) return written;
+  const name = written?.name ?? "shard_key";
+  if (numbers.length === 0) return fieldOf(name, TEXT);
+  if (numbers.length < keys.length) return jsonField(name);
+  return fieldOf(name, numbers.some((key) => key >= PAST_INT64) ? UINT64 : INT64);
+}
+
+export function vectorType(target: VectorTarget): DataType {
+  if (target.kind === "sparse") {
+    return {
+      kind: "struct",
+      fields: [fieldOf("indices", listType(UINT32)), fieldOf("values", listType(FLOAT32))],
+    };
+  }
+  const row = listType(FLOAT32, target.size);
+  return target.kind === "multi" ? listType(row) : row;
+}
+
+/** The least whole number that the type cannot hold. */
+function firstPast(type: DataType): bigint {
+  if (type.kind === "int") return 2n ** BigInt(type.signed ? type.bits - 1 : type.bits);
+  return type.kind === "decimal" ? 10n ** BigInt(Math.max(type.precision - type.scale, 0)) : 0n;
+}

@@ -1,0 +1,112 @@
+/** Splits a read into parts of about equal size. Every point is in exactly one, however wrong the estimates. */
+import { Sample } from "@qdrant/js-client-grpc";
+import { unless } from "../errors.js";
+import { columnsIn, compileCondition } from "../points/decode/condition.js";
+import { compareIds } from "../points/decode/point.js";
+import type { Client } from "../qdrant/client.js";
+import { strictLimit } from "../qdrant/collections.js";
+import { allOf, selection } from "../qdrant/reads.js";
+import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
+import { supports } from "../qdrant/version.js";
+import type { Scan } from "./plan.js";
+import type { Extent } from "./scroll.js";
+
+const POINTS_PER_PARTITION = 50_000;
+const MAX_DEFAULT_PARTITIONS = 64;
+/** A part is then off its share by about a tenth. */
+const SAMPLES_PER_PART = 100;
+const MAX_SAMPLES = 30_000;
+const COUNTS_AT_ONCE = 16;
+
+/** A key is always scanned on its own, since a scroll shows only one of the points that share an id. */
+export interface Range extends Omit<Extent, "maxPoints"> {
+  key?: ShardKey;
+}
+
+export type Partition = Range[];
+
+export async function partition(
+  client: Client,
+  scan: Scan,
+  allKeys: ShardKey[] | undefined,
+  wanted: number | undefined,
+): Promise<Partition[]> {
+  const keys = allKeys?.filter((key) => mayMatch(scan, key)) ?? [undefined];
+  if (wanted === 1 || scan.query || scan.limit < Infinity) return [keys.map((key) => ({ key }))];
+
+  const sizes = await estimateSizes(client, scan, keys);
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  const count = wanted ?? Math.min(Math.ceil(total / POINTS_PER_PARTITION) || 1, MAX_DEFAULT_PARTITIONS);
+  // Smaller pieces pack more evenly.
+  const pieceCount = keys.length > 1 && count > 1 ? count * 2 : count;
+  const pieces: { range: Range; size: number }[] = [];
+  for (const [index, key] of keys.entries()) {
+    const size = sizes[index] as number;
+    const ranges = await split(client, scan, key, Math.ceil((size * pieceCount) / (total || 1)));
+    pieces.push(...ranges.map((range) => ({ range, size: size / ranges.length })));
+  }
+
+  const bins = Array.from({ length: Math.max(1, Math.min(count, pieces.length)) }, () => ({
+    ranges: [] as Partition,
+    size: 0,
+  }));
+  for (const { range, size } of pieces.sort((a, b) => b.size - a.size)) {
+    const emptiest = bins.reduce((best, bin) => (bin.size < best.size ? bin : best));
+    emptiest.ranges.push(range);
+    emptiest.size += size || 1;
+  }
+  return bins.map(({ ranges }) => ranges);
+}
+
+/** By those parts of the condition that ask about nothing but the key. */
+function mayMatch({ condition }: Scan, key: ShardKey): boolean {
+  const parts = condition.op === "and" ? condition.of : [condition];
+  const point = { id: 0n, key, score: 0, payload: new Map(), vectors: new Map() };
+  return parts
+    .filter((part) => "bound" in part || "bounds" in part)
+    .filter((part) => columnsIn(part).every(({ source }) => source.from === "shard_key"))
+    .every((part) => compileCondition(part, () => () => false)(point));
+}
+
+async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undefined)[]): Promise<number[]> {
+  const sizeOf = async (key: ShardKey | undefined) => {
+    const request = {
+      collectionName: scan.collection.name,
+      exact: false,
+      shardKeySelector: selectorFor(key),
+    };
+    const count = (filter = scan.filter) => client.ask("Points/Count", { ...request, filter });
+    const reply =
+      (await count(allOf(scan.filter, scan.pushed)).catch(unless("INVALID_ARGUMENT"))) ?? (await count());
+    return Number(reply.result?.count ?? 0);
+  };
+  const sizes: number[] = [];
+  while (sizes.length < keys.length) {
+    sizes.push(...(await Promise.all(keys.slice(sizes.length, sizes.length + COUNTS_AT_ONCE).map(sizeOf))));
+  }
+  return sizes;
+}
+
+async function split(client: Client, scan: Scan, key: ShardKey | undefined, parts: number): Promise<Range[]> {
+  if (parts <= 1) return [{ key }];
+  // An older server would ignore the slice, and give every point to every partition.
+  if (await supports(client, "slices")) {
+    return Array.from({ length: parts }, (_, index) => ({ key, slice: { index, total: parts } }));
+  }
+  const { result } = await client.ask("Points/Query", {
+    ...selection([], []),
+    collectionName: scan.collection.name,
+    shardKeySelector: selectorFor(key),
+    filter: scan.filter,
+    query: { variant: { case: "sample", value: Sample.Random } },
+    limit: BigInt(
+      Math.min(parts * SAMPLES_PER_PART, MAX_SAMPLES, strictLimit(scan.collection, "maxQueryLimit")),
+    ),
+  });
+  const ids = result.flatMap(({ id }) => id?.pointIdOptions.value ?? []).sort(compareIds);
+  const quantiles = Array.from({ length: parts - 1 }, (_, cut) =>
+    Math.floor(((cut + 1) * ids.length) / parts),
+  );
+  const cuts = [...new Set(quantiles)].filter((place) => place > 0).map((place) => ids[place]);
+  return [undefined, ...cuts].map((from, index) => ({ key, from, before: cuts[index] }));
+}

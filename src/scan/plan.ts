@@ -1,0 +1,149 @@
+/** What a read is to give. Whatever the options and the table show to be wrong is refused here. */
+import { type Filter, type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
+import { withOwnDictionaries } from "../arrow/fields.js";
+import { decodeSchema } from "../arrow/message.js";
+import { describeType, type Field } from "../arrow/types.js";
+import { invalid, pastLimit } from "../errors.js";
+import { MAX_HITS } from "../limits.js";
+import type { Options } from "../options/definitions.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { type Condition, columnsIn } from "../points/decode/condition.js";
+import type { Decoding } from "../points/decode/page.js";
+import { canTake } from "../points/decode/vectors.js";
+import { describeVector } from "../points/vectors/names.js";
+import type { Collection } from "../qdrant/collections.js";
+import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
+import { fromRestJson } from "../qdrant/rest-json.js";
+import { quote } from "../wording.js";
+import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
+import { superset } from "./pushdown.js";
+import { findColumn, getColumn, payloadColumn, type Table } from "./table.js";
+
+/** Marks a given schema as the table's own in other types, so that a key outside it is still a fault. */
+const IS_WHOLE = "qdrant_flight:whole";
+const DEFAULT_HITS = 10;
+
+/** The columns are settled once, and travel in the tickets, so that all partitions agree on them. */
+export interface Selection {
+  columns: ReadColumn[];
+  predicate: Predicate;
+  /** The predicate's columns, under the names that it uses. */
+  tested: ReadColumn[];
+  strays: Decoding["strays"];
+}
+
+export interface Scan extends Decoding {
+  collection: Collection;
+  /** The user's. */
+  filter: Filter | undefined;
+  /** Made from the condition. A read is right without it. */
+  pushed: Filter | undefined;
+  query: QueryPoints | undefined;
+  limit: number;
+  wanted: ReturnType<typeof selection>;
+}
+
+/** By the options `schema` and `columns`. */
+export function selectByOptions(natural: Table, options: Options, predicate: Predicate): Selection {
+  const given = options.schema === undefined ? undefined : readGivenSchema(options.schema);
+  const table = given ? withSchema(natural, given.fields, options) : natural;
+  if (!options.columns?.length) {
+    const strays = !given || given.metadata.has(IS_WHOLE) ? "faults" : "noted";
+    return { ...select(table, table.columns, predicate), strays };
+  }
+  const names = new Set([...options.columns, options.corrupt_record_column ?? []].flat());
+  return select(
+    table,
+    [...names].map((name) => getColumn(table, name)),
+    predicate,
+  );
+}
+
+export function select(table: Table, columns: ReadColumn[], predicate = EVERY_ROW): Selection {
+  const fields = withOwnDictionaries(columns.map(({ field }) => field));
+  return {
+    columns: columns.map((column, index) => ({ ...column, field: fields[index] as Field })),
+    predicate,
+    tested: [...new Set(namesIn(predicate))].map((name) => renamed(getColumn(table, name), name)),
+    strays: "ignored",
+  };
+}
+
+export function renamed(column: ReadColumn, name: string): ReadColumn {
+  return { ...column, field: { ...column.field, name } };
+}
+
+export function planScan(
+  { columns, predicate, tested, strays }: Selection,
+  collection: Collection,
+  options: Options,
+): Scan {
+  const condition = toCondition(predicate, (name) => {
+    const column = tested.find(({ field }) => field.name === name);
+    if (column) return column;
+    throw invalid(`The ticket lacks the column ${quote(name)}. Ask for a new one.`);
+  });
+  const pushed = superset(condition, collection);
+  const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
+  return {
+    ...{ collection, columns, condition, strays, query },
+    parseMode: options.parse_mode,
+    filter: allOf(options.filter && parseFilter(options.filter, "Option filter"), query?.filter),
+    pushed: pushed && parseFilter({ must: pushed }, "The condition"),
+    limit: query ? hitsWanted(query, options, condition) : (options.limit ?? Infinity),
+    wanted: partsWanted([...columns, ...columnsIn(condition)], strays),
+  };
+}
+
+export function takesEveryRow(condition: Condition): boolean {
+  return condition.op === "and" && condition.of.every(takesEveryRow);
+}
+
+function hitsWanted(query: QueryPoints, { limit }: Options, condition: Condition): number {
+  if (query.offset && !takesEveryRow(condition)) {
+    throw invalid("Option query: an offset cannot go with where. Put the condition into its filter.");
+  }
+  const hits =
+    query.limit === undefined ? (limit ?? DEFAULT_HITS) : Math.min(Number(query.limit), limit ?? Infinity);
+  if (hits <= MAX_HITS) return hits;
+  throw pastLimit(`The search asks for ${hits} hits, and the limit is ${MAX_HITS}.`);
+}
+
+function partsWanted(columns: ReadColumn[], strays: Decoding["strays"]): Scan["wanted"] {
+  const sources = columns.map(({ source }) => source);
+  const paths = sources.flatMap((source) => (source.from === "payload" ? [pathOf(source.key)] : []));
+  const needsAll =
+    strays !== "ignored" || paths.includes(undefined) || sources.some(({ from }) => from === "corrupt");
+  const vectors = sources.flatMap((source) => (source.from === "vector" ? [source.name] : []));
+  return selection(needsAll ? "all" : [...new Set(paths as string[])], [...new Set(vectors)]);
+}
+
+function readGivenSchema(schema: unknown) {
+  try {
+    return decodeSchema(String(schema));
+  } catch {
+    throw invalid("Option schema: expected a pyarrow schema, or an Arrow schema's IPC message in base64.");
+  }
+}
+
+/** A field takes the place of the column of its name, and any other is a payload key. */
+function withSchema(table: Table, fields: Field[], options: Options): Table {
+  const columns = fields.map((field): ReadColumn => {
+    const natural = findColumn(table, field.name);
+    if (natural?.field.name !== field.name) return payloadColumn(field);
+    const { source, target } = natural;
+    const refuse = (what: string) =>
+      invalid(
+        `Option schema: column ${quote(field.name)} is ${describeType(field)}, which cannot hold ${what}.`,
+      );
+    if (source.from === "vector" && target && !canTake(field, target, source.part))
+      throw refuse(describeVector(target));
+    if (source.from === "corrupt" && field.type.kind !== "text") throw refuse("a payload's JSON text");
+    return { ...natural, field: source.from === "corrupt" ? { ...field, isRequired: false } : field };
+  });
+  const corrupt = table.hidden.filter(
+    ({ field }) =>
+      field.name === options.corrupt_record_column && !fields.some(({ name }) => name === field.name),
+  );
+  return { ...table, columns: [...columns, ...corrupt], hidden: [...table.columns, ...table.hidden] };
+}

@@ -1,0 +1,98 @@
+/** A condition as a client states it: columns by name, and values as JSON text, which keeps every digit. */
+import { z } from "zod";
+import { decoded, describeType, extensionName, type Field } from "../arrow/types.js";
+import { invalid } from "../errors.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { type Bound, type Condition, NEVER } from "../points/decode/condition.js";
+import { valueFromJson } from "../points/decode/from-json.js";
+import { parsePattern } from "../points/decode/like.js";
+import { scalarReader, scaleText } from "../points/decode/scalars.js";
+import { Misfit } from "../points/decode/value.js";
+import { quote } from "../wording.js";
+
+const column = z.string();
+const LEAF = z.union([
+  z.object({ op: z.enum(["null", "not null"]), column }),
+  z.object({ op: z.enum(["=", "<>", "<", "<=", ">", ">="]), column, value: z.string() }),
+  z.object({ op: z.enum(["in", "not in"]), column, values: z.array(z.string()) }),
+  z.object({ op: z.enum(["like", "not like"]), column, value: z.string(), escape: z.string() }),
+]);
+
+export type Predicate = z.infer<typeof LEAF> | { op: "and" | "or"; of: Predicate[] };
+
+export const PREDICATE: z.ZodType<Predicate> = z.union([
+  LEAF,
+  z.object({ op: z.enum(["and", "or"]), of: z.array(z.lazy(() => PREDICATE)) }),
+]);
+
+export const EVERY_ROW: Predicate = { op: "and", of: [] };
+export const NO_ROW: Predicate = { op: "or", of: [] };
+
+export function namesIn(predicate: Predicate): string[] {
+  return "of" in predicate ? predicate.of.flatMap(namesIn) : [predicate.column];
+}
+
+/** Refuses a value that cannot be compared with its column. */
+export function toCondition(predicate: Predicate, columnNamed: (name: string) => ReadColumn): Condition {
+  if ("of" in predicate)
+    return { op: predicate.op, of: predicate.of.map((part) => toCondition(part, columnNamed)) };
+  const column = columnNamed(predicate.column);
+  if ("values" in predicate) {
+    const known = predicate.values.filter((json) => json !== "null");
+    const bounds = known.map((json) => toBound(asIdText(json, column), column));
+    // Whether a value differs from null is unknown.
+    const isUnknown = predicate.op === "not in" && known.length < predicate.values.length;
+    return isUnknown ? NEVER : { op: predicate.op, column, bounds };
+  }
+  if (!("value" in predicate)) return { op: predicate.op, column };
+  if (predicate.value === "null") return NEVER;
+  const isEquality = predicate.op === "=" || predicate.op === "<>";
+  const bound = toBound(isEquality ? asIdText(predicate.value, column) : predicate.value, column);
+  if (!("escape" in predicate)) return { op: predicate.op, column, bound };
+  if (decoded(column.field).type.kind !== "text") throw cannotCompare(predicate.value, column.field);
+  return { op: predicate.op, column, pattern: parsePattern(bound.value.toString(), predicate.escape) };
+}
+
+/** Numbers among UUIDs are text in the column, but still numbers to whoever stored them. */
+function asIdText(json: string, { field, source }: ReadColumn): string {
+  return source.from === "id" && decoded(field).type.kind === "text" && /^\d+$/.test(json)
+    ? `"${json}"`
+    : json;
+}
+
+function toBound(json: string, { field, source }: ReadColumn): Bound {
+  const read = source.from === "vector" || source.from === "corrupt" ? undefined : scalarReader(field);
+  if (!read) {
+    throw invalid(
+      `Column ${quote(field.name)} holds ${describeKind(field)}, which can only be tested with IS NULL. ` +
+        "Give it a plain type in a schema, or use the option filter.",
+    );
+  }
+  const { type } = decoded(field);
+  const isText = json.startsWith('"');
+  const text: string = isText ? JSON.parse(json) : json;
+  if (type.kind === "float" && text.trim() !== "" && !Number.isNaN(Number(text))) {
+    // As SQL engines do, so that 0.1 finds the float32 that was written as 0.1.
+    return { value: type.bits === 64 ? Number(text) : Math.fround(Number(text)), isExact: true };
+  }
+  const scaled = scaleText(text, type);
+  if (scaled) return { value: scaled.floor, isExact: scaled.isExact };
+  try {
+    if (isText || json === "true" || json === "false")
+      return { value: read(valueFromJson(json)), isExact: true };
+  } catch (thrown) {
+    if (!(thrown instanceof Misfit)) throw thrown;
+  }
+  throw cannotCompare(json, field);
+}
+
+function describeKind(field: Field): string {
+  return extensionName(field) === "arrow.json" ? "values of several kinds" : describeType(field);
+}
+
+function cannotCompare(json: string, field: Field) {
+  const value = json.startsWith('"') ? quote(JSON.parse(json)) : json.slice(0, 80);
+  return invalid(
+    `Column ${quote(field.name)} is ${describeType(field)}, and cannot be compared with ${value}.`,
+  );
+}

@@ -1,0 +1,56 @@
+/** A look at what a collection holds: its first points' payloads, and the kinds of its ids. */
+import type { Workers } from "../gateway/workers.js";
+import { MiB } from "../limits.js";
+import type { Inference } from "../points/decode/infer.js";
+import type { Client } from "../qdrant/client.js";
+import type { Collection } from "../qdrant/collections.js";
+import { idMessage, type PointId, selection } from "../qdrant/reads.js";
+import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
+import { scrollPages } from "./scroll.js";
+
+const MAX_SAMPLE_BYTES = 32 * MiB;
+const LOWEST_UUID = "00000000-0000-0000-0000-000000000000";
+
+export interface Subject {
+  client: Client;
+  collection: Collection;
+  /** None means all. */
+  keys: ShardKey[];
+}
+
+/** The first points and no random ones, so that every call, on any gateway, finds the same columns. */
+export async function samplePayloads(subject: Subject, size: number, workers: Workers): Promise<Inference> {
+  const { client, collection, keys } = subject;
+  const request = { ...selection("all", []), shardKeySelector: selectorFor(...keys) };
+  const replies: Uint8Array[] = [];
+  let [bytes, isWhole] = [0, true];
+  for await (const { reply, isLast } of scrollPages(client, collection, request, { maxPoints: size })) {
+    replies.push(reply);
+    bytes += reply.length;
+    isWhole = isLast;
+    if (bytes >= MAX_SAMPLE_BYTES) break;
+  }
+  const { fields, isExact } = await workers.run("infer", replies, []);
+  // A scroll over several keys shows only one of the points that share an id.
+  return { fields, isExact: isExact && isWhole && (keys.length || (collection.shardKeys?.size ?? 0)) <= 1 };
+}
+
+export async function hasUuids(subject: Subject): Promise<boolean> {
+  return (await firstIdFrom(subject, LOWEST_UUID)) !== undefined;
+}
+
+export async function hasNumberFrom(subject: Subject, least: bigint): Promise<boolean> {
+  return least < 2n ** 64n && typeof (await firstIdFrom(subject, least)) === "bigint";
+}
+
+/** Qdrant's order is all numbers, and then the UUIDs. */
+async function firstIdFrom({ client, collection, keys }: Subject, id: PointId): Promise<PointId | undefined> {
+  const { result } = await client.ask("Points/Scroll", {
+    ...selection([], []),
+    collectionName: collection.name,
+    shardKeySelector: selectorFor(...keys),
+    offset: idMessage(id),
+    limit: 1,
+  });
+  return result[0]?.id?.pointIdOptions.value;
+}

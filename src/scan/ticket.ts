@@ -1,0 +1,135 @@
+/** A ticket is JSON with all that any gateway needs to read one partition, and no secret. */
+import { z } from "zod";
+import { decodeSchema } from "../arrow/message.js";
+import type { Field } from "../arrow/types.js";
+import { loneSchema } from "../arrow/write/schema.js";
+import { invalid } from "../errors.js";
+import { isDeeperThan, parseJsonObject } from "../json.js";
+import { MAX_CONDITION_DEPTH } from "../limits.js";
+import type { Options } from "../options/definitions.js";
+import { parseOptions } from "../options/parse.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { canTake } from "../points/decode/vectors.js";
+import type { Client } from "../qdrant/client.js";
+import type { Collection } from "../qdrant/collections.js";
+import { vectorTargets } from "../schema/targets.js";
+import { type Partition, partition } from "./partitions.js";
+import { planScan, type Selection } from "./plan.js";
+import { PREDICATE } from "./predicate.js";
+import type { Table } from "./table.js";
+
+const CARRIED = [
+  "filter",
+  "query",
+  "limit",
+  "parse_mode",
+  "timeout",
+  "retries",
+  "retry_timeout",
+  "retry_backoff",
+] as const;
+
+const SOURCE = z.union([
+  z.object({ from: z.literal("id"), wraps: z.boolean().optional() }),
+  z.object({ from: z.enum(["shard_key", "score"]) }),
+  z.object({ from: z.literal("corrupt") }),
+  z.object({ from: z.literal("payload"), key: z.string() }),
+  z.object({ from: z.literal("constant"), json: z.string() }),
+  z.object({ from: z.literal("vector"), name: z.string(), part: z.enum(["indices", "values"]).optional() }),
+]);
+const COLUMNS = z.object({ schema: z.string(), sources: z.array(SOURCE) });
+
+/** JSON has no exact form for a 64-bit number. */
+const NAME = z.union([
+  z.string(),
+  z.object({ digits: z.string().regex(/^\d{1,20}$/) }).transform(({ digits }) => BigInt(digits)),
+]);
+
+const TICKET = z.object({
+  version: z.literal(1),
+  options: z.record(z.string(), z.unknown()),
+  columns: COLUMNS,
+  tested: COLUMNS,
+  predicate: PREDICATE,
+  strays: z.enum(["ignored", "noted", "faults"]),
+  ranges: z.array(
+    z.object({
+      key: NAME.optional(),
+      from: NAME.optional(),
+      before: NAME.optional(),
+      slice: z.object({ index: z.uint32(), total: z.uint32() }).optional(),
+    }),
+  ),
+});
+
+export interface OpenTicket {
+  options: Options;
+  ranges: Partition;
+  selectionIn(collection: Collection): Selection;
+}
+
+/** Checks the read. The partitions are made only if their tickets are asked for. */
+export function offer(client: Client, table: Table, selection: Selection, options: Options) {
+  const scan = planScan(selection, table.collection, options);
+  return {
+    fields: selection.columns.map(({ field }) => field),
+    async tickets(): Promise<Buffer[]> {
+      const partitions = await partition(client, scan, table.keys, options.partitions);
+      return partitions.map(ticketMaker(selection, table.collection, options));
+    },
+  };
+}
+
+function ticketMaker(selection: Selection, collection: Collection, options: Options) {
+  const carried = Object.fromEntries(CARRIED.map((key) => [key, options[key]]));
+  const common = {
+    version: 1,
+    options: { ...carried, collection_name: collection.name },
+    ...selection,
+    columns: packColumns(selection.columns),
+    tested: packColumns(selection.tested),
+  };
+  const exactly = (_: string, value: unknown) =>
+    typeof value === "bigint" ? { digits: String(value) } : value;
+  return (ranges: Partition): Buffer => Buffer.from(JSON.stringify({ ...common, ranges }, exactly));
+}
+
+export function openTicket(bytes: Buffer): OpenTicket {
+  const json = parseJsonObject(bytes);
+  const { data: ticket } = isDeeperThan(json, 3 * MAX_CONDITION_DEPTH) ? {} : TICKET.safeParse(json);
+  if (!ticket) throw notOurs();
+  return {
+    options: parseOptions(ticket.options),
+    ranges: ticket.ranges,
+    selectionIn: (collection) => ({
+      columns: unpackColumns(ticket.columns, collection),
+      tested: unpackColumns(ticket.tested, collection),
+      predicate: ticket.predicate,
+      strays: ticket.strays,
+    }),
+  };
+}
+
+function packColumns(columns: ReadColumn[]): z.input<typeof COLUMNS> {
+  return {
+    schema: loneSchema(columns.map(({ field }) => field)).toString("base64"),
+    sources: columns.map(({ source }) => source),
+  };
+}
+
+function unpackColumns({ schema, sources }: z.infer<typeof COLUMNS>, collection: Collection): ReadColumn[] {
+  const { fields } = decodeSchema(schema);
+  if (fields.length !== sources.length) throw notOurs();
+  const targets = vectorTargets(collection);
+  return sources.map((source, index) => {
+    const field = fields[index] as Field;
+    if (source.from !== "vector") return { field, source };
+    const target = targets.find(({ name }) => name === source.name);
+    if (!target || !canTake(field, target, source.part)) throw notOurs();
+    return { field, source, target };
+  });
+}
+
+function notOurs() {
+  return invalid("The ticket is not one of this collection's. Get one from GetFlightInfo.");
+}

@@ -1,0 +1,40 @@
+import type { Notes } from "../points/decode/page.js";
+import { counted, listOf, quote } from "../wording.js";
+import type { Scan } from "./plan.js";
+
+const MAX_NAMED_KEYS = 100;
+
+/** Says what a read leaves out as soon as it is seen, since the reader may stop at any time. */
+export class Warnings {
+  misfits = 0;
+  readonly #strayKeys = new Set<string>();
+
+  constructor(private readonly scan: Scan) {}
+
+  /** Gives only what has not been said before. */
+  about({ misfits, firstMisfit, strayKeys }: Notes): string[] {
+    const warnings: string[] = [];
+    const keeper = this.scan.columns.find(({ source }) => source.from === "corrupt")?.field.name;
+    const kept =
+      keeper === undefined
+        ? "Set corrupt_record_column to keep such payloads."
+        : `See the column ${quote(keeper)}.`;
+    if (firstMisfit !== undefined && this.misfits === 0) {
+      const fate =
+        this.scan.parseMode === "dropmalformed" ? "Such rows are dropped." : `It is read as null. ${kept}`;
+      warnings.push(`${firstMisfit}. ${fate}`);
+    }
+    this.misfits += misfits;
+
+    const fresh = strayKeys.filter((key) => !this.#strayKeys.has(key));
+    if (fresh.length > 0 && this.#strayKeys.size < MAX_NAMED_KEYS) {
+      for (const key of fresh) this.#strayKeys.add(key);
+      warnings.push(`Some points have keys that the schema lacks: ${listOf(fresh.map(quote))}. ${kept}`);
+    }
+    return warnings;
+  }
+
+  atEnd(): string[] {
+    return this.misfits > 1 ? [`${counted(this.misfits, "point")} had a value that did not fit.`] : [];
+  }
+}

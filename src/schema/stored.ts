@@ -1,0 +1,79 @@
+/** The record from which a read gives back the columns and types that were written. */
+import { z } from "zod";
+import { withOwnDictionaries } from "../arrow/fields.js";
+import { decodeSchema } from "../arrow/message.js";
+import type { Field } from "../arrow/types.js";
+import { loneSchema } from "../arrow/write/schema.js";
+import { KiB } from "../limits.js";
+import type { PointMapping } from "../points/mapping.js";
+import type { Collection } from "../qdrant/collections.js";
+import { type Records, readRecord } from "../qdrant/records.js";
+
+/** Every look at a collection fetches its metadata. */
+const MAX_SCHEMA_BYTES = 256 * KiB;
+
+const optionalText = z.string().optional();
+
+/** Which column was what, by name. */
+const ROLES = z.object({
+  id: optionalText,
+  hash_ids: z.boolean().optional(),
+  wrap_negative_ids: z.boolean().optional(),
+  shard_key: optionalText,
+  vectors: z.array(
+    z.object({ name: z.string(), column: z.string(), index_column: optionalText, model: optionalText }),
+  ),
+  payload: z.array(z.string()),
+});
+
+export type StoredSchema = z.infer<typeof ROLES> & { fields: Field[] };
+
+export function schemaOfLoad({ fields, id, shardKey, vectors, payload }: PointMapping): StoredSchema {
+  const nameOf = (column: number) => (fields[column] as Field).name;
+  const ids = id.from === "column" ? id : undefined;
+  const used = [
+    ids?.column,
+    shardKey,
+    ...payload,
+    ...vectors.flatMap((each) => [each.column, each.indexColumn]),
+  ];
+  return {
+    fields: fields.filter((_, column) => used.includes(column)),
+    id: ids && nameOf(ids.column),
+    hash_ids: ids?.hashText || undefined,
+    wrap_negative_ids: ids?.wrapNegative || undefined,
+    shard_key: shardKey === undefined ? undefined : nameOf(shardKey),
+    vectors: vectors.map(({ target, column, indexColumn, model }) => ({
+      name: target.name,
+      column: nameOf(column),
+      index_column: indexColumn === undefined ? undefined : nameOf(indexColumn),
+      model,
+    })),
+    payload: payload.map(nameOf),
+  };
+}
+
+export function schemaRecord({ fields, ...roles }: StoredSchema): Records {
+  const message = loneSchema(withOwnDictionaries(fields));
+  const arrow = message.length <= MAX_SCHEMA_BYTES ? message.toString("base64") : undefined;
+  return { schema: JSON.parse(JSON.stringify({ arrow, ...roles })) };
+}
+
+/** Anyone may edit metadata, so a record that cannot be read counts as absent. */
+export function readStoredSchema(collection: Collection): StoredSchema | undefined {
+  const record = readRecord(collection, "schema");
+  if (typeof record?.arrow !== "string") return undefined;
+  try {
+    return { ...ROLES.parse(record), fields: decodeSchema(record.arrow).fields };
+  } catch {
+    return undefined;
+  }
+}
+
+export function hasStoredSchema(collection: Collection): boolean {
+  return readRecord(collection, "schema") !== undefined;
+}
+
+export function hasGeneratedIds(collection: Collection): boolean {
+  return hasStoredSchema(collection) && readRecord(collection, "schema")?.id === undefined;
+}

@@ -1,0 +1,43 @@
+import { Datatype, Distance, type VectorParams } from "@qdrant/js-client-grpc";
+import type { DenseTarget, VectorTarget } from "../points/mapping.js";
+import { type Collection, denseVectors } from "../qdrant/collections.js";
+import { listOf, quote } from "../wording.js";
+
+export function vectorTargets({ settings }: Collection): VectorTarget[] {
+  const targets: VectorTarget[] = [
+    ...[...denseVectors(settings)].map(([name, params]) => denseTarget(name, params)),
+    ...Object.keys(settings.sparseVectorsConfig?.map ?? {}).map((name) => ({
+      kind: "sparse" as const,
+      name,
+    })),
+  ];
+  // Qdrant's order changes from call to call, and seeded ids depend on this one.
+  return targets.sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** An exact match, or else the only one in another letter case. */
+export function targetNamedLike(targets: VectorTarget[], name: string): VectorTarget | undefined {
+  const alike = targets.filter((target) => target.name.toLowerCase() === name.toLowerCase());
+  return alike.length === 1 ? alike[0] : alike.find((target) => target.name === name);
+}
+
+export function listTargets(targets: VectorTarget[]): string {
+  return listOf(targets.map(({ name, kind }) => `${name === "" ? "unnamed" : quote(name)} (${kind})`));
+}
+
+function denseTarget(name: string, params: VectorParams): DenseTarget {
+  return {
+    kind: params.multivectorConfig ? "multi" : "dense",
+    name,
+    size: Number(params.size),
+    storedAs: storedAs(params),
+    isHalved: params.datatype === Datatype.Float16,
+  };
+}
+
+function storedAs({ datatype, distance }: VectorParams): DenseTarget["storedAs"] {
+  if (datatype === Datatype.Uint8) return "uint8";
+  // The scaling comes before the cast, so a float16 always holds it.
+  if (distance === Distance.Cosine) return "direction";
+  return datatype === Datatype.Float16 ? "float16" : "float32";
+}

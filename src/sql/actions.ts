@@ -1,0 +1,34 @@
+/** Flight SQL's actions. There is no session, so its only options are the two that cannot change. */
+import type { SqlCall } from "./call.js";
+import { CATALOG, SCHEMA } from "./names.js";
+import { prepare } from "./prepared.js";
+import { decode, encode, notServed, unwrap } from "./protocol.js";
+
+const SESSION = new Map([
+  ["catalog", CATALOG],
+  ["schema", SCHEMA],
+]);
+
+/** Each gives the bodies of its results. */
+export const SQL_ACTIONS: ReadonlyMap<string, (body: Buffer, call: SqlCall) => Promise<Buffer[]>> = new Map(
+  Object.entries({
+    async CreatePreparedStatement(body: Buffer, call: SqlCall) {
+      const request = unwrap(body);
+      if (request?.name !== "ActionCreatePreparedStatementRequest")
+        throw notServed(request?.name ?? "request");
+      return [await prepare(request.query, call)];
+    },
+    ClosePreparedStatement: async () => [],
+    async GetSessionOptions() {
+      const entries = [...SESSION].map(([name, stringValue]) => [name, { stringValue }]);
+      return [encode("SessionOptions", { sessionOptions: Object.fromEntries(entries) })];
+    },
+    async SetSessionOptions(body: Buffer) {
+      const errors = Object.entries(decode("SessionOptions", body).sessionOptions)
+        .filter(([name, { stringValue }]) => !SESSION.has(name) || SESSION.get(name) !== stringValue)
+        .map(([name]) => [name, { value: SESSION.has(name) ? "INVALID_VALUE" : "INVALID_NAME" }]);
+      return [encode("SetSessionOptionsResult", { errors: Object.fromEntries(errors) })];
+    },
+    CloseSession: async () => [encode("CloseSessionResult", { status: "CLOSED" })],
+  }),
+);

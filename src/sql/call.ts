@@ -1,0 +1,51 @@
+import type { Field } from "../arrow/types.js";
+import type { IpcMessage } from "../arrow/write/message.js";
+import { invalid } from "../errors.js";
+import { type CallContext, openSession } from "../gateway/context.js";
+import type { Options } from "../options/definitions.js";
+import { parseOptions, refuseSecrets } from "../options/parse.js";
+import { describeTable } from "../scan/table.js";
+
+const OPTION_PREFIX = "qdrant-option-";
+
+export interface SqlCall extends CallContext {
+  /** Those that came as call headers. */
+  given: Record<string, string>;
+}
+
+/** What a command or a statement will give. Making one changes nothing. */
+export type Answer = { fields: Field[] } & (
+  | { tickets(): Promise<Buffer[]> }
+  | { messages(): Promise<IpcMessage[]> }
+  | { update(): Promise<number> }
+);
+
+/** From headers or schema metadata. A header's name cannot hold a colon, so a dot stands for it. */
+export function optionsAmong(entries: Iterable<[string, unknown]>): Record<string, string> {
+  const options = [...entries].flatMap(([name, value]) =>
+    name.startsWith(OPTION_PREFIX)
+      ? [[name.slice(OPTION_PREFIX.length).replace(/^(\w+)\./, "$1:"), String(value)]]
+      : [],
+  );
+  return refuseSecrets(Object.fromEntries(options));
+}
+
+/** A statement says for itself which rows and columns it means. */
+export function optionsFor(
+  { given }: SqlCall,
+  table: string,
+  changes: Record<string, unknown> = {},
+): Options {
+  const options = parseOptions({ ...given, ...changes, collection_name: table });
+  const stray = (["where", "query", "limit", "columns", "schema"] as const).find((key) => key in given);
+  if (stray === undefined) return options;
+  throw invalid(`Option ${stray} cannot be set for SQL. Say it in the statement.`);
+}
+
+export async function openTable(call: SqlCall, name: string) {
+  const options = optionsFor(call, name);
+  const { client } = await openSession(call, options);
+  return { options, client, table: await describeTable(client, options, call.gateway.workers) };
+}
+
+export type OpenTable = Awaited<ReturnType<typeof openTable>>;

@@ -1,0 +1,56 @@
+/** Flight SQL's commands, each to the part that serves it. */
+import { invalid } from "../errors.js";
+import type { Incoming } from "../load/run.js";
+import type { Answer, SqlCall } from "./call.js";
+import { answerCatalog } from "./catalog.js";
+import { answerSqlInfo } from "./info.js";
+import { ingest } from "./ingest.js";
+import { parameterRows } from "./parameters.js";
+import { parseTree } from "./parse/tree.js";
+import { makeHandle, openHandle } from "./prepared.js";
+import { type Command, encode, notServed } from "./protocol.js";
+import { answerStatement, runUpdate } from "./statements.js";
+
+export async function answerCommand(command: Command, call: SqlCall): Promise<Answer> {
+  switch (command.name) {
+    case "CommandStatementQuery":
+      return answerStatement(await parseTree(command.query), [], call);
+    case "CommandPreparedStatementQuery": {
+      const { sql, rows } = openHandle(command.preparedStatementHandle);
+      return answerStatement(await parseTree(sql), rows, call);
+    }
+    case "CommandGetSqlInfo":
+      return answerSqlInfo(command.info);
+    default:
+      return answerCatalog(command, call);
+  }
+}
+
+/** Gives the metadata of the one PutResult. */
+export async function putCommand(
+  command: Command,
+  call: SqlCall,
+  messages: AsyncGenerator<Incoming>,
+): Promise<Buffer> {
+  const updated = (recordCount: number) => encode("DoPutUpdateResult", { recordCount });
+  switch (command.name) {
+    case "CommandStatementIngest":
+      return updated(await ingest(command, call, messages));
+    case "CommandStatementUpdate":
+    case "CommandPreparedStatementUpdate": {
+      const sql = "query" in command ? command.query : openHandle(command.preparedStatementHandle).sql;
+      return updated(await runUpdate(await parseTree(sql), parameterRows(messages, call), call));
+    }
+    case "CommandPreparedStatementQuery": {
+      const { sql } = openHandle(command.preparedStatementHandle);
+      const rows: string[][] = [];
+      for await (const some of parameterRows(messages, call)) {
+        rows.push(...some);
+        if (rows.length > 1) throw invalid("A query takes one row of parameters. For many, use executemany.");
+      }
+      return encode("DoPutPreparedStatementResult", { preparedStatementHandle: makeHandle(sql, rows) });
+    }
+    default:
+      throw notServed(command.name);
+  }
+}

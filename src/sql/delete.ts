@@ -1,0 +1,73 @@
+import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
+import { GatewayError } from "../errors.js";
+import { openSession } from "../gateway/context.js";
+import { isStaging } from "../load/jobs/state.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { changeAliases, listAliases, remove } from "../qdrant/aliases.js";
+import { deleteCollection, findCollection } from "../qdrant/collections.js";
+import { partition } from "../scan/partitions.js";
+import { planScan, select } from "../scan/plan.js";
+import { Reader } from "../scan/reader.js";
+import { quote } from "../wording.js";
+import { openTable, optionsFor, type SqlCall } from "./call.js";
+import { feed, STATEMENT_DEFAULTS } from "./feed.js";
+import type { Delete, Drop } from "./parse/statement.js";
+
+const ID: ReadColumn = { field: fieldOf("id", TEXT), source: { from: "id" } };
+const KEY: ReadColumn = { field: jsonField("key"), source: { from: "shard_key" } };
+
+/** By the ids of the points that pass the second check, since Qdrant's own filter would take too many. */
+export async function deleteRows(
+  name: string,
+  statements: AsyncIterable<Delete[]>,
+  call: SqlCall,
+): Promise<number> {
+  const { client, table, options } = await openTable(call, name);
+  const columns = table.keys ? [ID, KEY] : [ID];
+  const deleting = optionsFor(call, table.collection.name, {
+    ...STATEMENT_DEFAULTS,
+    operation: "delete",
+    id_field: ID.field.name,
+    hash_ids: false,
+    shard_key_field: table.keys ? KEY.field.name : null,
+    shard_key_selector: null,
+  });
+
+  let deleted = 0;
+  for await (const some of statements) {
+    if (some.length === 0) continue;
+    const where =
+      some.length === 1 ? some[0]?.where : { op: "or" as const, of: some.map((each) => each.where) };
+    const scan = planScan(select(table, columns, where), table.collection, options);
+    const [ranges = []] = await partition(client, scan, table.keys, 1);
+    async function* batches() {
+      for await (const page of new Reader(client, call.gateway.workers, scan).pages(ranges)) {
+        call.controller.signal.throwIfAborted();
+        yield page.messages;
+      }
+    }
+    deleted += await feed(
+      deleting,
+      call,
+      columns.map(({ field }) => field),
+      batches(),
+    );
+  }
+  return deleted;
+}
+
+/** An alias takes its collection along only if an overwrite made that, and no other alias names it. */
+export async function dropTable({ table, mayBeMissing }: Drop, call: SqlCall): Promise<number> {
+  const { client } = await openSession(call, optionsFor(call, table));
+  const aliases = await listAliases(client);
+  const collection = await findCollection(client, aliases.get(table) ?? table);
+  if (!collection) {
+    if (mayBeMissing) return 0;
+    throw new GatewayError("NOT_FOUND", `The collection ${quote(table)} does not exist.`);
+  }
+  const names = [...aliases.values()].filter((name) => name === collection.name);
+  if (!aliases.has(table) || (isStaging(collection) && names.length === 1))
+    await deleteCollection(client, collection.name);
+  else await changeAliases(client, remove(table));
+  return 0;
+}

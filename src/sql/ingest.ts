@@ -1,0 +1,56 @@
+import { readMessage } from "../arrow/message.js";
+import { GatewayError, invalid } from "../errors.js";
+import { openSession } from "../gateway/context.js";
+import { type Incoming, runLoad } from "../load/run.js";
+import { refuseSecrets } from "../options/parse.js";
+import { findCollection } from "../qdrant/collections.js";
+import { quote } from "../wording.js";
+import { optionsAmong, optionsFor, type SqlCall } from "./call.js";
+import { checkPlace } from "./names.js";
+import type { Command } from "./protocol.js";
+
+/** Gives the rows written. */
+export async function ingest(
+  command: Command<"CommandStatementIngest">,
+  call: SqlCall,
+  messages: AsyncGenerator<Incoming>,
+): Promise<number> {
+  const { table, modes, temporary } = command;
+  checkPlace(command.catalog, command.schema);
+  if (temporary)
+    throw new GatewayError("UNIMPLEMENTED", "Qdrant has no temporary collections. Leave temporary off.");
+  if (!modes) throw invalid("The ingest does not say what to do with a table that exists, or that does not.");
+
+  const first = await nextWithHeader(messages);
+  const schema = first && readMessage(first.header, first.body.length);
+  const given = {
+    ...call.given,
+    ...refuseSecrets(command.options),
+    ...optionsAmong(schema?.kind === "schema" ? schema.metadata : []),
+  };
+  const options = optionsFor({ ...call, given }, table, {
+    mode: modes.ifPresent === "REPLACE" ? "overwrite" : "append",
+    create_collection: modes.ifMissing === "CREATE",
+    filter: null,
+  });
+  if (!["APPEND", "REPLACE"].includes(modes.ifPresent)) {
+    const { client } = await openSession(call, options);
+    if (await findCollection(client, table)) {
+      throw new GatewayError(
+        "ALREADY_EXISTS",
+        `The collection ${quote(table)} exists. Use the mode append or replace.`,
+      );
+    }
+  }
+
+  async function* all() {
+    if (first) yield first;
+    yield* messages;
+  }
+  return (await runLoad(options, call, all(), "ingest")).rows_written;
+}
+
+async function nextWithHeader(messages: AsyncGenerator<Incoming>): Promise<Incoming | undefined> {
+  const { value } = await messages.next();
+  return value?.header.length === 0 ? nextWithHeader(messages) : value;
+}

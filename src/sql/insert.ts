@@ -1,0 +1,117 @@
+import { FLOAT64, fieldOf, jsonField, listType, plainField, TEXT } from "../arrow/fields.js";
+import { extensionName, type Field } from "../arrow/types.js";
+import { invalid } from "../errors.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { vectorType } from "../scan/own-columns.js";
+import { findColumn, getColumn, payloadColumn, type Table } from "../scan/table.js";
+import { readStoredSchema } from "../schema/stored.js";
+import { counted } from "../wording.js";
+import { openTable, optionsFor, type SqlCall } from "./call.js";
+import { feed, STATEMENT_DEFAULTS } from "./feed.js";
+import type { Insert } from "./parse/statement.js";
+
+export function insertable(table: Table): ReadColumn[] {
+  return table.columns.filter(({ source }) => source.from !== "corrupt");
+}
+
+/** Values take their columns' types first, so that they are stored as a load would have stored them. */
+export async function insertRows(
+  outline: Insert,
+  statements: AsyncIterable<Insert[]>,
+  call: SqlCall,
+): Promise<number> {
+  const { table } = await openTable(call, outline.table);
+  const columns =
+    outline.columns.length > 0 ? outline.columns.map((name) => columnFor(table, name)) : insertable(table);
+  const fields = columns.map(inputField);
+  const options = optionsFor(call, outline.table, {
+    ...STATEMENT_DEFAULTS,
+    ...mappingOptions(columns, table),
+    ...(outline.keepsStored && { on_conflict: "ignore" }),
+  });
+
+  function adapt(row: string[]): string[] {
+    if (row.length === fields.length)
+      return row.map((json, index) => asInput(json, columns[index] as ReadColumn, fields[index] as Field));
+    throw invalid(`The INSERT has ${counted(row.length, "value")} for ${counted(fields.length, "column")}.`);
+  }
+  async function* batches() {
+    let rowsBefore = 0;
+    for await (const some of statements) {
+      const rows = some.flatMap((statement) => statement.rows.map(adapt));
+      yield await call.gateway.workers.run("fromRows", { fields, rows, rowsBefore }, []);
+      rowsBefore += rows.length;
+    }
+  }
+  return feed(options, call, fields, batches());
+}
+
+/** Any name will do for the first keys of a payload. Later, an unknown one is more likely a slip. */
+function columnFor(table: Table, name: string): ReadColumn {
+  const isBare = !table.columns.some(({ source }) => source.from === "payload");
+  const column = isBare
+    ? (findColumn(table, name) ?? payloadColumn(jsonField(name)))
+    : getColumn(table, name);
+  if (["corrupt", "score"].includes(column.source.from))
+    throw invalid("The INSERT names a column that is only read.");
+  return column;
+}
+
+/** Ids, keys and vectors are the load's to check, whatever the types that they have had so far. */
+function inputField({ field, source, target }: ReadColumn): Field {
+  const plain = { ...plainField(field), isRequired: false };
+  if (source.from === "id") return plain.type.kind === "binary" ? plain : fieldOf(field.name, TEXT);
+  if (source.from === "shard_key") return jsonField(field.name);
+  if (source.from !== "vector" || !target || source.part) return plain;
+  const row = listType(FLOAT64);
+  return fieldOf(
+    field.name,
+    target.kind === "sparse" ? vectorType(target) : target.kind === "multi" ? listType(row) : row,
+  );
+}
+
+function asInput(json: string, { source }: ReadColumn, field: Field): string {
+  const { kind } = field.type;
+  // As text, a number keeps all its digits.
+  if (/^[-\d]/.test(json) && (source.from === "id" || kind === "decimal")) return JSON.stringify(json);
+  const isNested = ["list", "map", "struct"].includes(kind) && !extensionName(field);
+  return isNested && json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+function mappingOptions(columns: ReadColumn[], table: Table): Record<string, unknown> {
+  const stored = readStoredSchema(table.collection);
+  const named = (isWanted: (column: ReadColumn) => unknown) =>
+    columns.filter(isWanted).map(({ field }) => field.name);
+  const payload = named(
+    ({ field, source }) =>
+      source.from === "payload" || (source.from === "shard_key" && stored?.payload.includes(field.name)),
+  );
+  const hashed = stored?.hash_ids && payload.find((name) => name === stored.id);
+  const [id = hashed || null] = named(({ source }) => source.from === "id");
+  const [key] = named(({ source }) => source.from === "shard_key");
+
+  const vectors = columns.flatMap(({ field, source }) =>
+    source.from === "vector" ? [{ ...source, column: field.name }] : [],
+  );
+  const parts = (part: string) =>
+    vectors.filter((each) => each.part === part).sort((a, b) => (a.name < b.name ? -1 : 1));
+  const texts = (stored?.vectors ?? []).filter(
+    ({ name, model, column }) =>
+      model && payload.includes(column) && !vectors.some((each) => each.name === name),
+  );
+  return {
+    id_field: id,
+    hash_ids: id === hashed,
+    wrap_negative_ids: stored?.wrap_negative_ids ?? null,
+    payload_fields: payload,
+    ...(key !== undefined && { shard_key_field: key, shard_key_selector: null }),
+    ...Object.fromEntries(
+      vectors.filter(({ part }) => !part).map(({ name, column }) => [`vectors:${name}`, column]),
+    ),
+    sparse_vector_names: parts("values").map(({ name }) => name),
+    sparse_vector_value_fields: parts("values").map(({ column }) => column),
+    sparse_vector_index_fields: parts("indices").map(({ column }) => column),
+    ...Object.fromEntries(texts.map(({ name, column }) => [`text:${name}`, column])),
+    text_model: texts[0]?.model ?? null,
+  };
+}

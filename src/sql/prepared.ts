@@ -1,0 +1,66 @@
+/** Prepared statements. A handle is the statement's text and its parameters, so nothing is kept here. */
+import { z } from "zod";
+import { fieldOf, INT64, plainField, TEXT } from "../arrow/fields.js";
+import { extensionName, type Field } from "../arrow/types.js";
+import { loneSchema } from "../arrow/write/schema.js";
+import { invalid, pastLimit } from "../errors.js";
+import { parseJsonObject } from "../json.js";
+import { MAX_HANDLE_BYTES } from "../limits.js";
+import { scalarReader } from "../points/decode/scalars.js";
+import { findColumn, type Table } from "../scan/table.js";
+import { inMiB } from "../wording.js";
+import { openTable, type SqlCall } from "./call.js";
+import { insertable } from "./insert.js";
+import { statementIn } from "./parse/statement.js";
+import type { Use } from "./parse/terms.js";
+import { parseTree } from "./parse/tree.js";
+import { wrap } from "./protocol.js";
+import { resultFields } from "./select.js";
+
+const HANDLE = z.object({ sql: z.string(), rows: z.array(z.array(z.string().refine(isJson))).max(1) });
+
+export async function prepare(sql: string, call: SqlCall): Promise<Buffer> {
+  const tree = await parseTree(sql);
+  const uses: Use[] = Array(tree.parameterCount).fill("text");
+  const statement = statementIn(tree, (index, use) => {
+    uses[index] = use;
+    return "null";
+  });
+  const needsTable = statement.kind === "select" || uses.length > 0;
+  const { table } = needsTable && statement.table !== undefined ? await openTable(call, statement.table) : {};
+  return wrap("ActionCreatePreparedStatementResult", {
+    preparedStatementHandle: makeHandle(sql, []),
+    // JDBC knows an update by its empty schema.
+    datasetSchema: loneSchema(statement.kind === "select" ? resultFields(statement, table) : []),
+    parameterSchema: loneSchema(uses.map((use, index) => parameterField(`$${index + 1}`, use, table))),
+    isUpdate: statement.kind !== "select",
+  });
+}
+
+export function makeHandle(sql: string, rows: string[][]): Buffer {
+  const handle = Buffer.from(JSON.stringify({ sql, rows }));
+  if (handle.length <= MAX_HANDLE_BYTES) return handle;
+  throw pastLimit(`A query and its parameters are past the limit of ${inMiB(MAX_HANDLE_BYTES)}.`);
+}
+
+export function openHandle(handle: Buffer): z.infer<typeof HANDLE> {
+  const { data } = HANDLE.safeParse(parseJsonObject(handle));
+  if (data) return data;
+  throw invalid("The handle is not one of this gateway's. Prepare the statement again.");
+}
+
+/** JDBC binds by these types. Whatever is no scalar is bound as JSON text. */
+function parameterField(name: string, use: Use, table: Table | undefined): Field {
+  if (typeof use === "string" || !table) return fieldOf(name, use === "count" ? INT64 : TEXT);
+  const column = "column" in use ? findColumn(table, use.column) : insertable(table)[use.position];
+  const field = column && plainField(column.field);
+  return fieldOf(name, field && scalarReader(field) && !extensionName(field) ? field.type : TEXT);
+}
+
+function isJson(text: string): boolean {
+  try {
+    return JSON.parse(text) !== undefined;
+  } catch {
+    return false;
+  }
+}

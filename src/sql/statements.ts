@@ -1,0 +1,44 @@
+import { invalid } from "../errors.js";
+import { counted } from "../wording.js";
+import type { Answer, SqlCall } from "./call.js";
+import { deleteRows, dropTable } from "./delete.js";
+import { insertRows } from "./insert.js";
+import type { ParameterRows } from "./parameters.js";
+import { type Statement, statementIn } from "./parse/statement.js";
+import type { Tree } from "./parse/tree.js";
+import { answerSelect } from "./select.js";
+
+export async function answerStatement(tree: Tree, rows: string[][], call: SqlCall): Promise<Answer> {
+  const statement = bind(tree, rows[0] ?? []);
+  if (statement.kind === "select") return answerSelect(statement, call);
+  return { fields: [], update: () => runUpdate(tree, [rows], call) };
+}
+
+/** Runs the statement for each row of parameters, or once if it takes none. Gives the rows affected. */
+export async function runUpdate(tree: Tree, parameters: ParameterRows, call: SqlCall): Promise<number> {
+  const outline = statementIn(tree, () => "null");
+  async function* bound<Kind extends Statement>(): AsyncGenerator<Kind[]> {
+    let isEmpty = true;
+    for await (const rows of parameters) {
+      isEmpty &&= rows.length === 0;
+      yield rows.map((row) => bind(tree, row) as Kind);
+    }
+    if (isEmpty) yield [bind(tree, []) as Kind];
+  }
+
+  switch (outline.kind) {
+    case "insert":
+      return insertRows(outline, bound(), call);
+    case "delete":
+      return deleteRows(outline.table, bound(), call);
+    case "drop":
+      return dropTable(outline, call);
+    case "select":
+      throw invalid("A SELECT changes nothing. Run it as a query.");
+  }
+}
+
+function bind(tree: Tree, row: string[]): Statement {
+  if (row.length === tree.parameterCount) return statementIn(tree, (index) => row[index] as string);
+  throw invalid(`The statement takes ${counted(tree.parameterCount, "parameter")}, but got ${row.length}.`);
+}

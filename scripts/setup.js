@@ -16,6 +16,7 @@ const FOR_TESTS = [
   "pytest-xdist",
   "psutil",
   "duckdb",
+  "kedro",
   "adbc-driver-flightsql",
   "polars",
   "trustme",

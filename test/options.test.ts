@@ -52,6 +52,12 @@ test("the name in a key keeps its case and its colons", () => {
   expect([...parse({ "Vectors:My:Name": " v " }).vectors]).toEqual([["My:Name", "v"]]);
 });
 
+test("the command line's list of options is what `npm run docs` makes", () => {
+  expect(readFileSync("python/qdrant_flight/_cli/options.json", "utf8")).toBe(
+    execFileSync("node", ["scripts/options-list.js"], { encoding: "utf8" }),
+  );
+});
+
 test("docs/options.md is what `npm run docs` makes", () => {
   expect(readFileSync("docs/options.md", "utf8")).toBe(
     execFileSync("node", ["scripts/options-page.js"], { encoding: "utf8" }),

@@ -56,7 +56,7 @@ def call_gateway(
     if len(errors) == 1:
         raise errors[0]
     # An earlier one may hold the real cause, and the count of rows that were written.
-    raise QdrantFlightError(" Before that: ".join(map(str, reversed(errors))), errors[-1].retryable)
+    raise type(errors[-1])(" Before that: ".join(map(str, reversed(errors))), errors[-1].retryable)
 
 
 def gateways_for(options: Options) -> list[str]:

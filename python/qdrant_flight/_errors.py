@@ -21,6 +21,10 @@ class QdrantFlightError(Exception):
         self.retryable = retryable
 
 
+class NotFoundError(QdrantFlightError):
+    """The collection does not exist."""
+
+
 @contextmanager
 def readable_errors(location: str) -> Iterator[None]:
     try:
@@ -34,7 +38,8 @@ def _readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     retryable = isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError)
     # The gateway writes whole sentences. Anything else is gRPC's own word, or another server's.
     if message.endswith("."):
-        return QdrantFlightError(message, retryable)
+        kind = NotFoundError if isinstance(error, pa.ArrowKeyError) else QdrantFlightError
+        return kind(message, retryable)
     if retryable:
         tls = ", and the certificates on both sides" if "+tls" in location else ", and whether it needs TLS"
         message = f"No connection to the gateway at {location} ({message}). Check that it is running{tls}."

@@ -12,7 +12,7 @@ from qdrant_flight._connection import Connection, call_gateway, connect, gateway
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._interleave import interleave
 from qdrant_flight._log import log, log_warnings
-from qdrant_flight._options import Options, take
+from qdrant_flight._options import Options, take, with_options
 
 # More would only queue at Qdrant, and each holds a few batches.
 _PARTITIONS_AT_ONCE = 4
@@ -22,6 +22,8 @@ _PARTITIONS_AT_ONCE = 4
 class ReadPlan:
     schema: pa.Schema
     tickets: list[bytes]
+    #: About how many, if that is known.
+    rows: int | None
 
 
 def read(**options: Any) -> pa.RecordBatchReader:
@@ -44,19 +46,18 @@ def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
 
 def plan_read(options: Options) -> ReadPlan:
     def call(gateway: Connection) -> ReadPlan:
+        descriptor = flight.FlightDescriptor.for_command(gateway.command)
         with readable_errors(gateway.location):
-            info = gateway.client.get_flight_info(_descriptor(gateway), gateway.call_options)
-        return ReadPlan(info.schema, [endpoint.ticket.ticket for endpoint in info.endpoints])
+            info = gateway.client.get_flight_info(descriptor, gateway.call_options)
+        tickets = [endpoint.ticket.ticket for endpoint in info.endpoints]
+        return ReadPlan(info.schema, tickets, info.total_records if info.total_records >= 0 else None)
 
     return call_gateway(_with_encoded_schema(options), call)
 
 
 def read_schema(options: Options) -> pa.Schema:
-    def call(gateway: Connection) -> pa.Schema:
-        with readable_errors(gateway.location):
-            return gateway.client.get_schema(_descriptor(gateway), gateway.call_options).schema
-
-    return call_gateway(_with_encoded_schema(options), call)
+    # Not by GetSchema, whose errors pyarrow raises as plain OSErrors. One partition takes no planning.
+    return plan_read(with_options(options, partitions=1)).schema
 
 
 def read_partition(ticket: bytes, options: Options, said: set[str]) -> Generator[pa.RecordBatch, None, None]:
@@ -88,10 +89,6 @@ def _batches(gateway: Connection, ticket: bytes, said: set[str]) -> Iterator[pa.
                     yield batch
         finally:
             stream.cancel()
-
-
-def _descriptor(gateway: Connection) -> flight.FlightDescriptor:
-    return flight.FlightDescriptor.for_command(gateway.command)
 
 
 def _with_encoded_schema(options: Options) -> Options:

@@ -22,6 +22,8 @@ class WriteResult:
     nans_nulled: int = 0
     #: What looked amiss in the options or the mapping, but did not stop the load.
     warnings: list[str] = field(default_factory=list)
+    #: Of a dry run: `columns`, each with `name`, `type` and what it `becomes`, and `first_point` as JSON.
+    plan: dict[str, Any] | None = None
 
 
 def parse_result(reply: str | bytes) -> WriteResult:
@@ -38,4 +40,5 @@ def add_up(results: Sequence[WriteResult]) -> WriteResult:
         rejected=[reject for result in results for reject in result.rejected][:_MAX_LISTED_REJECTS],
         nans_nulled=sum(result.nans_nulled for result in results),
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
+        plan=next((result.plan for result in reversed(results) if result.plan), None),
     )

@@ -1,3 +1,4 @@
+import os
 from contextlib import ExitStack
 
 import pytest
@@ -7,6 +8,8 @@ from support.collection import Collection
 from support.private_gateways import isolated_private_gateways
 from support.proxy import start_proxy
 from support.servers import start_gateway, start_qdrant
+
+os.environ["KEDRO_DISABLE_TELEMETRY"] = "true"
 
 
 @pytest.fixture(scope="session")

@@ -234,6 +234,7 @@ def test_the_schema_is_kept_in_the_metadata(write, missing):
     assert record == {
         "version": 1,
         "id": "sku",
+        "hash_ids": True,
         "vectors": [{"name": "", "column": "v"}],
         "payload": ["sku", "at"],
     }

@@ -209,3 +209,15 @@ def test_a_type_that_no_payload_holds_is_refused_unless_left_out(array, problem,
     assert refusal(table, collection).startswith(f'Column "x" {problem}')
     write(table, collection, payload_fields=["y"])
     assert collection.payloads() == {1: {"y": 2}}
+
+
+def test_a_column_of_json_objects_joins_the_payload_and_wins(write, create):
+    collection = create()
+    table = pa.table(
+        {"id": [1, 2, 3, 4], "a": [1] * 4, "more": ['{"a": null, "b": [1.0]}', None, "null", "[]"]}
+    )
+    result = write(table, collection, payload_json_field="more", on_error="skip")
+    assert_same(collection.payloads(), {1: {"a": None, "b": [1.0]}, 2: {"a": 1}, 3: {"a": 1}})
+    assert result.rejected == [
+        {"row": 3, "column": "more", "reason": "found other JSON, expected an object of payload keys."}
+    ]

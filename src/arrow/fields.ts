@@ -1,5 +1,5 @@
 /** Makes fields, and other fields from fields. */
-import { type DataType, type Extent, extensionName, type Field, type IntType } from "./types.js";
+import { childrenOf, type DataType, type Extent, extensionName, type Field, type IntType } from "./types.js";
 
 const OFFSETS: Extent = { by: "offsets", bits: 32 };
 
@@ -75,4 +75,13 @@ export function withSpellableTypes(field: Field): Field {
       ? { ...each, type: each.type.values.type }
       : each,
   );
+}
+
+/** What a row takes in a batch, apart from values of varying length. */
+export function fixedBytes({ type }: Field): number {
+  if ("extent" in type)
+    return type.extent.by !== "size"
+      ? 4
+      : type.extent.size * ("item" in type ? fixedBytes(type.item) || 1 : 1);
+  return "bits" in type ? type.bits / 8 : childrenOf(type).reduce((sum, child) => sum + fixedBytes(child), 4);
 }

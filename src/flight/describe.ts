@@ -3,6 +3,7 @@ import type { ServerUnaryCall, ServerWritableStream } from "@grpc/grpc-js";
 import { loneSchema } from "../arrow/write/schema.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { parseOptions, refuseSecrets } from "../options/parse.js";
+import { forExport } from "../scan/export.js";
 import { selectByOptions } from "../scan/plan.js";
 import { describeTable } from "../scan/table.js";
 import { offer } from "../scan/ticket.js";
@@ -18,16 +19,21 @@ type DescribeCall = ServerUnaryCall<FlightDescriptor, unknown>;
 const UNKNOWN = -1;
 
 export async function getSchema(call: DescribeCall, context: CallContext): Promise<{ schema: Buffer }> {
-  return { schema: loneSchema((await answer(call, context)).fields) };
+  const { fields, metadata } = await answer(call, context);
+  return { schema: loneSchema(fields, metadata) };
 }
 
 export async function getFlightInfo(call: DescribeCall, context: CallContext): Promise<FlightInfo> {
   const found = await answer(call, context);
-  const info = flightInfo(call.request, loneSchema(found.fields));
+  const info = flightInfo(call.request, loneSchema(found.fields, found.metadata));
   // ADBC sends every statement this way, and may never fetch a result.
   if ("update" in found) return { ...info, totalRecords: await found.update() };
   const tickets = "tickets" in found ? await found.tickets() : [call.request.cmd];
-  return { ...info, endpoint: tickets.map((ticket) => ({ ticket: { ticket } })) };
+  return {
+    ...info,
+    totalRecords: found.estimate ?? UNKNOWN,
+    endpoint: tickets.map((ticket) => ({ ticket: { ticket } })),
+  };
 }
 
 /** With no endpoints, which would take a plan for each. */
@@ -45,7 +51,12 @@ async function answer(call: DescribeCall, context: CallContext): Promise<Answer>
   const predicate = await parseWhere(options.where);
   const { client } = await openSession(context, options);
   const table = await describeTable(client, options, context.gateway.workers);
-  return offer(client, table, selectByOptions(table, options, predicate), options);
+  const chosen = selectByOptions(table, options, predicate);
+  if (!options.for_export) return offer(client, table, chosen, options);
+  const { selection, metadata } = forExport(chosen, table, options);
+  const isNarrowed = options.where ?? options.filter ?? options.limit ?? options.shard_key_selector;
+  const estimate = isNarrowed === undefined ? table.collection.points : undefined;
+  return { ...offer(client, table, selection, options), metadata, estimate };
 }
 
 function flightInfo(flightDescriptor: FlightDescriptor, schema: Buffer): FlightInfo {

@@ -4,6 +4,7 @@ import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../er
 import type { CallContext, Session } from "../gateway/context.js";
 import type { BufferOwner } from "../gateway/workers.js";
 import type { Options } from "../options/definitions.js";
+import { type Preview, preview } from "../points/preview.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import type { Client } from "../qdrant/client.js";
 import { Routes } from "../qdrant/routes.js";
@@ -29,6 +30,8 @@ export interface LoadResult {
   rejected: Reject[];
   nans_nulled: number;
   warnings: string[];
+  /** Of a dry run. */
+  plan?: Preview;
 }
 
 /** Where the batches come from. Those of a statement are of our own making, and so are their types. */
@@ -135,6 +138,7 @@ export class Load {
       rejected: rejects?.listed ?? [],
       nans_nulled: pipeline?.nanCount ?? 0,
       warnings: [...preparation.warnings, ...warnings],
+      plan: this.options.dry_run ? preview(preparation.mapping, delivery?.first?.bytes) : undefined,
     };
   }
 

@@ -1,6 +1,7 @@
 import type { Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
 import type { Options } from "../options/definitions.js";
+import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vectors/names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
@@ -31,6 +32,10 @@ export class Preparation {
     private readonly fields: Field[],
     private readonly keepsSchema: boolean,
   ) {}
+
+  get mapping(): PointMapping {
+    return this.#draft.plan.mapping;
+  }
 
   async survey(): Promise<void> {
     await checkWriteIsSupported(this.client, this.options);

@@ -40,7 +40,7 @@ export async function runLoad(
       await load.accept(header, body, owner);
     }
     const result = await load.finish(hasEndMarker || origin !== "flight");
-    const { rejected: _, ...counts } = result;
+    const { rejected: _, plan: __, ...counts } = result;
     outcome.succeeded("Load finished", counts);
     return result;
   } catch (thrown) {

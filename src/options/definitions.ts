@@ -79,7 +79,11 @@ export const OPTION_GROUPS = {
       about:
         "Makes a stream one of several that [commit or abort together](gateway.md#jobs). Spark's writers set it.",
     },
-    dry_run: { kind: flag, default: false, about: "Checks the options and the rows, and changes nothing." },
+    dry_run: {
+      kind: flag,
+      default: false,
+      about: "Checks the options and the rows, changes nothing, and answers with the plan.",
+    },
   },
   "The collection": {
     create_collection: {
@@ -163,6 +167,10 @@ export const OPTION_GROUPS = {
       kind: names,
       about: "The columns to store as payload. Unset: all but the id and vector columns.",
     },
+    payload_json_field: {
+      kind: text,
+      about: "A column of JSON objects whose keys join the payload. They win over columns of the same name.",
+    },
     ignore_null_fields: {
       kind: flag,
       default: false,
@@ -198,6 +206,12 @@ export const OPTION_GROUPS = {
     corrupt_record_column: {
       kind: text,
       about: "A column for the payload, as JSON, of each point that does not fit the other columns.",
+    },
+    for_export: {
+      kind: flag,
+      default: false,
+      about:
+        "Reads as [`export`](files.md#export) does, so that a load of the rows gives an equal collection.",
     },
   },
   Requests: {

@@ -35,7 +35,10 @@ export const flag: Kind<boolean> = {
 
 export const names: Kind<string[]> = {
   expected: "a list, or text with commas",
-  schema: z.union([z.array(z.string()), name.transform((list) => splitOnCommas(list).filter(Boolean))]),
+  schema: z.union([
+    orItsJson(z.array(z.string())),
+    name.transform((list) => splitOnCommas(list).filter(Boolean)),
+  ]),
 };
 
 export function wholeNumber(min: number, max: number): Kind<number> {
@@ -63,7 +66,7 @@ const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(
 
 export const jsonObject: Kind<Record<string, unknown>> = {
   expected: "a JSON object",
-  schema: z.union([object, z.string().transform(parseJson).pipe(object)]),
+  schema: orItsJson(object),
 };
 
 export const indexes: Kind<Record<string, unknown>> = {
@@ -83,11 +86,15 @@ const numberKey = z.int().min(0).transform(BigInt);
 export const shardKeys: Kind<ShardKey[]> = {
   expected: "a key, a list of keys, or text with commas",
   schema: z.union([
-    z.array(z.union([z.string(), numberKey])),
+    orItsJson(z.array(z.union([z.string(), numberKey]))),
     numberKey.transform((key) => [key]),
     z.string().transform((list) => splitOnCommas(list).filter(Boolean).map(toShardKey)),
   ]),
 };
+
+function orItsJson<Value>(schema: z.ZodType<Value>): z.ZodType<Value> {
+  return z.union([schema, z.string().transform(parseJson).pipe(schema)]);
+}
 
 function parseJson(json: string): unknown {
   try {

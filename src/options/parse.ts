@@ -14,6 +14,9 @@ const FOREIGN_KEYS = new Set([
   "__clustering_columns",
 ]);
 
+/** As a key of JSON, which may itself be in a string. */
+const PROVIDER_KEY = /-api-key\\?"\s*:/i;
+
 const MAX_WARNINGS = 20;
 const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
 
@@ -96,6 +99,15 @@ function setOnce(values: Map<string, unknown>, key: string, typedKey: string, va
 
 /** For where options are kept or echoed. Left out of a ticket, a key would give way to the gateway's own. */
 export function refuseSecrets<Given extends Record<string, unknown>>(given: Given): Given {
+  if (
+    Object.entries(given).some(
+      ([key, value]) => splitKey(key).key === "query" && PROVIDER_KEY.test(JSON.stringify(value)),
+    )
+  ) {
+    throw invalid(
+      "Option query holds a provider's key, which would go into the tickets. Set header:<name> instead.",
+    );
+  }
   const key = Object.keys(given).find(
     (each) => given[each] && ["api_key", "header"].includes(splitKey(each).key),
   );

@@ -39,5 +39,7 @@ export interface PointMapping {
   shardKey: number | undefined;
   vectors: VectorMapping[];
   payload: number[];
+  /** Its objects' keys are payload too. */
+  payloadJson?: number;
   omitNullFields: boolean;
 }

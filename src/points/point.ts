@@ -4,6 +4,7 @@ import { idReader } from "./ids/from-column.js";
 import { contentIds, type IdGenerator, randomIds } from "./ids/generated.js";
 import { PointId } from "./ids/point-id.js";
 import type { IdMapping, PointMapping } from "./mapping.js";
+import { spreadWriter } from "./payload/spread.js";
 import { fieldWriter } from "./payload/value.js";
 import type { PayloadWriter } from "./payload/writer.js";
 import { type KeyValue, shardKeyReader } from "./shard-key.js";
@@ -62,6 +63,9 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
   const payloadSteps = mapping.payload.map((index) =>
     step(index, fieldWriter(POINT.payload, columnAt(index), out, { omitNull: mapping.omitNullFields })),
   );
+  if (mapping.payloadJson !== undefined) {
+    payloadSteps.push(step(mapping.payloadJson, spreadWriter(columnAt(mapping.payloadJson), out)));
+  }
   let current: Step | undefined;
 
   function runAll(steps: Step[], row: number): void {

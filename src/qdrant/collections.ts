@@ -23,7 +23,8 @@ export interface Collection {
   /** Settings that Qdrant takes only once the collection exists. */
   readFanOut?: Pick<CollectionParams, "readFanOutFactor" | "readFanOutDelayMs">;
   metadata: Record<string, Value>;
-  isEmpty?: boolean;
+  /** About how many. Absent if it is yet to be made. */
+  points?: number;
   indexes: Map<string, PayloadIndex>;
   /** Absent if it is not sharded by key, or if the caller may not list the keys. */
   shardKeys: ShardKeys | undefined;
@@ -148,7 +149,7 @@ function fromInfo(name: string, { config, payloadSchema, pointsCount }: Collecti
     }),
     readFanOut: hasFanOut ? { readFanOutFactor, readFanOutDelayMs } : undefined,
     metadata: config?.metadata ?? {},
-    isEmpty: pointsCount === 0n,
+    points: pointsCount === undefined ? undefined : Number(pointsCount),
     indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),
     shardKeys: undefined,
   };

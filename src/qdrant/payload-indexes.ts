@@ -10,6 +10,7 @@ import { didYouMean, quote } from "../wording.js";
 import type { Client } from "./client.js";
 import { isObject } from "./json-value.js";
 import { fromRestJson } from "./rest-json.js";
+import { toRestJson } from "./to-rest-json.js";
 
 export interface PayloadIndex {
   fieldType: FieldType;
@@ -38,6 +39,12 @@ export function parsePayloadIndex(schema: unknown, path: string): PayloadIndex {
   if (Object.keys(parameters).length === 0) return { fieldType };
   const indexParams = { case: member.localName, value: fromRestJson(member.message, parameters, path) };
   return { fieldType, fieldIndexParams: create(PayloadIndexParamsSchema, { indexParams } as object) };
+}
+
+/** The reverse of `parsePayloadIndex`. */
+export function indexJson(index: PayloadIndex): object {
+  const given = index.fieldIndexParams && toRestJson(PayloadIndexParamsSchema, index.fieldIndexParams);
+  return { type: indexTypeName(index), ...(Object.values(given ?? {})[0] as object) };
 }
 
 export function indexTypeName({ fieldType }: PayloadIndex): string {

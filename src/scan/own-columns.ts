@@ -1,24 +1,35 @@
 /** The types of a point's own parts, where nobody has said what they are. */
 import { FLOAT32, fieldOf, INT64, jsonField, listType, TEXT, UINT32, UINT64 } from "../arrow/fields.js";
 import { type DataType, decoded, type Field } from "../arrow/types.js";
+import type { Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 import { hasNumberFrom, hasUuids, type Subject } from "./sample.js";
 
 const PAST_INT64 = 2n ** 63n;
+const PAST_UINT64 = 2n ** 64n;
 
-/** `written` stands if it holds every id. Text holds any. */
-export async function idField(subject: Subject, written: Field | undefined, wraps = false): Promise<Field> {
+/** `written` stands if it holds every id, and text holds any. `wraps` says that negative ids were written. */
+export async function idField(subject: Subject, written: Field | undefined, wraps = false) {
   const type = written && decoded(written).type;
-  if (written && type?.kind === "text") return written;
+  if (written && type?.kind === "text") return { field: written, wraps };
   const name = written?.name ?? "id";
   if (await hasUuids(subject)) {
-    return written && type?.kind === "binary" && !(await hasNumberFrom(subject, 0n))
-      ? written
-      : fieldOf(name, TEXT);
+    const holdsAll = written && type?.kind === "binary" && !(await hasNumberFrom(subject, 0n));
+    return { field: holdsAll ? written : fieldOf(name, TEXT), wraps: false };
   }
-  if (written && type && !(await hasNumberFrom(subject, wraps ? 2n ** 64n : firstPast(type)))) return written;
-  return fieldOf(name, (await hasNumberFrom(subject, PAST_INT64)) ? UINT64 : INT64);
+  const isSigned = type?.kind === "decimal" || (type?.kind === "int" && type.signed);
+  if (written && type) {
+    const past = firstPast(type);
+    const isOutgrown = await hasNumberFrom(
+      subject,
+      past,
+      wraps && isSigned ? PAST_UINT64 - past : PAST_UINT64,
+    );
+    if (!isOutgrown) return { field: written, wraps: wraps && isSigned };
+    if (wraps && isSigned) return { field: fieldOf(name, INT64), wraps };
+  }
+  return { field: fieldOf(name, (await hasNumberFrom(subject, PAST_INT64)) ? UINT64 : INT64), wraps: false };
 }
 
 /** Only JSON tells the keyword "1" from the number 1. */
@@ -34,12 +45,11 @@ export function shardKeyField(keys: ShardKey[], written: Field | undefined): Fie
   return fieldOf(name, numbers.some((key) => key >= PAST_INT64) ? UINT64 : INT64);
 }
 
-export function vectorType(target: VectorTarget): DataType {
+export function vectorType(target: VectorTarget, part?: Part): DataType {
+  const parts = { indices: listType(UINT32), values: listType(FLOAT32) };
+  if (part) return parts[part];
   if (target.kind === "sparse") {
-    return {
-      kind: "struct",
-      fields: [fieldOf("indices", listType(UINT32)), fieldOf("values", listType(FLOAT32))],
-    };
+    return { kind: "struct", fields: Object.entries(parts).map(([name, type]) => fieldOf(name, type)) };
   }
   const row = listType(FLOAT32, target.size);
   return target.kind === "multi" ? listType(row) : row;

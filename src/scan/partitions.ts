@@ -19,7 +19,7 @@ const MAX_SAMPLES = 30_000;
 const COUNTS_AT_ONCE = 16;
 
 /** A key is always scanned on its own, since a scroll shows only one of the points that share an id. */
-export interface Range extends Omit<Extent, "maxPoints"> {
+export interface Range extends Pick<Extent, "from" | "before" | "slice"> {
   key?: ShardKey;
 }
 
@@ -30,13 +30,15 @@ export async function partition(
   scan: Scan,
   allKeys: ShardKey[] | undefined,
   wanted: number | undefined,
+  most = Infinity,
 ): Promise<Partition[]> {
   const keys = allKeys?.filter((key) => mayMatch(scan, key)) ?? [undefined];
   if (wanted === 1 || scan.query || scan.limit < Infinity) return [keys.map((key) => ({ key }))];
 
   const sizes = await estimateSizes(client, scan, keys);
   const total = sizes.reduce((sum, size) => sum + size, 0);
-  const count = wanted ?? Math.min(Math.ceil(total / POINTS_PER_PARTITION) || 1, MAX_DEFAULT_PARTITIONS);
+  const usual = Math.min(Math.ceil(total / POINTS_PER_PARTITION) || 1, MAX_DEFAULT_PARTITIONS);
+  const count = Math.min(wanted ?? usual, most);
   // Smaller pieces pack more evenly.
   const pieceCount = keys.length > 1 && count > 1 ? count * 2 : count;
   const pieces: { range: Range; size: number }[] = [];
@@ -65,7 +67,7 @@ function mayMatch({ condition }: Scan, key: ShardKey): boolean {
   return parts
     .filter((part) => "bound" in part || "bounds" in part)
     .filter((part) => columnsIn(part).every(({ source }) => source.from === "shard_key"))
-    .every((part) => compileCondition(part, () => () => false)(point));
+    .every((part) => compileCondition(part, () => {})(point));
 }
 
 async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undefined)[]): Promise<number[]> {

@@ -1,20 +1,19 @@
 /** What a read is to give. Whatever the options and the table show to be wrong is refused here. */
 import { type Filter, type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
-import { withOwnDictionaries } from "../arrow/fields.js";
+import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
 import { decodeSchema } from "../arrow/message.js";
 import { describeType, type Field } from "../arrow/types.js";
 import { invalid, pastLimit } from "../errors.js";
-import { MAX_HITS } from "../limits.js";
+import { MAX_HITS, MAX_POINT_BYTES } from "../limits.js";
 import type { Options } from "../options/definitions.js";
-import type { ReadColumn } from "../points/decode/columns.js";
+import type { Decoding, ReadColumn } from "../points/decode/columns.js";
 import { type Condition, columnsIn } from "../points/decode/condition.js";
-import type { Decoding } from "../points/decode/page.js";
 import { canTake } from "../points/decode/vectors.js";
 import { describeVector } from "../points/vectors/names.js";
 import type { Collection } from "../qdrant/collections.js";
 import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
-import { quote } from "../wording.js";
+import { inMiB, quote } from "../wording.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
 import { superset } from "./pushdown.js";
 import { findColumn, getColumn, payloadColumn, type Table } from "./table.js";
@@ -33,6 +32,7 @@ export interface Selection {
 }
 
 export interface Scan extends Decoding {
+  condition: Condition;
   collection: Collection;
   /** The user's. */
   filter: Filter | undefined;
@@ -40,6 +40,8 @@ export interface Scan extends Decoding {
   pushed: Filter | undefined;
   query: QueryPoints | undefined;
   limit: number;
+  /** What a row takes though it be all null. */
+  leastRowBytes: number;
   wanted: ReturnType<typeof selection>;
 }
 
@@ -83,10 +85,13 @@ export function planScan(
     if (column) return column;
     throw invalid(`The ticket lacks the column ${quote(name)}. Ask for a new one.`);
   });
+  const leastRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
+  if (leastRowBytes > MAX_POINT_BYTES)
+    throw pastLimit(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
   const pushed = superset(condition, collection);
   const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
   return {
-    ...{ collection, columns, condition, strays, query },
+    ...{ collection, columns, condition, strays, query, leastRowBytes },
     parseMode: options.parse_mode,
     filter: allOf(options.filter && parseFilter(options.filter, "Option filter"), query?.filter),
     pushed: pushed && parseFilter({ must: pushed }, "The condition"),
@@ -113,7 +118,9 @@ function partsWanted(columns: ReadColumn[], strays: Decoding["strays"]): Scan["w
   const sources = columns.map(({ source }) => source);
   const paths = sources.flatMap((source) => (source.from === "payload" ? [pathOf(source.key)] : []));
   const needsAll =
-    strays !== "ignored" || paths.includes(undefined) || sources.some(({ from }) => from === "corrupt");
+    strays !== "ignored" ||
+    paths.includes(undefined) ||
+    sources.some(({ from }) => from === "corrupt" || from === "rest");
   const vectors = sources.flatMap((source) => (source.from === "vector" ? [source.name] : []));
   return selection(needsAll ? "all" : [...new Set(paths as string[])], [...new Set(vectors)]);
 }

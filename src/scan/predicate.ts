@@ -37,6 +37,8 @@ export function toCondition(predicate: Predicate, columnNamed: (name: string) =>
   if ("of" in predicate)
     return { op: predicate.op, of: predicate.of.map((part) => toCondition(part, columnNamed)) };
   const column = columnNamed(predicate.column);
+  if (column.source.from === "corrupt")
+    throw invalid(`Column ${quote(column.field.name)} cannot be in a condition.`);
   if ("values" in predicate) {
     const known = predicate.values.filter((json) => json !== "null");
     const bounds = known.map((json) => toBound(asIdText(json, column), column));
@@ -61,7 +63,7 @@ function asIdText(json: string, { field, source }: ReadColumn): string {
 }
 
 function toBound(json: string, { field, source }: ReadColumn): Bound {
-  const read = source.from === "vector" || source.from === "corrupt" ? undefined : scalarReader(field);
+  const read = source.from === "vector" ? undefined : scalarReader(field);
   if (!read) {
     throw invalid(
       `Column ${quote(field.name)} holds ${describeKind(field)}, which can only be tested with IS NULL. ` +

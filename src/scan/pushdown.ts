@@ -2,7 +2,7 @@
  * A filter that lets through every point that meets a condition, and perhaps more: Qdrant's rules on nulls,
  * arrays and numbers are not SQL's, so each point is checked again. Nothing means that all must be looked at.
  */
-import { decoded } from "../arrow/types.js";
+import { decoded, extensionName } from "../arrow/types.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import type { Bound, Condition } from "../points/decode/condition.js";
 import { scalarReader } from "../points/decode/scalars.js";
@@ -44,7 +44,8 @@ export function superset(condition: Condition, collection: Collection): Clause |
   // A value that does not fit is null too, which no filter can tell.
   if (key === undefined || condition.op === "null" || !scalarReader(column.field)) return undefined;
   const isPresent = { must_not: [{ is_empty: { key } }] };
-  const fitting = FITTING_INDEX[decoded(column.field).type.kind];
+  const values = decoded(column.field);
+  const fitting = FITTING_INDEX[extensionName(values) === "arrow.bool8" ? "bool" : values.type.kind];
   const index = collection.indexes.get(key);
   if (!isTest || !fitting || (index && indexTypeName(index) !== fitting)) return isPresent;
   return valueClause(condition as Test, key, fitting) ?? isPresent;
@@ -75,10 +76,12 @@ function valueClause(test: Test, key: string, kind: string): Clause | undefined 
 function idClause(test: Test): Clause | undefined {
   const { kind } = decoded(test.column.field).type;
   if ((test.op !== "=" && test.op !== "in") || (kind !== "int" && kind !== "text")) return undefined;
-  const ids = valuesOf(test).map((value) =>
-    typeof value === "bigint" ? String(BigInt.asUintN(64, value)) : asText(value),
-  );
-  return { has_id: ids.filter((id) => UUID.test(id) || (/^\d{1,20}$/.test(id) && BigInt(id) < 2n ** 64n)) };
+  const texts = valuesOf(test).map((value) => (typeof value === "bigint" ? String(value) : asText(value)));
+  // A negative one may have been wrapped.
+  const numbers = texts
+    .filter((id) => /^-?\d{1,20}$/.test(id))
+    .map((id) => String(BigInt.asUintN(64, BigInt(id))));
+  return { has_id: [...numbers, ...texts.filter((id) => UUID.test(id))] };
 }
 
 function numbersAround(value: Bound["value"]): number[] {

@@ -46,14 +46,14 @@ export class Reader {
   }
 
   async *#scroll(range: Range, routes: Routes): AsyncGenerator<Page> {
-    const { collection, filter, wanted, limit, condition, parseMode } = this.scan;
+    const { collection, filter, wanted, limit, condition, parseMode, leastRowBytes } = this.scan;
     const request = {
       ...wanted,
       filter: allOf(filter, this.#pushed),
       shardKeySelector: selectorFor(range.key),
     };
     const keepsAll = takesEveryRow(condition) && parseMode !== "dropmalformed";
-    const extent = { ...range, maxPoints: keepsAll ? limit - this.rows : Infinity };
+    const extent = { ...range, leastRowBytes, maxPoints: keepsAll ? limit - this.rows : Infinity };
     // By chance, so that the partitions of a read spread over the nodes.
     const route = routes.to(range.key, undefined, Math.floor(Math.random() * 1000));
     let hasBegun = false;

@@ -39,8 +39,9 @@ export async function hasUuids(subject: Subject): Promise<boolean> {
   return (await firstIdFrom(subject, LOWEST_UUID)) !== undefined;
 }
 
-export async function hasNumberFrom(subject: Subject, least: bigint): Promise<boolean> {
-  return least < 2n ** 64n && typeof (await firstIdFrom(subject, least)) === "bigint";
+export async function hasNumberFrom(subject: Subject, least: bigint, before = 2n ** 64n): Promise<boolean> {
+  const first = least < before ? await firstIdFrom(subject, least) : undefined;
+  return typeof first === "bigint" && first < before;
 }
 
 /** Qdrant's order is all numbers, and then the UUIDs. */

@@ -20,6 +20,8 @@ export interface Extent {
   before?: PointId;
   slice?: Slice;
   maxPoints?: number;
+  /** What a point takes once it is a row, however small it is in the reply. */
+  leastRowBytes?: number;
 }
 
 /** The next page is under way while the caller works on one. */
@@ -27,10 +29,14 @@ export async function* scrollPages(
   client: Client,
   collection: Collection,
   request: Partial<MessageInitShape<typeof ScrollPointsSchema>>,
-  { from, before, slice, maxPoints = Infinity }: Extent,
+  { from, before, slice, maxPoints = Infinity, leastRowBytes = 0 }: Extent,
   route?: Route,
 ): AsyncGenerator<{ reply: Buffer; isLast: boolean }> {
-  const mostPoints = Math.min(MAX_PAGE_POINTS, strictLimit(collection, "maxQueryLimit"));
+  const mostPoints = Math.min(
+    MAX_PAGE_POINTS,
+    PAGE_BYTES / leastRowBytes,
+    strictLimit(collection, "maxQueryLimit"),
+  );
   let left = maxPoints;
 
   function ask(start: PointId | undefined, points: number) {

@@ -29,6 +29,8 @@ export interface Table {
   columns: ReadColumn[];
   /** They are read only when asked for by name. */
   hidden: ReadColumn[];
+  /** Among the columns only for a search. */
+  score: ReadColumn;
 }
 
 export async function describeTable(client: Client, options: Options, workers: Workers): Promise<Table> {
@@ -42,18 +44,24 @@ export async function describeTable(client: Client, options: Options, workers: W
   const writtenId =
     stored.hash_ids && stored.payload.includes(stored.id ?? "") ? undefined : written(stored.id);
 
-  const [sample, id] = await Promise.all([
+  const [sample, { field: id, wraps }] = await Promise.all([
     samplePayloads(subject, options.sample_size, workers),
     idField(subject, writtenId, stored.wrap_negative_ids),
   ]);
-  const idSource: Source = { from: "id", wraps: id === writtenId && stored.wrap_negative_ids };
+  const idSource: Source = { from: "id", wraps };
   const key = keys && own(shardKeyField(keys, written(stored.shard_key)), { from: "shard_key" });
   const targets = vectorTargets(collection);
 
-  const asWritten = stored.fields.flatMap((field): ReadColumn[] => {
+  function asColumn(field: Field): ReadColumn[] {
     if (field === writtenId) return [own(withSpellableTypes(id), idSource)];
     if (key && field.name === stored.shard_key) return [key];
     return writtenColumn({ ...withSpellableTypes(field), isRequired: false }, stored, targets);
+  }
+  const asWritten = stored.fields.flatMap(asColumn).map((column) => {
+    const { field, source } = column;
+    return stored.payload.includes(field.name)
+      ? { ...column, source: { ...source, key: field.name } }
+      : column;
   });
   const isWritten = (column: string) => asWritten.some(({ field }) => field.name === column);
   const sampled = sample.fields.filter((field) => !isWritten(field.name)).map(payloadColumn);
@@ -69,7 +77,7 @@ export async function describeTable(client: Client, options: Options, workers: W
   const first = writtenId ? [] : [place(own(id, idSource))];
   const last = [
     ...targets.filter((target) => !asWritten.some((column) => column.target === target)).map(vectorColumn),
-    ...(key && !asWritten.includes(key) ? [key] : []),
+    ...(key && !written(stored.shard_key) ? [key] : []),
   ].map(place);
 
   const score = place(own(fieldOf("score", FLOAT32), { from: "score" }));
@@ -83,7 +91,8 @@ export async function describeTable(client: Client, options: Options, workers: W
     collection,
     keys,
     columns: [...first, ...asWritten, ...sampled, ...last, ...shown],
-    hidden: [own({ ...id, name: "_id" }, idSource), score, corrupt],
+    hidden: [own({ ...id, name: "_id" }, idSource), corrupt],
+    score,
   };
 }
 
@@ -95,9 +104,9 @@ export async function getCollection(client: Client, name: string): Promise<Colle
 
 /** An exact match, or else the only one in another letter case. */
 export function findColumn({ columns, hidden }: Table, name: string): ReadColumn | undefined {
-  const all = [...columns, ...hidden];
   const alike = columns.filter(({ field }) => field.name.toLowerCase() === name.toLowerCase());
-  return all.find(({ field }) => field.name === name) ?? (alike.length === 1 ? alike[0] : undefined);
+  const exact = (among: ReadColumn[]) => among.find(({ field }) => field.name === name);
+  return exact(columns) ?? exact(hidden) ?? (alike.length === 1 ? alike[0] : undefined);
 }
 
 export function getColumn(table: Table, name: string): ReadColumn {
@@ -136,9 +145,8 @@ function writtenColumn(field: Field, stored: StoredSchema, targets: VectorTarget
   const isOfIntegers = shape && "element" in shape && decoded(shape.element).type.kind === "int";
   // Qdrant has scaled such a vector, so its numbers are whole no more.
   const isOutgrown = isOfIntegers && "storedAs" in target && target.storedAs === "direction";
-  const whole = vectorType(target);
-  const type = part && whole.kind === "struct" ? whole.fields.find(({ name }) => name === part)?.type : whole;
-  const fitting = canTake(field, target, part) && !isOutgrown ? field : fieldOf(field.name, type ?? whole);
+  const fitting =
+    canTake(field, target, part) && !isOutgrown ? field : fieldOf(field.name, vectorType(target, part));
   return [{ field: fitting, source: { from: "vector", name: target.name, part }, target }];
 }
 

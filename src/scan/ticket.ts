@@ -5,7 +5,7 @@ import type { Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
 import { invalid } from "../errors.js";
 import { isDeeperThan, parseJsonObject } from "../json.js";
-import { MAX_CONDITION_DEPTH } from "../limits.js";
+import { MAX_CONDITION_DEPTH, MiB } from "../limits.js";
 import type { Options } from "../options/definitions.js";
 import { parseOptions } from "../options/parse.js";
 import type { ReadColumn } from "../points/decode/columns.js";
@@ -29,14 +29,19 @@ const CARRIED = [
   "retry_backoff",
 ] as const;
 
-const SOURCE = z.union([
+/** Each ticket repeats the schema and the condition, and all go in one message. */
+const MAX_TICKETS_BYTES = 3 * MiB;
+
+const ORIGIN = z.union([
   z.object({ from: z.literal("id"), wraps: z.boolean().optional() }),
   z.object({ from: z.enum(["shard_key", "score"]) }),
   z.object({ from: z.literal("corrupt") }),
+  z.object({ from: z.literal("rest"), isWhole: z.boolean() }),
   z.object({ from: z.literal("payload"), key: z.string() }),
   z.object({ from: z.literal("constant"), json: z.string() }),
   z.object({ from: z.literal("vector"), name: z.string(), part: z.enum(["indices", "values"]).optional() }),
 ]);
+const SOURCE = ORIGIN.and(z.object({ key: z.string().optional() }));
 const COLUMNS = z.object({ schema: z.string(), sources: z.array(SOURCE) });
 
 /** JSON has no exact form for a 64-bit number. */
@@ -74,8 +79,9 @@ export function offer(client: Client, table: Table, selection: Selection, option
   return {
     fields: selection.columns.map(({ field }) => field),
     async tickets(): Promise<Buffer[]> {
-      const partitions = await partition(client, scan, table.keys, options.partitions);
-      return partitions.map(ticketMaker(selection, table.collection, options));
+      const ticketOf = ticketMaker(selection, table.collection, options);
+      const most = Math.max(1, Math.floor(MAX_TICKETS_BYTES / ticketOf([]).length));
+      return (await partition(client, scan, table.keys, options.partitions, most)).map(ticketOf);
     },
   };
 }

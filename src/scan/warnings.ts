@@ -14,6 +14,8 @@ export class Warnings {
   /** Gives only what has not been said before. */
   about({ misfits, firstMisfit, strayKeys }: Notes): string[] {
     const warnings: string[] = [];
+    // An export keeps all of it.
+    if (this.scan.columns.some(({ source }) => source.from === "rest")) return warnings;
     const keeper = this.scan.columns.find(({ source }) => source.from === "corrupt")?.field.name;
     const kept =
       keeper === undefined

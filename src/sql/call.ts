@@ -14,7 +14,7 @@ export interface SqlCall extends CallContext {
 }
 
 /** What a command or a statement will give. Making one changes nothing. */
-export type Answer = { fields: Field[] } & (
+export type Answer = { fields: Field[]; metadata?: Field["metadata"]; estimate?: number } & (
   | { tickets(): Promise<Buffer[]> }
   | { messages(): Promise<IpcMessage[]> }
   | { update(): Promise<number> }

@@ -1,5 +1,5 @@
 import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
-import { GatewayError } from "../errors.js";
+import { GatewayError, invalid } from "../errors.js";
 import { openSession } from "../gateway/context.js";
 import { isStaging } from "../load/jobs/state.js";
 import type { ReadColumn } from "../points/decode/columns.js";
@@ -58,13 +58,20 @@ export async function deleteRows(
 
 /** An alias takes its collection along only if an overwrite made that, and no other alias names it. */
 export async function dropTable({ table, mayBeMissing }: Drop, call: SqlCall): Promise<number> {
-  const { client } = await openSession(call, optionsFor(call, table));
+  const options = optionsFor(call, table);
+  if (options.shard_key_selector?.length || options.filter) {
+    throw invalid(
+      "DROP TABLE takes every point, whatever shard_key_selector and filter say. Unset them, or use DELETE.",
+    );
+  }
+  const { client } = await openSession(call, options);
   const aliases = await listAliases(client);
   const collection = await findCollection(client, aliases.get(table) ?? table);
   if (!collection) {
     if (mayBeMissing) return 0;
     throw new GatewayError("NOT_FOUND", `The collection ${quote(table)} does not exist.`);
   }
+  if (options.dry_run) return 0;
   const names = [...aliases.values()].filter((name) => name === collection.name);
   if (!aliases.has(table) || (isStaging(collection) && names.length === 1))
     await deleteCollection(client, collection.name);

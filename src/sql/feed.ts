@@ -11,6 +11,7 @@ export const STATEMENT_DEFAULTS = {
   operation: "upsert",
   job_id: null,
   filter: null,
+  payload_json_field: null,
   auto_map: false,
   create_collection: false,
 };

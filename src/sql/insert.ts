@@ -2,6 +2,7 @@ import { FLOAT64, fieldOf, jsonField, listType, plainField, TEXT } from "../arro
 import { extensionName, type Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
 import type { ReadColumn } from "../points/decode/columns.js";
+import { vectorOptions } from "../scan/export.js";
 import { vectorType } from "../scan/own-columns.js";
 import { findColumn, getColumn, payloadColumn, type Table } from "../scan/table.js";
 import { readStoredSchema } from "../schema/stored.js";
@@ -52,8 +53,7 @@ function columnFor(table: Table, name: string): ReadColumn {
   const column = isBare
     ? (findColumn(table, name) ?? payloadColumn(jsonField(name)))
     : getColumn(table, name);
-  if (["corrupt", "score"].includes(column.source.from))
-    throw invalid("The INSERT names a column that is only read.");
+  if (column.source.from === "corrupt") throw invalid("The INSERT names a column that is only read.");
   return column;
 }
 
@@ -93,8 +93,6 @@ function mappingOptions(columns: ReadColumn[], table: Table): Record<string, unk
   const vectors = columns.flatMap(({ field, source }) =>
     source.from === "vector" ? [{ ...source, column: field.name }] : [],
   );
-  const parts = (part: string) =>
-    vectors.filter((each) => each.part === part).sort((a, b) => (a.name < b.name ? -1 : 1));
   const texts = (stored?.vectors ?? []).filter(
     ({ name, model, column }) =>
       model && payload.includes(column) && !vectors.some((each) => each.name === name),
@@ -105,12 +103,7 @@ function mappingOptions(columns: ReadColumn[], table: Table): Record<string, unk
     wrap_negative_ids: stored?.wrap_negative_ids ?? null,
     payload_fields: payload,
     ...(key !== undefined && { shard_key_field: key, shard_key_selector: null }),
-    ...Object.fromEntries(
-      vectors.filter(({ part }) => !part).map(({ name, column }) => [`vectors:${name}`, column]),
-    ),
-    sparse_vector_names: parts("values").map(({ name }) => name),
-    sparse_vector_value_fields: parts("values").map(({ column }) => column),
-    sparse_vector_index_fields: parts("indices").map(({ column }) => column),
+    ...vectorOptions(vectors),
     ...Object.fromEntries(texts.map(({ name, column }) => [`text:${name}`, column])),
     text_model: texts[0]?.model ?? null,
   };

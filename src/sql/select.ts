@@ -7,7 +7,7 @@ import { countPoints } from "../qdrant/count.js";
 import { partition } from "../scan/partitions.js";
 import { planScan, renamed, type Selection, select, takesEveryRow } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
-import { getColumn, type Table } from "../scan/table.js";
+import { findColumn, getColumn, type Table } from "../scan/table.js";
 import { offer } from "../scan/ticket.js";
 import { quote } from "../wording.js";
 import { type Answer, type OpenTable, openTable, optionsFor, type SqlCall } from "./call.js";
@@ -37,6 +37,7 @@ export async function answerSelect(statement: Select, call: SqlCall): Promise<An
   const { client, table } = opened;
   if (countIn(statement))
     return oneRow(async () => [String(await count(opened, select(table, [], where), call))]);
+  if (nearest && limit === undefined) throw unsupported("ORDER BY without LIMIT");
   const selection = select(table, columnsOf(statement, table), where);
   if (items.some(({ kind }) => kind === "all")) selection.strays = "faults";
   const options = optionsFor(call, opened.options.collection_name, {
@@ -58,9 +59,9 @@ function columnsOf({ items, nearest }: Select, table: Table | undefined): ReadCo
     if (item.kind === "constant") return [constantColumn(item.alias, item.json)];
     if (!table) throw invalid("The SELECT names columns, but no table. Add FROM.");
     if (item.kind !== "column") return table.columns;
-    const column = getColumn(table, item.name);
-    if (column.source.from === "score" && !nearest)
-      throw invalid("Only ORDER BY vector <=> ? gives a score.");
+    const isScore =
+      nearest && item.name.toLowerCase() === table.score.field.name && !findColumn(table, item.name);
+    const column = isScore ? table.score : getColumn(table, item.name);
     return [renamed(column, item.alias ?? column.field.name)];
   }
   if (items.length === 0) throw invalid("The SELECT names no column.");

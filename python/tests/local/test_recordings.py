@@ -7,7 +7,8 @@ import pytest
 
 RECORDINGS = Path(__file__).resolve().parents[4] / "shared" / "qdrant-recordings" / "behaviour.jsonl"
 
-UNSERVED = {"slice 0 of 2, which this version does not know"}
+# The recorded server passed over this condition, which Edge knows.
+NEWER = {"slice 0 of 2, which this version does not know"}
 OWN_WORDING = {"text for a model that the server lacks"}
 VARYING_FIELDS = {
     "qdrant.Collections/CollectionClusterInfo": "peer_id",
@@ -27,7 +28,7 @@ def without(value, field):
 @pytest.mark.skipif(not RECORDINGS.exists(), reason="the recordings of a Qdrant server are not present")
 def test_answers_as_the_recorded_server_did(local_start, tmp_path, subtests):
     exchanges = [json.loads(line) for line in RECORDINGS.read_text().splitlines()]
-    assert {exchange["case"] for exchange in exchanges} >= UNSERVED | OWN_WORDING
+    assert {exchange["case"] for exchange in exchanges} >= NEWER | OWN_WORDING
     server = local_start(tmp_path)
 
     for exchange in exchanges:
@@ -36,8 +37,8 @@ def test_answers_as_the_recorded_server_did(local_start, tmp_path, subtests):
         answer = without(answer, VARYING_FIELDS.get(method))
         recorded = without(exchange.get("response", exchange.get("message")), VARYING_FIELDS.get(method))
         with subtests.test(case):
-            if case in UNSERVED:
-                assert code == "UNIMPLEMENTED"
+            if case in NEWER:
+                assert (code, answer != recorded) == ("OK", True)
             elif case in OWN_WORDING:
                 assert code == exchange["code"]
                 assert answer != recorded, "this case now matches and needs no exception"

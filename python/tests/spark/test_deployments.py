@@ -17,6 +17,16 @@ def test_documented_jobs_run_over_spark_connect(tmp_path, private_gateways):
     check_documented_jobs(tmp_path, "connect")
 
 
+def test_kedros_dataset_finds_a_spark_connect_session(qdrant, create, private_gateways, tmp_path):
+    source, target = create().put({1: {"n": 1}}), create()
+    (tmp_path / "spark-defaults.conf").write_text(
+        "spark.connect.grpc.binding.address 127.0.0.1\nspark.ui.enabled false"
+    )
+    environment = os.environ | {"SPARK_CONF_DIR": str(tmp_path)}
+    run_job("kedro_over_connect.py", qdrant.url, source.name, target.name, env=environment, cwd=tmp_path)
+    assert target.payloads() == {1: {"n": 1}}
+
+
 def test_documented_jobs_run_on_two_executors_which_share_a_gateway(tmp_path, private_gateways, monkeypatch):
     monkeypatch.setenv("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "600")
     log = check_documented_jobs(tmp_path, "local-cluster[2,1,1024]", env=with_spark_home(tmp_path))

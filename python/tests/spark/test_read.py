@@ -3,6 +3,7 @@ from pyspark.ml.linalg import Vectors
 from pyspark.sql import functions
 from pyspark.sql.datasource import DataSource, DataSourceReader
 
+from qdrant_flight.kedro import QdrantDataset
 from support.collection import dense
 
 EVERY_TYPE = """select
@@ -101,3 +102,16 @@ def test_spark_still_leaks_pushed_filters(spark, pushdown):
     df = spark.read.format("Source").schema("pushed int").load()
     df.filter("pushed > 0").collect()
     assert df.first().pushed > 0
+
+
+def test_kedros_dataset_saves_and_loads_through_the_session(spark, qdrant, missing):
+    collection = missing()
+    dataset = QdrantDataset(
+        collection_name=collection.name,
+        credentials={"qdrant_url": qdrant.url},
+        save_args={"create_collection": True, "payload_indexes": {"n": "integer"}},
+        load_args={"columns": ["id", "a,b"], "filter": {"must": [{"key": "n", "match": {"value": 2}}]}},
+    )
+    dataset.save(spark.createDataFrame([(1, 1, "x"), (2, 2, "y")], ["id", "n", "a,b"]))
+    assert collection.count() == 2
+    assert dataset.load().collect() == [(2, "y")]

@@ -145,6 +145,16 @@ def test_drop_table(run, cursor, films, write):
     assert (films.family(), films.aliases()) == ([], {})
 
 
+def test_options_that_narrow_a_connection_hold_for_drop_table_too(connect, films):
+    connect(dry_run="true").execute(f'drop table "{films.name}"').close()
+    with (
+        pytest.raises(dbapi.Error, match="DROP TABLE takes every point"),
+        connect(filter="{}").cursor() as cursor,
+    ):
+        cursor.execute(f'drop table "{films.name}"')
+    assert films.count() == 3
+
+
 def test_a_name_is_neither_folded_nor_cut(cursor, missing):
     short, long = missing(), missing()
     short.name = short.name.replace("-", "_").ljust(63, "x")
@@ -166,6 +176,8 @@ def test_a_name_is_neither_folded_nor_cut(cursor, missing):
         "select * from FILMS union select * from FILMS",
         "select * from FILMS order by year limit 1",
         "select * from FILMS order by vector <=> '[1, 0]' desc limit 1",
+        "select * from FILMS order by vector <=> '[1, 0]' limit all",
+        "delete from FILMS where seen < cast('2024-01-01 12:00' as date)",
         "select * from FILMS limit 1 offset 1",
         "select * from FILMS where year + 1 = 2",
         "select * from FILMS where year = id",
@@ -191,6 +203,8 @@ def test_other_sql_is_refused_with_the_way_to_do_it(sql, run, films):
     [
         ("selec 1", 'syntax error at or near "selec"'),
         ("select 'open", "cannot be parsed"),
+        ("delete from Data where data = 1", "has both Data and data"),
+        ("select score from FILMS", 'no column "score"'),
         ("select yeer from FILMS", 'Did you mean "year"'),
         ("select * from other.FILMS", 'no catalog or schema "other"'),
         ("select * from FILMS where id = ?", "takes 1 parameter, but got 0"),

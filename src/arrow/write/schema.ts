@@ -22,20 +22,24 @@ import { childrenOf, type DataType, type Extent, type Field } from "../types.js"
 import { encapsulate, finishMessage } from "./message.js";
 
 /** The message's header, as Flight carries it. */
-export function encodeSchema(fields: Field[]): Uint8Array {
+export function encodeSchema(fields: Field[], metadata?: Field["metadata"]): Uint8Array {
   const builder = new Builder();
   const list = SchemaTable.createFieldsVector(
     builder,
     fields.map((field) => addField(builder, field)),
   );
+  const entries = metadata
+    ? SchemaTable.createCustomMetadataVector(builder, addEntries(builder, metadata))
+    : 0;
   SchemaTable.startSchema(builder);
+  SchemaTable.addCustomMetadata(builder, entries);
   SchemaTable.addFields(builder, list);
   return finishMessage(builder, MessageHeader.Schema, SchemaTable.endSchema(builder), 0);
 }
 
 /** As a message on its own, which is what Arrow's libraries read a lone schema from. */
-export function loneSchema(fields: Field[]): Buffer {
-  return encapsulate(encodeSchema(fields));
+export function loneSchema(fields: Field[], metadata?: Field["metadata"]): Buffer {
+  return encapsulate(encodeSchema(fields, metadata));
 }
 
 function addField(builder: Builder, field: Field): Offset {

@@ -1,20 +1,19 @@
 /** A collection's settings as the options ask for them. Nothing here calls Qdrant. */
-import { clone, create, merge } from "@bufbuild/protobuf";
+import { create, merge } from "@bufbuild/protobuf";
 import {
   type CreateCollection,
   CreateCollectionSchema,
   Distance,
-  OptimizersConfigDiffSchema,
   ShardingMethod,
   type VectorParams,
   VectorParamsSchema,
 } from "@qdrant/js-client-grpc";
 import type { Options } from "../../options/definitions.js";
 import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
+import { unpausedSettings } from "../../qdrant/leases.js";
 import { type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
 import { withoutRecords } from "../../qdrant/records.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
-import { unpausedThreshold } from "./leases.js";
 
 const DISTANCES = {
   cosine: Distance.Cosine,
@@ -82,9 +81,7 @@ export function requestedIndexes(options: Options): Map<string, PayloadIndex> {
 }
 
 function inherit(base: Collection, options: Options): CreateCollection {
-  const settings = clone(CreateCollectionSchema, base.settings);
-  settings.optimizersConfig ??= create(OptimizersConfigDiffSchema);
-  settings.optimizersConfig.indexingThreshold = BigInt(unpausedThreshold(base));
+  const settings = unpausedSettings(base);
   if (options.distance)
     for (const vector of denseVectors(settings).values()) vector.distance = distanceOf(options);
   return settings;

@@ -4,6 +4,7 @@ import { GatewayError, notNow, unless } from "../../errors.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { dropExpiredLeases, holdLease, leaseOf } from "../../qdrant/leases.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { insistOn, supports } from "../../qdrant/version.js";
 import { mergeSchemas } from "../../schema/merge.js";
@@ -14,7 +15,6 @@ import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/st
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
-import { dropExpiredLeases, holdLease, leaseOf } from "./leases.js";
 
 export interface Found {
   /** Under the name that the user gave. */
@@ -105,8 +105,8 @@ async function openForOverwrite(
 /** Types help a later read, and are no reason to fail a load. Points that others wrote may not fit ours. */
 async function extendSchema(client: Client, collection: Collection, schema: StoredSchema): Promise<void> {
   const stored = readStoredSchema(collection);
-  if (!stored && !(collection.isEmpty && (await supports(client, "metadata")))) return;
-  const merged = stored && !collection.isEmpty ? mergeSchemas(stored, schema) : schema;
+  if (!stored && !(collection.points === 0 && (await supports(client, "metadata")))) return;
+  const merged = stored && collection.points !== 0 ? mergeSchemas(stored, schema) : schema;
   if (stored && isDeepStrictEqual(schemaRecord(merged), schemaRecord(stored))) return;
   await writeRecords(client, collection.name, schemaRecord(merged)).catch(unless("PERMISSION_DENIED"));
 }

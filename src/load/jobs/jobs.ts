@@ -3,8 +3,8 @@
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection } from "../../qdrant/collections.js";
+import { releaseLease } from "../../qdrant/leases.js";
 import { findDestination, openDestination } from "../collection/destination.js";
-import { releaseLease } from "../collection/leases.js";
 import { abortOverwrite } from "./abort.js";
 import { checkRejected, commitOverwrite, type Totals } from "./commit.js";
 import type { Job } from "./job.js";

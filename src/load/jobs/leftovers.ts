@@ -8,7 +8,7 @@ import {
   findCollection,
   listCollections,
 } from "../../qdrant/collections.js";
-import { leasesOn, releaseLease } from "../collection/leases.js";
+import { leasesOn, releaseLease } from "../../qdrant/leases.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, parseJobName } from "./job.js";
 import { aliasesOf, inspect, isStaging, startedAt } from "./state.js";

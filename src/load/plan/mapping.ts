@@ -12,7 +12,9 @@ import { type Feed, feedsFromOptions } from "./feeds.js";
 import { mapVectors } from "./vectors.js";
 
 export function planMapping(options: Options, fields: Field[], targets: VectorTarget[]): PointMapping {
-  const columns = schemaColumns(fields);
+  const all = schemaColumns(fields);
+  const jsonColumn = findJsonColumn(options, all);
+  const columns = all.filter((column) => column !== jsonColumn);
   const idColumn = findIdColumn(options, columns);
   const isDelete = options.operation === "delete";
   if (!idColumn && (isDelete || options.on_conflict === "update")) {
@@ -30,6 +32,7 @@ export function planMapping(options: Options, fields: Field[], targets: VectorTa
     shardKey: findShardKeyColumn(options, columns)?.index,
     vectors,
     payload: payload.map(({ index }) => index),
+    payloadJson: isDelete ? undefined : jsonColumn?.index,
     omitNullFields: options.ignore_null_fields,
   };
 }
@@ -52,6 +55,15 @@ function findShardKeyColumn(options: Options, columns: SchemaColumn[]): SchemaCo
   if (canHoldShardKeys(column)) return column;
   throw invalid(
     `Option shard_key_field: column ${quote(column.name)} is ${describeType(column)}, expected text or integers. Cast it.`,
+  );
+}
+
+function findJsonColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
+  if (options.payload_json_field === undefined) return undefined;
+  const column = findColumn(columns, options.payload_json_field, "Option payload_json_field");
+  if (["text", "null"].includes(decoded(column).type.kind)) return column;
+  throw invalid(
+    `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text.`,
   );
 }
 

@@ -1,6 +1,6 @@
 import { invalid } from "../../errors.js";
 import type { Options } from "../../options/definitions.js";
-import { countOf, type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
+import { countOf, type EncodedPoints, oneByOne, splitPoints } from "../../points/encoded-points.js";
 import type { BadRow } from "../../points/point.js";
 import { pointValues } from "../../points/rejected/point-values.js";
 import type { Address } from "../../points/runs.js";
@@ -28,6 +28,8 @@ export class Delivery {
   written = 0;
   /** Rows of requests that failed. Qdrant's requests are not atomic, so some may be stored. */
   unconfirmed = 0;
+  /** Of a dry run. */
+  first: EncodedPoints | undefined;
   #refusalsInARow = 0;
   readonly #write: Write;
   readonly #keys: KnownKeys;
@@ -52,7 +54,10 @@ export class Delivery {
       await this.#rejectKey(key, points);
       return true;
     }
-    if (this.options.dry_run) return true;
+    if (this.options.dry_run) {
+      this.#keepIfFirst(points);
+      return true;
+    }
 
     let isReusable = true;
     const sendTo =
@@ -115,6 +120,12 @@ export class Delivery {
     await this.rejects.add(refusals.map((refusal) => this.#badRow(refusal, channel.target.shardKey)));
     const refused = new Set(refusals.map(({ of }) => of.rows[0]));
     return oneByOne(points).filter(({ rows }) => !refused.has(rows[0]));
+  }
+
+  #keepIfFirst(points: EncodedPoints[]): void {
+    const [head] = points[0] ? splitPoints(points[0], 1, Infinity) : [];
+    if (!head || (head.rows[0] ?? Infinity) >= (this.first?.rows[0] ?? Infinity)) return;
+    this.first = { rows: head.rows.slice(), bytes: Buffer.from(head.bytes) };
   }
 
   #rejectKey(key: ShardKey, points: EncodedPoints[]): Promise<void> {

@@ -17,6 +17,9 @@ export type Append = (value: Value) => void;
 /** Is told the path of a key that an object has and its type lacks. */
 export type OnStray = (path: string) => void;
 
+/** A dictionary's indices, or the ends of runs, have run out. */
+export class BatchIsFull extends Misfit {}
+
 export function appender(array: ArrayBuilder, onStray: OnStray): Append {
   const append = valueAppender(array, onStray);
   return (value) => {
@@ -124,7 +127,7 @@ function indirectAppender(array: ArrayBuilder, type: IndirectType, onStray: OnSt
   }
   const { bits, signed } = type.kind === "run-end" ? type.runEnd : type.index;
   const capacity = 2 ** (signed ? bits - 1 : bits);
-  const tooMany = () => new Misfit(`more values in one batch than ${bits} bits can count`);
+  const tooMany = () => new BatchIsFull(`more values in one batch than ${bits} bits can count`);
   if (type.kind === "run-end") {
     return (value) => {
       if (array.length + 1 >= capacity) throw tooMany();
@@ -177,7 +180,8 @@ function fits(array: ArrayBuilder, attempt: () => void): boolean {
     attempt();
     return true;
   } catch (thrown) {
-    if (!(thrown instanceof Misfit || thrown instanceof BadValue)) throw thrown;
+    if (thrown instanceof BatchIsFull || !(thrown instanceof Misfit || thrown instanceof BadValue))
+      throw thrown;
     array.truncate(length);
     return false;
   }

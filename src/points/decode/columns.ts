@@ -9,7 +9,10 @@ import { NULL, type Value } from "./value.js";
 import type { Part } from "./vectors.js";
 import { cursorOn } from "./wire.js";
 
-export type Source =
+/** `key` is the payload key that the column accounts for. An id, vector or shard key may be stored there too. */
+export type Source = Origin & { key?: string };
+
+type Origin =
   /** `wraps` takes 2^64 from the upper half of the numbers, as it was added to negative ones. */
   | { from: "id"; wraps?: boolean }
   | { from: "shard_key" | "score" }
@@ -17,7 +20,16 @@ export type Source =
   | { from: "constant"; json: string }
   | { from: "vector"; name: string; part?: Part }
   /** The payload of a point that the other columns do not do justice to. */
-  | { from: "corrupt" };
+  | { from: "corrupt" }
+  /** Only those of its keys: see rest.ts. */
+  | { from: "rest"; isWhole: boolean };
+
+export interface Decoding {
+  columns: ReadColumn[];
+  parseMode: "permissive" | "dropmalformed" | "failfast";
+  /** What a payload key without a column is: none of the read's business, worth a warning, or a fault too. */
+  strays: "ignored" | "noted" | "faults";
+}
 
 export interface ReadColumn {
   field: Field;

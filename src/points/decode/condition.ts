@@ -1,4 +1,5 @@
 /** SQL's conditions on a point, by the values that its columns would hold. */
+import { nullChecker } from "./batch-builder.js";
 import { type ReadColumn, valueReader } from "./columns.js";
 import { matches, type Pattern } from "./like.js";
 import type { ReadPoint } from "./point.js";
@@ -32,19 +33,31 @@ const ACCEPTED_SIGNS: Record<Comparison, number[]> = {
   ">=": [0, 1],
 };
 
-/** `isNullIn` decides for the columns whose values cannot be compared. */
-export function compileCondition(
-  condition: Condition,
-  isNullIn: (column: ReadColumn) => (point: ReadPoint) => boolean,
-): (point: ReadPoint) => boolean {
+type OnMisfit = (point: ReadPoint, column: ReadColumn, misfit: Misfit) => void;
+
+/** A value that does not fit its column counts as null, as it would be read. */
+export function compileCondition(condition: Condition, onMisfit: OnMisfit): (point: ReadPoint) => boolean {
   if ("of" in condition) {
-    const parts = condition.of.map((part) => compileCondition(part, isNullIn));
+    const parts = condition.of.map((part) => compileCondition(part, onMisfit));
     return condition.op === "and"
       ? (point) => parts.every((part) => part(point))
       : (point) => parts.some((part) => part(point));
   }
+  const holds = leafCondition(condition);
+  return (point) => {
+    try {
+      return holds(point);
+    } catch (thrown) {
+      if (!(thrown instanceof Misfit)) throw thrown;
+      onMisfit(point, condition.column, thrown);
+      return condition.op === "null";
+    }
+  };
+}
+
+function leafCondition(condition: Extract<Condition, { column: ReadColumn }>): (point: ReadPoint) => boolean {
   if (condition.op === "null" || condition.op === "not null") {
-    const isNullAt = isNullIn(condition.column);
+    const isNullAt = nullChecker(condition.column);
     return (point) => isNullAt(point) === (condition.op === "null");
   }
   const holds = scalarCondition(condition);
@@ -52,13 +65,7 @@ export function compileCondition(
   const read = scalarReader(condition.column.field);
   return (point) => {
     const value = valueAt(point);
-    try {
-      return read !== undefined && !isNull(value) && holds(read(value));
-    } catch (thrown) {
-      // It would be read as null.
-      if (thrown instanceof Misfit) return false;
-      throw thrown;
-    }
+    return read !== undefined && !isNull(value) && holds(read(value));
   };
 }
 

@@ -27,7 +27,7 @@ export function vectorAppender(
   return (vector) => append(readNumbers(vector));
 }
 
-function readNumbers(vector: Cursor): Numbers {
+export function readNumbers(vector: Cursor): Numbers {
   const rows: Buffer[] = [];
   let indices: number[] = [];
   const addRow = (field: Cursor | undefined) =>

@@ -72,7 +72,6 @@ function select(node: SelectStmt, outer: Scope): Select {
   const scope = { ...outer, qualifier };
   if (node.limitOption === "LIMIT_OPTION_WITH_TIES") throw unsupported("WITH TIES");
   if (countIn(node.limitOffset, scope)) throw unsupported("OFFSET");
-  if (node.sortClause && !node.limitCount) throw unsupported("ORDER BY without LIMIT");
   return {
     kind: "select",
     table,
@@ -155,7 +154,10 @@ function drop({ removeType, objects = [], missing_ok }: DropStmt, scope: Scope):
   if (removeType !== "OBJECT_TABLE" || objects.length > 1 || !path || !("List" in path)) {
     throw unsupported("DROP of anything but one table");
   }
-  const [table = "", schema, ...catalog] = wordsOf(path.List.items, scope).reverse();
+  const [table = "", schema, ...catalog] = wordsOf(path.List.items, {
+    ...scope,
+    spell: (name) => scope.spell(name, { mustBeSure: true }),
+  }).reverse();
   checkPlace(catalog.join("."), schema);
   return { kind: "drop", table, mayBeMissing: missing_ok === true };
 }

@@ -25,7 +25,10 @@ export function wordsOf(nodes: Node[] | undefined, { spell }: Scope): string[] {
 export function tableIn(range: RangeVar, { spell }: Scope): { table: string; qualifier: string } {
   checkPlace(spell(range.catalogname), spell(range.schemaname));
   if (range.alias) only(range.alias, "aliasname");
-  return { table: spell(range.relname), qualifier: spell(range.alias?.aliasname ?? range.relname) };
+  return {
+    table: spell(range.relname, { mustBeSure: true }),
+    qualifier: spell(range.alias?.aliasname ?? range.relname),
+  };
 }
 
 export function isStar(node: Node | undefined): boolean {
@@ -55,12 +58,18 @@ export function valueIn(node: Node | undefined, use: Use, scope: Scope, depth = 
   if ("TypeCast" in node) {
     const { arg, typeName } = node.TypeCast;
     const type = wordsOf(typeName?.names, scope).at(-1)?.toLowerCase() ?? "";
-    if (NAMING_CASTS.includes(type) || typeName?.arrayBounds) return valueIn(arg, use, scope, depth + 1);
+    const json = valueIn(arg, use, scope, depth + 1);
+    const isNaming =
+      (typeName?.arrayBounds ? FLOAT_TYPES : NAMING_CASTS).includes(type) &&
+      (!typeName?.typmods || type === "vector");
+    if (isNaming || (type === "date" && /^(null|"[+-]?\d+-\d\d-\d\d")$/.test(json))) return json;
+    throw unsupported("casts that could change a value");
   }
   throw unsupported("expressions, other than a column beside a value");
 }
 
-const NAMING_CASTS = ["date", "time", "timestamp", "timestamptz", "uuid", "vector", "json", "jsonb"];
+const FLOAT_TYPES = ["float4", "float8"];
+const NAMING_CASTS = ["time", "timestamp", "timestamptz", "uuid", "vector", "json", "jsonb"];
 
 function constant({ isnull, ival, fval, boolval, sval }: A_Const): string {
   if (isnull) return "null";

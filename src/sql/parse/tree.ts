@@ -1,5 +1,5 @@
 /** SQL text to PostgreSQL's parse tree, with names spelled as they were typed. */
-import type { Node } from "libpg-query";
+import type { Node, ScanToken } from "libpg-query";
 import { invalid, messageOf, pastLimit } from "../../errors.js";
 import { KiB, MAX_STATEMENT_BYTES } from "../../limits.js";
 
@@ -8,8 +8,8 @@ const PLACEHOLDER = /#(\d+)#/g;
 export interface Tree {
   root: Node;
   parameterCount: number;
-  /** What the user wrote, for a name in the tree. */
-  spell(name: string | undefined): string;
+  /** What the user wrote, for a name in the tree. Of a keyword that was spelled in two ways, that is not known. */
+  spell(name: string | undefined, options?: { mustBeSure: boolean }): string;
 }
 
 export async function parseTree(sql: string): Promise<Tree> {
@@ -21,22 +21,15 @@ export async function parseTree(sql: string): Promise<Tree> {
   // On first use, since most gateways never see SQL.
   const { parse, scan } = await import("libpg-query");
   const names: string[] = [];
-  const keywords = new Map<string, string>();
+  const keywords = new Map<string, Set<string>>();
   let [marks, highest] = [0, 0];
 
   // PostgreSQL would fold a name's case and cut it at 63 bytes, and it takes ? for an operator.
-  function prepare({
-    text,
-    tokenName,
-    keywordKind,
-  }: {
-    text: string;
-    tokenName: string;
-    keywordKind: number;
-  }) {
+  function prepare({ text, tokenName, keywordKind }: ScanToken): string {
     if (tokenName.endsWith("COMMENT")) return "";
     if (tokenName === "PARAM") highest = Math.max(highest, Number(text.slice(1)));
-    if (keywordKind > 0) keywords.set(text.toLowerCase(), text);
+    if (keywordKind > 0)
+      keywords.set(text.toLowerCase(), (keywords.get(text.toLowerCase()) ?? new Set<string>()).add(text));
     if (tokenName === "IDENT") {
       return `"#${names.push(text.startsWith('"') ? text.slice(1, -1).replaceAll('""', '"') : text) - 1}#"`;
     }
@@ -56,7 +49,14 @@ export async function parseTree(sql: string): Promise<Tree> {
   if (!root || statements.length > 1) throw invalid(`Found ${statements.length} statements, expected one.`);
   if (marks > 0 && highest > 0) throw invalid("The SQL has both ? and $1. Use one kind of parameter.");
   if (highest > sql.length) throw invalid(`The SQL has the parameter $${highest}. Number them from $1 up.`);
-  return { root, parameterCount: marks + highest, spell: (name = "") => keywords.get(name) ?? restore(name) };
+
+  function spell(name = "", { mustBeSure = false } = {}): string {
+    const [spelling, other] = keywords.get(name) ?? [];
+    if (other === undefined) return spelling ?? restore(name);
+    if (!mustBeSure) return name;
+    throw invalid(`The SQL has both ${spelling} and ${other}. Put the table's name in double quotes.`);
+  }
+  return { root, parameterCount: marks + highest, spell };
 }
 
 /** Whatever else a node holds is SQL that would otherwise be passed over. */

@@ -3,9 +3,15 @@
  * go back to: it is written before the pause and removed after it, so no crash can lose that.
  * Metadata has no compare-and-swap, so whoever writes then looks again for what a rival did meanwhile.
  */
-import type { Client } from "../../qdrant/client.js";
-import { type Collection, findCollection } from "../../qdrant/collections.js";
-import { type Records, readRecord, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
+import { clone, create } from "@bufbuild/protobuf";
+import {
+  type CreateCollection,
+  CreateCollectionSchema,
+  OptimizersConfigDiffSchema,
+} from "@qdrant/js-client-grpc";
+import type { Client } from "./client.js";
+import { type Collection, findCollection } from "./collections.js";
+import { type Records, readRecord, readRecords, timeOf, writeRecords } from "./records.js";
 
 const LEASE_MS = 5 * 60_000;
 /** Only the first of a job's streams to find its lease this old renews it. */
@@ -37,6 +43,13 @@ export function leaseOf(collection: Collection | undefined, jobId: string): JobL
 /** The collection's own setting, whether or not a job has paused it. */
 export function unpausedThreshold(collection: Collection): number {
   return thresholdOf(collection) || (leasesOn(collection).find((lease) => lease.threshold)?.threshold ?? 0);
+}
+
+export function unpausedSettings(collection: Collection): CreateCollection {
+  const settings = clone(CreateCollectionSchema, collection.settings);
+  settings.optimizersConfig ??= create(OptimizersConfigDiffSchema);
+  settings.optimizersConfig.indexingThreshold = BigInt(unpausedThreshold(collection));
+  return settings;
 }
 
 /** Takes or renews the job's lease, and goes on renewing it until the returned function is called. */

@@ -1,0 +1,112 @@
+import argparse
+import json
+import re
+import time
+from typing import Any
+
+from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
+from qdrant_flight._cli.progress import pace, with_progress
+from qdrant_flight._cli.status import Status
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.open import open_files
+from qdrant_flight._files.source import Source
+from qdrant_flight._log import counted, log_warnings
+from qdrant_flight._result import WriteResult
+from qdrant_flight._write import write_batches
+
+_GROUPS = {"Destination", "What to do", "The collection", "Bad rows", "Ids", "Vectors", "Payload", "Requests"}
+_LISTED_REJECTS = 10
+_SHOWN_ITEMS = 4
+_SHOWN_CHARACTERS = 100
+
+
+def add_commands(add: AddCommand) -> None:
+    command = add("load", help="load Parquet, Arrow or JSON Lines files", epilog=SECRETS_NOTE)
+    command.add_argument("paths", nargs="+", metavar="FILE", help="a file, a folder or a glob")
+    add_options(command, {*_GROUPS, "The Python client"}, unwanted=["job_id"])
+    command.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Status:
+    started, given = time.monotonic(), options_in(arguments)
+    source = open_files(arguments.paths, given)
+    options = source.options | given
+    result = _write(source, options)
+    log_warnings(result.warnings)
+
+    rejected = len(source.broken) + result.rows_rejected
+    rows, name = result.rows_received + len(source.broken), options["collection_name"]
+    read = f"{counted(rows, 'row')} from {counted(source.file_count, 'file')}"
+    if result.plan:
+        _print_plan(result.plan)
+        print(f"Checked {read}. Nothing was written.")
+    else:
+        _create_other_keys(source, options)
+        done = "Deleted the ids of" if str(options.get("operation")).lower() == "delete" else "Wrote"
+        print(
+            f"{done} {result.rows_written:,} of {read} to {name!r} {pace(rows, time.monotonic() - started)}."
+        )
+    if result.nans_nulled:
+        print(f"{counted(result.nans_nulled, 'NaN value')} became null.")
+    if rejected:
+        _print_rejects(rejected, source, result)
+    return Status.SKIPPED_ROWS if rejected else Status.DONE
+
+
+def _write(source: Source, options: dict[str, Any]) -> WriteResult:
+    if source.broken and str(options.get("max_rejected", "")).isdecimal():
+        options = options | {"max_rejected": int(options["max_rejected"]) - len(source.broken)}
+    try:
+        return write_batches(source.schema, with_progress(source.batches(), source.rows), options)
+    except QdrantFlightError as error:
+        # The gateway counts rows through all the files.
+        message = re.sub(r"\bBad row (\d+)", lambda row: source.place_of(int(row[1])), str(error), count=1)
+        raise QdrantFlightError(message, error.retryable) from None
+
+
+def _create_other_keys(source: Source, options: dict[str, Any]) -> None:
+    """An export's shard keys that have no point."""
+    if source.shard_keys and options["create_collection"] and options.get("shard_key_field"):
+        keys = {"shard_key_field": None, "shard_key_selector": source.shard_keys}
+        quiet = {"mode": "append", "collection_config": None, "pause_indexing": False}
+        write_batches(source.schema, [], options | keys | quiet)
+
+
+def _print_rejects(count: int, source: Source, result: WriteResult) -> None:
+    print(f"Rejected {counted(count, 'row')}:")
+    listed = source.broken[:_LISTED_REJECTS]
+    for reject in result.rejected[: _LISTED_REJECTS - len(listed)]:
+        column = f", column {json.dumps(reject['column'])}" if reject.get("column") else ""
+        listed.append(f"{source.place_of(reject['row'])}{column}: {reject['reason']}")
+    for line in listed:
+        print(f"  {line}")
+    if count > len(listed):
+        print(f"  and {count - len(listed):,} more")
+
+
+def _print_plan(plan: dict[str, Any]) -> None:
+    rows = [("Column", "Type", "Becomes")]
+    for column in plan["columns"]:
+        name = column["name"] if column["name"].isprintable() else repr(column["name"])
+        rows.append((name, column["type"], ", ".join(column["becomes"]) or "nothing"))
+    widths = [max(len(row[index]) for row in rows) for index in range(2)]
+    for name, kind, becomes in rows:
+        print(f"{name:{widths[0]}}  {kind:{widths[1]}}  {becomes}")
+    if not any(role.startswith("the id") for column in plan["columns"] for role in column["becomes"]):
+        print("No column is the id, so each point gets a UUID.")
+    if plan["first_point"]:
+        print("\nThe first point:")
+        for key, value in json.loads(plan["first_point"]).items():
+            print(f"  {key}: {json.dumps(_shortened(value), ensure_ascii=False)}")
+    print()
+
+
+def _shortened(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _shortened(item) for key, item in value.items()}
+    if isinstance(value, list):
+        rest = len(value) - _SHOWN_ITEMS
+        return [*map(_shortened, value[:_SHOWN_ITEMS]), *([f"… {rest} more"] if rest > 0 else [])]
+    if isinstance(value, str) and len(value) > _SHOWN_CHARACTERS:
+        return f"{value[:_SHOWN_CHARACTERS]}…"
+    return value

@@ -1,0 +1,1 @@
+"""Files as streams of record batches."""

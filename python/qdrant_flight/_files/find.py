@@ -1,0 +1,109 @@
+"""The files that paths, folders and globs stand for."""
+
+import glob
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._log import counted, log
+
+_DATA_NAME = re.compile(r"\.(parquet|pq|arrows?|feather|ipc|jsonl?|ndjson)(\.gz)?$", re.IGNORECASE)
+_TABLE_LOGS = ("_delta_log", ".hoodie")
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+    #: The columns that the names of its folders hold, as in year=2024.
+    partition: dict[str, str | None]
+
+    @property
+    def is_zipped(self) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(2) == b"\x1f\x8b"
+
+    def open(self) -> io.BufferedIOBase:
+        return gzip.open(self.path) if self.is_zipped else self.path.open("rb")
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
+            raise QdrantFlightError(f"{self.path} cannot be read: {str(error).rstrip('.')}.") from None
+
+
+def find_files(patterns: Sequence[str]) -> list[File]:
+    """In the order given, and by name within a folder or a glob. None comes twice."""
+    files: dict[Path, File] = {}
+    for pattern in patterns:
+        is_plain = Path(pattern).exists()
+        paths = [Path(pattern)] if is_plain else list(map(Path, _matches(pattern)))
+        # As in a folder, since part-* and * should mean the same.
+        found = [file for path in paths if is_plain or not _is_hidden(path.name) for file in _files_at(path)]
+        if not found:
+            raise QdrantFlightError(f"There is no file to load at {pattern}.")
+        for file in found:
+            files.setdefault(file.path.resolve(), file)
+    return list(files.values())
+
+
+def _matches(pattern: str, root: Path | None = None) -> list[str]:
+    # Path.glob takes no absolute pattern, and follows no link to a folder.
+    return sorted(glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
+
+
+def _files_at(root: Path) -> list[File]:
+    if root.is_file():
+        return [File(root, {})]
+    if not root.is_dir():
+        raise QdrantFlightError(
+            f"{root} is no regular file. Each is read twice, so save a pipe's output first."
+        )
+    if any((root / name).exists() for name in _TABLE_LOGS):
+        raise QdrantFlightError(f"{root} is a table whose files hold deleted rows too. Read it with Spark.")
+
+    names = [Path(name) for name in _matches("**/*", root)]
+    shown = [name for name in names if (root / name).is_file() and not any(map(_is_hidden, name.parts))]
+    if others := [name for name in shown if not _DATA_NAME.search(name.name)]:
+        log.warning(
+            "Passing over %s in %s by their names, such as %s.", counted(len(others), "file"), root, others[0]
+        )
+    return [File(root / name, _partition_of(name)) for name in shown if _DATA_NAME.search(name.name)]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "_")) and "=" not in name
+
+
+def _partition_of(name: Path) -> dict[str, str | None]:
+    pairs = (folder.split("=", 1) for folder in name.parent.parts if "=" in folder)
+    return {
+        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for key, value in pairs
+    }
+
+
+def partition_values(files: Sequence[File]) -> dict[Path, dict[str, int | str | None]]:
+    """By file. A column whose values are all plain integers holds integers."""
+    texts = {
+        key
+        for file in files
+        for key, value in file.partition.items()
+        if not re.fullmatch(r"0|-?[1-9]\d{0,17}", value or "0")
+    }
+    return {
+        file.path: {
+            key: value if key in texts or not value else int(value) for key, value in file.partition.items()
+        }
+        for file in files
+    }

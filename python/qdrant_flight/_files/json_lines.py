@@ -1,0 +1,168 @@
+"""JSON Lines. The files are read twice: first for their keys and faults, so that no line is a surprise."""
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.find import File, partition_values
+from qdrant_flight._files.json_types import as_floats, kind_of, strays_among_vectors, type_for
+from qdrant_flight._files.lines import BrokenLine, Line, parse_line, read_lines
+from qdrant_flight._files.source import BATCH_BYTES, Source
+from qdrant_flight._options import Options, text_of
+
+Row = dict[str, Any]
+
+_MAX_KEYS = 5000
+_MAX_BROKEN_LINES = 100_000
+_MAX_BATCH_ROWS = 4096
+_AS_JSON = {"ARROW:extension:name": "arrow.json", "ARROW:extension:metadata": ""}
+# Lists of whole numbers are tags and the like, unless their name says otherwise.
+_NAMED_LIKE_A_VECTOR = re.compile(r"vector|embedding|(^|[\W_])(vec|emb)($|[\W_])", re.IGNORECASE)
+
+
+def open_json_lines(files: Sequence[File], options: Options) -> Source:
+    reader = _Reader(files, options)
+    kinds, rows = reader.survey()
+    reader.strays = {key: found for key, each in kinds.items() if (found := strays_among_vectors(each))}
+    if reader.strays:
+        kinds, rows = reader.survey()
+    if reader.broken and not rows:
+        raise QdrantFlightError(f"No line can be read. {reader.broken[0]}")
+
+    id_key = text_of(options, "id_field") or "id"
+    fields = [_field(key, each, key == id_key) for key, each in kinds.items()]
+    # A column cannot tell a null from a missing key, so the nulls go beside the columns.
+    keeps_nulls = options.get("ignore_null_fields") is not True and "payload_json_field" not in options
+    nullable = _payload_among(reader.keys_with_nulls - {id_key}, fields, options) if keeps_nulls else set()
+    nulls_key = "_" * max((len(key) - len(key.lstrip("_")) for key in kinds), default=0) + "_nulls"
+    schema = pa.schema([*fields, *([pa.field(nulls_key, pa.string())] if nullable else [])])
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for some in _in_batches(reader.rows()):
+            arrays = [_array([row.get(field.name) for row in some], field) for field in fields]
+            if nullable:
+                nulls = [{key: None for key in nullable if row.get(key, 0) is None} for row in some]
+                arrays.append(pa.array([json.dumps(each) if each else None for each in nulls], pa.string()))
+            yield (
+                pa.record_batch(arrays, schema=schema)
+                if arrays
+                else pa.RecordBatch.from_struct_array(pa.array(some))
+            )
+
+    def place_of(row: int) -> str:
+        return next(islice(reader.rows(), row, None))[0].place
+
+    needed = {"ignore_null_fields": True} | ({"payload_json_field": nulls_key} if nullable else {})
+    return Source(len(files), schema, rows, batches, place_of, needed, reader.broken)
+
+
+class _Reader:
+    def __init__(self, files: Sequence[File], options: Options) -> None:
+        self.files, self.partitions = files, partition_values(files)
+        self.broken: list[str] = []
+        self.keys_with_nulls: set[str] = set()
+        #: By key, the kinds of value that make a line a broken one.
+        self.strays: dict[str, set[str]] = {}
+        limit = text_of(options, "max_rejected")
+        skips = text_of(options, "on_error").lower() == "skip"
+        self.most_broken = (
+            min(int(limit) if limit.isdecimal() else _MAX_BROKEN_LINES, _MAX_BROKEN_LINES) * skips
+        )
+
+    def survey(self) -> tuple[dict[str, Counter[str]], int]:
+        """How often each key has each kind of value, and the number of rows."""
+        kinds: dict[str, Counter[str]] = defaultdict(Counter)
+        count, self.broken = 0, []
+        for line, row in self.rows(is_survey=True):
+            count += 1
+            for key, value in row.items():
+                tally = kinds[key]
+                if value is None:
+                    self.keys_with_nulls.add(key)
+                else:
+                    tally[kind_of(value)] += 1
+            if len(kinds) > _MAX_KEYS:
+                raise QdrantFlightError(
+                    f"{line.place}: there are over {_MAX_KEYS} keys, the limit. Nest them."
+                )
+        return kinds, count
+
+    def rows(self, is_survey: bool = False) -> Iterator[tuple[Line, Row]]:
+        broken = 0
+        for file in self.files:
+            for line in read_lines(file):
+                try:
+                    yield line, self.partitions[file.path] | self._parse(line.text)
+                except BrokenLine as fault:
+                    broken += 1
+                    if broken > (self.most_broken if is_survey else len(self.broken)):
+                        raise QdrantFlightError(f"{line.place}: {fault}{self._outcome(is_survey)}") from None
+                    if is_survey:
+                        self.broken.append(f"{line.place}: {fault}")
+
+    def _parse(self, text: str) -> Row:
+        row = parse_line(text)
+        if any(kind_of(key) != "text" for key in row):
+            raise BrokenLine("found half of a surrogate pair in a key, expected Unicode text.")
+        for key, strays in self.strays.items():
+            if row.get(key) is not None and kind_of(row[key]) in strays:
+                raise BrokenLine(f"the key {json.dumps(key)} is no vector, as it is on most lines.")
+        return row
+
+    def _outcome(self, is_survey: bool) -> str:
+        if not is_survey:
+            return " The file has changed during the load."
+        more = f" That is more than {self.most_broken:,} broken lines." if self.most_broken else ""
+        return f"{more} Nothing was written."
+
+
+def _field(key: str, kinds: Counter[str], is_id: bool) -> pa.Field:
+    kind = type_for(kinds)
+    if is_id and kinds and kind not in (pa.int64(), pa.string()):
+        return pa.field(key, pa.string())
+    if kind is None:
+        return pa.field(key, pa.string(), metadata=_AS_JSON)
+    return pa.field(key, as_floats(kind) if _NAMED_LIKE_A_VECTOR.search(key) else kind)
+
+
+def _payload_among(keys: set[str], fields: list[pa.Field], options: Options) -> set[str]:
+    """A null vector means a point without it, and no key in the payload."""
+    if "payload_fields" in options:
+        return keys & {name.strip() for name in text_of(options, "payload_fields").split(",")}
+    named = {
+        name.strip()
+        for key, value in options.items()
+        if re.search("vector|embedding", key)
+        for name in str(value).split(",")
+    }
+    vectors = {field.name for field in fields if field.type.num_fields and "double" in str(field.type)}
+    return keys - vectors - named
+
+
+def _array(values: list[Any], field: pa.Field) -> pa.Array:
+    if field.type == pa.string():
+        # The keys that are not all text: JSON, and ids of several kinds.
+        is_json = bool(field.metadata)
+        values = [
+            each if each is None or (isinstance(each, str) and not is_json) else json.dumps(each)
+            for each in values
+        ]
+    return pa.array(values, field.type)
+
+
+def _in_batches(rows: Iterator[tuple[Line, Row]]) -> Iterator[list[Row]]:
+    held, size = [], 0
+    for line, row in rows:
+        held.append(row)
+        size += len(line.text)
+        if size >= BATCH_BYTES or len(held) >= _MAX_BATCH_ROWS:
+            yield held
+            held, size = [], 0
+    if held:
+        yield held

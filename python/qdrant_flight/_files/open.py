@@ -1,0 +1,22 @@
+from collections.abc import Sequence
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.columnar import is_columnar, open_columnar
+from qdrant_flight._files.find import find_files
+from qdrant_flight._files.json_lines import open_json_lines
+from qdrant_flight._files.source import Source
+from qdrant_flight._options import Options
+
+
+def open_files(patterns: Sequence[str], options: Options) -> Source:
+    """A file's first bytes tell its format, whatever its name."""
+    files = find_files(patterns)
+    columnar = [file for file in files if is_columnar(file)]
+    if not columnar:
+        return open_json_lines(files, options)
+    if len(columnar) == len(files):
+        return open_columnar(files, options)
+    other = next(file for file in files if file not in columnar)
+    raise QdrantFlightError(
+        f"{columnar[0].path} is Parquet or Arrow, but {other.path} is not. Load them one by one."
+    )

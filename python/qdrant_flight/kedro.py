@@ -1,0 +1,142 @@
+"""A Kedro dataset for a Qdrant collection."""
+
+from __future__ import annotations
+
+import json
+import os
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Literal, NewType
+
+from kedro.io import AbstractDataset, DatasetError
+
+from qdrant_flight._errors import NotFoundError
+from qdrant_flight._options import Options, as_text_options, is_secret, text_of, with_options
+from qdrant_flight._read import read, read_schema
+from qdrant_flight._write import write
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+__all__ = ["QdrantDataset"]
+
+# Kedro-Viz goes by this name.
+TablePreview = NewType("TablePreview", dict[str, Any])
+
+_FORMS = ("spark", "pandas", "arrow")
+_PREVIEW_CHARACTERS = 80
+
+
+class QdrantDataset(AbstractDataset[Any, Any]):
+    """Saves a Spark or pandas DataFrame or any Arrow data to a collection, and loads it back.
+
+    `save_args`, `load_args` and `credentials` are each a set of qdrant-flight's options, and `credentials`
+    applies to both. `load_as` is "spark", "pandas" or "arrow". Nothing connects until it is used.
+    """
+
+    def __init__(
+        self,
+        *,
+        collection_name: str,
+        load_as: Literal["spark", "pandas", "arrow"] = "spark",
+        save_args: dict[str, Any] | None = None,
+        load_args: dict[str, Any] | None = None,
+        credentials: dict[str, Any] | None = None,
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        if load_as not in _FORMS:
+            raise DatasetError(f"load_as: found {load_as!r}, expected one of {', '.join(_FORMS)}.")
+        self._collection_name = collection_name
+        self._load_as = load_as
+        self._save_args = dict(save_args or {})
+        self._load_args = dict(load_args or {})
+        self._credentials = dict(credentials or {})
+        self.metadata = metadata
+        # A Spark DataFrame cannot pass between processes.
+        self._SINGLE_PROCESS = load_as == "spark"
+
+    def load(self) -> Any:
+        options = self._options(self._load_args)
+        if self._load_as == "spark":
+            return _find_spark().read.format("qdrant").options(**as_text_options(options)).load()
+        table = read(**options).read_all()
+        return table.to_pandas() if self._load_as == "pandas" else table
+
+    def save(self, data: Any) -> None:
+        if hasattr(type(data), "mapInArrow"):
+            from qdrant_flight.spark import write as write_spark
+
+            write_spark(data, **self._options(self._save_args))
+        else:
+            write(data, **self._options(self._save_args))
+
+    def preview(self, nrows: int = 5) -> TablePreview:
+        """The first rows, read without Spark. Long values are cut."""
+        options = self._options(self._load_args)
+        limit = min(nrows, int(text_of(options, "limit") or nrows))
+        table = read(**_without_spark_schema(with_options(options, limit=limit))).read_all()
+        data = [[_shown(value) for value in row.values()] for row in table.to_pylist()]
+        return TablePreview({"index": list(range(len(data))), "columns": table.column_names, "data": data})
+
+    def _exists(self) -> bool:
+        try:
+            read_schema(
+                with_options(_without_spark_schema(self._options(self._load_args)), columns="_id", where=None)
+            )
+        except NotFoundError:
+            return False
+        return True
+
+    def _describe(self) -> dict[str, Any]:
+        def public(options: Options) -> dict[str, Any]:
+            return {key: "***" if is_secret(key) else value for key, value in options.items()}
+
+        return {
+            "collection_name": self._collection_name,
+            "load_as": self._load_as,
+            "save_args": public(self._save_args),
+            "load_args": public(self._load_args),
+        }
+
+    def _options(self, own: Options) -> dict[str, Any]:
+        plain = {key.strip().lower() if ":" not in key else key: value for key, value in own.items()}
+        return with_options(self._credentials, **plain | {"collection_name": self._collection_name})
+
+
+def _find_spark() -> SparkSession:
+    """In the order of Kedro's own datasets: Databricks Connect, Spark Connect, then a classic session."""
+    if not find_spec("pyspark"):
+        raise DatasetError("PySpark is not installed. Install it, or set load_as to pandas or arrow.")
+    from pyspark.sql import SparkSession
+
+    session: SparkSession
+    if {"DATABRICKS_HOST", "DATABRICKS_TOKEN"} <= os.environ.keys() and _has_databricks_connect():
+        from databricks.connect import DatabricksSession
+
+        session = DatabricksSession.builder.serverless(True).getOrCreate()
+    elif remote := os.environ.get("SPARK_REMOTE"):
+        session = SparkSession.builder.remote(remote).getOrCreate()
+    else:
+        session = SparkSession.builder.getOrCreate()
+    if int(session.version.partition(".")[0]) < 4:
+        raise DatasetError(f"Loading needs Spark 4, and this is {session.version}. Set load_as to pandas.")
+    return session
+
+
+def _has_databricks_connect() -> bool:
+    return bool(find_spec("databricks") and find_spec("databricks.connect"))
+
+
+def _without_spark_schema(options: Options) -> dict[str, Any]:
+    """Only Spark reads a schema in its own form."""
+    return {
+        key: value
+        for key, value in options.items()
+        if key != "schema" or hasattr(value, "__arrow_c_schema__")
+    }
+
+
+def _shown(value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | float):
+        return value
+    text = json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
+    return text if len(text) <= _PREVIEW_CHARACTERS else f"{text[:_PREVIEW_CHARACTERS]}…"

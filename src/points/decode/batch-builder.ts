@@ -1,0 +1,128 @@
+import { plainField } from "../../arrow/fields.js";
+import { describeType } from "../../arrow/types.js";
+import { ArrayBuilder } from "../../arrow/write/builder.js";
+import { layOut } from "../../arrow/write/lay-out.js";
+import type { IpcMessage } from "../../arrow/write/message.js";
+import { invalid } from "../../errors.js";
+import { quote } from "../../wording.js";
+import { appender, BatchIsFull, type OnStray } from "./append.js";
+import { type Decoding, type ReadColumn, valueReader } from "./columns.js";
+import type { ReadPoint } from "./point.js";
+import { addRests } from "./rest.js";
+import { byKey, Misfit, objectJson } from "./value.js";
+import { vectorAppender } from "./vectors.js";
+
+export interface Outcome {
+  misfit: string | undefined;
+  strayKeys: string[];
+  isKept: boolean;
+}
+
+/** Points into the columns of one record batch. */
+export class BatchBuilder {
+  readonly points: ReadPoint[] = [];
+  readonly #columns: { column: ReadColumn; array: ArrayBuilder; add(point: ReadPoint): void }[];
+  readonly #keys: Set<string>;
+  #strayKeys: string[] = [];
+
+  constructor(private readonly decoding: Decoding) {
+    this.#columns = decoding.columns.map((column) => {
+      const array = new ArrayBuilder(column.field);
+      return {
+        column,
+        array,
+        add: adder(column, array, (path) => this.#strayKeys.push(`${column.field.name}.${path}`)),
+      };
+    });
+    this.#keys = new Set(decoding.columns.flatMap(({ source }) => source.key ?? []));
+  }
+
+  get size(): number {
+    return this.#columns.reduce((sum, { array }) => sum + array.size, 0);
+  }
+
+  /** Nothing if the point needs a batch with more room. */
+  add(point: ReadPoint): Outcome | undefined {
+    const { strays, parseMode } = this.decoding;
+    const rows = this.points.length;
+    let misfit: string | undefined;
+    this.#strayKeys = [];
+    for (const { column, array, add } of this.#columns) {
+      if (column.source.from === "corrupt" || column.source.from === "rest") continue;
+      try {
+        add(point);
+      } catch (thrown) {
+        if (thrown instanceof BatchIsFull && rows > 0) return this.#takeBack();
+        if (!(thrown instanceof Misfit)) throw thrown;
+        const fault = describeMisfit(point, column, thrown);
+        if (column.field.isRequired && parseMode === "permissive")
+          throw invalid(`${fault}. Give a schema that fits it.`);
+        misfit ??= fault;
+        array.truncate(rows);
+        array.addNull();
+      }
+    }
+    if (strays !== "ignored")
+      for (const key of point.payload.keys()) if (!this.#keys.has(key)) this.#strayKeys.push(key);
+
+    const isKept = misfit === undefined || parseMode === "permissive";
+    if (isKept) this.#keep(point, misfit !== undefined || this.#strayKeys.length > 0);
+    else this.#takeBack();
+    return { misfit, strayKeys: this.#strayKeys, isKept };
+  }
+
+  finish(): IpcMessage[] {
+    const arrays = this.#columns.map(({ array }) => array);
+    for (const { column, array } of this.#columns) {
+      if (column.source.from === "rest") addRests(array, this.points, this.#columns, column.source.isWhole);
+    }
+    return layOut(arrays, this.points.length);
+  }
+
+  #keep(point: ReadPoint, isCorrupt: boolean): void {
+    for (const { column, array } of this.#columns) {
+      if (column.source.from !== "corrupt") continue;
+      if (isCorrupt) array.addBytes(Buffer.from(objectJson([...point.payload].sort(byKey))));
+      else array.addNull();
+    }
+    this.points.push(point);
+  }
+
+  #takeBack(): undefined {
+    for (const { column, array } of this.#columns)
+      if (column.source.from !== "rest") array.truncate(this.points.length);
+  }
+}
+
+export function describeMisfit({ id }: ReadPoint, { field }: ReadColumn, misfit: Misfit): string {
+  return `Point ${id}, column ${quote(field.name)}: found ${misfit}, expected ${describeType(field)}`;
+}
+
+/** By reading the value, which throws a Misfit if it does not fit. */
+export function nullChecker(column: ReadColumn): (point: ReadPoint) => boolean {
+  const array = new ArrayBuilder({ ...plainField(column.field), isRequired: false });
+  const add = adder(column, array, () => {});
+  const isNullRow = (each: ArrayBuilder): boolean =>
+    each.field.type.kind === "union"
+      ? isNullRow(each.children[each.marks[0] ?? 0] as ArrayBuilder)
+      : each.nullRows.length > 0;
+  return (point) => {
+    array.truncate(0);
+    add(point);
+    return isNullRow(array);
+  };
+}
+
+function adder(column: ReadColumn, array: ArrayBuilder, onStray: OnStray): (point: ReadPoint) => void {
+  const { source, target } = column;
+  if (source.from === "vector" && target) {
+    const append = vectorAppender(array, target, source.part);
+    return ({ vectors }) => {
+      const vector = vectors.get(source.name);
+      if (vector) append(vector);
+      else array.addNull();
+    };
+  }
+  const [valueAt, append] = [valueReader(column), appender(array, onStray)];
+  return (point) => append(valueAt(point));
+}

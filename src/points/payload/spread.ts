@@ -1,0 +1,27 @@
+import { type Column, forRows, type RowFunction } from "../../arrow/column.js";
+import { BadValue } from "../bad-value.js";
+import { cursorOn } from "../decode/wire.js";
+import { POINT, STRUCT, VALUE } from "../tags.js";
+import { writeJson } from "./json.js";
+import type { PayloadWriter } from "./writer.js";
+
+/** Writes the members of a JSON object as keys of the payload. Of two equal keys, protobuf keeps the later. */
+export function spreadWriter(column: Column, out: PayloadWriter): RowFunction {
+  return forRows(
+    column,
+    (texts) => (row) => {
+      if (texts.kind !== "text") throw new Error(`JSON was planned from a ${texts.kind} column`);
+      const start = out.position;
+      writeJson(out, texts.bytes, texts.start(row), texts.end(row));
+      const object = cursorOn(Buffer.from(out.bytes.subarray(start, out.position)));
+      out.position = start;
+      if (object.tag !== VALUE.struct && object.tag !== VALUE.null) {
+        throw new BadValue("found other JSON, expected an object of payload keys.");
+      }
+      for (const entry = object.open(); object.tag === VALUE.struct && entry.next(); ) {
+        if (entry.tag === STRUCT.entry) out.bytesField(POINT.payload, entry.bytes, entry.start, entry.end);
+      }
+    },
+    () => {},
+  );
+}

@@ -1,6 +1,7 @@
 """The command line: `python -m qdrant_flight COMMAND`."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,9 @@ from qdrant_flight._errors import QdrantFlightError
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A finished load must not fail for want of a character in its summary.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(prog="python -m qdrant_flight")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (load, export, local, jobs):

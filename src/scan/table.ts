@@ -91,7 +91,7 @@ export async function describeTable(client: Client, options: Options, workers: W
     collection,
     keys,
     columns: [...first, ...asWritten, ...sampled, ...last, ...shown],
-    hidden: [own({ ...id, name: "_id" }, idSource), corrupt],
+    hidden: [own({ ...id, name: "_id" }, idSource), corrupt, ...targets.map(vectorColumn)],
     score,
   };
 }

@@ -17,7 +17,7 @@ SECRETS_NOTE = (
     "Qdrant's key, QDRANT_FLIGHT_HEADER_<NAME> for a header, and QDRANT_FLIGHT_TOKEN and the like to sign in."
 )
 
-_OPTIONS = json.loads(Path(__file__).with_name("options.json").read_text())
+_OPTIONS = json.loads(Path(__file__).with_name("options.json").read_bytes())
 _DESTINATION = "option:"
 _HEADER_VARIABLE = "QDRANT_FLIGHT_HEADER_"
 _PREFIXED = re.compile(r"--(vectors|multi-vectors|text|header):([^=]*)(?:=(.*))?", re.DOTALL)
@@ -26,6 +26,7 @@ _PREFIXED = re.compile(r"--(vectors|multi-vectors|text|header):([^=]*)(?:=(.*))?
 def add_options(parser: argparse.ArgumentParser, wanted: set[str], unwanted: Sequence[str] = ()) -> None:
     """`wanted` has the names of options, and of whole groups."""
     parser.allow_abbrev = False
+    parser.usage = f"{parser.format_usage().removeprefix('usage: ').rstrip()} [OPTION ...]"
     groups: dict[str, Any] = {}
     for option in _OPTIONS:
         name, title = option["name"], option["group"]

@@ -34,6 +34,9 @@ def open_json_lines(files: Sequence[File], options: Options) -> Source:
         kinds, rows = reader.survey()
     if reader.broken and not rows:
         raise QdrantFlightError(f"No line can be read. {reader.broken[0]}")
+    # With no keys there is no schema, and an empty file is most often a failed export.
+    if not rows and (text_of(options, "mode").lower() == "overwrite" or options.get("create_collection")):
+        raise QdrantFlightError(f"{files[0].path} is empty, so no collection is made or replaced from it.")
 
     id_key = text_of(options, "id_field") or "id"
     fields = [_field(key, each, key == id_key) for key, each in kinds.items()]
@@ -147,13 +150,15 @@ def _payload_among(keys: set[str], fields: list[pa.Field], options: Options) -> 
 
 def _array(values: list[Any], field: pa.Field) -> pa.Array:
     if field.type == pa.string():
-        # The keys that are not all text: JSON, and ids of several kinds.
-        is_json = bool(field.metadata)
-        values = [
-            each if each is None or (isinstance(each, str) and not is_json) else json.dumps(each)
-            for each in values
-        ]
+        write = json.dumps if field.metadata else _as_text
+        values = [None if each is None else write(each) for each in values]
     return pa.array(values, field.type)
+
+
+def _as_text(value: Any) -> str:
+    """Only ids are text without being so on every line. pandas writes them as 1.0 if one is missing."""
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return value if isinstance(value, str) else json.dumps(int(value) if is_whole else value)
 
 
 def _in_batches(rows: Iterator[tuple[Line, Row]]) -> Iterator[list[Row]]:

@@ -84,7 +84,7 @@ def strays_among_vectors(kinds: Counter[str]) -> set[str]:
     """The few kinds that would turn a key of vectors into JSON, and so into payload."""
     for kind, held in _TYPES:
         is_of_vectors = any(each in kinds for each in held.intersection(_VECTOR_KINDS))
-        if is_of_vectors and kind.num_fields and sum(kinds[each] for each in held) > kinds.total() / 2:
+        if is_of_vectors and kind.num_fields and sum(kinds[each] for each in held) >= kinds.total() / 2:
             return kinds.keys() - held
     return set()
 

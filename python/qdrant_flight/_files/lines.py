@@ -47,6 +47,10 @@ def read_lines(file: File) -> Iterator[Line]:
 def parse_line(text: str) -> dict[str, Any]:
     if not text.isascii() and _UNDECODABLE.search(text):
         raise BrokenLine("found bytes that are not Unicode. Save the file as UTF-8.")
+    if text.startswith("["):
+        raise BrokenLine(
+            "found a list, expected one object on each line. jq -c '.[]' turns a list into that."
+        )
     try:
         value = _DECODER.decode(text)
     except (ValueError, RecursionError) as error:
@@ -59,9 +63,7 @@ def parse_line(text: str) -> dict[str, Any]:
             f"found text that is not JSON ({fault}), expected one object on each line."
         ) from None
     if not isinstance(value, dict):
-        raise BrokenLine(
-            "found other JSON, expected one object on each line. jq -c '.[]' turns a list into that."
-        )
+        raise BrokenLine("found other JSON, expected one object on each line.")
     return value
 
 

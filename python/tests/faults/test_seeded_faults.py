@@ -44,6 +44,7 @@ class Rig:
         self.relay = stack.enter_context(start_relay(self.proxy.url))
         self.gateway = stack.enter_context(start_gateway(folder, f"--qdrant-url={self.relay.url}"))
         self.restarting = threading.Lock()
+        self.resets = 0
 
     def restart_qdrant(self):
         with self.restarting:
@@ -55,6 +56,7 @@ class Rig:
         if fault in ("reset after", "drop reply"):
             forward()
         if fault.startswith("reset"):
+            self.resets += 1
             self.relay.reset()
             # It may outrun the reset, so it must not pass for a reply.
             refuse("UNAVAILABLE", "dropped the call")(forward, context)
@@ -63,7 +65,11 @@ class Rig:
                 time.sleep(0.05)
             return b""
         if fault == "late":
+            resets = self.resets
             time.sleep(TIMEOUT * 1.2)
+            # A write that lands over a second after its connection was lost is past what the docs promise.
+            if self.resets > resets:
+                refuse("UNAVAILABLE", "dropped the call")(forward, context)
         elif fault == "restart":
             threading.Thread(target=self.restart_qdrant).start()
         elif fault == "unconfirmed" and method == UPSERT:

@@ -27,6 +27,7 @@ AS_SAVED = {
     "no last newline": CLEAN.strip("\n").encode(),
     "joined": b"".join(f"{line}\n".encode("utf-8-sig") for line in CLEAN.split("\n")[:-1]),
     "whole numbers": CLEAN.replace(".0", "").encode(),
+    "ids with a point": CLEAN.replace('"id": 1', '"id": 1.0').encode(),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
 }
 
@@ -62,11 +63,12 @@ def test_an_update_leaves_alone_the_keys_that_a_line_lacks(cli, create):
 
 BROKEN = {
     b'{"id": 4, "title": "x}': "found text that is not JSON (Unterminated string starting at column 20)",
-    b"[4]": "found other JSON, expected one object on each line",
+    b"4": "found other JSON, expected one object on each line",
+    b"[": "found a list",
     b'{"id": 4, "title": "Am\xe9lie"}': "found bytes that are not Unicode",
     b'{"id": 4, "id": 5}': 'found the key "id" twice',
     b'{"id": 4, "plot": "none"}': 'the key "plot" is no vector, as it is on most lines',
-    b"[" * 100_000: "found text that is not JSON",
+    b'{"a":' * 100_000: "found text that is not JSON",
 }
 
 
@@ -97,8 +99,9 @@ def test_a_bad_row_is_named_by_its_line(cli, create):
     assert cli("load", create(), "a.jsonl").err.startswith('error: a.jsonl, line 4, column "id": ')
 
 
-def test_a_file_with_no_line_to_read_overwrites_nothing(cli, create):
+@pytest.mark.parametrize("text", ["", "id,title\n1,Alien\n"])
+def test_a_file_with_no_line_to_read_overwrites_nothing(text, cli, create):
     collection = create().put({1: {}})
-    Path("a.jsonl").write_text("id,title\n1,Alien\n")
+    Path("a.jsonl").write_text(text)
     assert cli("load", collection, "a.jsonl", "--mode=overwrite", "--on-error=skip").status == 1
     assert collection.count() == 1

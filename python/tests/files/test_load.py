@@ -14,6 +14,7 @@ import pytest
 from support.collection import dense
 from support.servers import free_port
 
+ASCII_LOCALE = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
 TABLE = pa.table({"id": [1, 2], "plot": [[1.0, 2.0, 3.0, 4.0, 5.0]] * 2, "title": ["Alien", "Brazil"]})
 
 
@@ -117,7 +118,9 @@ def test_a_terminal_gets_a_bar_with_the_rate_and_the_time_left(gateway, create, 
     termios.tcsetwinsize(terminal, (24, 100))
     flags = [f"--flight-url={gateway.url}", f"--collection-name={collection.name}"]
     command = [sys.executable, "-m", "qdrant_flight", "load", tmp_path / "a.parquet", *flags]
-    subprocess.run(command, stderr=terminal, check=True, env=os.environ | {"TQDM_MININTERVAL": "0"})
+    subprocess.run(
+        command, stderr=terminal, check=True, env=os.environ | {"TQDM_MININTERVAL": "0", **ASCII_LOCALE}
+    )
     os.close(terminal)
     with os.fdopen(screen, "rb", 0) as shown:
         assert re.search(

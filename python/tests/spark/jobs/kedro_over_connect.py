@@ -1,4 +1,4 @@
-"""Loads and saves through the session that SPARK_REMOTE names. Arguments: Qdrant's URL, and two collections."""
+"""Loads and saves through the session of SPARK_REMOTE. Arguments: Qdrant's URL, and two collections."""
 
 import os
 import sys

@@ -1,0 +1,93 @@
+"""What the comparisons share: a Qdrant server, Spark, and the rows as Parquet."""
+
+import os
+import subprocess
+import tempfile
+from argparse import Namespace
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow.parquet as pq
+from pyspark.sql import SparkSession
+from qdrant_client import models
+
+from bench.rows import Rows
+from support.private_gateways import PrivateGateways
+from support.servers import client_for, eventually, start_cluster
+from support.spark import spark_environment
+
+COLLECTION = "bench"
+SPARK_TASKS = 2
+
+
+class Rig:
+    def __init__(self, stack: ExitStack, arguments: Namespace, gateways: PrivateGateways) -> None:
+        self.stack, self.arguments, self.gateways = stack, arguments, gateways
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+    def rounds(self, default: int) -> int:
+        return self.arguments.rounds or default
+
+    def start_nodes(self, stack: ExitStack, count: int) -> list:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        return stack.enter_context(start_cluster(folder, count))
+
+    @cached_property
+    def url(self) -> str:
+        return self.start_nodes(self.stack, 1)[0].url
+
+    @cached_property
+    def client(self):
+        return client_for(self.url)
+
+    @cached_property
+    def distant_url(self) -> str:
+        """The same Qdrant, 20 ms there and back."""
+        port = self.url.rpartition(":")[2]
+        return self.start_script("delay.js", port, "10").stdout.readline().strip()
+
+    @cached_property
+    def spark(self):
+        return self.stack.enter_context(
+            SparkSession.builder.config(map=spark_settings(self.arguments.jar)).getOrCreate()
+        )
+
+    def start_script(self, name: str, *arguments: str) -> subprocess.Popen:
+        """Each ends when its input does."""
+        command = ["node", str(Path(__file__).with_name(name)), *arguments]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return self.stack.enter_context(subprocess.Popen(command, **pipes))
+
+    def parquet(self, rows: Rows, count: int) -> str:
+        """One file for each Spark task."""
+        folder = self.folder / f"{count} of {rows.about}".replace(",", "")
+        if not folder.exists():
+            folder.mkdir()
+            table, share = rows.table(count), -(-count // SPARK_TASKS)
+            for task in range(SPARK_TASKS):
+                part = table.slice(task * share, share)
+                pq.write_table(part, folder / f"{task}.parquet", row_group_size=8192, use_dictionary=False)
+        return str(folder)
+
+    def create(self, rows: Rows, is_paused: bool, client=None, **more) -> None:
+        pause = models.OptimizersConfigDiff(indexing_threshold=0) if is_paused else None
+        (client or self.client).create_collection(COLLECTION, optimizers_config=pause, **rows.config, **more)
+
+    def wait_until_idle(self) -> None:
+        eventually(lambda: self.client.get_collection(COLLECTION).status == "green", 600)
+
+
+def spark_settings(jar: str | None) -> dict:
+    os.environ.update(spark_environment())
+    settings = {
+        "spark.master": f"local[{SPARK_TASKS}]",
+        "spark.ui.enabled": False,
+        "spark.ui.showConsoleProgress": False,
+        "spark.log.level": "ERROR",
+        "spark.driver.memory": "4g",
+        "spark.sql.files.maxPartitionBytes": "2g",
+    }
+    if jar:
+        settings["spark.jars" if Path(jar).exists() else "spark.jars.packages"] = jar
+    return settings

@@ -1,6 +1,7 @@
 """The benchmark. It prints Markdown tables."""
 
 import argparse
+import multiprocessing.util
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -49,6 +50,8 @@ def main() -> None:
     if not (QDRANT_BIN and arguments.jar):
         print("Without QDRANT_BIN only the gateway is measured, and without --jar qdrant-spark is left out.")
 
+    # Made now, or it would lie in a temporary folder that is gone before it is removed.
+    multiprocessing.util.get_temp_dir()
     with ExitStack() as stack:
         rig = Rig(stack, arguments, stack.enter_context(isolated_private_gateways()))
         results = {part: PARTS[part](rig) for part in parts}

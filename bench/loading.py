@@ -14,6 +14,7 @@ from bench.rows import ROWS, Rows
 from bench.ways import Load, Way
 
 WARM_UP_ROWS = 20_000
+ALL_WAYS = [ways.CEILING, ways.PYARROW, ways.SPARK_PAUSED, ways.JAR_TUNED, ways.SPARK, ways.JAR, ways.CLIENT]
 RATIOS = [
     (ways.SPARK, ways.JAR),
     (ways.SPARK_PAUSED, ways.JAR_TUNED),
@@ -56,29 +57,11 @@ def compare(
 
 
 def on_loopback(rig: Rig) -> dict[str, list[Run]]:
-    chosen = [
-        ways.CEILING,
-        ways.PYARROW,
-        ways.SPARK_PAUSED,
-        ways.JAR_TUNED,
-        ways.SPARK,
-        ways.JAR,
-        ways.CLIENT,
-    ]
-    return compare(rig, "768 floats, on loopback", ROWS["dense"], rig.url, chosen, 5)
+    return compare(rig, "768 floats, on loopback", ROWS["dense"], rig.url, ALL_WAYS, 5)
 
 
 def at_a_distance(rig: Rig) -> dict[str, list[Run]]:
-    chosen = [
-        ways.CEILING,
-        ways.PYARROW,
-        ways.SPARK_PAUSED,
-        ways.JAR_TUNED,
-        ways.SPARK,
-        ways.JAR,
-        ways.CLIENT,
-    ]
-    return compare(rig, "768 floats, 20 ms away", ROWS["dense"], rig.distant_url, chosen, 3, few=ways.JAR)
+    return compare(rig, "768 floats, 20 ms away", ROWS["dense"], rig.distant_url, ALL_WAYS, 3, few=ways.JAR)
 
 
 def other_rows(rig: Rig) -> None:

@@ -29,7 +29,22 @@ export function single(message: Uint8Array, number: number): Uint8Array {
 
 export function delimited(number: number, content: Uint8Array | Uint8Array[]): Buffer {
   const parts = Array.isArray(content) ? content : [content];
-  const length = parts.reduce((sum, part) => sum + part.length, 0);
-  const head = new BinaryWriter().tag(number, WireType.LengthDelimited).uint32(length).finish();
-  return Buffer.concat([head, ...parts]);
+  return Buffer.concat([fieldHead(number, lengthOf(parts)), ...parts]);
+}
+
+export function fieldHead(number: number, length: number): Uint8Array {
+  return new BinaryWriter().tag(number, WireType.LengthDelimited).uint32(length).finish();
+}
+
+/** What gRPC puts before a message: a compression flag, and a big-endian length. */
+export const FRAME_PREFIX_BYTES = 5;
+
+export function framePrefix(parts: Uint8Array[]): Buffer {
+  const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
+  prefix.writeUInt32BE(lengthOf(parts), 1);
+  return prefix;
+}
+
+function lengthOf(parts: Uint8Array[]): number {
+  return parts.reduce((sum, part) => sum + part.length, 0);
 }

@@ -1,7 +1,6 @@
 import type { ServerWritableStream } from "@grpc/grpc-js";
 import { ArrayBuilder } from "../arrow/write/builder.js";
 import { layOut } from "../arrow/write/lay-out.js";
-import type { IpcMessage } from "../arrow/write/message.js";
 import { encodeSchema } from "../arrow/write/schema.js";
 import { invalid, pastLimit, toGatewayError } from "../errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
@@ -14,11 +13,12 @@ import { Warnings } from "../scan/warnings.js";
 import { answerCommand } from "../sql/commands.js";
 import { unwrap } from "../sql/protocol.js";
 import { sqlCall } from "./descriptor.js";
-import type { FlightData } from "./protocol.js";
+import { writeFrame } from "./grpc-internals.js";
+import { type FlightData, flightDataParts } from "./protocol.js";
 
 export type GetCall = ServerWritableStream<{ ticket: Buffer }, Partial<FlightData>>;
 
-type Send = (message: Partial<IpcMessage>, metadata?: object) => Promise<void>;
+type Send = (message: { header: Uint8Array; body?: Uint8Array }, metadata?: object) => Promise<void>;
 
 export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
   const send = sender(call, context.controller.signal, idleTimeoutMs);
@@ -99,6 +99,8 @@ function sender(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send
       const timer = setTimeout(onIdle, idleTimeoutMs);
       signal.addEventListener("abort", onAbort);
       const appMetadata = metadata && Buffer.from(JSON.stringify(metadata));
-      call.write({ dataHeader: header as Buffer, dataBody: body as Buffer, appMetadata }, settle);
+      // The schema goes first and has no body, so grpc-js sends the call's headers.
+      if (body) writeFrame(call, flightDataParts(header, body, appMetadata), settle);
+      else call.write({ dataHeader: header as Buffer }, settle);
     });
 }

@@ -3,9 +3,9 @@ import type { ServerHttp2Stream } from "node:http2";
 import { GatewayError, invalid, pastLimit } from "../errors.js";
 import type { BufferPool, Lease } from "../gateway/buffer-pool.js";
 import { MAX_MESSAGE_BYTES, MAX_PAUSE_IN_MESSAGE_MS } from "../limits.js";
+import { FRAME_PREFIX_BYTES } from "../protobuf.js";
 import { inMiB } from "../wording.js";
 
-const PREFIX_BYTES = 5;
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
 export interface Frame {
@@ -45,10 +45,10 @@ export async function* readFrames(
 }
 
 async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Promise<Frame | undefined> {
-  const prefix = Buffer.alloc(PREFIX_BYTES);
+  const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
   const prefixBytes = await fill(prefix);
   if (prefixBytes === 0) return undefined;
-  if (prefixBytes < PREFIX_BYTES) throw cutShort();
+  if (prefixBytes < FRAME_PREFIX_BYTES) throw cutShort();
   if (prefix[0] !== 0) {
     throw new GatewayError(
       "UNIMPLEMENTED",

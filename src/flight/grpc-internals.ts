@@ -1,11 +1,12 @@
 /**
  * All that is done to grpc-js beneath its public interface. Its version is pinned for this file's sake,
- * and the tests check both effects.
+ * and the tests check each effect.
  */
 import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
 import type { Socket } from "node:net";
 import type { Server } from "@grpc/grpc-js";
 import { MiB } from "../limits.js";
+import { framePrefix } from "../protobuf.js";
 
 /** Also the most that a stream can have buffered outside the memory budget. */
 const STREAM_WINDOW_BYTES = 4 * MiB;
@@ -42,6 +43,18 @@ export function widenWindows(server: Server): void {
  */
 export function takeRequestStream(call: object): ServerHttp2Stream {
   return streamOf(call).removeAllListeners("data");
+}
+
+/**
+ * Sends a reply whose parts are not copied, as grpc-js would do twice. The call must have written one by itself,
+ * and have none on its way.
+ */
+export function writeFrame(call: object, parts: Uint8Array[], done: (error?: unknown) => void): void {
+  const stream = streamOf(call);
+  stream.cork();
+  for (const part of [framePrefix(parts), ...parts.slice(0, -1)]) stream.write(part);
+  stream.write(parts.at(-1), done);
+  stream.uncork();
 }
 
 export function socketOf(call: object): Socket | undefined {

@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { loadSync, type MethodDefinition, type ServiceDefinition } from "@grpc/proto-loader";
 import { invalid } from "../errors.js";
+import { delimited, fieldHead } from "../protobuf.js";
 
 export interface FlightDescriptor {
   type: "UNKNOWN" | "PATH" | "CMD";
@@ -58,4 +59,18 @@ export function decodeFlightData(bytes: Buffer): FlightData {
   } catch {
     throw invalid("The stream is damaged: a message is not FlightData. Check the program that wrote it.");
   }
+}
+
+/** The message, with the body as a part of its own. */
+export function flightDataParts(
+  header: Uint8Array,
+  body: Uint8Array,
+  metadata: Buffer | undefined,
+): Uint8Array[] {
+  const head = [
+    delimited(2, header),
+    ...(metadata ? [delimited(3, metadata)] : []),
+    fieldHead(1000, body.length),
+  ];
+  return [Buffer.concat(head), body];
 }

@@ -11,6 +11,7 @@ import {
   VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
 import { GatewayError, hasCode, unless } from "../errors.js";
+import { quote } from "../wording.js";
 import type { Client } from "./client.js";
 import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexes.js";
 import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
@@ -39,6 +40,10 @@ export async function findCollection(client: Client, name: string): Promise<Coll
   if (!isShardedByKey(collection)) return collection;
   const shardKeys = await listShardKeys(client, name).catch(unless("PERMISSION_DENIED", "NOT_FOUND"));
   return { ...collection, shardKeys };
+}
+
+export function noSuchCollection(name: string, advice = ""): GatewayError {
+  return new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.${advice}`);
 }
 
 export async function listCollections(client: Client): Promise<string[]> {

@@ -2,9 +2,9 @@
 import http2, { type ClientHttp2Session, type ClientHttp2Stream, type IncomingHttpHeaders } from "node:http2";
 import { unescape as percentDecode } from "node:querystring";
 import { MiB } from "../limits.js";
+import { FRAME_PREFIX_BYTES, framePrefix } from "../protobuf.js";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
-const FRAME_PREFIX_BYTES = 5;
 /** A page of points then takes one round trip, and not one for every 64 KiB. */
 const REPLY_WINDOW_BYTES = 8 * MiB;
 /** Routers forget a quiet connection without a word, and its next call would wait out a whole timeout. */
@@ -45,13 +45,8 @@ export class Connection {
     this.calls++;
     stream.on("close", () => this.calls--);
 
-    const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
-    prefix.writeUInt32BE(
-      parts.reduce((sum, part) => sum + part.length, 0),
-      1,
-    );
     stream.cork();
-    for (const part of [prefix, ...parts]) stream.write(part);
+    for (const part of [framePrefix(parts), ...parts]) stream.write(part);
     stream.end();
     return { reply, cancel: () => stream.close(http2.constants.NGHTTP2_CANCEL) };
   }

@@ -41,7 +41,7 @@ export function leaseOf(collection: Collection | undefined, jobId: string): JobL
 }
 
 /** The collection's own setting, whether or not a job has paused it. */
-export function unpausedThreshold(collection: Collection): number {
+function unpausedThreshold(collection: Collection): number {
   return thresholdOf(collection) || (leasesOn(collection).find((lease) => lease.threshold)?.threshold ?? 0);
 }
 

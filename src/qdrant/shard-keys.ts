@@ -17,7 +17,7 @@ export function describeShardKey(key: ShardKey): string {
   return typeof key === "string" ? quote(key) : key.toString();
 }
 
-export function shardKeyMessage(key: ShardKey) {
+function shardKeyMessage(key: ShardKey) {
   return typeof key === "string"
     ? { key: { case: "keyword" as const, value: key } }
     : { key: { case: "number" as const, value: key } };

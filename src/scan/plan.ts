@@ -14,9 +14,10 @@ import type { Collection } from "../qdrant/collections.js";
 import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { inMiB, quote } from "../wording.js";
+import { findColumn, getColumn } from "./lookup.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
 import { superset } from "./pushdown.js";
-import { findColumn, getColumn, payloadColumn, type Table } from "./table.js";
+import { payloadColumn, type Table } from "./table.js";
 
 /** Marks a given schema as the table's own in other types, so that a key outside it is still a fault. */
 const IS_WHOLE = "qdrant_flight:whole";

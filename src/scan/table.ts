@@ -1,7 +1,7 @@
 /** A collection as a table: the columns that were written, and then whatever else its points hold. */
 import { FLOAT32, fieldOf, TEXT, withSpellableTypes } from "../arrow/fields.js";
 import { decoded, type Field } from "../arrow/types.js";
-import { GatewayError, invalid } from "../errors.js";
+import { invalid } from "../errors.js";
 import type { Workers } from "../gateway/workers.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn, Source } from "../points/decode/columns.js";
@@ -10,11 +10,11 @@ import type { VectorTarget } from "../points/mapping.js";
 import { vectorShape } from "../points/vectors/shapes.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
-import { type Collection, findCollection, isShardedByKey } from "../qdrant/collections.js";
+import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
 import { readStoredSchema, type StoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
-import { didYouMean, listOf, quote } from "../wording.js";
+import { quote } from "../wording.js";
 import { idField, shardKeyField, vectorType } from "./own-columns.js";
 import { samplePayloads } from "./sample.js";
 
@@ -35,7 +35,8 @@ export interface Table {
 
 export async function describeTable(client: Client, options: Options, workers: Workers): Promise<Table> {
   const name = options.collection_name;
-  const collection = await getCollection(client, (await listAliases(client)).get(name) ?? name);
+  const collection = await findCollection(client, (await listAliases(client)).get(name) ?? name);
+  if (!collection) throw noSuchCollection(name);
   const keys = keysToRead(collection, options);
   const subject = { client, collection, keys: options.shard_key_selector ?? [] };
   const stored = readStoredSchema(collection) ?? NOTHING_STORED;
@@ -94,29 +95,6 @@ export async function describeTable(client: Client, options: Options, workers: W
     hidden: [own({ ...id, name: "_id" }, idSource), corrupt, ...targets.map(vectorColumn)],
     score,
   };
-}
-
-export async function getCollection(client: Client, name: string): Promise<Collection> {
-  const collection = await findCollection(client, name);
-  if (collection) return collection;
-  throw new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.`);
-}
-
-/** An exact match, or else the only one in another letter case. */
-export function findColumn({ columns, hidden }: Table, name: string): ReadColumn | undefined {
-  const alike = columns.filter(({ field }) => field.name.toLowerCase() === name.toLowerCase());
-  const exact = (among: ReadColumn[]) => among.find(({ field }) => field.name === name);
-  return exact(columns) ?? exact(hidden) ?? (alike.length === 1 ? alike[0] : undefined);
-}
-
-export function getColumn(table: Table, name: string): ReadColumn {
-  const column = findColumn(table, name);
-  if (column) return column;
-  const names = table.columns.map(({ field }) => field.name);
-  throw invalid(
-    `There is no column ${quote(name)}.${didYouMean(name, names)} There are: ${listOf(names.map(quote))}. ` +
-      "For a key that few points have, raise sample_size.",
-  );
 }
 
 export function payloadColumn(field: Field): ReadColumn {

@@ -1,14 +1,13 @@
 import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
-import { GatewayError, invalid } from "../errors.js";
+import { invalid } from "../errors.js";
 import { openSession } from "../gateway/context.js";
 import { isStaging } from "../load/jobs/state.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { changeAliases, listAliases, remove } from "../qdrant/aliases.js";
-import { deleteCollection, findCollection } from "../qdrant/collections.js";
+import { deleteCollection, findCollection, noSuchCollection } from "../qdrant/collections.js";
 import { partition } from "../scan/partitions.js";
 import { planScan, select } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
-import { quote } from "../wording.js";
 import { openTable, optionsFor, type SqlCall } from "./call.js";
 import { feed, STATEMENT_DEFAULTS } from "./feed.js";
 import type { Delete, Drop } from "./parse/statement.js";
@@ -69,7 +68,7 @@ export async function dropTable({ table, mayBeMissing }: Drop, call: SqlCall): P
   const collection = await findCollection(client, aliases.get(table) ?? table);
   if (!collection) {
     if (mayBeMissing) return 0;
-    throw new GatewayError("NOT_FOUND", `The collection ${quote(table)} does not exist.`);
+    throw noSuchCollection(table);
   }
   if (options.dry_run) return 0;
   const names = [...aliases.values()].filter((name) => name === collection.name);

@@ -38,7 +38,7 @@ def eventually(check, seconds=60):
     return result
 
 
-def client_for(url, api_key=None):
+def client_for(url, api_key=None, **options):
     headers = {"api-key": api_key} if api_key else None
     port = int(url.rpartition(":")[2])
     return QdrantClient(
@@ -48,6 +48,7 @@ def client_for(url, api_key=None):
         check_compatibility=False,
         timeout=60,
         headers=headers,
+        **options,
     )
 
 

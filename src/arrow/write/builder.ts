@@ -36,14 +36,19 @@ export class ArrayBuilder {
   }
 
   claim(length: number): number {
-    if (this.used + length > this.bytes.length) {
-      const grown = Buffer.allocUnsafeSlow(Math.max(this.bytes.length * 2, this.used + length));
-      this.bytes.copy(grown, 0, 0, this.used);
-      this.bytes = grown;
-      this.view = asDataView(grown);
-    }
+    if (this.used + length > this.bytes.length)
+      this.reserve(Math.max(this.bytes.length * 2, this.used + length));
     this.used += length;
     return this.used - length;
+  }
+
+  /** Makes room for this many bytes in all. */
+  reserve(bytes: number): void {
+    if (bytes <= this.bytes.length) return;
+    const grown = Buffer.allocUnsafeSlow(bytes);
+    this.bytes.copy(grown, 0, 0, this.used);
+    this.bytes = grown;
+    this.view = asDataView(grown);
   }
 
   addBytes(source: Buffer, start = 0, end = source.length): void {

@@ -1,15 +1,14 @@
 /** Where a load's points go: first found without changing anything, then made ready. */
 import { isDeepStrictEqual } from "node:util";
-import { GatewayError, notNow, unless } from "../../errors.js";
+import { notNow, unless } from "../../errors.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { type Collection, createCollection, furnish, noSuchCollection } from "../../qdrant/collections.js";
 import { dropExpiredLeases, holdLease, leaseOf } from "../../qdrant/leases.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { insistOn, supports } from "../../qdrant/version.js";
 import { mergeSchemas } from "../../schema/merge.js";
 import { hasStoredSchema, readStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
-import { quote } from "../../wording.js";
 import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
@@ -50,7 +49,7 @@ export async function findDestination(client: Client, options: Options, job: Job
     return { collection: designCollection(options, target), origin: target ? "copy" : "new" };
   }
   const advice = options.operation === "delete" ? "" : " Create it first, or set create_collection=true.";
-  throw new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.${advice}`);
+  throw noSuchCollection(name, advice);
 }
 
 /** `schema` is kept in the collection's metadata. */

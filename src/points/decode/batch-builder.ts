@@ -25,7 +25,11 @@ export class BatchBuilder {
   readonly #keys: Set<string>;
   #strayKeys: string[] = [];
 
-  constructor(private readonly decoding: Decoding) {
+  /** `replyBytes` is what the points take in their reply, most of which is usually vectors. */
+  constructor(
+    private readonly decoding: Decoding,
+    replyBytes: number,
+  ) {
     this.#columns = decoding.columns.map((column) => {
       const array = new ArrayBuilder(column.field);
       return {
@@ -34,6 +38,8 @@ export class BatchBuilder {
         add: adder(column, array, (path) => this.#strayKeys.push(`${column.field.name}.${path}`)),
       };
     });
+    const vectors = this.#columns.filter(({ column }) => column.target && column.target.kind !== "sparse");
+    for (const { array } of vectors) innermost(array).reserve(Math.floor(replyBytes / vectors.length));
     this.#keys = new Set(decoding.columns.flatMap(({ source }) => source.key ?? []));
   }
 
@@ -92,6 +98,11 @@ export class BatchBuilder {
     for (const { column, array } of this.#columns)
       if (column.source.from !== "rest") array.truncate(this.points.length);
   }
+}
+
+function innermost(array: ArrayBuilder): ArrayBuilder {
+  const last = array.children.at(-1);
+  return last ? innermost(last) : array;
 }
 
 export function describeMisfit({ id }: ReadPoint, { field }: ReadColumn, misfit: Misfit): string {

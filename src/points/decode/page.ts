@@ -12,7 +12,7 @@ import { compareIds, type Id, type ReadPoint, type ReplyKind, readPoint } from "
 import { Cursor } from "./wire.js";
 
 /** Within the 4 MiB that gRPC's clients take by default, unless a single row is larger. */
-const BATCH_BYTES = 2 * MiB;
+const BATCH_BYTES = 3 * MiB;
 const MAX_NOTED_KEYS = 20;
 
 export interface PageRequest extends Decoding {
@@ -41,15 +41,16 @@ export interface Page extends Notes {
 export function decodePage(request: PageRequest): Page {
   const { reply, kind, before, maxRows, parseMode } = request;
   const page: Page = { messages: [], rows: 0, points: 0, misfits: 0, firstMisfit: undefined, strayKeys: [] };
-  let batch = new BatchBuilder(request);
+  const startBatch = () => new BatchBuilder(request, Math.min(reply.length, BATCH_BYTES));
+  let batch = startBatch();
   let untestable: string | undefined;
   const passes = compileCondition(request.condition, (point, column, misfit) => {
     untestable ??= describeMisfit(point, column, misfit);
   });
 
-  function finishBatch(): BatchBuilder {
-    if (batch.points.length > 0) page.messages.push(...batch.finish());
-    batch = new BatchBuilder(request);
+  function nextBatch(): BatchBuilder {
+    page.messages.push(...batch.finish());
+    batch = startBatch();
     return batch;
   }
   function note({ id }: ReadPoint, misfit: string | undefined, strayKeys: string[]): void {
@@ -70,11 +71,11 @@ export function decodePage(request: PageRequest): Page {
     if (before !== undefined && compareIds(point.id, before) >= 0) break;
     page.points++;
     untestable = undefined;
-    const outcome = passes(point) ? (batch.add(point) ?? finishBatch().add(point)) : undefined;
+    const outcome = passes(point) ? (batch.add(point) ?? nextBatch().add(point)) : undefined;
     note(point, outcome?.misfit ?? untestable, outcome?.strayKeys ?? []);
     if (outcome?.isKept) page.rows++;
-    if (batch.size >= BATCH_BYTES) finishBatch();
+    if (batch.size >= BATCH_BYTES) nextBatch();
   }
-  finishBatch();
+  if (batch.points.length > 0) page.messages.push(...batch.finish());
   return page;
 }

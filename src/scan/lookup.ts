@@ -1,0 +1,21 @@
+import { invalid } from "../errors.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { didYouMean, listOf, quote } from "../wording.js";
+import type { Table } from "./table.js";
+
+/** An exact match, or else the only one in another letter case. */
+export function findColumn({ columns, hidden }: Table, name: string): ReadColumn | undefined {
+  const alike = columns.filter(({ field }) => field.name.toLowerCase() === name.toLowerCase());
+  const exact = (among: ReadColumn[]) => among.find(({ field }) => field.name === name);
+  return exact(columns) ?? exact(hidden) ?? (alike.length === 1 ? alike[0] : undefined);
+}
+
+export function getColumn(table: Table, name: string): ReadColumn {
+  const column = findColumn(table, name);
+  if (column) return column;
+  const names = table.columns.map(({ field }) => field.name);
+  throw invalid(
+    `There is no column ${quote(name)}.${didYouMean(name, names)} There are: ${listOf(names.map(quote))}. ` +
+      "For a key that few points have, raise sample_size.",
+  );
+}

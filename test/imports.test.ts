@@ -1,0 +1,54 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { expect, test } from "vitest";
+
+/** A folder imports from those in later rows only. The empty name is for the files directly in src. */
+const LAYERS = [
+  ["cli"],
+  ["flight"],
+  ["sql"],
+  ["load", "scan"],
+  ["gateway", "schema"],
+  ["status", "options"],
+  ["auth"],
+  ["points", "qdrant"],
+  ["arrow"],
+  [""],
+];
+const PURE = ["points", "arrow"];
+
+const files = readdirSync("src", { recursive: true, encoding: "utf8" }).filter((file) =>
+  file.endsWith(".ts"),
+);
+const folderOf = (file) => (file.includes("/") ? file.split("/")[0] : "");
+const layerOf = (file) => LAYERS.findIndex((row) => row.includes(folderOf(file)));
+const importsOf = (file) =>
+  [...readFileSync(join("src", file), "utf8").matchAll(/(?:from |import\()"([^"]+)"/g)].map(
+    (match) => match[1],
+  );
+const ownImportsOf = (file) =>
+  importsOf(file)
+    .filter((path) => path.startsWith("."))
+    .map((path) => relative(".", join(dirname(file), path)).replace(/\.js$/, ".ts"));
+
+test("every folder has its layer", () => {
+  expect(new Set(files.map(folderOf))).toEqual(new Set(LAYERS.flat()));
+});
+
+test("imports point down", () => {
+  const upward = files.flatMap((file) =>
+    ownImportsOf(file)
+      .filter((target) => folderOf(target) !== folderOf(file) && layerOf(target) <= layerOf(file))
+      .map((target) => `${file} imports ${target}`),
+  );
+  expect(upward).toEqual([]);
+});
+
+test("the pure folders do no I/O", () => {
+  const impure = files
+    .filter((file) => PURE.includes(folderOf(file)))
+    .filter((file) =>
+      importsOf(file).some((path) => /^node:(fs|net|http|tls|child_process|timers)|@grpc/.test(path)),
+    );
+  expect(impure).toEqual([]);
+});

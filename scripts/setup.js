@@ -1,6 +1,6 @@
 /**
  * Installs what a command needs and is still missing, then builds the gateway.
- * Usage: node scripts/setup.js [bundle | gateway | local | demo | all].
+ * Usage: node scripts/setup.js [bundle | gateway | local | demo | passages | delta | all].
  * It has no dependencies, since it runs first.
  */
 import { spawnSync } from "node:child_process";
@@ -8,8 +8,11 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
-const PYTHON = ".venv/bin/python";
+const MAIN = { folder: ".venv", constraints: "python/constraints.txt" };
+/** Delta Lake needs an older PySpark than the tests run with. */
+const DELTA = { folder: ".venv-delta", constraints: "examples/constraints-delta.txt" };
 const SPARK = ["pyspark", "pandas"];
+const EMBEDDING = ["huggingface-hub", "onnxruntime", "tokenizers"];
 /** The last two are for Spark Connect. */
 const FOR_TESTS = [
   "pytest",
@@ -30,34 +33,27 @@ const purpose = process.argv[2] ?? "all";
 const packagesFor = {
   local: () => [],
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
-  all: () => ["scikit-learn", ...SPARK, ...FOR_TESTS, "mypy", "ruff", "build"],
+  passages: () => [...SPARK, ...EMBEDDING],
+  delta: () => [...SPARK, "delta-spark", "kedro", "kedro-datasets"],
+  all: () => ["scikit-learn", ...SPARK, ...EMBEDDING, ...FOR_TESTS, "mypy", "ruff", "build"],
 };
 
+if (["passages", "delta"].includes(purpose) && !hasJava()) fail("This walk-through needs Java 17 or later.");
 unlessDone("node_modules/.installed", ["package-lock.json"], () =>
   npm("ci", "--ignore-scripts", "--include=dev"),
 );
 run(process.execPath, "scripts/bundle.js");
 if (purpose === "bundle") process.exit();
 npm("run", "--silent", "build");
-if (purpose !== "gateway") installPython(packagesFor[purpose]());
+if (purpose !== "gateway") installPython(purpose === "delta" ? DELTA : MAIN, packagesFor[purpose]());
 
-function installPython(packages) {
-  if (!existsSync(PYTHON)) run(findPython(), "-m", "venv", ".venv");
-  const stamp = `.venv/.installed-${digest(packages.join())}`;
-  unlessDone(stamp, ["python/constraints.txt", "python/pyproject.toml"], () => {
-    console.error("Installing Python packages into .venv");
-    run(
-      PYTHON,
-      "-m",
-      "pip",
-      "install",
-      "-q",
-      "-c",
-      "python/constraints.txt",
-      "-e",
-      "python[local]",
-      ...packages,
-    );
+function installPython({ folder, constraints }, packages) {
+  const python = `${folder}/bin/python`;
+  if (!existsSync(python)) run(findPython(), "-m", "venv", folder);
+  const stamp = `${folder}/.installed-${digest(packages.join())}`;
+  unlessDone(stamp, [constraints, "python/pyproject.toml"], () => {
+    console.error(`Installing Python packages into ${folder}`);
+    run(python, "-m", "pip", "install", "-q", "-c", constraints, "-e", "python[local]", ...packages);
   });
 }
 

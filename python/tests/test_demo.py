@@ -12,7 +12,7 @@ from support.spark import require_java
 
 
 @pytest.mark.parametrize("source", ["PySpark", "pyarrow"])
-def test_the_demo_finds_the_true_nearest_digits(source, tmp_path):
+def test_the_demo_finds_the_true_nearest_digits(source, tmp_path, private_gateways):
     if source == "PySpark":
         require_java()
     no_java = {"JAVA_HOME": str(tmp_path)} if source == "pyarrow" else {}

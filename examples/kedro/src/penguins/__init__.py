@@ -1,0 +1,1 @@
+"""A Kedro project that finds penguins of a similar build."""

@@ -1,6 +1,6 @@
 /**
  * Installs what a command needs and is still missing, then builds the gateway.
- * Usage: node scripts/setup.js [bundle | gateway | local | demo | passages | delta | all].
+ * Usage: node scripts/setup.js [bundle | gateway | local | demo | passages | delta | bench | all].
  * It has no dependencies, since it runs first.
  */
 import { spawnSync } from "node:child_process";
@@ -35,6 +35,7 @@ const packagesFor = {
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
   passages: () => [...SPARK, ...EMBEDDING],
   delta: () => [...SPARK, "delta-spark", "kedro", "kedro-datasets"],
+  bench: () => [...SPARK, "matplotlib", "psutil", "pytest"],
   all: () => ["scikit-learn", ...SPARK, ...EMBEDDING, ...FOR_TESTS, "mypy", "ruff", "build"],
 };
 

@@ -83,7 +83,8 @@ export async function describeTable(client: Client, options: Options, workers: W
 
   const score = place(own(fieldOf("score", FLOAT32), { from: "score" }));
   const corrupt = corruptColumn(options, names);
-  const mayMiss = stored === NOTHING_STORED && !sample.isExact && options.parse_mode === "permissive";
+  const isInferred = stored === NOTHING_STORED || sampled.length > 0;
+  const mayMiss = isInferred && !sample.isExact && options.parse_mode === "permissive";
   const shown = [
     ...(options.query ? [score] : []),
     ...(mayMiss || options.corrupt_record_column !== undefined ? [corrupt] : []),

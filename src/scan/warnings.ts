@@ -19,7 +19,7 @@ export class Warnings {
     const keeper = this.scan.columns.find(({ source }) => source.from === "corrupt")?.field.name;
     const kept =
       keeper === undefined
-        ? "Set corrupt_record_column to keep such payloads."
+        ? "To keep them, give a schema that fits, or set corrupt_record_column."
         : `See the column ${quote(keeper)}.`;
     if (firstMisfit !== undefined && this.misfits === 0) {
       const fate =

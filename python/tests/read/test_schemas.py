@@ -77,6 +77,12 @@ def test_keys_that_others_add_to_a_stored_schema_become_columns(write, read, cre
     assert table.schema == pa.schema({"id": pa.int64(), "n": pa.int8(), "extra": pa.string()})
 
 
+def test_a_key_inferred_beside_a_stored_schema_loses_nothing(write, read, create):
+    collection = create()
+    write(pa.table({"id": [0]}), collection)
+    assert read(collection.put(TITLES))["_corrupt_record"][-1].as_py() == '{"title":1776}'
+
+
 def test_a_given_schema_decides(read, create, caplog):
     payloads = {1: {"at": "2024-01-01T12:00:00+02:00", "n": 3.0, "other": 1}, 2: {"at": "soon", "n": 300}}
     collection = create(dense(1)).put(payloads, [0.5])

@@ -5,7 +5,9 @@ const [port, delayMs] = process.argv.slice(2).map(Number);
 
 const server = createServer({ noDelay: true, allowHalfOpen: true }, (near) => {
   const far = connect({ port, host: "127.0.0.1", noDelay: true, allowHalfOpen: true });
-  relay(near, far);
+  // TCP's own handshake would have taken a round trip.
+  setTimeout(relay, 2 * delayMs, near, far);
+  near.on("error", () => far.destroy());
   relay(far, near);
 });
 server.listen(0, "127.0.0.1", () => console.log(`http://127.0.0.1:${server.address().port}`));

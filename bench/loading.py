@@ -61,7 +61,8 @@ def on_loopback(rig: Rig) -> dict[str, list[Run]]:
 
 
 def at_a_distance(rig: Rig) -> dict[str, list[Run]]:
-    return compare(rig, "768 floats, 20 ms away", ROWS["dense"], rig.distant_url, ALL_WAYS, 3, few=ways.JAR)
+    chosen = [ways.JAR_TUNED_FOR_DISTANCE if way is ways.JAR_TUNED else way for way in ALL_WAYS]
+    return compare(rig, "768 floats, 20 ms away", ROWS["dense"], rig.distant_url, chosen, 3, few=ways.JAR)
 
 
 def other_rows(rig: Rig) -> None:
@@ -92,6 +93,8 @@ def three_nodes(rig: Rig) -> None:
 def from_cold(rig: Rig) -> None:
     """A new process, JVM and gateway for each run, from their start to their end."""
     rows = ROWS["dense"]
+    if rig.arguments.jar and not Path(rig.arguments.jar).exists():
+        print("\nFrom cold, qdrant-spark's time includes resolving its coordinate. A path avoids that.")
 
     def run(way: Way) -> Run:
         options, settings = (

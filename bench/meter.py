@@ -2,17 +2,18 @@
 
 import os
 import re
-import statistics
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import psutil
 
-PARTIES = ("client", "gateway", "qdrant")
+SERVERS = ("gateway", "Qdrant")
+PARTIES = ("client", *SERVERS)
 # A private gateway is nobody's child, but inherits this.
 MARK = str(os.getpid())
 os.environ["BENCH_RUN"] = MARK
@@ -64,7 +65,7 @@ def party_of(command: list[str]) -> str:
     if "serve" in command:
         return "gateway"
     if "--uri" in command:
-        return "qdrant"
+        return "Qdrant"
     return "rig" if any(word.endswith(("delay.js", "sink.js")) for word in command) else "client"
 
 
@@ -85,24 +86,25 @@ def interleave(rounds: int, ways: dict[str, Callable[[], Run]]) -> dict[str, lis
 
 
 def spread(figures: list[float], digits: int = -2) -> str:
-    low, middle, high = (
-        round(each, digits) for each in (min(figures), statistics.median(figures), max(figures))
-    )
+    low, middle, high = (round(each, digits) for each in (min(figures), median(figures), max(figures)))
     form = f",.{max(digits, 0)}f"
     return f"{middle:{form}} ({low:{form}} to {high:{form}})"
 
 
-def print_runs(title: str, runs: dict[str, list[Run]], with_costs: bool = True) -> None:
-    def medians(figure: Callable[[Run, str], float], each: list[Run], form: str) -> str:
-        return " / ".join(
-            format(statistics.median(figure(run, party) for run in each), form) for party in PARTIES
-        )
-
-    rows = [[title, "Points per second", "CPU seconds per 100,000", "Peak MB"], ["---"] * 4]
+def print_runs(
+    title: str, runs: dict[str, list[Run]], with_costs: bool = True, memory_of: tuple = SERVERS
+) -> None:
+    """A client's memory means something only if it has a process of its own for each run."""
+    cpu_title, memory_title = f"CPU s per 100,000: {' / '.join(PARTIES)}", f"Peak MB: {' / '.join(memory_of)}"
+    rows = [[title, "Points per second", cpu_title, memory_title], ["---"] * 4]
     for name, each in runs.items():
-        cpu = medians(lambda run, party: run.cpu_seconds[party] * 100_000 / run.points, each, ".1f")
-        memory = medians(lambda run, party: run.peak_mb[party], each, ",.0f")
-        rows.append([name, spread([run.rate for run in each]), cpu, memory])
+        cpu = (median(run.cpu_seconds[party] * 100_000 / run.points for run in each) for party in PARTIES)
+        memory = (median(run.peak_mb[party] for run in each) for party in memory_of)
+        costs = [
+            " / ".join(f"{figure:.1f}" for figure in cpu),
+            " / ".join(f"{figure:,.0f}" for figure in memory),
+        ]
+        rows.append([name, spread([run.rate for run in each]), *costs])
     print("", *(f"| {' | '.join(row[: 4 if with_costs else 2])} |" for row in rows), "", sep="\n", flush=True)
 
 

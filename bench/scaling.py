@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from bench.loading import run_once
-from bench.meter import interleave, peak_mb, print_ratio, print_runs
+from bench.meter import PARTIES, interleave, peak_mb, print_ratio, print_runs
 from bench.rig import COLLECTION, Rig
 from bench.rows import ROWS
 from support.servers import start_gateway
@@ -30,15 +30,21 @@ def ten_times_the_rows(rig: Rig) -> None:
         ids = np.arange(index * FILE_ROWS, (index + 1) * FILE_ROWS)
         pq.write_table(table.set_column(0, "id", [ids]), path, use_dictionary=False)
 
+    pq.write_table(table[:100], folder / "tiny.parquet")
+
     def run(files: list[Path]):
         # A fresh gateway, since a process keeps the memory that it has once needed.
         with start_gateway(Path(tempfile.mkdtemp(dir=folder)), f"--qdrant-url={rig.url}") as gateway:
             flags = [f"--flight-url={gateway.url}", f"--collection-name={COLLECTION}", "--create-collection"]
             peaks = []
-            command = [sys.executable, "-m", "qdrant_flight", "load", *files, *flags]
+            start = [sys.executable, "-m", "qdrant_flight", "load", *flags]
+            tiny = run_once(rig, rows, 100, "none", partial(peak_mb_of, [*start, folder / "tiny.parquet"]))
+            command = [*start, *files]
             measured = run_once(
                 rig, rows, len(files) * FILE_ROWS, "none", lambda: peaks.append(peak_mb_of(command))
             )
+        # Starting up would otherwise make the few rows look slow.
+        measured.seconds -= tiny.seconds
         measured.peak_mb["client"] = peaks[0]
         return measured
 
@@ -48,7 +54,7 @@ def ten_times_the_rows(rig: Rig) -> None:
     ways = {describe(files): partial(run, files) for files in (paths[:FEW_FILES], paths)}
     runs = interleave(rig.rounds(2), ways)
     shutil.rmtree(folder)
-    print_runs("`load` of a Parquet folder", runs)
+    print_runs("`load` of a Parquet folder", runs, memory_of=PARTIES)
     print_ratio(runs, *reversed(ways))
 
 

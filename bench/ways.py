@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qdrant_client import grpc as pb
 from qdrant_client import models
@@ -60,7 +60,7 @@ def from_pyarrow(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
     )
 
 
-def from_client(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
+def from_client(rig: Rig, rows: Rows, count: int, url: str) -> Load:
     table, client = rows.table(count), client_for(url)
     if "indices" in table.column_names:
         pairs = zip(table["indices"].to_pylist(), table["values"].to_pylist(), strict=True)
@@ -69,9 +69,9 @@ def from_client(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
         vectors = {"v": numbers_of(table).reshape(count, -1, rows.config["vectors_config"]["v"].size)}
     else:
         vectors = numbers_of(table).reshape(count, -1)
-    payloads = payloads_of(table)
+    payloads, batch_size = payloads_of(table), 256 if url == rig.url else BEST_BATCH
     return lambda: client.upload_collection(
-        COLLECTION, vectors, payloads, range(count), batch_size=256, parallel=2, wait=True
+        COLLECTION, vectors, payloads, range(count), batch_size=batch_size, parallel=2, wait=True
     )
 
 
@@ -119,6 +119,9 @@ JAR_TUNED = Way(
     SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": BEST_BATCH}),
     "paused",
     True,
+)
+JAR_TUNED_FOR_DISTANCE = replace(
+    JAR_TUNED, prepare=SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": 4096})
 )
 CLIENT = Way("`upload_collection` at its best", from_client, "paused")
 CEILING = Way("Qdrant's ceiling", ceiling, "paused")

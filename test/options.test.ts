@@ -63,3 +63,9 @@ test("docs/options.md is what `npm run docs` makes", () => {
     execFileSync("node", ["scripts/options-page.js"], { encoding: "utf8" }),
   );
 });
+
+test("under the old name, a stray key that has since become an option still only warns", () => {
+  const given = { collection_name: "c", filter: "x > 1", distance: "Euclidean", job_id: "nightly load" };
+  expect(parseOptions({ ...given, qdrant_spark_compat: true }).warnings).toHaveLength(3);
+  expect(() => parseOptions(given)).toThrow("Option filter");
+});

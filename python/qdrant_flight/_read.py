@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import flight
 
 from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
-from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._errors import NotFoundError, QdrantFlightError, readable_errors
 from qdrant_flight._interleave import interleave
 from qdrant_flight._log import log, log_warnings
 from qdrant_flight._options import Options, take, with_options
@@ -58,6 +58,16 @@ def plan_read(options: Options) -> ReadPlan:
 def read_schema(options: Options) -> pa.Schema:
     # Not by GetSchema, whose errors pyarrow raises as plain OSErrors. One partition takes no planning.
     return plan_read(with_options(options, partitions=1)).schema
+
+
+def exists(options: Options) -> bool:
+    """Whether the collection does, whatever else the options ask of it."""
+    unset = dict.fromkeys(["schema", "where", "query", "shard_key_selector", "corrupt_record_column"])
+    try:
+        read_schema(with_options(options, **unset, columns="_id", sample_size=1))
+    except NotFoundError:
+        return False
+    return True
 
 
 def read_partition(ticket: bytes, options: Options, said: set[str]) -> Generator[pa.RecordBatch, None, None]:

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NewType
 
 from kedro.io import AbstractDataset, DatasetError
 
-from qdrant_flight._errors import NotFoundError
 from qdrant_flight._options import Options, as_text_options, is_secret, text_of, with_options
-from qdrant_flight._read import read, read_schema
+from qdrant_flight._read import exists, read
 from qdrant_flight._write import write
 
 if TYPE_CHECKING:
@@ -78,17 +77,15 @@ class QdrantDataset(AbstractDataset[Any, Any]):
         return TablePreview({"index": list(range(len(data))), "columns": table.column_names, "data": data})
 
     def _exists(self) -> bool:
-        try:
-            read_schema(
-                with_options(_without_spark_schema(self._options(self._load_args)), columns="_id", where=None)
-            )
-        except NotFoundError:
-            return False
-        return True
+        return exists(self._options(self._load_args))
 
     def _describe(self) -> dict[str, Any]:
         def public(options: Options) -> dict[str, Any]:
-            return {key: "***" if is_secret(key) else value for key, value in options.items()}
+            # A query may hold a provider's key at any depth.
+            return {
+                key: "***" if is_secret(key) or "api-key" in str(value).lower() else value
+                for key, value in options.items()
+            }
 
         return {
             "collection_name": self._collection_name,

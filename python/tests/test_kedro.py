@@ -69,7 +69,11 @@ def test_secrets_reach_qdrant_and_no_description_log_or_error(tmp_path, own_gate
         common = {"type": TYPE, "collection_name": "films", "credentials": "q"}
         config = {
             "right": common | {"save_args": {"create_collection": True, "header:x-key": "s3cret-too"}},
-            "wrong": common | {"save_args": {"API_KEY": "s3cret-but-wrong"}},
+            "wrong": common
+            | {
+                "save_args": {"API_KEY": "s3cret-but-wrong"},
+                "load_args": {"query": {"options": {"x-api-key": "s3cret"}}},
+            },
         }
         catalog = DataCatalog.from_config(config, credentials)
         catalog.save("right", FILMS)

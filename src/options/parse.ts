@@ -1,7 +1,7 @@
 import { invalid } from "../errors.js";
 import { describeJson, nearest, quote } from "../wording.js";
 import { checkCombination } from "./combinations.js";
-import { type AnyOptions, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
+import { type AnyOptions, OPTION_GROUPS, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
 import { flag, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself. */
@@ -16,6 +16,13 @@ const FOREIGN_KEYS = new Set([
 
 /** As a key of JSON, which may itself be in a string. */
 const PROVIDER_KEY = /-api-key\\?"\s*:/i;
+
+/** A job from before these may have a stray key of the same name, which only warned. */
+const NEWER_THAN_COMPAT = new Set(
+  (["What to do", "The collection", "Bad rows", "Reading"] as const).flatMap((group) =>
+    Object.keys(OPTION_GROUPS[group]),
+  ),
+);
 
 const MAX_WARNINGS = 20;
 const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
@@ -56,6 +63,10 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
         `Option wait: found ${describeJson(value)}, which counts as false, as it did in qdrant-spark.`,
       );
       setOnce(values, key, typedKey, false);
+    } else if (isCompat && definition && NEWER_THAN_COMPAT.has(key) && !isValueOf(definition.kind, value)) {
+      warnings.push(
+        `Option ${key} is passed over, as it was in qdrant-spark: expected ${definition.kind.expected}.`,
+      );
     } else if (definition) {
       setOnce(values, key, typedKey, parseValue(key, definition.kind, value));
     } else if (!FOREIGN_KEYS.has(key) || name !== undefined) {
@@ -88,6 +99,10 @@ export function parseValue<Value>(key: string, kind: Kind<Value>, value: unknown
   if (typeof value === "string" && value.trim() === "") return undefined;
   const found = kind === (secret as Kind<unknown>) ? "something else" : describeJson(value);
   throw invalid(`Option ${key}: found ${found}, expected ${kind.expected}.`);
+}
+
+function isValueOf({ schema }: Kind<unknown>, value: unknown): boolean {
+  return value === null || value === "" || schema.safeParse(value).success;
 }
 
 function setOnce(values: Map<string, unknown>, key: string, typedKey: string, value: unknown): void {

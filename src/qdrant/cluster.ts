@@ -168,6 +168,7 @@ export class Cluster {
       ? options.timeoutMs
       : Math.min(options.timeoutMs, FIRST_CONTACT_TIMEOUT_MS);
     const connection = node.connection();
+    const sentAt = performance.now();
     const exchange = connection.send(call.method, call.parts, options.headers);
     const reply = await within(timeoutMs, exchange.reply).catch((error: CallError) => {
       if (error.traits.isOfTransport) node.markDown(error);
@@ -175,6 +176,7 @@ export class Cluster {
       throw error;
     });
     if (reply) {
+      node.quickestMs = Math.min(node.quickestMs, performance.now() - sentAt);
       this.#noteAnswer(node);
       return reply;
     }

@@ -18,6 +18,8 @@ export class Node {
   /** The nodes that were found to be of another cluster. */
   readonly strangers = new Set<Node>();
   retries = 0;
+  /** Of all its answers, which is about the round trip. */
+  quickestMs = Infinity;
   readonly pacer = new Pacer();
   readonly #connections: Connection[];
   #probe: Promise<void> | undefined;

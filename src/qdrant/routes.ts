@@ -59,6 +59,10 @@ export class Routes {
     return routes;
   }
 
+  get roundTripMs(): number {
+    return Math.min(...this.client.nodes.map(({ quickestMs }) => quickestMs));
+  }
+
   /** The shards of each key, where knowing a point's shard could spare it a hop. */
   shardsByKey(): Map<ShardKey | undefined, number[]> {
     const shards = new Map<ShardKey | undefined, number[]>();

@@ -8,6 +8,7 @@ import { isVariant } from "../points/payload/variant.js";
 import { unpausedSettings } from "../qdrant/leases.js";
 import { indexJson } from "../qdrant/payload-indexes.js";
 import { withoutRecords } from "../qdrant/records.js";
+import type { ShardKey } from "../qdrant/shard-keys.js";
 import { toRestJson } from "../qdrant/to-rest-json.js";
 import { vectorType } from "./own-columns.js";
 import type { Selection } from "./plan.js";
@@ -36,12 +37,17 @@ export function forExport(selection: Selection, table: Table, options: Options) 
         [...collection.indexes].map(([key, index]) => [key, indexJson(index)]),
       ),
     },
-    shard_keys: keys?.map((key) => (typeof key === "string" ? key : Number(key))) ?? [],
+    shard_keys: (keys ?? []).flatMap(inJson),
   };
   return {
     selection: { ...selection, columns: [...kept, rest], strays: "ignored" as const },
     metadata: new Map([[METADATA_KEY, JSON.stringify(record)]]),
   };
+}
+
+/** No option can name a number past 2^53, so such a key is made only by its points. */
+function inJson(key: ShardKey): (string | number)[] {
+  return typeof key === "string" ? [key] : [Number(key)].filter(Number.isSafeInteger);
 }
 
 function mappingOf(columns: ReadColumn[]): object {

@@ -11,6 +11,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.open import open_files
 from qdrant_flight._files.source import Source
 from qdrant_flight._log import counted, log_warnings
+from qdrant_flight._read import exists
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
 
@@ -30,7 +31,9 @@ def add_commands(add: AddCommand) -> None:
 def run(arguments: argparse.Namespace) -> Status:
     started, given = time.monotonic(), options_in(arguments)
     source = open_files(arguments.paths, given)
-    options = source.options | given
+    # An export's settings are for a new collection. An overwrite would put them in the place of an old one's.
+    is_new = source.settings and not exists(given)
+    options = source.options | (source.settings if is_new else {}) | given
     result = _write(source, options)
     log_warnings(result.warnings)
 
@@ -60,7 +63,9 @@ def _write(source: Source, options: dict[str, Any]) -> WriteResult:
         return write_batches(source.schema, with_progress(source.batches(), source.rows), options)
     except QdrantFlightError as error:
         # The gateway counts rows through all the files.
-        message = re.sub(r"\bBad row (\d+)", lambda row: source.place_of(int(row[1])), str(error), count=1)
+        message = re.sub(
+            r"\bBad row (\d+)", lambda row: source.places_of({int(row[1])})[int(row[1])], str(error), count=1
+        )
         raise QdrantFlightError(message, error.retryable) from None
 
 
@@ -75,9 +80,11 @@ def _create_other_keys(source: Source, options: dict[str, Any]) -> None:
 def _print_rejects(count: int, source: Source, result: WriteResult) -> None:
     print(f"Rejected {counted(count, 'row')}:")
     listed = source.broken[:_LISTED_REJECTS]
-    for reject in result.rejected[: _LISTED_REJECTS - len(listed)]:
+    rejects = result.rejected[: _LISTED_REJECTS - len(listed)]
+    places = source.places_of({reject["row"] for reject in rejects})
+    for reject in rejects:
         column = f", column {json.dumps(reject['column'])}" if reject.get("column") else ""
-        listed.append(f"{source.place_of(reject['row'])}{column}: {reject['reason']}")
+        listed.append(f"{places[reject['row']]}{column}: {reject['reason']}")
     for line in listed:
         print(f"  {line}")
     if count > len(listed):

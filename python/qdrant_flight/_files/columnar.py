@@ -16,7 +16,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.exported import suggestions_in
 from qdrant_flight._files.find import File, partition_values
 from qdrant_flight._files.source import BATCH_BYTES, Source
-from qdrant_flight._options import Options
+from qdrant_flight._options import Options, text_of
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARRO", b"\xff\xff\xff\xff"
 _MAX_BATCH_ROWS = 8192
@@ -51,6 +51,11 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
             ]
             own = pa.schema([field.with_nullable(True) for field in (*opened.schema, *from_path)])
             metadata.append(opened.schema.metadata or {})
+        if schema is not None and set(own.names) != set(schema.names) and _nulls_erase(options):
+            raise QdrantFlightError(
+                f"{file.path} has other columns than the files before it, and an update would null what "
+                "a file lacks. Load them one by one, or pass --ignore-null-fields."
+            )
         schema = own if schema is None else _unify(schema, own, file)
     starts = [0, *accumulate(counts)]
 
@@ -63,7 +68,9 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
         index = min(bisect_right(starts, row), len(files)) - 1
         return f"{files[index].path}, row {row - starts[index]}"
 
-    source = Source(len(files), schema, starts[-1], batches, place_of)
+    source = Source(
+        len(files), schema, starts[-1], batches, lambda rows: {row: place_of(row) for row in rows}
+    )
     return replace(source, **suggestions_in(metadata, options))
 
 
@@ -105,13 +112,25 @@ def _open_parquet(stream: pa.NativeFile) -> _Opened:
     return _Opened(parquet.schema_arrow, parquet.metadata.num_rows, batches())
 
 
+def _nulls_erase(options: Options) -> bool:
+    return text_of(options, "on_conflict").lower() == "update" and not options.get("ignore_null_fields")
+
+
 def _unify(schema: pa.Schema, own: pa.Schema, file: File) -> pa.Schema:
+    if own == schema:
+        return schema
     try:
-        return schema if own == schema else pa.unify_schemas([schema, own], promote_options="permissive")
+        unified = pa.unify_schemas([schema, own], promote_options="permissive")
+        for field in (*schema, *own):
+            # Arrow would make bytes of text, and a double of a decimal.
+            wider = unified.field(field.name).type
+            if any(str(field.type).count(kind) > str(wider).count(kind) for kind in ("string", "decimal")):
+                raise pa.ArrowTypeError(f"{field.name} would go from {field.type} to {wider}")
     except pa.ArrowException as error:
         raise QdrantFlightError(
             f"{file.path} does not go with the files before it ({error}). Load it alone."
         ) from None
+    return unified
 
 
 def _conform(batch: pa.RecordBatch, schema: pa.Schema, from_path: dict[str, Any]) -> pa.RecordBatch:

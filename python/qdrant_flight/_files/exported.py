@@ -27,20 +27,25 @@ def suggestions_in(metadata: Sequence[Mapping[bytes, bytes]], given: Options) ->
     (text,) = records
     if text is None:
         return {}
+    if "payload_fields" in given:
+        raise QdrantFlightError("An export is loaded whole. To leave keys out, export it with --columns.")
     try:
         record = json.loads(text)
         if record["version"] != _FORMAT_VERSION:
             raise QdrantFlightError("The file was exported by a later version. Upgrade qdrant-flight.")
-        creates = given.get("create_collection", True)
-        options = record["mapping"] | (record["collection"] if creates else {})
-        if "distance" in given and creates:
-            _drop_distances(options["collection_config"].get("vectors") or {})
+        mapping, settings = _heeded(record["mapping"]), _heeded(record["collection"])
+        if "distance" in given:
+            _drop_distances(settings["collection_config"].get("vectors") or {})
         if "shard_key_selector" in given:
-            options.pop("shard_key_field", None)
-        heeded = {key: value for key, value in options.items() if key.partition(":")[0] in _HEEDED}
-        return {"options": heeded | {"create_collection": creates}, "shard_keys": list(record["shard_keys"])}
+            mapping.pop("shard_key_field", None)
+        options = mapping | {"create_collection": True}
+        return {"options": options, "settings": settings, "shard_keys": list(record["shard_keys"])}
     except (ValueError, TypeError, LookupError, AttributeError):
         raise QdrantFlightError(f"The file's metadata {_KEY.decode()} is damaged. Export it again.") from None
+
+
+def _heeded(options: Options) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key.partition(":")[0] in _HEEDED}
 
 
 def _drop_distances(vectors: dict[str, Any]) -> None:

@@ -46,15 +46,26 @@ def find_files(patterns: Sequence[str]) -> list[File]:
     """In the order given, and by name within a folder or a glob. None comes twice."""
     files: dict[Path, File] = {}
     for pattern in patterns:
-        is_plain = Path(pattern).exists()
-        paths = [Path(pattern)] if is_plain else list(map(Path, _matches(pattern)))
-        # As in a folder, since part-* and * should mean the same.
-        found = [file for path in paths if is_plain or not _is_hidden(path.name) for file in _files_at(path)]
+        found = [File(path, _partition_of(path)) for root in _roots_of(pattern) for path in _files_at(root)]
         if not found:
             raise QdrantFlightError(f"There is no file to load at {pattern}.")
         for file in found:
             files.setdefault(file.path.resolve(), file)
+    for folder in {folder for path in files for folder in path.parents}:
+        if any((folder / name).exists() for name in _TABLE_LOGS):
+            raise QdrantFlightError(
+                f"{folder} is a table whose files hold deleted rows too. Read it with Spark."
+            )
     return list(files.values())
+
+
+def _roots_of(pattern: str) -> list[Path]:
+    """A wildcard passes over hidden names, as a folder does."""
+    if Path(pattern).exists():
+        return [Path(pattern)]
+    typed = Path(pattern).parts
+    paths = map(Path, _matches(pattern))
+    return [path for path in paths if not any(_is_hidden(part) and part not in typed for part in path.parts)]
 
 
 def _matches(pattern: str, root: Path | None = None) -> list[str]:
@@ -62,15 +73,13 @@ def _matches(pattern: str, root: Path | None = None) -> list[str]:
     return sorted(glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
 
 
-def _files_at(root: Path) -> list[File]:
+def _files_at(root: Path) -> list[Path]:
     if root.is_file():
-        return [File(root, {})]
+        return [root]
     if not root.is_dir():
         raise QdrantFlightError(
             f"{root} is no regular file. Each is read twice, so save a pipe's output first."
         )
-    if any((root / name).exists() for name in _TABLE_LOGS):
-        raise QdrantFlightError(f"{root} is a table whose files hold deleted rows too. Read it with Spark.")
 
     names = [Path(name) for name in _matches("**/*", root)]
     shown = [name for name in names if (root / name).is_file() and not any(map(_is_hidden, name.parts))]
@@ -78,7 +87,7 @@ def _files_at(root: Path) -> list[File]:
         log.warning(
             "Passing over %s in %s by their names, such as %s.", counted(len(others), "file"), root, others[0]
         )
-    return [File(root / name, _partition_of(name)) for name in shown if _DATA_NAME.search(name.name)]
+    return [root / name for name in shown if _DATA_NAME.search(name.name)]
 
 
 def _is_hidden(name: str) -> bool:

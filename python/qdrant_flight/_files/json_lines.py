@@ -18,6 +18,7 @@ from qdrant_flight._options import Options, text_of
 
 Row = dict[str, Any]
 
+_VECTOR_OPTION = re.compile(r"vectors:|(embedding|vector.*)_fields?$")
 _MAX_KEYS = 5000
 _MAX_BROKEN_LINES = 100_000
 _MAX_BATCH_ROWS = 4096
@@ -29,7 +30,9 @@ _NAMED_LIKE_A_VECTOR = re.compile(r"vector|embedding|(^|[\W_])(vec|emb)($|[\W_])
 def open_json_lines(files: Sequence[File], options: Options) -> Source:
     reader = _Reader(files, options)
     kinds, rows = reader.survey()
-    reader.strays = {key: found for key, each in kinds.items() if (found := strays_among_vectors(each))}
+    named = _named_vectors(options)
+    candidates = {key: each for key, each in kinds.items() if named is None or key in named}
+    reader.strays = {key: found for key, each in candidates.items() if (found := strays_among_vectors(each))}
     if reader.strays:
         kinds, rows = reader.survey()
     if reader.broken and not rows:
@@ -39,7 +42,7 @@ def open_json_lines(files: Sequence[File], options: Options) -> Source:
         raise QdrantFlightError(f"{files[0].path} is empty, so no collection is made or replaced from it.")
 
     id_key = text_of(options, "id_field") or "id"
-    fields = [_field(key, each, key == id_key) for key, each in kinds.items()]
+    fields = [_field(key, each, key == id_key, named is None) for key, each in kinds.items()]
     # A column cannot tell a null from a missing key, so the nulls go beside the columns.
     keeps_nulls = options.get("ignore_null_fields") is not True and "payload_json_field" not in options
     nullable = _payload_among(reader.keys_with_nulls - {id_key}, fields, options) if keeps_nulls else set()
@@ -58,11 +61,12 @@ def open_json_lines(files: Sequence[File], options: Options) -> Source:
                 else pa.RecordBatch.from_struct_array(pa.array(some))
             )
 
-    def place_of(row: int) -> str:
-        return next(islice(reader.rows(), row, None))[0].place
+    def places_of(wanted: set[int]) -> dict[int, str]:
+        numbered = enumerate(islice(reader.rows(), max(wanted, default=-1) + 1))
+        return {row: line.place for row, (line, _) in numbered if row in wanted}
 
     needed = {"ignore_null_fields": True} | ({"payload_json_field": nulls_key} if nullable else {})
-    return Source(len(files), schema, rows, batches, place_of, needed, reader.broken)
+    return Source(len(files), schema, rows, batches, places_of, needed, reader.broken)
 
 
 class _Reader:
@@ -125,27 +129,30 @@ class _Reader:
         return f"{more} Nothing was written."
 
 
-def _field(key: str, kinds: Counter[str], is_id: bool) -> pa.Field:
+def _field(key: str, kinds: Counter[str], is_id: bool, is_guessed: bool) -> pa.Field:
     kind = type_for(kinds)
     if is_id and kinds and kind not in (pa.int64(), pa.string()):
         return pa.field(key, pa.string())
     if kind is None:
         return pa.field(key, pa.string(), metadata=_AS_JSON)
-    return pa.field(key, as_floats(kind) if _NAMED_LIKE_A_VECTOR.search(key) else kind)
+    return pa.field(key, as_floats(kind) if is_guessed and _NAMED_LIKE_A_VECTOR.search(key) else kind)
 
 
 def _payload_among(keys: set[str], fields: list[pa.Field], options: Options) -> set[str]:
     """A null vector means a point without it, and no key in the payload."""
     if "payload_fields" in options:
         return keys & {name.strip() for name in text_of(options, "payload_fields").split(",")}
-    named = {
-        name.strip()
-        for key, value in options.items()
-        if re.search("vector|embedding", key)
-        for name in str(value).split(",")
-    }
-    vectors = {field.name for field in fields if field.type.num_fields and "double" in str(field.type)}
-    return keys - vectors - named
+    named = _named_vectors(options)
+    guessed = {field.name for field in fields if field.type.num_fields and "double" in str(field.type)}
+    return keys - (guessed if named is None else named)
+
+
+def _named_vectors(options: Options) -> set[str] | None:
+    """The keys that options take for vectors. Nothing if `auto_map` is to find them."""
+    lists = [str(value) for key, value in options.items() if _VECTOR_OPTION.search(key)]
+    if not lists and options.get("auto_map") is not False:
+        return None
+    return {name.strip() for each in lists for name in each.split(",")}
 
 
 def _array(values: list[Any], field: pa.Field) -> pa.Array:

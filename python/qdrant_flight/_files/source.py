@@ -15,11 +15,12 @@ class Source:
     schema: pa.Schema
     rows: int
     batches: Callable[[], Iterator[pa.RecordBatch]]
-    #: The file, and the line or row in it, of a row of the stream.
-    place_of: Callable[[int], str]
+    #: The file, and the line or row in it, of each of these rows of the stream.
+    places_of: Callable[[set[int]], dict[int, str]]
     #: What the files need or suggest. The user's own options win.
     options: dict[str, Any] = field(default_factory=dict)
     #: The lines that are left out, each with its reason.
     broken: list[str] = field(default_factory=list)
-    #: Those of the collection that was exported.
+    #: The options that make a collection like the one that was exported, and its keys.
+    settings: dict[str, Any] = field(default_factory=dict)
     shard_keys: list[str | int] = field(default_factory=list)

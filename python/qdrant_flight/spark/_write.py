@@ -52,7 +52,7 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
                 run_once(lambda: abort_job(job))
         raise
     log_totals(result, job.collection)
-    return add_up([checked, result, ended])
+    return add_up([replace(checked, plan=None), result, ended])
 
 
 def _run(df: DataFrame, task: Callable[[Batches], WriteResult]) -> WriteResult:

@@ -124,3 +124,18 @@ def test_a_file_cannot_choose_what_is_done_with_it(cli, create):
     }
     pq.write_table(pa.table({"id": [2]}, metadata={"qdrant_flight:export": json.dumps(record)}), "a.parquet")
     assert (cli("load", collection, "a.parquet").status, list(collection.points())) == (0, [1, 2])
+
+
+def test_an_overwrite_from_an_export_keeps_the_collections_own_settings(cli, create):
+    original, target = create(dense(1)).put({1: {}}, [2.0]), create(dense(1, "Euclid"))
+    cli("export", original, "a.parquet")
+    assert cli("load", target, "a.parquet", "--mode=overwrite").status == 0
+    assert (target.vectors(), target.info().config.params.vectors.distance) == ({1: {"": [2]}}, "Euclid")
+    assert "export it with --columns" in cli("load", target, "a.parquet", "--payload-fields=a").err
+
+
+def test_a_chosen_shard_key_stays_in_the_payload_too(copy_of, write, missing):
+    original = missing()
+    table = pa.table({"id": [1], "shop": pa.array([2**63 - 1], pa.uint64()), "other": [1]})
+    write(table, original, create_collection=True, shard_key_field="shop")
+    assert copy_of(original, "--columns=id,shop").payloads() == {1: {"shop": 2**63 - 1}}

@@ -1,4 +1,5 @@
 import gzip
+import json
 from pathlib import Path
 
 import pytest
@@ -105,3 +106,18 @@ def test_a_file_with_no_line_to_read_overwrites_nothing(text, cli, create):
     Path("a.jsonl").write_text(text)
     assert cli("load", collection, "a.jsonl", "--mode=overwrite", "--on-error=skip").status == 1
     assert collection.count() == 1
+
+
+def test_options_that_name_the_vectors_leave_the_other_lists_as_they_are(cli, create):
+    collection = create(dense(1))
+    payloads = {
+        1: {"embedding_ids": [1], "sizes": [1.5]},
+        2: {"sizes": "n/a"},
+        3: {"sizes": None},
+        4: {"sizes": [2.5]},
+    }
+    Path("a.jsonl").write_text(
+        "\n".join(json.dumps({"id": id_, "e": [1], **each}) for id_, each in payloads.items())
+    )
+    assert cli("load", collection, "a.jsonl", "--embedding-field=e").status == 0
+    assert_same(collection.payloads(), payloads)

@@ -40,14 +40,18 @@ def test_each_format_is_known_by_its_bytes(save, is_zipped, cli, create):
     assert collection.vectors()[2] == {"p": [1, 2, 3, 4, 5]}
 
 
-def test_a_folder_as_spark_leaves_it_keeps_its_partition_columns(cli, create):
+@pytest.mark.parametrize("pattern", ["films", "films/*=*", "films/**/*.parquet"])
+def test_a_folder_as_spark_leaves_it_keeps_its_partition_columns(pattern, cli, create):
     collection = create()
     table = pa.table({"id": [1, 2, 3], "year": [1979, 1985, None], "code": ["007", "a/b", "1"]})
     pq.write_to_dataset(table, "films", ["year", "code"])
     for junk in ("_SUCCESS", ".part.parquet.crc", "notes.txt"):
         Path("films", junk).write_text("junk")
-    ended = cli("load", collection, "films")
-    assert ended.err == "warning: Passing over 1 file in films by their names, such as notes.txt.\n"
+    pq.write_to_dataset(pa.table({"id": [9]}), "films/_temporary/0")
+    ended = cli("load", collection, pattern)
+    assert ("Passing over 1 file in films by their names, such as notes.txt." in ended.err) == (
+        pattern == "films"
+    )
     assert collection.payloads() == {row.pop("id"): row for row in table.to_pylist()}
 
 
@@ -90,6 +94,13 @@ def test_a_dry_run_shows_the_plan_and_changes_nothing(cli, missing):
         (["good.parquet", "text.parquet"], 1, "text.parquet does not go with the files before it"),
         (["good.parquet", "bad.parquet"], 1, 'bad.parquet, row 1, column "id"'),
         (["table"], 1, "table is a table whose files hold deleted rows too"),
+        (["table/*.parquet"], 1, "table is a table whose files hold deleted rows too"),
+        (["text.parquet", "bytes.parquet"], 1, "id would go from string to binary"),
+        (
+            ["good.parquet", "wide.parquet", "--on-conflict=update"],
+            1,
+            "an update would null what a file lacks",
+        ),
         (["good.parquet", "--id-feild=id"], 2, "unrecognized arguments"),
         (["good.parquet", "--api-key=s3cret"], 2, "QDRANT_FLIGHT_API_KEY"),
         (["good.parquet", "--header:x-key", "s3cret"], 2, "QDRANT_FLIGHT_HEADER_<NAME>"),
@@ -99,12 +110,14 @@ def test_a_dry_run_shows_the_plan_and_changes_nothing(cli, missing):
 )
 def test_a_failure_has_a_message_and_a_status(words, status, message, cli, create):
     collection = create()
-    for name, ids in {"good": [1], "bad": [2, -1], "text": ["a"]}.items():
+    for name, ids in {"good": [1], "bad": [2, -1], "text": ["a"], "bytes": [b"a"]}.items():
         pq.write_table(pa.table({"id": ids}), f"{name}.parquet")
     Path("cut.parquet").write_bytes(Path("good.parquet").read_bytes()[:-9])
     Path("cut.gz").write_bytes(gzip.compress(Path("good.parquet").read_bytes())[:-20])
     Path("a.jsonl").write_text("{}")
     Path("table/_delta_log").mkdir(parents=True)
+    for name in ("wide.parquet", "table/part.parquet"):
+        pq.write_table(TABLE, name)
     ended = cli("load", collection, "--mode=overwrite", *words)
     assert (ended.status, collection.count()) == (status, 0)
     assert message in ended.err

@@ -3,7 +3,10 @@ import type { Routes } from "../../qdrant/routes.js";
 import type { Plan } from "./plan.js";
 
 /** Each lane has one request in flight, and takes memory for filling the next. */
-const MIN_LANES = 4;
+const NEAR_LANES = 4;
+/** A request takes a round trip for each MiB, so from afar it takes more of them to keep Qdrant busy. */
+const FAR_LANES = 8;
+const FAR_MS = 10;
 const MAX_LANES = 12;
 
 export function planLayout({ shardKeys }: Plan, routes: Routes): Layout {
@@ -13,6 +16,6 @@ export function planLayout({ shardKeys }: Plan, routes: Routes): Layout {
   const shards = shardKeys.length === 0 ? byKey : new Map(selected && [[undefined, selected]]);
 
   const mostShards = Math.max(1, ...[...shards.values()].map(({ length }) => length));
-  const lanesPerShard = Math.ceil(MIN_LANES / mostShards);
+  const lanesPerShard = Math.ceil((routes.roundTripMs >= FAR_MS ? FAR_LANES : NEAR_LANES) / mostShards);
   return { lanes: Math.min(mostShards * lanesPerShard, MAX_LANES), lanesPerShard, shards };
 }

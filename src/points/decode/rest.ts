@@ -35,7 +35,7 @@ export function addRests(
 
   function isGivenBack(key: string, stored: Value, row: number): boolean {
     const write = writers.get(key);
-    if (!write) return !isWhole;
+    if (!write) return !isWhole && !columns.some(({ column }) => column.source.key === key);
     out.startPoint(0);
     write(row);
     return !isNull(stored) && toJson(cursorOn(out.bytes.subarray(0, out.position))) === toJson(stored);

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { expect, test } from "vitest";
 import { toConfig } from "../src/cli/config.js";
@@ -80,4 +81,13 @@ test.for([
 ])("half a guard is refused: %j %j", ([flags, variables, message]) => {
   expect(() => configFor(flags, variables)).toThrow(message);
   expect(() => configFor(flags, variables)).not.toThrow("hunter2");
+});
+
+test("all that the Dockerfile copies from the clone is in its context", () => {
+  const context = readFileSync(".dockerignore", "utf8").split("\n");
+  const copied = [...readFileSync("Dockerfile", "utf8").matchAll(/^COPY ([^-].*) \S+$/gm)].flatMap(
+    ([, paths]) => paths.split(" "),
+  );
+  expect(copied).toContain("page");
+  for (const path of copied) expect(context).toContain(`!${path.split("/")[0]}`);
 });

@@ -12,6 +12,11 @@ from support.servers import start_gateway, start_qdrant
 os.environ["KEDRO_DISABLE_TELEMETRY"] = "true"
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, or one process would be left to run them alone."""
+    items.sort(key=lambda item: item.path.name not in ("test_deployments.py", "test_overwrite_crashes.py"))
+
+
 @pytest.fixture(scope="session")
 def qdrant(tmp_path_factory):
     with start_qdrant(tmp_path_factory.mktemp("qdrant")) as server:

@@ -9,6 +9,8 @@ from qdrant_client import models
 from support import ROOT
 from support.spark import require_java
 
+pytestmark = pytest.mark.slow
+
 FOLDER = ROOT / "examples/passages"
 QUESTION = "Does the finally clause still run after a return?"
 

@@ -56,7 +56,8 @@ def call_gateway(
     if len(errors) == 1:
         raise errors[0]
     # An earlier one may hold the real cause, and the count of rows that were written.
-    raise type(errors[-1])(" Before that: ".join(map(str, reversed(errors))), errors[-1].retryable)
+    errors[-1].args = (" Before that: ".join(map(str, reversed(errors))),)
+    raise errors[-1]
 
 
 def gateways_for(options: Options) -> list[str]:

@@ -14,15 +14,13 @@ class QdrantFlightError(Exception):
     """A load or a read was refused or did not finish. The message says why, and what had been written."""
 
     __module__ = "qdrant_flight"
+    # Not a subclass, whose name users would see in place of this one.
+    _is_not_found = False
 
     def __init__(self, message: str, retryable: bool = False) -> None:
         super().__init__(message)
         #: Whether running the same load again may succeed.
         self.retryable = retryable
-
-
-class NotFoundError(QdrantFlightError):
-    """The collection does not exist."""
 
 
 @contextmanager
@@ -38,8 +36,9 @@ def _readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     retryable = isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError)
     # The gateway writes whole sentences. Anything else is gRPC's own word, or another server's.
     if message.endswith("."):
-        kind = NotFoundError if isinstance(error, pa.ArrowKeyError) else QdrantFlightError
-        return kind(message, retryable)
+        refusal = QdrantFlightError(message, retryable)
+        refusal._is_not_found = isinstance(error, pa.ArrowKeyError)
+        return refusal
     if retryable:
         tls = ", and the certificates on both sides" if "+tls" in location else ", and whether it needs TLS"
         message = f"No connection to the gateway at {location} ({message}). Check that it is running{tls}."

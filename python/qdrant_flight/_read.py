@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import flight
 
 from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
-from qdrant_flight._errors import NotFoundError, QdrantFlightError, readable_errors
+from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._interleave import interleave
 from qdrant_flight._log import log, log_warnings
 from qdrant_flight._options import Options, take, with_options
@@ -65,8 +65,10 @@ def exists(options: Options) -> bool:
     unset = dict.fromkeys(["schema", "where", "query", "shard_key_selector", "corrupt_record_column"])
     try:
         read_schema(with_options(options, **unset, columns="_id", sample_size=1))
-    except NotFoundError:
-        return False
+    except QdrantFlightError as error:
+        if error._is_not_found:
+            return False
+        raise
     return True
 
 

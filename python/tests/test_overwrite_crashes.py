@@ -71,7 +71,7 @@ def assert_recovers(films, latest, url):
     assert films.aliases() == {films.name: only, latest.name: only}
 
 
-@pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.parametrize("is_first", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_gateway_killed_at_any_step(is_first, prepare, proxy, own_gateway, gateway, qdrant):
     gaps = 0
     for step in count(1):

@@ -96,7 +96,9 @@ def test_a_stream_past_the_limit_is_refused_and_may_go_elsewhere(own_gateway, ga
 
 def test_a_silent_client_is_dropped(own_gateway, qdrant, create, cleanup):
     gateway = own_gateway(f"--qdrant-url={qdrant.url}", "--idle-timeout=1")
-    writer = open_stream(cleanup, gateway.url, create())
+    client = cleanup.enter_context(flight.connect(gateway.url))
+    writer, _ = client.do_put(command(collection_name=create().name), TABLE.schema)
+    writer.write_table(TABLE)
     eventually(lambda: gateway.events("sent nothing"))
     with pytest.raises(pa.ArrowInvalid, match="The client sent nothing for 1 s, the limit of --idle-timeout"):
         writer.close()

@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 import pyspark
+import pytest
 
 from support.documented_jobs import check_documented_jobs
 from support.spark import require_java, run_job, spark_environment
@@ -17,6 +18,7 @@ def test_documented_jobs_run_over_spark_connect(tmp_path, private_gateways):
     check_documented_jobs(tmp_path, "connect")
 
 
+@pytest.mark.slow
 def test_kedros_dataset_finds_a_spark_connect_session(qdrant, create, private_gateways, tmp_path):
     source, target = create().put({1: {"n": 1}}), create()
     (tmp_path / "spark-defaults.conf").write_text(
@@ -27,6 +29,7 @@ def test_kedros_dataset_finds_a_spark_connect_session(qdrant, create, private_ga
     assert target.payloads() == {1: {"n": 1}}
 
 
+@pytest.mark.slow
 def test_documented_jobs_run_on_two_executors_which_share_a_gateway(tmp_path, private_gateways, monkeypatch):
     monkeypatch.setenv("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "600")
     log = check_documented_jobs(tmp_path, "local-cluster[2,1,1024]", env=with_spark_home(tmp_path))

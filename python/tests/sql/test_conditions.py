@@ -62,7 +62,9 @@ def random_condition(rng, depth=0):
     return "(" + rng.choice(forms).format(f'"{name}"') + ")"
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 9))]
+)
 def test_rows_counts_and_deletions_are_duckdbs(seed, cursor, write, read, create):
     rng = Random(seed)
     collection = create()

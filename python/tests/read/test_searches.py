@@ -73,7 +73,7 @@ SPARSE = {"indices": [1], "values": [1.0]}
         {
             "prefetch": [{"query": SPARSE, "using": "s"}, {"query": [1.0, 0.0], "using": "d"}],
             "query": {"fusion": "rrf"},
-            "limit": 2,
+            "limit": 1,  # The next two tie.
         },
     ],
 )

@@ -4,6 +4,7 @@ import { loneSchema } from "../arrow/write/schema.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { parseOptions, refuseSecrets } from "../options/parse.js";
 import { forExport } from "../scan/export.js";
+import { noteRoles } from "../scan/note-roles.js";
 import { selectByOptions } from "../scan/plan.js";
 import { describeTable } from "../scan/table.js";
 import { offer } from "../scan/ticket.js";
@@ -52,11 +53,10 @@ async function answer(call: DescribeCall, context: CallContext): Promise<Answer>
   const { client } = await openSession(context, options);
   const table = await describeTable(client, options, context.gateway.workers);
   const chosen = selectByOptions(table, options, predicate);
-  if (!options.for_export) return offer(client, table, chosen, options);
-  const { selection, metadata } = forExport(chosen, table, options);
-  const isNarrowed = options.where ?? options.filter ?? options.limit ?? options.shard_key_selector;
-  const estimate = isNarrowed === undefined ? table.collection.points : undefined;
-  return { ...offer(client, table, selection, options), metadata, estimate };
+  if (!options.for_export) return offer(client, table, noteRoles(chosen, table, options), options);
+  const { selection, metadata, hasEveryPoint } = forExport(chosen, table, options);
+  const estimate = hasEveryPoint ? table.collection.points : undefined;
+  return { ...offer(client, table, noteRoles(selection, table, options), options), metadata, estimate };
 }
 
 function flightInfo(flightDescriptor: FlightDescriptor, schema: Buffer): FlightInfo {

@@ -6,6 +6,7 @@ import { invalid, pastLimit, toGatewayError } from "../errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
 import { findCollection } from "../qdrant/collections.js";
+import { generationOf } from "../qdrant/generation.js";
 import { planScan } from "../scan/plan.js";
 import { gone, Reader } from "../scan/reader.js";
 import { type OpenTicket, openTicket } from "../scan/ticket.js";
@@ -32,10 +33,11 @@ export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: 
 }
 
 async function readPartition(ticket: OpenTicket, context: CallContext, send: Send): Promise<void> {
-  const { options, ranges } = ticket;
+  const { options, ranges, generation } = ticket;
   const session = await openSession(context, options);
   const collection = await findCollection(session.client, options.collection_name);
-  if (!collection) throw gone(options.collection_name);
+  const isReplaced = collection && generation !== undefined && generation !== generationOf(collection);
+  if (!collection || isReplaced) throw gone(options.collection_name);
   const scan = planScan(ticket.selectionIn(collection), collection, options);
   const fields = scan.columns.map(({ field }) => field);
   const reader = new Reader(session.client, context.gateway.workers, scan);

@@ -10,7 +10,9 @@ import type { Client } from "../qdrant/client.js";
 import { Routes } from "../qdrant/routes.js";
 import type { Progress } from "../status/monitor.js";
 import { counted } from "../wording.js";
+import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
+import { Findings } from "./findings.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
@@ -42,6 +44,8 @@ interface Stages {
   sender: Sender;
   delivery: Delivery;
   rejects: Rejects;
+  findings: Findings;
+  schemaUpdate: SchemaUpdate | undefined;
 }
 
 /**
@@ -56,6 +60,7 @@ export class Load {
   #preparation: Preparation | undefined;
   #stages: Stages | undefined;
   #isAtWork = false;
+  #hasCheckedValues = false;
 
   /** The load aborts the controller when a request fails, so that whoever feeds it stops waiting for input. */
   constructor(
@@ -103,8 +108,16 @@ export class Load {
       return;
     }
     if (this.#preparation) throw damaged("it has a second schema");
-    const keepsSchema = this.origin !== "statement" && this.options.operation === "upsert";
-    this.#preparation = new Preparation(this.#client, this.options, this.#job, message.fields, keepsSchema);
+    const source = this.origin === "statement" ? "statement" : "client";
+    const { workers } = this.context.gateway;
+    this.#preparation = new Preparation(
+      this.#client,
+      workers,
+      this.options,
+      this.#job,
+      message.fields,
+      source,
+    );
     await this.#preparation.survey();
     if (!this.#preparation.sample) await this.#start(this.#preparation);
   }
@@ -119,14 +132,21 @@ export class Load {
         'The stream ended without the marker {"rows": N}, which an overwrite needs. Send it last.',
       );
     }
-    if (!this.#stages && this.rowsReceived > 0) await this.#start(preparation);
+    if (!this.#stages && (this.rowsReceived > 0 || !preparation.needsVectorSizes))
+      await this.#start(preparation);
     if (!this.#stages) preparation.giveUp();
 
-    const { pipeline, sender, delivery, rejects } = this.#stages ?? {};
+    const { pipeline, sender, delivery, rejects, findings, schemaUpdate } = this.#stages ?? {};
     await sender?.drain();
     this.context.controller.signal.throwIfAborted();
     await delivery?.finish();
     const totals = { written: delivery?.written ?? 0, rejected: rejects?.count ?? 0 };
+    if (findings) {
+      preparation.warnings.push(
+        ...findings.warnings(),
+        ...((await schemaUpdate?.finish(findings.firstRows)) ?? []),
+      );
+    }
     await preparation.close();
     const warnings = this.#hasOwnJob
       ? await commitJob(this.#client.detached(), this.options, this.#job, totals)
@@ -151,6 +171,7 @@ export class Load {
     const error = isShutOut ? jobEnded(this.#job) : toGatewayError(reason);
 
     await this.#stages?.sender.drain();
+    await this.#stages?.schemaUpdate?.settle();
     await this.#preparation?.close();
     const untidy = this.#hasOwnJob
       ? await abortJob(this.#client.forTidying(), this.options, this.#job).catch(messageOf)
@@ -166,9 +187,12 @@ export class Load {
 
   async #acceptRecords(records: PlainBatch): Promise<void> {
     const preparation = this.#preparation as Preparation;
-    this.rowsReceived += records.batch.layout.rows;
+    const { rows } = records.batch.layout;
+    this.rowsReceived += rows;
     if (!this.#stages && preparation.sample?.keeps(records)) return;
     const { pipeline } = this.#stages ?? (await this.#start(preparation));
+    if (rows > 0 && !this.#hasCheckedValues) preparation.checkValues(records);
+    this.#hasCheckedValues ||= rows > 0;
     await pipeline.accept(records);
   }
 
@@ -178,13 +202,16 @@ export class Load {
     // A staging collection will be on one cluster only, so it cannot tell two apart.
     if (options.mode === "overwrite") await Routes.learn(this.#client, options.collection_name);
     const rejects = new Rejects(options, await openDeadLetters(this.#client, options));
-    const { plan, collection } = await preparation.open();
+    const { plan, collection, schemaUpdate } = await preparation.open();
     const routes = await Routes.learn(this.#client, collection.name);
     preparation.warnings.push(...routes.warnings);
-    const delivery = new Delivery(this.#client, options, plan, collection, routes, rejects);
+    const findings = new Findings(options, plan.mapping, schemaUpdate?.watches ?? []);
+    const delivery = new Delivery(this.#client, options, plan, collection, routes, rejects, (lastRow) =>
+      schemaUpdate?.rowsWritten(lastRow, findings.firstRows),
+    );
     const sender = new Sender(planLayout(plan, routes), plan.requestLimits, delivery, controller);
-    const pipeline = new Pipeline(plan.mapping, sender, rejects, gateway, controller.signal);
-    this.#stages = { pipeline, sender, delivery, rejects };
+    const pipeline = new Pipeline(plan.mapping, sender, rejects, findings, gateway, controller.signal);
+    this.#stages = { pipeline, sender, delivery, rejects, findings, schemaUpdate };
     for (const records of preparation.sample?.held.splice(0) ?? []) await pipeline.accept(records);
     return this.#stages;
   }

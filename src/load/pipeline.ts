@@ -5,6 +5,7 @@ import type { Piece } from "../points/encode.js";
 import { countOf } from "../points/encoded-points.js";
 import { RepeatCounter } from "../points/ids/repeats.js";
 import type { PointMapping } from "../points/mapping.js";
+import type { Findings } from "./findings.js";
 import type { Rejects } from "./rejects.js";
 import type { Sender } from "./sender.js";
 import type { PlainBatch } from "./unpacker.js";
@@ -28,6 +29,7 @@ export class Pipeline {
     private readonly mapping: PointMapping,
     private readonly sender: Sender,
     private readonly rejects: Rejects,
+    private readonly findings: Findings,
     private readonly gateway: Gateway,
     private readonly signal: AbortSignal,
   ) {
@@ -45,6 +47,7 @@ export class Pipeline {
       const piece = await this.#encode(records, firstRow, output);
 
       for (const run of piece.runs) this.#repeats?.separate(run);
+      this.findings.add(piece);
       this.sender.push(piece.runs, output);
       this.nanCount += piece.nanCount;
       if (piece.bytes > 0) this.#bytesPerPoint = piece.bytes / countOf(piece.runs);
@@ -73,6 +76,7 @@ export class Pipeline {
       firstRow,
       layout: this.sender.layout,
       onBadRow: this.rejects.onBadRow,
+      ...this.findings.wanted,
       output: new Uint8Array(output.buffer),
     };
     try {

@@ -1,73 +1,111 @@
+import { openBatch } from "../arrow/batch.js";
 import type { Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
+import type { Workers } from "../gateway/workers.js";
+import type { Evidence } from "../mapping/evidence.js";
 import type { Options } from "../options/definitions.js";
 import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vectors/names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
 import { schemaOfLoad } from "../schema/stored.js";
+import { vectorTargets } from "../schema/targets.js";
 import { withAdditions } from "./collection/design.js";
 import { type Found, findDestination, type Opened, openDestination } from "./collection/destination.js";
-import { unsizedVectors, withVectorsFor } from "./collection/new-vectors.js";
+import { describeExisting } from "./collection/existing.js";
+import { guessedVectorsWarnings, unsizedVectors, withVectorsFor } from "./collection/new-vectors.js";
 import { Sample } from "./collection/sample.js";
+import { SchemaUpdate } from "./collection/schema-update.js";
 import type { Job } from "./jobs/job.js";
+import { untypedJsonWarnings } from "./plan/changed-values.js";
 import { type Plan, planLoad } from "./plan/plan.js";
+import { unusedColumns } from "./plan/vector-loss.js";
 import { unheededSettings } from "./plan/warnings.js";
+import type { PlainBatch } from "./unpacker.js";
 import { checkWriteIsSupported } from "./writes/choose.js";
+
+/** Whether the rows are a client's own, or were made by a SQL statement, which names each column's role. */
+export type RowSource = "client" | "statement";
+
+export interface Prepared {
+  plan: Plan;
+  collection: Collection;
+  schemaUpdate?: SchemaUpdate;
+}
 
 /** All that comes between a load's schema and its first request. Nothing is changed before the plan stands. */
 export class Preparation {
-  /** Present if the collection is to be made from vectors that have yet to be seen. */
+  /** Present if the plan depends on values that have yet to be seen. */
   sample: Sample | undefined;
   /** Whether Qdrant may now hold a staging collection or a lease of the job. */
   hasBegunJob = false;
   warnings: string[] = [];
-  #draft!: { found: Found; plan: Plan };
+  #draft!: { found: Found; plan: Plan; evidence: Evidence };
   #opened: Opened | undefined;
 
   constructor(
     private readonly client: Client,
+    private readonly workers: Workers,
     private readonly options: Options,
     private readonly job: Job,
     private readonly fields: Field[],
-    private readonly keepsSchema: boolean,
+    private readonly source: RowSource,
   ) {}
 
   get mapping(): PointMapping {
     return this.#draft.plan.mapping;
   }
 
-  async survey(): Promise<void> {
-    await checkWriteIsSupported(this.client, this.options);
-    await this.#makeDraft();
-    const { found, plan } = this.#draft;
-    if (found.origin === "new" && unsizedVectors(found.collection).length > 0)
-      this.sample = new Sample(plan.mapping, this.options.on_error === "skip");
+  /** Whether the collection can only be made once a row has shown the size of its vectors. */
+  get needsVectorSizes(): boolean {
+    return this.#whyUnsized() !== undefined;
   }
 
-  async open(): Promise<{ plan: Plan; collection: Collection }> {
-    const { client, options, job } = this;
-    // With the sizes now known, or because another stream has created the collection in the meantime.
-    if (this.sample) await this.#makeDraft();
+  async survey(): Promise<void> {
+    const { options } = this;
+    await checkWriteIsSupported(this.client, options);
+    await this.#makeDraft();
     const { found, plan } = this.#draft;
+    const takesVectors = found.origin === "new" || vectorTargets(found.collection).length > 0;
+    const unused = takesVectors ? unusedColumns(options, plan.mapping) : [];
+    const sample = new Sample(plan.mapping, unused, options.on_error === "skip");
+    if (this.needsVectorSizes || sample.hasColumnsToSee) this.sample = sample;
+  }
+
+  async open(): Promise<Prepared> {
+    const { client, options, job } = this;
+    // With the values now seen, or because another stream has created the collection in the meantime.
+    if (this.sample) await this.#makeDraft();
+    const { found, plan, evidence } = this.#draft;
     const unsized = this.#whyUnsized();
     if (unsized) throw invalid(`The collection cannot be created. ${unsized}`);
     if (options.dry_run) return { plan, collection: withAdditions(found.collection, options) };
 
     this.hasBegunJob = options.mode === "overwrite" || (options.pause_indexing ?? found.origin === "new");
+    const keepsSchema = this.source === "client" && options.operation === "upsert";
     this.#opened = await openDestination(
       client,
       options,
       job,
       found,
-      this.keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
+      keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
     );
     const { collection } = this.#opened;
     // Whoever won the race to create it may have had other ideas.
-    return {
-      collection,
-      plan: planLoad(options, this.fields, { ...collection, name: options.collection_name }),
-    };
+    const final = planLoad(options, this.fields, { ...collection, name: options.collection_name }, evidence);
+    const schemaUpdate =
+      keepsSchema && options.mode === "append"
+        ? await SchemaUpdate.prepare(client, collection, final.mapping)
+        : undefined;
+    return { collection, plan: final, schemaUpdate };
+  }
+
+  /** For the first batch with rows, once the plan stands. */
+  checkValues({ batch, dictionaries }: PlainBatch): void {
+    const { plan, evidence } = this.#draft;
+    if (!evidence.existing) return;
+    const columns = openBatch(plan.mapping.fields, batch, dictionaries);
+    this.warnings.push(...untypedJsonWarnings(columns, plan.mapping, evidence));
   }
 
   /** For a stream that ends without a row to make its collection from. */
@@ -80,17 +118,32 @@ export class Preparation {
   }
 
   async #makeDraft(): Promise<void> {
-    const { client, options, job, fields } = this;
+    const { client, workers, options, job, fields, sample } = this;
     const found = await findDestination(client, options, job);
+    const describe = (current: Collection) => describeExisting(client, workers, current, options, fields);
+    const evidence: Evidence = {
+      existing:
+        this.source === "client"
+          ? (this.#draft?.evidence.existing ?? (found.current && (await describe(found.current))))
+          : undefined,
+      firstValues: sample?.firstValues,
+    };
     if (found.origin === "new") {
-      found.collection = withVectorsFor(found.collection, options, fields, this.sample?.sizes ?? new Map());
+      found.collection = withVectorsFor(
+        found.collection,
+        options,
+        fields,
+        sample?.sizes ?? new Map(),
+        evidence,
+      );
     }
-    const plan = planLoad(options, fields, withAdditions(found.collection, options));
+    const plan = planLoad(options, fields, withAdditions(found.collection, options), evidence);
     this.warnings = [
       ...plan.warnings,
       ...(found.origin === "exists" ? unheededSettings(options, found.collection) : []),
+      ...(found.origin === "new" ? guessedVectorsWarnings(options, plan.mapping) : []),
     ];
-    this.#draft = { found, plan };
+    this.#draft = { found, plan, evidence };
   }
 
   #whyUnsized(): string | undefined {

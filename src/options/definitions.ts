@@ -128,14 +128,21 @@ export const OPTION_GROUPS = {
     },
   },
   Ids: {
-    id_field: { kind: text, about: "The column of point ids. Without one, each point gets a UUID." },
+    id_field: {
+      kind: text,
+      about:
+        "The column of point ids. Unset: `auto_map` looks for one, and without one each point gets a UUID.",
+    },
     hash_ids: {
       kind: flag,
-      default: false,
       about:
-        "Turns id text that is no UUID into its UUIDv5 in the URL namespace, and keeps the text in the payload.",
+        "Turns id text that is no UUID into its UUIDv5 in the URL namespace, and keeps the text in the payload. " +
+        "Unset: as the collection was first loaded, or else false.",
     },
-    wrap_negative_ids: { kind: flag, default: false, about: "Adds 2^64 to a negative id." },
+    wrap_negative_ids: {
+      kind: flag,
+      about: "Adds 2^64 to a negative id. Unset: as the collection was first loaded, or else false.",
+    },
     id_seed: {
       kind: text,
       about:
@@ -170,6 +177,10 @@ export const OPTION_GROUPS = {
     payload_json_field: {
       kind: text,
       about: "A column of JSON objects whose keys join the payload. They win over columns of the same name.",
+    },
+    json_fields: {
+      kind: names,
+      about: "Text columns that hold JSON, to be stored as the values that it spells and not as strings.",
     },
     ignore_null_fields: {
       kind: flag,

@@ -28,7 +28,11 @@ const MAX_WARNINGS = 20;
 const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
 
 /** qdrant-spark guessed no column, and let Java's signed longs wrap. */
-const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = { auto_map: false, wrap_negative_ids: true };
+const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = {
+  auto_map: false,
+  hash_ids: false,
+  wrap_negative_ids: true,
+};
 
 export function parseOptions(given: Record<string, unknown>): Options {
   const { collection_name, ...options } = parseAnyOptions(given);

@@ -2,11 +2,13 @@ import { openBatch } from "../arrow/batch.js";
 import type { Dictionaries } from "../arrow/dictionaries.js";
 import type { Batch } from "../arrow/message.js";
 import { MAX_POINT_BYTES, MiB } from "../limits.js";
+import { DuplicateFinder } from "./ids/duplicates.js";
 import type { PointMapping } from "./mapping.js";
 import { PayloadWriter } from "./payload/writer.js";
 import { type BadRow, pointWriter } from "./point.js";
 import { rowValuesReader } from "./rejected/row-values.js";
 import { type Layout, type Run, RunSorter } from "./runs.js";
+import { type Watch, watchTest } from "./watch.js";
 
 export interface EncodeRequest {
   mapping: PointMapping;
@@ -18,6 +20,8 @@ export interface EncodeRequest {
   layout: Layout;
   /** Whether a bad row ends the piece, is passed over, or is passed over with a copy of its values. */
   onBadRow: "stop" | "skip" | "keep";
+  watches?: Watch[];
+  findsDuplicates?: boolean;
   output: Uint8Array;
 }
 
@@ -31,6 +35,10 @@ export interface Piece {
   /** The size of the point that did not fit, or 0. */
   nextPointBytes: number;
   nanCount: number;
+  /** For each watch, the first good row that has such a value. */
+  watchedRows: (number | undefined)[];
+  /** The first row with the id of an earlier one in this piece. */
+  duplicate?: { row: number; id: string };
 }
 
 /** Bad rows take no room in the output, so these bound a piece of them. */
@@ -47,10 +55,20 @@ export function encodePiece(request: EncodeRequest): Piece {
   const { mapping, batch, dictionaries, rowsBefore, firstRow, layout, onBadRow, output } = request;
   scratch ??= new PayloadWriter();
   const out = scratch;
-  const writer = pointWriter(mapping, openBatch(mapping.fields, batch, dictionaries), out);
+  const columns = openBatch(mapping.fields, batch, dictionaries);
+  const writer = pointWriter(mapping, columns, out);
+  const watchTests = (request.watches ?? []).map((watch) => watchTest(watch, columns));
+  const duplicates = request.findsDuplicates ? new DuplicateFinder() : undefined;
   const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
   const sorter = new RunSorter(layout);
-  const piece: Omit<Piece, "runs"> = { badRows: [], rows: 0, bytes: 0, nextPointBytes: 0, nanCount: 0 };
+  const piece: Omit<Piece, "runs"> = {
+    badRows: [],
+    rows: 0,
+    bytes: 0,
+    nextPointBytes: 0,
+    nanCount: 0,
+    watchedRows: [],
+  };
   let keptBytes = 0;
 
   for (let row = firstRow; row < batch.layout.rows && piece.bytes <= MAX_POINT_BYTES; row++) {
@@ -70,6 +88,11 @@ export function encodePiece(request: EncodeRequest): Piece {
       piece.rows++;
       piece.bytes = out.position;
       piece.nanCount += out.nanCount;
+      for (let i = 0; i < watchTests.length; i++)
+        if (piece.watchedRows[i] === undefined && watchTests[i]?.(row))
+          piece.watchedRows[i] = rowsBefore + row;
+      if (!piece.duplicate && duplicates?.isRepeat(writer.id, writer.key(), out))
+        piece.duplicate = { row: rowsBefore + row, id: writer.id.toString() };
     }
   }
   return { ...piece, runs: sorter.gather(out.bytes, output) };

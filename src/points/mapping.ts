@@ -28,6 +28,8 @@ export interface ColumnIds {
   column: number;
   hashText: boolean;
   wrapNegative: boolean;
+  /** For ids that a read gave out: the column of the text that they were once hashed from. */
+  hashedFrom?: string;
 }
 
 export type IdMapping = ColumnIds | { from: "random" } | { from: "content"; seed: string };
@@ -39,7 +41,7 @@ export interface PointMapping {
   shardKey: number | undefined;
   vectors: VectorMapping[];
   payload: number[];
-  /** Its objects' keys are payload too. */
-  payloadJson?: number;
+  /** A column of objects whose keys are payload too: the user's own, or one of a read's overflow columns. */
+  payloadJson?: { column: number; kind: "keys" | "corrupt_record" | "rest" };
   omitNullFields: boolean;
 }

@@ -4,6 +4,7 @@ import { idReader } from "./ids/from-column.js";
 import { contentIds, type IdGenerator, randomIds } from "./ids/generated.js";
 import { PointId } from "./ids/point-id.js";
 import type { IdMapping, PointMapping } from "./mapping.js";
+import { overflowWriter } from "./payload/overflow.js";
 import { spreadWriter } from "./payload/spread.js";
 import { fieldWriter } from "./payload/value.js";
 import type { PayloadWriter } from "./payload/writer.js";
@@ -63,8 +64,14 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
   const payloadSteps = mapping.payload.map((index) =>
     step(index, fieldWriter(POINT.payload, columnAt(index), out, { omitNull: mapping.omitNullFields })),
   );
-  if (mapping.payloadJson !== undefined) {
-    payloadSteps.push(step(mapping.payloadJson, spreadWriter(columnAt(mapping.payloadJson), out)));
+  if (mapping.payloadJson) {
+    const { column, kind } = mapping.payloadJson;
+    const mayBePlainText = kind === "corrupt_record";
+    const write =
+      kind === "keys"
+        ? spreadWriter(columnAt(column), out)
+        : overflowWriter(columnAt(column), mapping.payload.map(columnAt), out, { mayBePlainText });
+    payloadSteps.push(step(column, write));
   }
   let current: Step | undefined;
 

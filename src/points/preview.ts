@@ -42,7 +42,7 @@ function rolesOf(index: number, { id, shardKey, vectors, payload, payloadJson }:
       return column === index ? vector : indexColumn === index && `the indices of ${vector}`;
     }),
     payload.includes(index) && "payload",
-    payloadJson === index && "payload keys",
+    payloadJson?.column === index && "payload keys",
   ].filter((role) => role !== false);
 }
 

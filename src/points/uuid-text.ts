@@ -1,8 +1,9 @@
-/** A UUID's 16 bytes to and from its 36 characters, without a string in between. */
+/** A UUID's 16 bytes to and from its 36 characters. The functions for the bulk path make no string. */
 
 export const UUID_BYTES = 16;
 export const UUID_TEXT_BYTES = 36;
 
+const SPELLINGS = /^(?:([\da-f]{32})|(.{36})|\{(.{36})\}|urn:uuid:(.{36}))$/i;
 const HYPHEN = 0x2d;
 const HYPHENS_AT = [8, 13, 18, 23];
 /** Where each byte's two digits start. */
@@ -36,4 +37,20 @@ export function scanUuid(text: Uint8Array, at: number, uuid: Uint8Array): boolea
 
 function hexValue(text: Uint8Array, at: number): number {
   return HEX_VALUES[text[at] as number] as number;
+}
+
+/** Reads any spelling that Qdrant takes: with hyphens, as 32 digits, in braces, or as a URN. */
+export function parseUuid(text: string, uuid: Buffer): boolean {
+  const [, bare, ...hyphenated] = SPELLINGS.exec(text) ?? [];
+  if (bare) return uuid.write(bare, "hex") === UUID_BYTES;
+  const found = hyphenated.find((each) => each !== undefined);
+  return found !== undefined && scanUuid(Buffer.from(found), 0, uuid);
+}
+
+/** The spelling in which Qdrant gives a UUID back. Undefined if the text is no UUID. */
+export function canonicalUuid(text: string): string | undefined {
+  const [uuid, printed] = [Buffer.alloc(UUID_BYTES), Buffer.alloc(UUID_TEXT_BYTES)];
+  if (!parseUuid(text, uuid)) return undefined;
+  printUuid(uuid, 0, printed, 0);
+  return printed.toString();
 }

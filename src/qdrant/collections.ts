@@ -32,12 +32,16 @@ export interface Collection {
 }
 
 /** The name may be an alias. */
-export async function findCollection(client: Client, name: string): Promise<Collection | undefined> {
+export async function findCollection(
+  client: Client,
+  name: string,
+  { withShardKeys = true } = {},
+): Promise<Collection | undefined> {
   const reply = await client.ask("Collections/Get", { collectionName: name }).catch(unless("NOT_FOUND"));
   if (!reply) return undefined;
   if (!reply.result) throw new GatewayError("UNAVAILABLE", "Qdrant gave an empty reply. Try again.");
   const collection = fromInfo(name, reply.result);
-  if (!isShardedByKey(collection)) return collection;
+  if (!withShardKeys || !isShardedByKey(collection)) return collection;
   const shardKeys = await listShardKeys(client, name).catch(unless("PERMISSION_DENIED", "NOT_FOUND"));
   return { ...collection, shardKeys };
 }

@@ -2,6 +2,7 @@
 import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import { fieldOf, jsonField, listType, plainField, rewrite, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
+import { claimName } from "../mapping/collection-columns.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { isVariant } from "../points/payload/variant.js";
@@ -19,8 +20,7 @@ const FORMAT_VERSION = 1;
 
 export function forExport(selection: Selection, table: Table, options: Options) {
   const kept = selection.columns.filter(({ source }) => source.from !== "corrupt").map(portable);
-  let name = "_rest";
-  while (kept.some(({ field }) => field.name === name)) name = `_${name}`;
+  const name = claimName("_rest", new Set(kept.map(({ field }) => field.name)));
   const rest: ReadColumn = {
     field: fieldOf(name, TEXT),
     source: { from: "rest", isWhole: !options.columns?.length },
@@ -28,6 +28,8 @@ export function forExport(selection: Selection, table: Table, options: Options) 
 
   const { collection, keys } = table;
   const settings = { ...unpausedSettings(collection), metadata: withoutRecords(collection.metadata) };
+  const hasEveryPoint =
+    (options.where ?? options.filter ?? options.limit ?? options.shard_key_selector) === undefined;
   const record = {
     version: FORMAT_VERSION,
     mapping: { ...mappingOf(kept), payload_json_field: name, ignore_null_fields: true, auto_map: false },
@@ -38,8 +40,10 @@ export function forExport(selection: Selection, table: Table, options: Options) 
       ),
     },
     shard_keys: (keys ?? []).flatMap(inJson),
+    some_points_only: !hasEveryPoint || undefined,
   };
   return {
+    hasEveryPoint,
     selection: { ...selection, columns: [...kept, rest], strays: "ignored" as const },
     metadata: new Map([[METADATA_KEY, JSON.stringify(record)]]),
   };

@@ -1,23 +1,21 @@
 /** What a read is to give. Whatever the options and the table show to be wrong is refused here. */
 import { type Filter, type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
 import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
-import { decodeSchema } from "../arrow/message.js";
-import { describeType, type Field } from "../arrow/types.js";
+import type { Field } from "../arrow/types.js";
 import { invalid, pastLimit } from "../errors.js";
 import { MAX_HITS, MAX_POINT_BYTES } from "../limits.js";
 import type { Options } from "../options/definitions.js";
 import type { Decoding, ReadColumn } from "../points/decode/columns.js";
 import { type Condition, columnsIn } from "../points/decode/condition.js";
-import { canTake } from "../points/decode/vectors.js";
-import { describeVector } from "../points/vectors/names.js";
 import type { Collection } from "../qdrant/collections.js";
 import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { inMiB, quote } from "../wording.js";
-import { findColumn, getColumn } from "./lookup.js";
+import { readGivenSchema, withSchema } from "./given-schema.js";
+import { getColumn } from "./lookup.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
-import { superset } from "./pushdown.js";
-import { payloadColumn, type Table } from "./table.js";
+import { pushDown } from "./pushdown.js";
+import type { Table } from "./table.js";
 
 /** Marks a given schema as the table's own in other types, so that a key outside it is still a fault. */
 const IS_WHOLE = "qdrant_flight:whole";
@@ -49,9 +47,10 @@ export interface Scan extends Decoding {
 /** By the options `schema` and `columns`. */
 export function selectByOptions(natural: Table, options: Options, predicate: Predicate): Selection {
   const given = options.schema === undefined ? undefined : readGivenSchema(options.schema);
-  const table = given ? withSchema(natural, given.fields, options) : natural;
+  const isUsers = given !== undefined && !given.metadata.has(IS_WHOLE);
+  const table = given ? withSchema(natural, given.fields, options, isUsers) : natural;
   if (!options.columns?.length) {
-    const strays = !given || given.metadata.has(IS_WHOLE) ? "faults" : "noted";
+    const strays = isUsers ? "noted" : "faults";
     return { ...select(table, table.columns, predicate), strays };
   }
   const names = new Set([...options.columns, options.corrupt_record_column ?? []].flat());
@@ -89,7 +88,7 @@ export function planScan(
   const leastRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
   if (leastRowBytes > MAX_POINT_BYTES)
     throw pastLimit(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
-  const pushed = superset(condition, collection);
+  const pushed = pushDown(condition, collection, options.query !== undefined);
   const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
   return {
     ...{ collection, columns, condition, strays, query, leastRowBytes },
@@ -124,34 +123,4 @@ function partsWanted(columns: ReadColumn[], strays: Decoding["strays"]): Scan["w
     sources.some(({ from }) => from === "corrupt" || from === "rest");
   const vectors = sources.flatMap((source) => (source.from === "vector" ? [source.name] : []));
   return selection(needsAll ? "all" : [...new Set(paths as string[])], [...new Set(vectors)]);
-}
-
-function readGivenSchema(schema: unknown) {
-  try {
-    return decodeSchema(String(schema));
-  } catch {
-    throw invalid("Option schema: expected a pyarrow schema, or an Arrow schema's IPC message in base64.");
-  }
-}
-
-/** A field takes the place of the column of its name, and any other is a payload key. */
-function withSchema(table: Table, fields: Field[], options: Options): Table {
-  const columns = fields.map((field): ReadColumn => {
-    const natural = findColumn(table, field.name);
-    if (natural?.field.name !== field.name) return payloadColumn(field);
-    const { source, target } = natural;
-    const refuse = (what: string) =>
-      invalid(
-        `Option schema: column ${quote(field.name)} is ${describeType(field)}, which cannot hold ${what}.`,
-      );
-    if (source.from === "vector" && target && !canTake(field, target, source.part))
-      throw refuse(describeVector(target));
-    if (source.from === "corrupt" && field.type.kind !== "text") throw refuse("a payload's JSON text");
-    return { ...natural, field: source.from === "corrupt" ? { ...field, isRequired: false } : field };
-  });
-  const corrupt = table.hidden.filter(
-    ({ field }) =>
-      field.name === options.corrupt_record_column && !fields.some(({ name }) => name === field.name),
-  );
-  return { ...table, columns: [...columns, ...corrupt], hidden: [...table.columns, ...table.hidden] };
 }

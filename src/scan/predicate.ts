@@ -8,6 +8,7 @@ import { valueFromJson } from "../points/decode/from-json.js";
 import { parsePattern } from "../points/decode/like.js";
 import { scalarReader, scaleText } from "../points/decode/scalars.js";
 import { Misfit } from "../points/decode/value.js";
+import { canonicalUuid } from "../points/uuid-text.js";
 import { quote } from "../wording.js";
 
 const column = z.string();
@@ -55,11 +56,18 @@ export function toCondition(predicate: Predicate, columnNamed: (name: string) =>
   return { op: predicate.op, column, pattern: parsePattern(bound.value.toString(), predicate.escape) };
 }
 
-/** Numbers among UUIDs are text in the column, but still numbers to whoever stored them. */
+/** An id is found by any spelling that a load takes for it. Among UUIDs, a number is read as text. */
 function asIdText(json: string, { field, source }: ReadColumn): string {
-  return source.from === "id" && decoded(field).type.kind === "text" && /^\d+$/.test(json)
-    ? `"${json}"`
-    : json;
+  const values = decoded(field);
+  const isText = values.type.kind === "text";
+  if (source.from !== "id" || !(isText || extensionName(values) === "arrow.uuid")) return json;
+  const isQuoted = json.startsWith('"');
+  const text: string = isQuoted ? JSON.parse(json) : json;
+  const uuid = isQuoted ? canonicalUuid(text) : undefined;
+  if (uuid) return `"${uuid}"`;
+  if (!isText || !/^-?\d{1,80}$/.test(text)) return json;
+  const number = BigInt(text);
+  return `"${source.wraps && number === BigInt.asUintN(64, number) ? BigInt.asIntN(64, number) : number}"`;
 }
 
 function toBound(json: string, { field, source }: ReadColumn): Bound {
@@ -75,13 +83,13 @@ function toBound(json: string, { field, source }: ReadColumn): Bound {
   const text: string = isText ? JSON.parse(json) : json;
   if (type.kind === "float" && text.trim() !== "" && !Number.isNaN(Number(text))) {
     // As SQL engines do, so that 0.1 finds the float32 that was written as 0.1.
-    return { value: type.bits === 64 ? Number(text) : Math.fround(Number(text)), isExact: true };
+    return { value: type.bits === 64 ? Number(text) : Math.fround(Number(text)), isExact: true, json };
   }
   const scaled = scaleText(text, type);
-  if (scaled) return { value: scaled.floor, isExact: scaled.isExact };
+  if (scaled) return { value: scaled.floor, isExact: scaled.isExact, json };
   try {
     if (isText || json === "true" || json === "false")
-      return { value: read(valueFromJson(json)), isExact: true };
+      return { value: read(valueFromJson(json)), isExact: true, json };
   } catch (thrown) {
     if (!(thrown instanceof Misfit)) throw thrown;
   }

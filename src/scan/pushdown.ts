@@ -1,21 +1,22 @@
 /**
- * A filter that lets through every point that meets a condition, and perhaps more: Qdrant's rules on nulls,
- * arrays and numbers are not SQL's, so each point is checked again. Nothing means that all must be looked at.
+ * Turns a condition into a Qdrant filter that lets through every point that meets it, and perhaps more.
+ * Qdrant's rules on nulls, arrays and numbers are not SQL's, so the gateway checks each point again.
  */
 import { decoded, extensionName } from "../arrow/types.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import type { Bound, Condition } from "../points/decode/condition.js";
 import { scalarReader } from "../points/decode/scalars.js";
+import { canonicalUuid } from "../points/uuid-text.js";
 import type { Collection } from "../qdrant/collections.js";
-import { indexTypeName } from "../qdrant/payload-indexes.js";
+import { indexTypeName, type PayloadIndex } from "../qdrant/payload-indexes.js";
 import { pathOf } from "../qdrant/reads.js";
 
-/** A condition in the JSON of Qdrant's REST API. */
-type Clause = object;
+/** A condition in the JSON of Qdrant's REST API. Undefined lets every point through. */
+type Clause = object | undefined;
 type Test = Extract<Condition, { bound: Bound } | { bounds: Bound[] }>;
 
-/** An index of another type answers from what it has kept, which may be nothing. */
-const FITTING_INDEX: Record<string, string> = {
+/** The payload index that suits a column, by the kind of its type. */
+const INDEX_FOR_KIND: Record<string, string> = {
   text: "keyword",
   bool: "bool",
   int: "integer",
@@ -23,87 +24,150 @@ const FITTING_INDEX: Record<string, string> = {
   date: "datetime",
   timestamp: "datetime",
 };
+/** These are true for an empty list, which no filter can tell from a missing key. */
+const TRUE_FOR_EMPTY_LIST = ["not null", "<>", "not in"];
 const MAX_RANGES = 100;
 /** Covers a float32's rounding, and a double's of a large integer. */
 const SLACK = 1e-6;
 const [FIRST_TIME, LAST_TIME] = [Date.parse("0001-01-01T00:00Z"), Date.parse("9999-12-31T00:00Z")];
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
-export function superset(condition: Condition, collection: Collection): Clause | undefined {
+/** A search cannot look at every point, so there an empty list counts as no value, as it does to Qdrant. */
+export function pushDown(condition: Condition, collection: Collection, isSearch: boolean): Clause {
   if ("of" in condition) {
-    const parts = condition.of.map((part) => superset(part, collection));
+    const parts = condition.of.map((part) => pushDown(part, collection, isSearch));
     const known = parts.filter((part) => part !== undefined);
     if (condition.op === "and") return known.length > 0 ? { must: known } : undefined;
     return known.length < parts.length ? undefined : anyOf(known);
   }
-  const { column } = condition;
-  const isTest = ("bound" in condition || "bounds" in condition) && !["<>", "not in"].includes(condition.op);
+  const { column, op } = condition;
+  const isTest = ("bound" in condition || "bounds" in condition) && !TRUE_FOR_EMPTY_LIST.includes(op);
   if (column.source.from === "id") return isTest ? idClause(condition as Test) : undefined;
 
   const key = column.source.from === "payload" ? pathOf(column.source.key) : undefined;
-  // A value that does not fit is null too, which no filter can tell.
-  if (key === undefined || condition.op === "null" || !scalarReader(column.field)) return undefined;
-  const isPresent = { must_not: [{ is_empty: { key } }] };
-  const values = decoded(column.field);
-  const fitting = FITTING_INDEX[extensionName(values) === "arrow.bool8" ? "bool" : values.type.kind];
-  const index = collection.indexes.get(key);
-  if (!isTest || !fitting || (index && indexTypeName(index) !== fitting)) return isPresent;
-  return valueClause(condition as Test, key, fitting) ?? isPresent;
+  if (key === undefined || op === "null" || !scalarReader(column.field)) return undefined;
+  if (TRUE_FOR_EMPTY_LIST.includes(op) && !isSearch) return undefined;
+  const clause = isTest ? valueClause(condition as Test, key, collection.indexes.get(key)) : undefined;
+  return clause ?? { must_not: [{ is_empty: { key } }] };
 }
 
-function valueClause(test: Test, key: string, kind: string): Clause | undefined {
-  const isEquality = test.op === "=" || test.op === "in";
-  const values = valuesOf(test);
-  if (kind === "keyword")
-    return isEquality ? anyOf(values.length ? [{ key, match: { any: values.map(asText) } }] : []) : undefined;
-  if (kind === "bool")
-    return isEquality ? anyOf(values.map((value) => ({ key, match: { value: value === 1n } }))) : undefined;
-  if (values.length > MAX_RANGES || values.some((value) => value instanceof Uint8Array)) return undefined;
+function indexTypeFor({ field }: ReadColumn): string | undefined {
+  const values = decoded(field);
+  return INDEX_FOR_KIND[extensionName(values) === "arrow.bool8" ? "bool" : values.type.kind];
+}
 
-  // Ranges, since a match is typed and would miss 3.0.
-  const ranges = values.map((value) => {
-    const [gte, lte] = kind === "datetime" ? timesAround(value as bigint, test.column) : numbersAround(value);
-    const range = { gte: test.op.startsWith("<") ? null : gte, lte: test.op.startsWith(">") ? null : lte };
-    return gte === undefined ? undefined : { key, range };
-  });
-  if (ranges.includes(undefined)) return undefined;
-  if (kind !== "datetime") return anyOf(ranges as Clause[]);
+/** An index answers from the values that it holds, so one of another type would hide the right points. */
+function valueClause(test: Test, key: string, index: PayloadIndex | undefined): Clause {
+  const wanted = indexTypeFor(test.column);
+  const type = index ? indexTypeName(index) : wanted;
+  switch (wanted) {
+    case "keyword":
+      return type === "keyword" || (type === "uuid" && hasOnlyUuids(test))
+        ? keywordClause(test, key)
+        : undefined;
+    case "bool":
+      return type === "bool" ? boolClause(test, key) : undefined;
+    case "integer":
+    case "float":
+      return type === "integer" || type === "float" ? numberClause(test, key, index) : undefined;
+    case "datetime":
+      return type === "datetime" ? timeClause(test, key) : undefined;
+    default:
+      return undefined;
+  }
+}
+
+function hasOnlyUuids(test: Test): boolean {
+  return boundsOf(test).every(({ value }) => canonicalUuid(asText(value)) !== undefined);
+}
+
+function keywordClause(test: Test, key: string): Clause {
+  if (!isEquality(test)) return undefined;
+  const any = boundsOf(test).map(({ value }) => asText(value));
+  return anyOf(any.length > 0 ? [{ key, match: { any } }] : []);
+}
+
+function boolClause(test: Test, key: string): Clause {
+  if (!isEquality(test)) return undefined;
+  return anyOf(boundsOf(test).map(({ value }) => ({ key, match: { value: value === 1n } })));
+}
+
+function numberClause(test: Test, key: string, index: PayloadIndex | undefined): Clause {
+  const bounds = boundsOf(test);
+  // A quoted number also equals that text, which a range would miss.
+  const texts = bounds.filter(({ json }) => json.startsWith('"')).map(({ json }) => JSON.parse(json));
+  const asTexts = texts.length > 0 ? [{ key, match: { any: texts } }] : [];
+  const hasIntegerIndex = index !== undefined && indexTypeName(index) === "integer";
+  const wantsIntegers =
+    isEquality(test) && bounds.every(({ value, isExact }) => isExact && Number.isSafeInteger(Number(value)));
+
+  // Ranges, since a match on the payload is typed, and would miss 3.0.
+  const ranges = rangesFor(test, key, numbersAround);
+  if (!ranges) return undefined;
+  // An integer index holds 3.0 but not 9.99.
+  const unindexed = hasIntegerIndex && !wantsIntegers ? [presentButNot(key, { gte: -Number.MAX_VALUE })] : [];
+  return anyOf([...ranges, ...asTexts, ...unindexed]);
+}
+
+function timeClause(test: Test, key: string): Clause {
+  const ranges = rangesFor(test, key, (bound) => timesAround(bound, test.column));
   // Qdrant does not take every text for a time that we do.
-  const isTime = { key, range: { gte: new Date(FIRST_TIME).toISOString() } };
-  return anyOf([...(ranges as Clause[]), { must_not: [isTime, { is_empty: { key } }] }]);
+  return ranges && anyOf([...ranges, presentButNot(key, { gte: new Date(FIRST_TIME).toISOString() })]);
 }
 
-function idClause(test: Test): Clause | undefined {
+function presentButNot(key: string, range: object): object {
+  return { must_not: [{ key, range }, { is_empty: { key } }] };
+}
+
+/** `around` gives a value below and a value above the literal, or none if Qdrant cannot compare it. */
+function rangesFor(test: Test, key: string, around: (bound: Bound) => unknown[]): object[] | undefined {
+  const bounds = boundsOf(test);
+  if (bounds.length > MAX_RANGES) return undefined;
+  const limits = bounds.map(around);
+  if (limits.some(({ length }) => length === 0)) return undefined;
+  return limits.map(([gte, lte]) => ({
+    key,
+    range: { gte: test.op.startsWith("<") ? null : gte, lte: test.op.startsWith(">") ? null : lte },
+  }));
+}
+
+function idClause(test: Test): Clause {
   const { kind } = decoded(test.column.field).type;
-  if ((test.op !== "=" && test.op !== "in") || (kind !== "int" && kind !== "text")) return undefined;
-  const texts = valuesOf(test).map((value) => (typeof value === "bigint" ? String(value) : asText(value)));
+  if (!isEquality(test) || (kind !== "int" && kind !== "text")) return undefined;
+  const texts = boundsOf(test).map(({ value }) =>
+    typeof value === "bigint" ? String(value) : asText(value),
+  );
   // A negative one may have been wrapped.
   const numbers = texts
     .filter((id) => /^-?\d{1,20}$/.test(id))
     .map((id) => String(BigInt.asUintN(64, BigInt(id))));
-  return { has_id: [...numbers, ...texts.filter((id) => UUID.test(id))] };
+  return { has_id: [...numbers, ...texts.filter((id) => canonicalUuid(id) === id)] };
 }
 
-function numbersAround(value: Bound["value"]): number[] {
+function numbersAround({ value, isExact }: Bound): number[] {
   const number = Number(value);
   if (!(Math.abs(number) < 2 ** 62)) return [];
-  if (typeof value === "bigint" && Number.isSafeInteger(number)) return [number, number];
+  if (typeof value === "bigint" && Number.isSafeInteger(number))
+    return [number, isExact ? number : number + 1];
   const slack = Math.abs(number) * SLACK + SLACK ** 6;
   return [number - slack, number + slack];
 }
 
-function timesAround(ticks: bigint, { field }: ReadColumn): string[] {
+function timesAround({ value: ticks, isExact }: Bound, { field }: ReadColumn): string[] {
   const { type } = decoded(field);
   const tickMs =
     "digits" in type ? 10 ** (3 - type.digits) : "bits" in type && type.bits === 32 ? 86_400_000 : 1;
-  const times = [-1000, 1000].map((slack) => Number(ticks) * tickMs + slack);
+  const times = [Number(ticks) * tickMs - 1000, (Number(ticks) + (isExact ? 0 : 1)) * tickMs + 1000];
   return times.every((time) => time > FIRST_TIME && time < LAST_TIME)
     ? times.map((time) => new Date(time).toISOString())
     : [];
 }
 
-function valuesOf(test: Test): Bound["value"][] {
-  return ("bounds" in test ? test.bounds : [test.bound]).map(({ value }) => value);
+function isEquality({ op }: Test): boolean {
+  return op === "=" || op === "in";
+}
+
+function boundsOf(test: Test): Bound[] {
+  return "bounds" in test ? test.bounds : [test.bound];
 }
 
 function asText(value: Bound["value"]): string {
@@ -111,6 +175,6 @@ function asText(value: Bound["value"]): string {
 }
 
 /** To Qdrant, an empty `should` is no constraint. */
-function anyOf(clauses: Clause[]): Clause {
+function anyOf(clauses: object[]): object {
   return clauses.length > 0 ? { should: clauses } : { has_id: [] };
 }

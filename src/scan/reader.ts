@@ -4,7 +4,8 @@ import type { Workers } from "../gateway/workers.js";
 import { MAX_HITS } from "../limits.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Client } from "../qdrant/client.js";
-import { strictLimit } from "../qdrant/collections.js";
+import { findCollection, strictLimit } from "../qdrant/collections.js";
+import { generationOf, isStaging } from "../qdrant/generation.js";
 import { allOf, search } from "../qdrant/reads.js";
 import { Routes } from "../qdrant/routes.js";
 import { selectorFor } from "../qdrant/shard-keys.js";
@@ -60,13 +61,25 @@ export class Reader {
     try {
       for await (const { reply } of scrollPages(this.client, collection, request, extent, route)) {
         hasBegun = true;
-        yield this.#count(await this.#decode(reply, "scroll", range.before));
+        const [page] = await Promise.all([
+          this.#decode(reply, "scroll", range.before),
+          this.#checkNotReplaced(),
+        ]);
+        yield this.#count(page);
         if (this.rows >= limit) return;
       }
     } catch (error) {
       if (hasBegun || !this.#dropsPushdownFor(error)) throw error;
       yield* this.#scroll(range, routes);
     }
+  }
+
+  /** An overwrite may give the name to another collection between two pages. */
+  async #checkNotReplaced(): Promise<void> {
+    const { collection } = this.scan;
+    if (isStaging(collection)) return;
+    const current = await findCollection(this.client, collection.name, { withShardKeys: false });
+    if (!current || generationOf(current) !== generationOf(collection)) throw gone(collection.name);
   }
 
   /** Hits that fail the second check leave room for others, so it asks for more until there are enough. */

@@ -4,7 +4,7 @@ import { MiB } from "../limits.js";
 import type { Inference } from "../points/decode/infer.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
-import { idMessage, type PointId, selection } from "../qdrant/reads.js";
+import { idMessage, type PointId, pathOf, selection } from "../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
 import { scrollPages } from "./scroll.js";
 
@@ -18,10 +18,20 @@ export interface Subject {
   keys: ShardKey[];
 }
 
-/** The first points and no random ones, so that every call, on any gateway, finds the same columns. */
-export async function samplePayloads(subject: Subject, size: number, workers: Workers): Promise<Inference> {
+/**
+ * The first points and no random ones, so that every call, on any gateway, finds the same columns.
+ * With `payloadKeys`, other keys may be left out.
+ */
+export async function samplePayloads(
+  subject: Subject,
+  size: number,
+  workers: Workers,
+  payloadKeys?: string[],
+): Promise<Inference> {
   const { client, collection, keys } = subject;
-  const request = { ...selection("all", []), shardKeySelector: selectorFor(...keys) };
+  const paths = payloadKeys?.map(pathOf);
+  const wanted = paths?.every((path) => path !== undefined) ? paths : "all";
+  const request = { ...selection(wanted, []), shardKeySelector: selectorFor(...keys) };
   const replies: Uint8Array[] = [];
   let [bytes, isWhole] = [0, true];
   for await (const { reply, isLast } of scrollPages(client, collection, request, { maxPoints: size })) {
@@ -30,9 +40,12 @@ export async function samplePayloads(subject: Subject, size: number, workers: Wo
     isWhole = isLast;
     if (bytes >= MAX_SAMPLE_BYTES) break;
   }
-  const { fields, isExact } = await workers.run("infer", replies, []);
+  const inference = await workers.run("infer", replies, []);
   // A scroll over several keys shows only one of the points that share an id.
-  return { fields, isExact: isExact && isWhole && (keys.length || (collection.shardKeys?.size ?? 0)) <= 1 };
+  return {
+    ...inference,
+    isExact: inference.isExact && isWhole && (keys.length || (collection.shardKeys?.size ?? 0)) <= 1,
+  };
 }
 
 export async function hasUuids(subject: Subject): Promise<boolean> {

@@ -3,23 +3,23 @@ import { FLOAT32, fieldOf, TEXT, withSpellableTypes } from "../arrow/fields.js";
 import { decoded, type Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
 import type { Workers } from "../gateway/workers.js";
+import { type CollectionColumn, claimName, collectionColumns } from "../mapping/collection-columns.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn, Source } from "../points/decode/columns.js";
-import { canTake } from "../points/decode/vectors.js";
+import { canTake, type Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
 import { vectorShape } from "../points/vectors/shapes.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
-import { readStoredSchema, type StoredSchema } from "../schema/stored.js";
+import { hashedIdColumn, readStoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { quote } from "../wording.js";
 import { idField, shardKeyField, vectorType } from "./own-columns.js";
 import { samplePayloads } from "./sample.js";
 
 const CORRUPT_RECORD = "_corrupt_record";
-const NOTHING_STORED: StoredSchema = { fields: [], vectors: [], payload: [] };
 
 export interface Table {
   /** Under its own name, so that all partitions read one collection though an alias moves on. */
@@ -31,6 +31,8 @@ export interface Table {
   hidden: ReadColumn[];
   /** Among the columns only for a search. */
   score: ReadColumn;
+  /** The payload key whose text the ids were hashed from. */
+  hashedIdColumn: string | undefined;
 }
 
 export async function describeTable(client: Client, options: Options, workers: Workers): Promise<Table> {
@@ -39,52 +41,32 @@ export async function describeTable(client: Client, options: Options, workers: W
   if (!collection) throw noSuchCollection(name);
   const keys = keysToRead(collection, options);
   const subject = { client, collection, keys: options.shard_key_selector ?? [] };
-  const stored = readStoredSchema(collection) ?? NOTHING_STORED;
-  const written = (column: string | undefined) => stored.fields.find((field) => field.name === column);
-  // A hash cannot be undone, so that column comes from the payload.
-  const writtenId =
-    stored.hash_ids && stored.payload.includes(stored.id ?? "") ? undefined : written(stored.id);
+  const stored = readStoredSchema(collection);
+  const hashed = hashedIdColumn(stored);
+  const writtenId = stored?.fields.find((field) => field.name === stored.id && field.name !== hashed);
 
   const [sample, { field: id, wraps }] = await Promise.all([
     samplePayloads(subject, options.sample_size, workers),
-    idField(subject, writtenId, stored.wrap_negative_ids),
+    idField(subject, writtenId, stored?.wrap_negative_ids),
   ]);
-  const idSource: Source = { from: "id", wraps };
-  const key = keys && own(shardKeyField(keys, written(stored.shard_key)), { from: "shard_key" });
   const targets = vectorTargets(collection);
 
-  function asColumn(field: Field): ReadColumn[] {
-    if (field === writtenId) return [own(withSpellableTypes(id), idSource)];
-    if (key && field.name === stored.shard_key) return [key];
-    return writtenColumn({ ...withSpellableTypes(field), isRequired: false }, stored, targets);
+  function typed({ name, source, written, sampled }: CollectionColumn): ReadColumn {
+    if (source.from === "id") return own({ ...withSpellableTypes(id), name }, { ...source, wraps });
+    if (source.from === "shard_key") return own({ ...shardKeyField(keys ?? [], written), name }, source);
+    const asWritten = written && { ...withSpellableTypes(written), isRequired: false };
+    if (source.from !== "vector") return own((asWritten ?? sampled) as Field, source);
+    const target = targets.find((each) => each.name === source.name) as VectorTarget;
+    const fits = asWritten && holdsVector(asWritten, target, source.part);
+    return { field: fits ? asWritten : fieldOf(name, vectorType(target, source.part)), source, target };
   }
-  const asWritten = stored.fields.flatMap(asColumn).map((column) => {
-    const { field, source } = column;
-    return stored.payload.includes(field.name)
-      ? { ...column, source: { ...source, key: field.name } }
-      : column;
-  });
-  const isWritten = (column: string) => asWritten.some(({ field }) => field.name === column);
-  const sampled = sample.fields.filter((field) => !isWritten(field.name)).map(payloadColumn);
-
-  // A payload key keeps its name, and a point's own part makes way.
-  const names = new Set([...asWritten, ...sampled].map(({ field }) => field.name));
-  function place(column: ReadColumn): ReadColumn {
-    let free = column.field.name;
-    while (names.has(free)) free = `_${free}`;
-    names.add(free);
-    return { ...column, field: { ...column.field, name: free } };
-  }
-  const first = writtenId ? [] : [place(own(id, idSource))];
-  const last = [
-    ...targets.filter((target) => !asWritten.some((column) => column.target === target)).map(vectorColumn),
-    ...(key && !written(stored.shard_key) ? [key] : []),
-  ].map(place);
-
-  const score = place(own(fieldOf("score", FLOAT32), { from: "score" }));
+  const named = collectionColumns(collection, stored, sample.fields);
+  const names = new Set(named.map(({ name }) => name));
+  const score = own(fieldOf(claimName("score", names), FLOAT32), { from: "score" });
   const corrupt = corruptColumn(options, names);
-  const isInferred = stored === NOTHING_STORED || sampled.length > 0;
-  const mayMiss = isInferred && !sample.isExact && options.parse_mode === "permissive";
+  const isInferred = !stored || named.some(({ sampled }) => sampled);
+  const mayMiss =
+    ((isInferred && !sample.isExact) || stored?.has_corrupt_records) && options.parse_mode === "permissive";
   const shown = [
     ...(options.query ? [score] : []),
     ...(mayMiss || options.corrupt_record_column !== undefined ? [corrupt] : []),
@@ -92,9 +74,10 @@ export async function describeTable(client: Client, options: Options, workers: W
   return {
     collection,
     keys,
-    columns: [...first, ...asWritten, ...sampled, ...last, ...shown],
-    hidden: [own({ ...id, name: "_id" }, idSource), corrupt, ...targets.map(vectorColumn)],
+    columns: [...named.map(typed), ...shown],
+    hidden: [own({ ...id, name: "_id" }, { from: "id", wraps }), corrupt, ...targets.map(vectorColumn)],
     score,
+    hashedIdColumn: hashed,
   };
 }
 
@@ -111,22 +94,12 @@ function vectorColumn(target: VectorTarget): ReadColumn {
   return { field, source: { from: "vector", name: target.name }, target };
 }
 
-function writtenColumn(field: Field, stored: StoredSchema, targets: VectorTarget[]): ReadColumn[] {
-  const feed = stored.vectors.find(
-    ({ column, index_column, model }) => !model && [column, index_column].includes(field.name),
-  );
-  const target = targets.find(({ name }) => name === feed?.name);
-  if (!feed || !target) return stored.payload.includes(field.name) ? [payloadColumn(field)] : [];
-
-  const part =
-    feed.index_column === undefined ? undefined : field.name === feed.column ? "values" : "indices";
+function holdsVector(field: Field, target: VectorTarget, part: Part | undefined): boolean {
   const shape = vectorShape(field);
   const isOfIntegers = shape && "element" in shape && decoded(shape.element).type.kind === "int";
   // Qdrant has scaled such a vector, so its numbers are whole no more.
   const isOutgrown = isOfIntegers && "storedAs" in target && target.storedAs === "direction";
-  const fitting =
-    canTake(field, target, part) && !isOutgrown ? field : fieldOf(field.name, vectorType(target, part));
-  return [{ field: fitting, source: { from: "vector", name: target.name, part }, target }];
+  return canTake(field, target, part) && !isOutgrown;
 }
 
 function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<string>): ReadColumn {
@@ -135,9 +108,7 @@ function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<st
       `Option corrupt_record_column: there is a column ${quote(chosen)} already. Choose another name.`,
     );
   }
-  let name = chosen ?? CORRUPT_RECORD;
-  while (names.has(name)) name = `_${name}`;
-  return own(fieldOf(name, TEXT), { from: "corrupt" });
+  return own(fieldOf(chosen ?? claimName(CORRUPT_RECORD, names), TEXT), { from: "corrupt" });
 }
 
 function keysToRead(

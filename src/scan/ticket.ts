@@ -12,6 +12,7 @@ import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake } from "../points/decode/vectors.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
+import { generationOf } from "../qdrant/generation.js";
 import { vectorTargets } from "../schema/targets.js";
 import { type Partition, partition } from "./partitions.js";
 import { planScan, type Selection } from "./plan.js";
@@ -37,7 +38,7 @@ const ORIGIN = z.union([
   z.object({ from: z.enum(["shard_key", "score"]) }),
   z.object({ from: z.literal("corrupt") }),
   z.object({ from: z.literal("rest"), isWhole: z.boolean() }),
-  z.object({ from: z.literal("payload"), key: z.string() }),
+  z.object({ from: z.literal("payload"), key: z.string(), isDeclared: z.boolean().optional() }),
   z.object({ from: z.literal("constant"), json: z.string() }),
   z.object({ from: z.literal("vector"), name: z.string(), part: z.enum(["indices", "values"]).optional() }),
 ]);
@@ -53,6 +54,8 @@ const NAME = z.union([
 const TICKET = z.object({
   version: z.literal(1),
   options: z.record(z.string(), z.unknown()),
+  /** Absent from the tickets of older gateways. */
+  generation: z.string().optional(),
   columns: COLUMNS,
   tested: COLUMNS,
   predicate: PREDICATE,
@@ -70,6 +73,7 @@ const TICKET = z.object({
 export interface OpenTicket {
   options: Options;
   ranges: Partition;
+  generation: string | undefined;
   selectionIn(collection: Collection): Selection;
 }
 
@@ -91,6 +95,7 @@ function ticketMaker(selection: Selection, collection: Collection, options: Opti
   const common = {
     version: 1,
     options: { ...carried, collection_name: collection.name },
+    generation: generationOf(collection),
     ...selection,
     columns: packColumns(selection.columns),
     tested: packColumns(selection.tested),
@@ -107,6 +112,7 @@ export function openTicket(bytes: Buffer): OpenTicket {
   return {
     options: parseOptions(ticket.options),
     ranges: ticket.ranges,
+    generation: ticket.generation,
     selectionIn: (collection) => ({
       columns: unpackColumns(ticket.columns, collection),
       tested: unpackColumns(ticket.tested, collection),

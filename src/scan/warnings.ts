@@ -7,12 +7,13 @@ const MAX_NAMED_KEYS = 100;
 /** Says what a read leaves out as soon as it is seen, since the reader may stop at any time. */
 export class Warnings {
   misfits = 0;
+  #hasNotedCondition = false;
   readonly #strayKeys = new Set<string>();
 
   constructor(private readonly scan: Scan) {}
 
   /** Gives only what has not been said before. */
-  about({ misfits, firstMisfit, strayKeys }: Notes): string[] {
+  about({ misfits, firstMisfit, firstTestedMisfit, strayKeys }: Notes): string[] {
     const warnings: string[] = [];
     // An export keeps all of it.
     if (this.scan.columns.some(({ source }) => source.from === "rest")) return warnings;
@@ -27,6 +28,10 @@ export class Warnings {
       warnings.push(`${firstMisfit}. ${fate}`);
     }
     this.misfits += misfits;
+    if (firstTestedMisfit !== undefined && !this.#hasNotedCondition) {
+      this.#hasNotedCondition = true;
+      warnings.push(`${firstTestedMisfit}. The condition was tested on the stored value.`);
+    }
 
     const fresh = strayKeys.filter((key) => !this.#strayKeys.has(key));
     if (fresh.length > 0 && this.#strayKeys.size < MAX_NAMED_KEYS) {

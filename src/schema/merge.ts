@@ -27,11 +27,12 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
     fields: [...widened, ...later.fields.filter(({ name }) => added.has(name))],
     vectors: [...earlier.vectors, ...vectors],
     payload: [...earlier.payload, ...payload],
+    has_corrupt_records: earlier.has_corrupt_records ?? later.has_corrupt_records,
   };
 }
 
 /** JSON holds whatever no other type does. */
-function widen(earlier: Field, later: Field): Field {
+export function widen(earlier: Field, later: Field): Field {
   if (holds(earlier, later)) return earlier;
   if (holds(later, earlier)) return later;
   const common = [INT64, FLOAT64].map((type) => fieldOf(earlier.name, type));
@@ -39,7 +40,7 @@ function widen(earlier: Field, later: Field): Field {
 }
 
 /** Whether every value that a column of the second type has stored can be read as the first. */
-function holds(wide: Field, narrow: Field): boolean {
+export function holds(wide: Field, narrow: Field): boolean {
   const [a, b] = [decoded(wide).type, decoded(narrow).type];
   if (b.kind === "null" || extensionName(decoded(wide)) === "arrow.json") return true;
   if (a.kind === "float" && b.kind === "int") return a.bits === 64;

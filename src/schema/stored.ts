@@ -2,12 +2,13 @@
 import { z } from "zod";
 import { withOwnDictionaries } from "../arrow/fields.js";
 import { decodeSchema } from "../arrow/message.js";
-import type { Field } from "../arrow/types.js";
+import { decoded, type Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
 import { KiB } from "../limits.js";
 import type { PointMapping } from "../points/mapping.js";
 import type { Collection } from "../qdrant/collections.js";
 import { type Records, readRecord } from "../qdrant/records.js";
+import { withoutRole } from "./roles.js";
 
 /** Every look at a collection fetches its metadata. */
 const MAX_SCHEMA_BYTES = 256 * KiB;
@@ -24,23 +25,34 @@ const ROLES = z.object({
     z.object({ name: z.string(), column: z.string(), index_column: optionalText, model: optionalText }),
   ),
   payload: z.array(z.string()),
+  /** A load has put back values that a read found not to fit these columns. */
+  has_corrupt_records: z.boolean().optional(),
 });
 
 export type StoredSchema = z.infer<typeof ROLES> & { fields: Field[] };
 
-export function schemaOfLoad({ fields, id, shardKey, vectors, payload }: PointMapping): StoredSchema {
+export function schemaOfLoad({
+  fields,
+  id,
+  shardKey,
+  vectors,
+  payload,
+  payloadJson,
+}: PointMapping): StoredSchema {
   const nameOf = (column: number) => (fields[column] as Field).name;
   const ids = id.from === "column" ? id : undefined;
+  // Ids that were read and are written back still follow from the text that they were hashed from.
+  const hashedFrom = payload.map(nameOf).find((name) => name === ids?.hashedFrom);
   const used = [
-    ids?.column,
+    hashedFrom === undefined ? ids?.column : undefined,
     shardKey,
     ...payload,
     ...vectors.flatMap((each) => [each.column, each.indexColumn]),
   ];
   return {
-    fields: fields.filter((_, column) => used.includes(column)),
-    id: ids && nameOf(ids.column),
-    hash_ids: ids?.hashText || undefined,
+    fields: fields.filter((_, column) => used.includes(column)).map(withoutRole),
+    id: hashedFrom ?? (ids && nameOf(ids.column)),
+    hash_ids: ids?.hashText || hashedFrom !== undefined || undefined,
     wrap_negative_ids: ids?.wrapNegative || undefined,
     shard_key: shardKey === undefined ? undefined : nameOf(shardKey),
     vectors: vectors.map(({ target, column, indexColumn, model }) => ({
@@ -50,6 +62,7 @@ export function schemaOfLoad({ fields, id, shardKey, vectors, payload }: PointMa
       model,
     })),
     payload: payload.map(nameOf),
+    has_corrupt_records: payloadJson?.kind === "corrupt_record" || undefined,
   };
 }
 
@@ -68,6 +81,12 @@ export function readStoredSchema(collection: Collection): StoredSchema | undefin
   } catch {
     return undefined;
   }
+}
+
+/** The payload key whose text `hash_ids` made the ids from. The option does nothing to other types. */
+export function hashedIdColumn(stored: StoredSchema | undefined): string | undefined {
+  const field = stored?.hash_ids ? stored.fields.find(({ name }) => name === stored.id) : undefined;
+  return field && decoded(field).type.kind === "text" ? field.name : undefined;
 }
 
 export function hasStoredSchema(collection: Collection): boolean {

@@ -1,10 +1,10 @@
 import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
 import { invalid } from "../errors.js";
 import { openSession } from "../gateway/context.js";
-import { isStaging } from "../load/jobs/state.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { changeAliases, listAliases, remove } from "../qdrant/aliases.js";
 import { deleteCollection, findCollection, noSuchCollection } from "../qdrant/collections.js";
+import { isStaging } from "../qdrant/generation.js";
 import { partition } from "../scan/partitions.js";
 import { planScan, select } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";

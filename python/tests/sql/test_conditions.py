@@ -1,10 +1,16 @@
-"""Random conditions on messy payloads, against DuckDB on the full read."""
+"""Random conditions on messy payloads under written types.
 
+DuckDB judges the values that fit their columns, on the full read, and plain Python judges the others.
+"""
+
+import json
 from random import Random
 
 import duckdb
 import pyarrow as pa
 import pytest
+
+from support.conditions import FORMS, judge
 
 BIG = 2**53
 TIMES = [
@@ -40,7 +46,13 @@ COLUMNS = {
     "ts": (TIMES, ["'2024-01-01 00:00:00'", "'2024-01-01 00:00:00.000001'", "'2024-03-01'"], "datetime"),
 }
 MESS = [None, [], [1, 3], ["a"], [None], [True], "3", "a", 3, 2.5, True, {"a": 1}, BIG + 1, [TIMES[0]]]
+EXTRA_FORMS = {"a b": ["{0} like 'a%'", "{0} not like '_'"], "ok": ["{0}", "{0} is not true"]}
 INDEXES = ["integer", "float", "keyword", "bool", "datetime", "text"]
+
+
+def is_misfit(name, read, stored):
+    """A float column rounds an integer, so a condition does not go by what was read."""
+    return stored is not None and (read is None or (name in ("x", "f") and isinstance(stored, int)))
 
 
 def random_payload(rng):
@@ -48,18 +60,28 @@ def random_payload(rng):
     return {name: rng.choice(COLUMNS[name][0] if rng.random() < 0.7 else MESS) for name in present}
 
 
-def random_condition(rng, depth=0):
+def random_condition(rng, misfits, depth=0):
+    """For the gateway, and the same for DuckDB. `misfits` has each column's stored values by id."""
     if depth < 3 and rng.random() < 0.55:
-        parts = [random_condition(rng, depth + 1) for _ in range(2)]
-        return rng.choice(["({} and {})", "({} or {})", "not ({} and {})", "(not {})"]).format(*parts)
+        parts = [random_condition(rng, misfits, depth + 1) for _ in range(2)]
+        form = rng.choice(["({} and {})", "({} or {})", "not ({} and {})", "(not {})"])
+        return tuple(form.format(*sides) for sides in zip(*parts, strict=True))
     name = rng.choice([*COLUMNS, "id"])
     literals = COLUMNS[name][1] if name in COLUMNS else ["0", "7", "30", "-1"]
     a, b = (rng.choice(literals) if rng.random() < 0.95 else "null" for _ in range(2))
-    forms = [f"{{}} {op} {a}" for op in ("=", "=", "<>", "<", "<=", ">", ">=", "is distinct from")]
-    forms += [f"{a} < {{}}", f"{{}} in ({a}, {b})", f"{{}} not in ({a}, {b})", f"{{}} between {a} and {b}"]
-    forms += ["{} is null", "{} is not null"]
-    forms += {"a b": ["{} like 'a%'", "{} not like '_'"], "ok": ["{}", "{} is not true"]}.get(name, [])
-    return "(" + rng.choice(forms).format(f'"{name}"') + ")"
+    form = rng.choice([*FORMS, "{0} = {1}", *EXTRA_FORMS.get(name, [])])
+    sql = "(" + form.format(f'"{name}"', a, b) + ")"
+    literals = [parse_literal(a), parse_literal(b)]
+    # Text that misfits a timestamp column is no time, and so compares like any value of another kind.
+    verdicts = [
+        f"when {id_} then {json.dumps(judge(form, [] if name == 'ts' else value, *literals))}"
+        for id_, value in misfits.get(name, {}).items()
+    ]
+    return sql, f"(case id {' '.join(verdicts)} else {sql} end)" if verdicts else sql
+
+
+def parse_literal(sql):
+    return sql.strip("'") if sql.startswith("'") else json.loads(sql)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +102,16 @@ def test_rows_counts_and_deletions_are_duckdbs(seed, cursor, write, read, create
     # DuckDB's own table, since it would hand the filters on an Arrow one to pyarrow.
     database = duckdb.connect()
     database.from_arrow(everything).create("points")
+    # Python has no year 0 or 10000.
+    rows = everything.set_column(6, "ts", everything["ts"].cast(pa.int64())).to_pylist()
+    misfits = {
+        name: {
+            row["id"]: value
+            for row in rows
+            if is_misfit(name, row[name], value := payloads[row["id"]].get(name))
+        }
+        for name in COLUMNS
+    }
     table, sizes = f'"{collection.name}"', set()
 
     def run(sql):
@@ -87,9 +119,9 @@ def test_rows_counts_and_deletions_are_duckdbs(seed, cursor, write, read, create
         return [value for (value,) in cursor.fetchall()]
 
     for turn in range(40):
-        condition = random_condition(rng)
+        condition, for_duckdb = random_condition(rng, misfits)
         expected = [
-            id_ for (id_,) in database.sql(f"select id from points where {condition} order by id").fetchall()
+            id_ for (id_,) in database.sql(f"select id from points where {for_duckdb} order by id").fetchall()
         ]
         sizes.add(len(expected))
         assert run(f"select id from {table} where {condition}") == expected, condition

@@ -1,5 +1,4 @@
 /** Where a load's points go: first found without changing anything, then made ready. */
-import { isDeepStrictEqual } from "node:util";
 import { notNow, unless } from "../../errors.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
@@ -7,10 +6,9 @@ import { type Collection, createCollection, furnish, noSuchCollection } from "..
 import { dropExpiredLeases, holdLease, leaseOf } from "../../qdrant/leases.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { insistOn, supports } from "../../qdrant/version.js";
-import { mergeSchemas } from "../../schema/merge.js";
-import { hasStoredSchema, readStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
+import { hasStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
 import { type Job, quoteJob } from "../jobs/job.js";
-import { checkOtherKeysAreEmpty, findOpenStaging, openStaging } from "../jobs/staging.js";
+import { checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
@@ -20,6 +18,8 @@ export interface Found {
   collection: Collection;
   /** Whether it exists, is to be made like the one that it replaces, or is to be made from the data. */
   origin: "exists" | "copy" | "new";
+  /** The collection that has the name now. For an overwrite it is the one to be replaced. */
+  current: Collection | undefined;
 }
 
 export interface Opened {
@@ -35,24 +35,28 @@ export async function findDestination(client: Client, options: Options, job: Job
   if (options.pause_indexing) await insistOn(client, "metadata", "Option pause_indexing");
   if (isOverwrite) {
     await insistOn(client, "metadata", "Option mode=overwrite");
-    const staging = await findOpenStaging(client, job);
-    if (staging) return { collection: { ...staging, name }, origin: "exists" };
+    const { staging, target } = (await findOpenJob(client, job)) ?? {};
+    if (staging) return { collection: { ...staging, name }, origin: "exists", current: target };
   }
 
   const target = await findTarget(client, name, { mayRecover: !options.dry_run });
   if (!isOverwrite && remembers(target, job)) {
     throw notNow(`The job ${quoteJob(job)} is an overwrite. Set mode=overwrite, or use another job_id.`);
   }
-  if (target && !isOverwrite) return { collection: target, origin: "exists" };
+  if (target && !isOverwrite) return { collection: target, origin: "exists", current: target };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
   if (target || mayCreate(options)) {
-    return { collection: designCollection(options, target), origin: target ? "copy" : "new" };
+    return {
+      collection: designCollection(options, target),
+      origin: target ? "copy" : "new",
+      current: target,
+    };
   }
   const advice = options.operation === "delete" ? "" : " Create it first, or set create_collection=true.";
   throw noSuchCollection(name, advice);
 }
 
-/** `schema` is kept in the collection's metadata. */
+/** `schema` is kept in the metadata of a collection that is made here. */
 export async function openDestination(
   client: Client,
   options: Options,
@@ -80,10 +84,7 @@ export async function openDestination(
 
 async function openForAppend(client: Client, options: Options, found: Found, schema?: StoredSchema) {
   const wanted = withAdditions(found.collection, options);
-  if (found.origin === "exists") {
-    if (schema) await extendSchema(client, found.collection, schema);
-    return furnish(client, found.collection, wanted);
-  }
+  if (found.origin === "exists") return furnish(client, found.collection, wanted);
   const records = schema && (await supports(client, "metadata")) ? asMetadata(schemaRecord(schema)) : {};
   const created = await createCollection(client, { ...wanted, metadata: { ...wanted.metadata, ...records } });
   return furnish(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
@@ -99,13 +100,4 @@ async function openForOverwrite(
   const staging = await openStaging(client, job, withAdditions(found.collection, options));
   if (schema && !hasStoredSchema(staging)) await writeRecords(client, staging.name, schemaRecord(schema));
   return staging;
-}
-
-/** Types help a later read, and are no reason to fail a load. Points that others wrote may not fit ours. */
-async function extendSchema(client: Client, collection: Collection, schema: StoredSchema): Promise<void> {
-  const stored = readStoredSchema(collection);
-  if (!stored && !(collection.points === 0 && (await supports(client, "metadata")))) return;
-  const merged = stored && collection.points !== 0 ? mergeSchemas(stored, schema) : schema;
-  if (stored && isDeepStrictEqual(schemaRecord(merged), schemaRecord(stored))) return;
-  await writeRecords(client, collection.name, schemaRecord(merged)).catch(unless("PERMISSION_DENIED"));
 }

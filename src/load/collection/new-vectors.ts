@@ -9,15 +9,19 @@ import {
 } from "@qdrant/js-client-grpc";
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
+import { earlierFeeds, withoutPayload } from "../../mapping/auto-map.js";
+import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
+import type { Evidence } from "../../mapping/evidence.js";
+import { BM25, type Feed, feedsFromOptions } from "../../mapping/feeds.js";
+import { holdsVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import type { Options } from "../../options/definitions.js";
-import type { VectorTarget } from "../../points/mapping.js";
+import type { PointMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import { fixedSize, isEmbedding, vectorShape } from "../../points/vectors/shapes.js";
 import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
+import { roleOf } from "../../schema/roles.js";
 import { targetNamedLike, vectorTargets } from "../../schema/targets.js";
-import { withoutPayload } from "../plan/auto-map.js";
-import { findColumn, type SchemaColumn, schemaColumns } from "../plan/columns.js";
-import { BM25, type Feed, feedsFromOptions } from "../plan/feeds.js";
+import { listOf, quote } from "../../wording.js";
 import { planMapping } from "../plan/mapping.js";
 import { distanceOf } from "./design.js";
 
@@ -33,13 +37,14 @@ export function withVectorsFor(
   options: Options,
   fields: Field[],
   sizes: Sizes,
+  evidence: Evidence,
 ): Collection {
   const settings = clone(CreateCollectionSchema, collection.settings);
   const columns = schemaColumns(fields);
   const declared = vectorTargets(collection);
   const named = feedsFromOptions(options, declared);
   const guesses = options.auto_map && named.every(({ model }) => model !== undefined);
-  const feeds = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes) : [])];
+  const feeds = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes, evidence) : [])];
 
   const dense = denseVectors(settings);
   for (const feed of feeds.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
@@ -61,7 +66,8 @@ export function withVectorsFor(
   settings.vectorsConfig = toVectorsConfig(dense);
 
   const designed = { ...collection, settings };
-  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed)).vectors) {
+  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed), evidence)
+    .vectors) {
     const params = denseVectors(settings).get(target.name);
     if (!params || model !== undefined) continue;
     const shape = vectorShape(fields[column] as Field);
@@ -75,27 +81,55 @@ export function unsizedVectors({ settings }: Collection): string[] {
   return [...denseVectors(settings)].flatMap(([name, { size }]) => (size === 0n ? [name] : []));
 }
 
+/** A short list of floats, such as a location, is easily taken for an embedding beside the real one. */
+export function guessedVectorsWarnings(options: Options, { fields, vectors }: PointMapping): string[] {
+  const isGuessed =
+    feedsFromOptions(options, []).every(({ model }) => model) && !options.collection_config?.vectors;
+  const guessed = vectors
+    .filter(({ target, column }) => target.kind !== "sparse" && !roleOf(fields[column] as Field)?.vector)
+    .map(({ target }) => quote(target.name));
+  if (!isGuessed || guessed.length < 2) return [];
+  return [
+    `The new collection gets a vector for each of the columns ${listOf(guessed)}. ` +
+      "If one of them is payload, name the vectors with embedding_field or vectors:<name>.",
+  ];
+}
+
 /** Chosen so that `auto_map` finds the same columns in every later load. */
 function proposeFeeds(
   columns: SchemaColumn[],
   declared: VectorTarget[],
   options: Options,
   sizes: Sizes,
+  evidence: Evidence,
 ): Feed[] {
   const spare = columns.filter(({ name }) => name !== options.id_field && !targetNamedLike(declared, name));
   const isSparse = (column: SchemaColumn) =>
     vectorShape(column)?.kind === "index-struct" || isHuge(column, sizes);
   const hasDense = declared.some(({ kind }) => kind !== "sparse");
-  const floats = spare.filter((column) => !hasDense && !isSparse(column) && isEmbedding(column, []));
-  const embeddings = withoutPayload(
-    floats.map(({ name }) => name),
-    options,
-  );
+  const readBack = earlierFeeds(spare, evidence);
+  const isReadBack = ({ name }: SchemaColumn) =>
+    readBack.some((each) => [each.column, each.indexColumn].includes(name));
+  // Beside vectors that were read, a column that was read from the payload is no vector.
+  const others = spare.filter((column) => readBack.length === 0 || roleOf(column)?.role !== "payload");
+  const floats = others.filter((column) => !hasDense && !isSparse(column) && isEmbedding(column, []));
+  const hasOnlyReadBack = [...floats, ...others.filter(isSparse)].every(isReadBack);
+  if (readBack.length > 0 && hasOnlyReadBack && !hasDense && options.vector_name === undefined)
+    return readBack;
 
+  const texts = spare.filter(
+    (column) =>
+      !hasDense && !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, evidence),
+  );
+  const embeddings = withoutPayload(
+    floats.length === 0 && texts.length === 1 ? texts : floats,
+    options,
+    evidence,
+  );
   const feed = (vector: string, column: string): Feed => ({ origin: "auto_map", vector, column });
   return [
-    ...embeddings.map((name) => feed(embeddings.length === 1 ? (options.vector_name ?? "") : name, name)),
-    ...spare.filter(isSparse).map(({ name }) => feed(name, name)),
+    ...embeddings.map(({ name }) => feed(embeddings.length === 1 ? (options.vector_name ?? "") : name, name)),
+    ...others.filter(isSparse).map(({ name }) => feed(name, name)),
   ];
 }
 

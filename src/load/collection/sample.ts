@@ -1,56 +1,75 @@
 import { openBatch } from "../../arrow/batch.js";
+import type { Column } from "../../arrow/column.js";
+import { firstValues } from "../../arrow/first-values.js";
+import { decoded, type Field } from "../../arrow/types.js";
 import { MiB } from "../../limits.js";
+import { mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import type { PointMapping } from "../../points/mapping.js";
+import { parseNumberList } from "../../points/vectors/dense.js";
 import { firstSizes } from "../../points/vectors/sizes.js";
 import type { PlainBatch } from "../unpacker.js";
 
 const VECTORS_SAMPLED = 100;
+/** Of a column that nothing but its values makes a suspect. */
+const OTHER_VALUES_SAMPLED = 3;
 /** Held outside the memory budget. */
 const MAX_HELD_BYTES = 16 * MiB;
 const BATCH_OVERHEAD_BYTES = 1024;
 
-/** The first batches of a load that must see its vectors before it can create their collection. */
+/**
+ * The first batches of a load that cannot be planned from its schema alone: the sizes of a new collection's
+ * vectors are not known, or vectors may be hiding in text or binary columns.
+ */
 export class Sample {
-  /** Copies of the batches that came before the sizes were known. */
+  /** Copies of the batches that came before enough had been seen. */
   readonly held: PlainBatch[] = [];
-  /** By column, the sizes of its first vectors. */
-  readonly #seen: Map<number, number[]>;
+  /** By column, the sizes of its first vectors, and the first values of a text or binary column. */
+  readonly #sizes: Map<number, number[]>;
+  readonly #values: Map<number, Buffer[]>;
   #heldBytes = 0;
+  #hasSeenRows = false;
 
   /** Unless bad rows are skipped, one vector will do: any of another size ends the load. */
   constructor(
     private readonly mapping: PointMapping,
+    unusedColumns: Field[],
     private readonly skipsBadRows: boolean,
   ) {
     const unsized = mapping.vectors.filter(({ target }) => target.kind !== "sparse" && target.size === 0);
-    this.#seen = new Map(
+    this.#sizes = new Map(
       unsized.filter(({ model }) => model === undefined).map(({ column }) => [column, []]),
     );
+    const opaque = unusedColumns.filter((field) => ["text", "binary"].includes(decoded(field).type.kind));
+    this.#values = new Map(opaque.map((field) => [mapping.fields.indexOf(field), []]));
+  }
+
+  get hasColumnsToSee(): boolean {
+    return this.#values.size > 0;
   }
 
   /** The most common of each column, so that a bad row does not decide. */
   get sizes(): Map<number, number | undefined> {
-    const mostCommon = (sizes: number[]) => {
-      const countOf = (size: number) => sizes.filter((other) => other === size).length;
-      return sizes.toSorted((a, b) => countOf(b) - countOf(a))[0];
-    };
-    return new Map([...this.#seen].map(([column, sizes]) => [column, mostCommon(sizes)]));
+    const inText = [...this.#values].map(([column, values]) => {
+      return [column, values.flatMap((value) => parseNumberList(value.toString())?.length || [])] as const;
+    });
+    return new Map([...this.#sizes, ...inText].map(([column, sizes]) => [column, mostCommon(sizes)]));
+  }
+
+  get firstValues(): Map<string, Buffer[]> | undefined {
+    if (!this.#hasSeenRows) return undefined;
+    return new Map([...this.#values].map(([column, values]) => [this.#fieldAt(column).name, values]));
   }
 
   /** Keeps a copy of the batch if it is still worth waiting for more, and says whether it did. */
   keeps({ batch, dictionaries }: PlainBatch): boolean {
-    openBatch(this.mapping.fields, batch, dictionaries).forEach((column, index) => {
-      const sizes = this.#seen.get(index);
-      sizes?.push(...firstSizes(column, VECTORS_SAMPLED - sizes.length));
-    });
+    this.#look(openBatch(this.mapping.fields, batch, dictionaries));
+    this.#hasSeenRows ||= batch.layout.rows > 0;
     const dictionaryBytes = [...dictionaries.values()].reduce(
       (sum, { buffer }) => sum + buffer.byteLength,
       0,
     );
     this.#heldBytes += batch.body.length + dictionaryBytes + BATCH_OVERHEAD_BYTES;
-    const enough = this.skipsBadRows ? VECTORS_SAMPLED : 1;
-    const hasSeenEnough = [...this.#seen.values()].every(({ length }) => length >= enough);
-    if (hasSeenEnough || this.#heldBytes > MAX_HELD_BYTES) return false;
+    if (this.#hasSeenEnough() || this.#heldBytes > MAX_HELD_BYTES) return false;
 
     const body = new Uint8Array(batch.body);
     this.held.push({
@@ -60,4 +79,29 @@ export class Sample {
     });
     return true;
   }
+
+  #look(columns: Column[]): void {
+    for (const [index, sizes] of this.#sizes)
+      sizes.push(...firstSizes(columns[index] as Column, VECTORS_SAMPLED - sizes.length));
+    for (const [index, values] of this.#values) {
+      const wanted = mayHoldVectorsAsText(this.#fieldAt(index)) ? VECTORS_SAMPLED : OTHER_VALUES_SAMPLED;
+      values.push(...firstValues(columns[index] as Column, wanted - values.length));
+    }
+  }
+
+  #hasSeenEnough(): boolean {
+    const enough = this.skipsBadRows ? VECTORS_SAMPLED : 1;
+    const named = [...this.#values].filter(([column]) => mayHoldVectorsAsText(this.#fieldAt(column)));
+    const seen = [...this.#sizes.values(), ...named.map(([, values]) => values)];
+    return this.#hasSeenRows && seen.every(({ length }) => length >= enough);
+  }
+
+  #fieldAt(column: number): Field {
+    return this.mapping.fields[column] as Field;
+  }
+}
+
+function mostCommon(sizes: number[]): number | undefined {
+  const countOf = (size: number) => sizes.filter((other) => other === size).length;
+  return sizes.toSorted((a, b) => countOf(b) - countOf(a))[0];
 }

@@ -34,6 +34,9 @@ export async function commitOverwrite(
   if (view.state === "open" && view.staging) {
     checkRejected(options, totals);
     warnings.push(...(await checkTotals(client, view.staging, options, totals)));
+    if (totals.written === 0 && view.target?.points) {
+      warnings.push(`The input had no rows, so the overwrite emptied the collection ${quote(job.target)}.`);
+    }
     // An earlier commit that was cut off must not be finished after this one.
     for (const earlier of committingJobs(view.aliases, job.target))
       await swap(client, earlier).catch(unless("FAILED_PRECONDITION"));

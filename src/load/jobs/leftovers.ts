@@ -8,10 +8,11 @@ import {
   findCollection,
   listCollections,
 } from "../../qdrant/collections.js";
+import { isStaging } from "../../qdrant/generation.js";
 import { leasesOn, releaseLease } from "../../qdrant/leases.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, parseJobName } from "./job.js";
-import { aliasesOf, inspect, isStaging, startedAt } from "./state.js";
+import { aliasesOf, inspect, startedAt } from "./state.js";
 import { swap } from "./swap.js";
 
 export interface Leftover {

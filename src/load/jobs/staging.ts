@@ -14,8 +14,8 @@ import { inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "
 /** Qdrant's limit. */
 const MAX_NAME_BYTES = 255;
 
-/** Nothing if the job has yet to open one. A job that has ended is refused. */
-export async function findOpenStaging(client: Client, job: Job): Promise<Collection | undefined> {
+/** Nothing if the job has yet to open its staging collection. A job that has ended is refused. */
+export async function findOpenJob(client: Client, job: Job): Promise<JobView | undefined> {
   const excess = Buffer.byteLength(markName(job, "committing")) - MAX_NAME_BYTES;
   if (excess > 0) {
     throw invalid(
@@ -25,7 +25,7 @@ export async function findOpenStaging(client: Client, job: Job): Promise<Collect
   if (!job.isShared) return undefined;
   const view = await inspect(client, job);
   if (hasEnded(view)) throw jobEnded(job, view);
-  return view.state === "open" ? view.staging : undefined;
+  return view.state === "open" ? view : undefined;
 }
 
 /** Gives the staging collection under the alias that takes writes for as long as the job is open. */

@@ -6,6 +6,7 @@ import { notNow } from "../../errors.js";
 import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
+import { isStaging } from "../../qdrant/generation.js";
 import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
 import { quote } from "../../wording.js";
 import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
@@ -57,12 +58,6 @@ export async function inspect(client: Client, job: Job): Promise<JobView> {
 
 export function stagingRecord(job: Job): Records {
   return { staging: { job_id: job.id, target: job.target, started_at: new Date().toISOString() } };
-}
-
-/** A name alone proves nothing: a user may choose any. */
-export function isStaging(collection: Collection): boolean {
-  const jobId = parseJobName(collection.name)?.job.id;
-  return jobId !== undefined && readRecord(collection, "staging")?.job_id === jobId;
 }
 
 export function startedAt(collection: Collection): number {

@@ -4,11 +4,12 @@ import { hasCode, messageOf, notNow, unless } from "../../errors.js";
 import { type Aliases, changeAliases, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, deleteCollection, findCollection } from "../../qdrant/collections.js";
+import { isStaging } from "../../qdrant/generation.js";
 import { releaseLease } from "../../qdrant/leases.js";
 import { writeRecords } from "../../qdrant/records.js";
 import { quote } from "../../wording.js";
 import { type Job, markName, parseJobName, quoteJob, stagingName } from "./job.js";
-import { aliasesOf, inspect, isStaging, outcomeRecord, recentOutcomes } from "./state.js";
+import { aliasesOf, inspect, outcomeRecord, recentOutcomes } from "./state.js";
 
 /** Lets the reads that found the old collection a moment ago finish, on whichever node. */
 const READERS_GRACE_MS = 500;

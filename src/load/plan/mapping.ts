@@ -1,56 +1,80 @@
 import { decoded, describeType, type Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
+import { inferFeeds } from "../../mapping/auto-map.js";
+import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
+import type { Evidence } from "../../mapping/evidence.js";
+import { type Feed, feedsFromOptions } from "../../mapping/feeds.js";
+import { chooseIds } from "../../mapping/id-column.js";
 import type { Options } from "../../options/definitions.js";
-import { canHoldIds } from "../../points/ids/from-column.js";
-import type { IdMapping, PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
-import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
+import type { PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { canHoldShardKeys } from "../../points/shard-key.js";
+import { isShardedByKey } from "../../qdrant/collections.js";
+import { roleOf } from "../../schema/roles.js";
 import { quote } from "../../wording.js";
-import { inferFeeds } from "./auto-map.js";
-import { findColumn, type SchemaColumn, schemaColumns } from "./columns.js";
-import { type Feed, feedsFromOptions } from "./feeds.js";
+import { findKeysColumn, payloadColumns, withJsonTypes } from "./payload.js";
 import { mapVectors } from "./vectors.js";
 
-export function planMapping(options: Options, fields: Field[], targets: VectorTarget[]): PointMapping {
+/** `warn` is told of each doubt about the choice of ids. */
+export function planMapping(
+  options: Options,
+  given: Field[],
+  targets: VectorTarget[],
+  evidence: Evidence = {},
+  warn: (warning: string) => void = () => {},
+): PointMapping {
+  const fields = withJsonTypes(given, options);
   const all = schemaColumns(fields);
-  const jsonColumn = findJsonColumn(options, all);
-  const columns = all.filter((column) => column !== jsonColumn);
-  const idColumn = findIdColumn(options, columns);
+  const payloadJson = findKeysColumn(options, all, evidence);
+  const columns = all.filter(({ index }) => index !== payloadJson?.column);
+  const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, evidence);
+  for (const warning of warnings) warn(warning);
   const isDelete = options.operation === "delete";
   if (!idColumn && (isDelete || options.on_conflict === "update")) {
     const origin = isDelete ? "operation=delete" : "on_conflict=update";
     throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
   }
+  const keyColumn = findShardKeyColumn(options, columns, evidence);
+  const common = { id: ids, shardKey: keyColumn?.index, omitNullFields: options.ignore_null_fields };
+  if (isDelete) return { ...common, fields, vectors: [], payload: [] };
 
   const others = columns.filter((column) => column !== idColumn);
-  const vectors = isDelete ? [] : mapVectors(chooseFeeds(options, others, targets), columns, targets);
-  const payload = isDelete ? [] : payloadColumns(options, columns, idColumn, vectors);
-  checkPayload(payload);
+  const vectors = mapVectors(chooseFeeds(options, others, targets, evidence), columns, targets);
+  const ownParts = new Set([
+    idColumn?.index,
+    redundant?.index,
+    keyReadBack(options, columns, keyColumn, evidence)?.index,
+    // Text cannot be had back from its vector, so it stays.
+    ...vectors.flatMap(({ column, indexColumn, model }) => (model ? [] : [column, indexColumn])),
+  ]);
+  const isHashed =
+    ids.from === "column" && ids.hashText && decoded(fields[ids.column] as Field).type.kind === "text";
   return {
+    ...common,
     fields: options.qdrant_spark_compat ? withUnsignedIndices(fields, vectors) : fields,
-    id: mapIds(options, idColumn),
-    shardKey: findShardKeyColumn(options, columns)?.index,
     vectors,
-    payload: payload.map(({ index }) => index),
-    payloadJson: isDelete ? undefined : jsonColumn?.index,
-    omitNullFields: options.ignore_null_fields,
+    payload: payloadColumns(options, columns, ownParts, isHashed ? idColumn : undefined).map(
+      ({ index }) => index,
+    ),
+    payloadJson,
   };
 }
 
-function findIdColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
-  const isInferred = options.id_field === undefined;
-  if (isInferred && !(options.auto_map && columns.some(({ name }) => name === "id"))) return undefined;
-  const origin = isInferred ? "auto_map" : "Option id_field";
-  const column = findColumn(columns, options.id_field ?? "id", origin);
-  if (canHoldIds(column)) return column;
-  throw invalid(
-    `${origin}: column ${quote(column.name)} is ${describeType(column)}, expected integers, decimals, text or ` +
-      "UUIDs as ids. Cast it, or set id_field to another column.",
-  );
-}
-
-function findShardKeyColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
-  if (options.shard_key_field === undefined) return undefined;
+function findShardKeyColumn(
+  options: Options,
+  columns: SchemaColumn[],
+  { existing }: Evidence,
+): SchemaColumn | undefined {
+  if (options.shard_key_field === undefined) {
+    const needsKeys = existing && isShardedByKey(existing.collection) && !options.shard_key_selector?.length;
+    if (!needsKeys || !options.auto_map) return undefined;
+    const candidates = columns.filter(canHoldShardKeys);
+    return (
+      candidates.find((column) => roleOf(column)?.role === "shard_key") ??
+      candidates.find(
+        (column) => !roleOf(column) && existing.columns.get(column.name)?.source.from === "shard_key",
+      )
+    );
+  }
   const column = findColumn(columns, options.shard_key_field, "Option shard_key_field");
   if (canHoldShardKeys(column)) return column;
   throw invalid(
@@ -58,71 +82,31 @@ function findShardKeyColumn(options: Options, columns: SchemaColumn[]): SchemaCo
   );
 }
 
-function findJsonColumn(options: Options, columns: SchemaColumn[]): SchemaColumn | undefined {
-  if (options.payload_json_field === undefined) return undefined;
-  const column = findColumn(columns, options.payload_json_field, "Option payload_json_field");
-  if (["text", "null"].includes(decoded(column).type.kind)) return column;
-  throw invalid(
-    `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text.`,
-  );
+/** A column of shard keys stays in the payload, unless it is only there because a read added it. */
+function keyReadBack(
+  options: Options,
+  columns: SchemaColumn[],
+  keyColumn: SchemaColumn | undefined,
+  { existing }: Evidence,
+): SchemaColumn | undefined {
+  const noted = columns.find((column) => roleOf(column)?.role === "shard_key");
+  if (noted) return keyColumn === noted || options.shard_key_selector?.length ? noted : undefined;
+  const isPayloadToo = keyColumn && existing?.columns.get(keyColumn.name)?.source.key !== undefined;
+  return options.shard_key_field === undefined && !isPayloadToo ? keyColumn : undefined;
 }
 
 /** Text feeds go beside an embedding, so they leave `auto_map` the other vectors to fill. */
-function chooseFeeds(options: Options, columns: SchemaColumn[], targets: VectorTarget[]): Feed[] {
+function chooseFeeds(
+  options: Options,
+  columns: SchemaColumn[],
+  targets: VectorTarget[],
+  evidence: Evidence,
+): Feed[] {
   const named = feedsFromOptions(options, targets);
   if (!options.auto_map || named.some(({ model }) => model === undefined)) return named;
   const unfed = targets.filter(({ name }) => !named.some(({ vector }) => vector === name));
   const spare = columns.filter(({ name }) => !named.some(({ column }) => column === name));
-  return [...named, ...inferFeeds(spare, unfed, options)];
-}
-
-function mapIds(options: Options, column: SchemaColumn | undefined): IdMapping {
-  if (column) {
-    return {
-      from: "column",
-      column: column.index,
-      hashText: options.hash_ids,
-      wrapNegative: options.wrap_negative_ids,
-    };
-  }
-  return options.id_seed === undefined ? { from: "random" } : { from: "content", seed: options.id_seed };
-}
-
-function payloadColumns(
-  options: Options,
-  columns: SchemaColumn[],
-  idColumn: SchemaColumn | undefined,
-  vectors: VectorMapping[],
-): SchemaColumn[] {
-  // Text cannot be had back from its vector, so it stays.
-  const fed = new Set(
-    vectors.flatMap(({ column, indexColumn, model }) => (model ? [] : [column, indexColumn])),
-  );
-  const isSpare = (column: SchemaColumn) => column !== idColumn && !fed.has(column.index);
-  const chosen =
-    options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
-    columns.filter(isSpare);
-
-  // A hash cannot be undone, so the text would otherwise be lost.
-  const isHashed = idColumn && options.hash_ids && decoded(idColumn).type.kind === "text";
-  return [...new Set(isHashed ? [idColumn, ...chosen] : chosen)];
-}
-
-function checkPayload(columns: SchemaColumn[]): void {
-  const repeated = repeatedName(columns);
-  if (repeated !== undefined) {
-    throw invalid(
-      `The data has two columns named ${quote(repeated)}, which no JSON object can hold. Rename one.`,
-    );
-  }
-  for (const column of columns) {
-    const problem = whyNotStorable(column);
-    if (problem) {
-      throw invalid(
-        `Column ${quote(column.name)} ${problem}. Reshape it, or leave it out with payload_fields.`,
-      );
-    }
-  }
+  return [...named, ...inferFeeds(spare, unfed, options, evidence)];
 }
 
 /** Spark has no unsigned integers, so qdrant-spark took a negative int for the upper half of the indices. */

@@ -1,6 +1,7 @@
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
 import { MiB } from "../../limits.js";
+import type { Evidence } from "../../mapping/evidence.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/collections.js";
@@ -8,8 +9,10 @@ import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { vectorTargets } from "../../schema/targets.js";
 import { listOf, quote } from "../../wording.js";
 import type { RequestLimits } from "../lane.js";
+import { changedValueWarnings } from "./changed-values.js";
 import { planMapping } from "./mapping.js";
-import { nearMisses } from "./warnings.js";
+import { checkVectorLoss } from "./vector-loss.js";
+import { idNearMiss } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
@@ -24,14 +27,25 @@ export interface Plan {
 }
 
 /** Refuses whatever the options, the schema and the collection show to be wrong, before any row is read. */
-export function planLoad(options: Options, fields: Field[], collection: Collection): Plan {
+export function planLoad(
+  options: Options,
+  fields: Field[],
+  collection: Collection,
+  evidence: Evidence,
+): Plan {
   const readsPoints = options.operation === "upsert" && ["update", "error"].includes(options.on_conflict);
   const targets = vectorTargets(collection);
-  const mapping = planMapping(options, fields, targets);
+  const warnings = [...options.warnings];
+  const mapping = planMapping(options, fields, targets, evidence, (warning) => warnings.push(warning));
+  warnings.push(
+    ...idNearMiss(options, mapping),
+    ...checkVectorLoss(options, mapping, targets, evidence),
+    ...changedValueWarnings(options, mapping, evidence),
+  );
   return {
     mapping,
-    warnings: [...options.warnings, ...nearMisses(options, mapping, targets)],
-    shardKeys: chooseShardKeys(options, collection),
+    warnings,
+    shardKeys: chooseShardKeys(options, collection, mapping.shardKey !== undefined),
     requestLimits: {
       points: Math.min(
         options.batch_size ?? DEFAULT_POINTS_PER_REQUEST,
@@ -45,10 +59,13 @@ export function planLoad(options: Options, fields: Field[], collection: Collecti
   };
 }
 
-function chooseShardKeys(options: Options, collection: Collection): (ShardKey | undefined)[] {
+function chooseShardKeys(
+  options: Options,
+  collection: Collection,
+  isByColumn: boolean,
+): (ShardKey | undefined)[] {
   const chosen = [...new Set(options.shard_key_selector)];
   const name = quote(collection.name);
-  const isByColumn = options.shard_key_field !== undefined;
   if (!isShardedByKey(collection)) {
     if (chosen.length === 0 && !isByColumn) return [undefined];
     const option = isByColumn ? "shard_key_field" : "shard_key_selector";

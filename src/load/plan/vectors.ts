@@ -1,6 +1,8 @@
 /** Checks each feed against the data's types and the collection's vectors. */
 import { decoded, describeType } from "../../arrow/types.js";
 import { invalid } from "../../errors.js";
+import { findColumn, type SchemaColumn } from "../../mapping/columns.js";
+import type { Feed } from "../../mapping/feeds.js";
 import type { VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import {
@@ -13,8 +15,6 @@ import {
 } from "../../points/vectors/shapes.js";
 import { listTargets } from "../../schema/targets.js";
 import { counted, didYouMean, quote } from "../../wording.js";
-import { findColumn, type SchemaColumn } from "./columns.js";
-import type { Feed } from "./feeds.js";
 
 export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: VectorTarget[]): VectorMapping[] {
   return feeds.map((feed) => {

@@ -1,33 +1,15 @@
-import { describeType } from "../../arrow/types.js";
 import type { Options } from "../../options/definitions.js";
-import type { PointMapping, VectorTarget } from "../../points/mapping.js";
-import { vectorShape } from "../../points/vectors/shapes.js";
+import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
 import { quote } from "../../wording.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
 
-/** Columns that `auto_map` passed over, but that the user may well have meant for the id or a vector. */
-export function nearMisses(options: Options, mapping: PointMapping, targets: VectorTarget[]): string[] {
-  if (!options.auto_map || options.operation === "delete") return [];
-  const { fields, id, vectors } = mapping;
-  const warnings: string[] = [];
-
+/** A column that `auto_map` passed over, but that the user may well have meant for the id. */
+export function idNearMiss(options: Options, { fields, id }: PointMapping): string[] {
   const likelyId = fields.find(({ name }) => name.toLowerCase() === "id");
-  if (likelyId && id.from !== "column") {
-    warnings.push(
-      `Ids are generated, since no column is called "id". To use ${quote(likelyId.name)}, set id_field.`,
-    );
-  }
-  const likelyVector = fields.find((field) => ["numbers", "rows"].includes(vectorShape(field)?.kind ?? ""));
-  const wantsVectors = options.on_conflict !== "update" && (targets.length > 0 || options.create_collection);
-  if (likelyVector && vectors.length === 0 && wantsVectors) {
-    warnings.push(
-      `The points get no vector: column ${quote(likelyVector.name)} is ${describeType(likelyVector)}, and ` +
-        "auto_map takes only floats. To use it, set embedding_field or vectors:<name>.",
-    );
-  }
-  return warnings;
+  if (!options.auto_map || !likelyId || id.from === "column") return [];
+  return [`Ids are generated, since no column is called "id". To use ${quote(likelyId.name)}, set id_field.`];
 }
 
 /** Options for a new collection that the one which exists does not follow. */

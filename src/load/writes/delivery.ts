@@ -42,6 +42,8 @@ export class Delivery {
     private readonly collection: Collection,
     private readonly routes: Routes,
     private readonly rejects: Rejects,
+    /** Is told the last row of each request that Qdrant has acknowledged. */
+    private readonly onWritten: (lastRow: number) => void,
   ) {
     this.#write = chooseWrite(options, plan.mapping);
     const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
@@ -81,6 +83,8 @@ export class Delivery {
       throw error;
     }
     this.written += countOf(accepted);
+    const lastRow = accepted.at(-1)?.rows.at(-1);
+    if (lastRow !== undefined) this.onWritten(lastRow);
     return isReusable;
   }
 
@@ -129,7 +133,8 @@ export class Delivery {
   }
 
   #rejectKey(key: ShardKey, points: EncodedPoints[]): Promise<void> {
-    const column = this.options.shard_key_field;
+    const { fields, shardKey = 0 } = this.plan.mapping;
+    const column = fields[shardKey]?.name;
     const reason = `the collection lacks the shard key ${describeShardKey(key)}. Create it, or set create_collection=true.`;
     return this.rejects.add(oneByOne(points).map((of) => this.#badRow({ of, column, reason }, key)));
   }

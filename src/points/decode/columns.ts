@@ -16,7 +16,8 @@ type Origin =
   /** `wraps` takes 2^64 from the upper half of the numbers, as it was added to negative ones. */
   | { from: "id"; wraps?: boolean }
   | { from: "shard_key" | "score" }
-  | { from: "payload"; key: string }
+  /** `isDeclared` says that the user chose its type, in a schema of their own. */
+  | { from: "payload"; key: string; isDeclared?: boolean }
   | { from: "constant"; json: string }
   | { from: "vector"; name: string; part?: Part }
   /** The payload of a point that the other columns do not do justice to. */

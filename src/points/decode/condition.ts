@@ -1,71 +1,66 @@
-/** SQL's conditions on a point, by the values that its columns would hold. */
+/** Evaluates SQL conditions on the values that a point stores, whether or not they fit their columns. */
+import { decoded } from "../../arrow/types.js";
+import { VALUE } from "../tags.js";
 import { nullChecker } from "./batch-builder.js";
 import { type ReadColumn, valueReader } from "./columns.js";
+import { type Order, storedComparer } from "./compare-stored.js";
 import { matches, type Pattern } from "./like.js";
 import type { ReadPoint } from "./point.js";
 import { type Scalar, scalarReader } from "./scalars.js";
-import { isNull, Misfit } from "./value.js";
+import { isNull, Misfit, type Value } from "./value.js";
 
 export type Comparison = "=" | "<>" | "<" | "<=" | ">" | ">=";
 
-/** A literal in a column's own terms. If it is not exact, it lies between `value` and the next. */
+/** A literal in its column's type. If it is not exact, it lies between `value` and the next value. */
 export interface Bound {
   value: bigint | number | Uint8Array;
   isExact: boolean;
+  /** The literal as the statement gave it. */
+  json: string;
 }
 
 /** Negation has been moved into the leaves, so that SQL's unknown can count as false throughout. */
 export type Condition =
-  | { op: "and" | "or"; of: Condition[] }
-  | { op: "null" | "not null"; column: ReadColumn }
+  { op: "and" | "or"; of: Condition[] } | { op: "null" | "not null"; column: ReadColumn } | ValueTest;
+
+type ValueTest =
   | { op: Comparison; column: ReadColumn; bound: Bound }
   | { op: "in" | "not in"; column: ReadColumn; bounds: Bound[] }
   | { op: "like" | "not like"; column: ReadColumn; pattern: Pattern };
 
 export const NEVER: Condition = { op: "or", of: [] };
 
-const ACCEPTED_SIGNS: Record<Comparison, number[]> = {
+const ACCEPTED_ORDERS: Record<Comparison, Order[]> = {
   "=": [0],
-  "<>": [-1, 1],
+  "<>": [-1, 1, undefined],
   "<": [-1],
   "<=": [-1, 0],
   ">": [1],
   ">=": [0, 1],
 };
 
+type PointTest = (point: ReadPoint) => boolean;
 type OnMisfit = (point: ReadPoint, column: ReadColumn, misfit: Misfit) => void;
 
-/** A value that does not fit its column counts as null, as it would be read. */
-export function compileCondition(condition: Condition, onMisfit: OnMisfit): (point: ReadPoint) => boolean {
+/** `onMisfit` is told of each tested value that does not fit its column. */
+export function compileCondition(condition: Condition, onMisfit: OnMisfit): PointTest {
   if ("of" in condition) {
     const parts = condition.of.map((part) => compileCondition(part, onMisfit));
     return condition.op === "and"
       ? (point) => parts.every((part) => part(point))
       : (point) => parts.some((part) => part(point));
   }
-  const holds = leafCondition(condition);
+  const [testFitting, testMisfit] = isValueTest(condition)
+    ? compileValueTest(condition)
+    : compileNullTest(condition.column, condition.op === "null");
   return (point) => {
     try {
-      return holds(point);
+      return testFitting(point);
     } catch (thrown) {
       if (!(thrown instanceof Misfit)) throw thrown;
       onMisfit(point, condition.column, thrown);
-      return condition.op === "null";
+      return testMisfit(point);
     }
-  };
-}
-
-function leafCondition(condition: Extract<Condition, { column: ReadColumn }>): (point: ReadPoint) => boolean {
-  if (condition.op === "null" || condition.op === "not null") {
-    const isNullAt = nullChecker(condition.column);
-    return (point) => isNullAt(point) === (condition.op === "null");
-  }
-  const holds = scalarCondition(condition);
-  const valueAt = valueReader(condition.column);
-  const read = scalarReader(condition.column.field);
-  return (point) => {
-    const value = valueAt(point);
-    return read !== undefined && !isNull(value) && holds(read(value));
   };
 }
 
@@ -73,19 +68,58 @@ export function columnsIn(condition: Condition): ReadColumn[] {
   return "of" in condition ? condition.of.flatMap(columnsIn) : [condition.column];
 }
 
-function scalarCondition(condition: Condition): (scalar: Scalar) => boolean {
-  if ("bound" in condition)
-    return (scalar) => ACCEPTED_SIGNS[condition.op].includes(compare(scalar, condition.bound));
-  if ("pattern" in condition)
-    return (scalar) => matches([...scalar.toString()], condition.pattern) === (condition.op === "like");
+function isValueTest(condition: Condition): condition is ValueTest {
+  return "bound" in condition || "bounds" in condition || "pattern" in condition;
+}
+
+function compileNullTest(column: ReadColumn, wantsNull: boolean): [fitting: PointTest, misfit: PointTest] {
+  const isNullAt = nullChecker(column);
+  // Users find the values that do not fit their own schema by testing for the nulls that these are read as.
+  const misfitIsNull = column.source.from === "payload" && column.source.isDeclared === true;
+  return [(point) => isNullAt(point) === wantsNull, () => misfitIsNull === wantsNull];
+}
+
+function compileValueTest(test: ValueTest): [fitting: PointTest, misfit: PointTest] {
+  const { field } = test.column;
+  const valueAt = valueReader(test.column);
+  const read = scalarReader(field);
+  const [testScalar, testStored] = [scalarTest(test), storedValueTest(test)];
+  const isFloat = decoded(field).type.kind === "float";
+
+  function testFitting(point: ReadPoint): boolean {
+    const value = valueAt(point);
+    if (read === undefined || isNull(value)) return false;
+    const scalar = read(value);
+    // A float column rounds the literal, which must not make it equal to a neighbouring integer.
+    return isFloat && value.tag === VALUE.integer ? testStored(value) : testScalar(scalar);
+  }
+  return [testFitting, (point) => testStored(valueAt(point))];
+}
+
+function storedValueTest(test: ValueTest): (stored: Value) => boolean {
+  // Any text fits a column that LIKE can be used on, so this value is no text.
+  if ("pattern" in test) return () => false;
+  const comparerFor = ({ json }: Bound) => storedComparer(json, test.column.field);
+  if ("bound" in test) {
+    const orderOf = comparerFor(test.bound);
+    return (stored) => ACCEPTED_ORDERS[test.op].includes(orderOf(stored));
+  }
+  let comparers: ((stored: Value) => Order)[] | undefined;
+  return (stored) => {
+    // On first use, since the list may be long and most values fit.
+    comparers ??= test.bounds.map(comparerFor);
+    return comparers.some((orderOf) => orderOf(stored) === 0) === (test.op === "in");
+  };
+}
+
+function scalarTest(test: ValueTest): (scalar: Scalar) => boolean {
+  if ("bound" in test) return (scalar) => ACCEPTED_ORDERS[test.op].includes(compare(scalar, test.bound));
+  if ("pattern" in test)
+    return (scalar) => matches([...scalar.toString()], test.pattern) === (test.op === "like");
   const keyOf = (value: Bound["value"]) =>
     value instanceof Uint8Array ? Buffer.from(value).toString("latin1") : value;
-  const keys = new Set(
-    "bounds" in condition
-      ? condition.bounds.filter(({ isExact }) => isExact).map(({ value }) => keyOf(value))
-      : [],
-  );
-  return (scalar) => keys.has(keyOf(scalar)) === (condition.op === "in");
+  const keys = new Set(test.bounds.filter(({ isExact }) => isExact).map(({ value }) => keyOf(value)));
+  return (scalar) => keys.has(keyOf(scalar)) === (test.op === "in");
 }
 
 function compare(scalar: Scalar, { value, isExact }: Bound): number {

@@ -3,8 +3,9 @@ import { asBuffer } from "../../arrow/bytes.js";
 import { BOOL, FLOAT64, fieldOf, INT64, jsonField, listType, mapType, TEXT } from "../../arrow/fields.js";
 import type { Field } from "../../arrow/types.js";
 import { REPLY, VALUE } from "../tags.js";
-import { readPoint } from "./point.js";
-import { byKey, isNull, itemsOf, membersOf, type Value } from "./value.js";
+import { canonicalUuid } from "../uuid-text.js";
+import { type Id, readPoint } from "./point.js";
+import { byKey, isNull, itemsOf, membersOf, NULL, toJson, type Value } from "./value.js";
 import { Cursor } from "./wire.js";
 
 /** If this share of a key's values are of one kind, the others are taken for slips. */
@@ -19,20 +20,30 @@ export interface Inference {
   fields: Field[];
   /** Whether every value of the sample has a column that it fits. */
   isExact: boolean;
+  /** The keys under which integers and doubles share a column of doubles, at any depth. */
+  mixedNumberKeys: string[];
+  /** Whether some point has a payload key `id` that is not its own id. */
+  hasOtherIdKey: boolean;
 }
 
 /** From replies to scrolls. */
 export function inferPayload(replies: Uint8Array[]): Inference {
   const members: [string, Value][] = [];
+  let hasOtherIdKey = false;
   for (const reply of replies) {
     for (const field = new Cursor(asBuffer(reply), 0, reply.length); field.next(); ) {
-      if (field.tag === REPLY.scroll.point)
-        for (const member of readPoint(field, "scroll").payload) members.push(member);
+      if (field.tag !== REPLY.scroll.point) continue;
+      const { id, payload } = readPoint(field, "scroll");
+      for (const member of payload) members.push(member);
+      hasOtherIdKey ||= isOtherId(payload.get("id") ?? NULL, id);
     }
   }
   let isExact = true;
+  let topLevelKey = "";
+  const mixedNumberKeys = new Set<string>();
 
   function infer(name: string, all: Value[], depth: number): Field {
+    if (depth === 0) topLevelKey = name;
     const values = all.filter((value) => !isNull(value));
     const [usual] = [...groupBy(values, kindOf).values()].sort((a, b) => b.length - a.length);
     // Nothing is known of it, or there is no usual kind. JSON holds any value.
@@ -67,7 +78,9 @@ export function inferPayload(replies: Uint8Array[]): Inference {
         if (usual.every(({ tag }) => tag === VALUE.integer)) return fieldOf(name, INT64);
         const isRounded = (value: Value) =>
           value.tag === VALUE.integer && BigInt(Number(value.signed())) !== value.signed();
-        return usual.some(isRounded) ? jsonField(name) : fieldOf(name, FLOAT64);
+        if (usual.some(isRounded)) return jsonField(name);
+        if (usual.some(({ tag }) => tag === VALUE.integer)) mixedNumberKeys.add(topLevelKey);
+        return fieldOf(name, FLOAT64);
       }
     }
   }
@@ -85,7 +98,13 @@ export function inferPayload(replies: Uint8Array[]): Inference {
   }
 
   const fields = inferEach(members, 0);
-  return { fields, isExact };
+  return { fields, isExact, mixedNumberKeys: [...mixedNumberKeys], hasOtherIdKey };
+}
+
+function isOtherId(value: Value, id: Id): boolean {
+  if (isNull(value)) return false;
+  const text = value.tag === VALUE.text ? value.text() : toJson(value);
+  return (canonicalUuid(text) ?? text) !== String(id);
 }
 
 function kindOf({ tag }: Value): number {

@@ -28,6 +28,8 @@ export interface Notes {
   /** Points with a value that did not fit, and the first of those values. */
   misfits: number;
   firstMisfit: string | undefined;
+  /** The first such value that was only tested by the condition, and not read into a row. */
+  firstTestedMisfit?: string;
   strayKeys: string[];
 }
 
@@ -43,9 +45,9 @@ export function decodePage(request: PageRequest): Page {
   const page: Page = { messages: [], rows: 0, points: 0, misfits: 0, firstMisfit: undefined, strayKeys: [] };
   const startBatch = () => new BatchBuilder(request, Math.min(reply.length, BATCH_BYTES));
   let batch = startBatch();
-  let untestable: string | undefined;
+  let testedMisfit: string | undefined;
   const passes = compileCondition(request.condition, (point, column, misfit) => {
-    untestable ??= describeMisfit(point, column, misfit);
+    testedMisfit ??= describeMisfit(point, column, misfit);
   });
 
   function nextBatch(): BatchBuilder {
@@ -55,11 +57,13 @@ export function decodePage(request: PageRequest): Page {
   }
   function note({ id }: ReadPoint, misfit: string | undefined, strayKeys: string[]): void {
     const stray = request.strays === "faults" ? strayKeys[0] : undefined;
-    if (parseMode === "failfast" && (misfit ?? stray) !== undefined) {
-      const fault = misfit ?? `Point ${id} has the key ${quote(String(stray))}, which the schema lacks`;
+    if (parseMode === "failfast" && (misfit ?? testedMisfit ?? stray) !== undefined) {
+      const fault =
+        misfit ?? testedMisfit ?? `Point ${id} has the key ${quote(String(stray))}, which the schema lacks`;
       throw invalid(`${fault}. Give a schema that fits it, or set parse_mode=permissive.`);
     }
     if (misfit) page.misfits++;
+    else page.firstTestedMisfit ??= testedMisfit;
     page.firstMisfit ??= misfit;
     if (strayKeys.length > 0)
       page.strayKeys = [...new Set([...page.strayKeys, ...strayKeys])].slice(0, MAX_NOTED_KEYS);
@@ -70,9 +74,9 @@ export function decodePage(request: PageRequest): Page {
     const point = readPoint(field, kind);
     if (before !== undefined && compareIds(point.id, before) >= 0) break;
     page.points++;
-    untestable = undefined;
+    testedMisfit = undefined;
     const outcome = passes(point) ? (batch.add(point) ?? nextBatch().add(point)) : undefined;
-    note(point, outcome?.misfit ?? untestable, outcome?.strayKeys ?? []);
+    note(point, outcome?.misfit, outcome?.strayKeys ?? []);
     if (outcome?.isKept) page.rows++;
     if (batch.size >= BATCH_BYTES) nextBatch();
   }

@@ -60,6 +60,11 @@ export class Cursor {
     return inner;
   }
 
+  /** Standing on the same field, and staying there when this one moves on. */
+  copy(): Cursor {
+    return Object.assign(new Cursor(this.bytes, this.end, this.limit), { tag: this.tag, start: this.start });
+  }
+
   text(): string {
     return this.bytes.toString("utf8", this.start, this.end);
   }

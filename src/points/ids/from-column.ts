@@ -13,13 +13,11 @@ import { quote } from "../../wording.js";
 import { BadValue } from "../bad-value.js";
 import { formatDecimal, unscaledReader } from "../decimal.js";
 import type { ColumnIds } from "../mapping.js";
-import { scanUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../uuid-text.js";
+import { parseUuid, scanUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../uuid-text.js";
 import type { PointId } from "./point-id.js";
 
 const URL_NAMESPACE = Buffer.from("6ba7b8119dad11d180b400c04fd430c8", "hex");
 const WHOLE_NUMBER = /^-?\d{1,80}$/;
-/** The other spellings that Qdrant takes for a UUID: bare, in braces, and as a URN. */
-const UNUSUAL_UUID = /^(?:([\da-f]{32})|\{(.{36})\}|urn:uuid:(.{36}))$/i;
 /** Longer text is neither a number nor a UUID. */
 const MAX_ID_TEXT = 100;
 
@@ -83,7 +81,7 @@ function textIdReader(column: BytesColumn, rules: ColumnIds, id: PointId): RowFu
     if (end - start === UUID_TEXT_BYTES && scanUuid(bytes, start, id.uuid)) return;
 
     const text = bytes.toString("utf8", start, Math.min(end, start + MAX_ID_TEXT));
-    if (scanUnusualUuid(text, id.uuid)) return;
+    if (parseUuid(text, id.uuid)) return;
     if (rules.hashText) {
       id.setUuid(hash("sha1", Buffer.concat([URL_NAMESPACE, bytes.subarray(start, end)]), "buffer"), 0, 5);
     } else if (WHOLE_NUMBER.test(text)) {
@@ -95,14 +93,6 @@ function textIdReader(column: BytesColumn, rules: ColumnIds, id: PointId): RowFu
       );
     }
   };
-}
-
-function scanUnusualUuid(text: string, uuid: Buffer): boolean {
-  const match = UNUSUAL_UUID.exec(text);
-  if (!match) return false;
-  const [, bare, braced, urn] = match;
-  if (bare) return uuid.write(bare, "hex") === UUID_BYTES;
-  return scanUuid(Buffer.from(braced ?? urn ?? ""), 0, uuid);
 }
 
 function binaryIdReader(column: BytesColumn, id: PointId): RowFunction {

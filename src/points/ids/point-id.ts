@@ -9,6 +9,8 @@ const hashed = new Int32Array(8);
 export class PointId {
   readonly uuid = Buffer.alloc(UUID_BYTES);
   isUuid = false;
+  /** How many bytes the last `write` took. */
+  writtenBytes = 0;
   #low = 0;
   #high = 0;
 
@@ -46,6 +48,7 @@ export class PointId {
   }
 
   write(out: ProtoWriter): void {
+    const start = out.position;
     const id = out.open(POINT.id);
     if (this.isUuid) {
       out.tag(POINT_ID.uuid);
@@ -56,6 +59,7 @@ export class PointId {
       out.varint64(this.#low, this.#high);
     }
     out.close(id);
+    this.writtenBytes = out.position - start;
   }
 
   toString(): string {

@@ -19,6 +19,12 @@ export class PayloadWriter extends ProtoWriter {
     this.#depth = 0;
   }
 
+  /** Takes back a top-level value that could not be written. */
+  rewindTo(position: number): void {
+    this.position = position;
+    this.#depth = 0;
+  }
+
   null(): void {
     this.tag(VALUE.null);
     this.varint32(0);

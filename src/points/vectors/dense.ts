@@ -78,7 +78,10 @@ function textAt({ bytes, start, end }: BytesColumn, row: number): string {
 }
 
 export function parseNumbers(column: BytesColumn, row: number): number[] | undefined {
-  const text = textAt(column, row);
+  return parseNumberList(textAt(column, row));
+}
+
+export function parseNumberList(text: string): number[] | undefined {
   try {
     const parsed: unknown = JSON.parse(text);
     return Array.isArray(parsed) && parsed.every((item) => typeof item === "number") ? parsed : undefined;

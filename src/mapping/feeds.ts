@@ -1,8 +1,8 @@
 /** A feed is the wish that a column fill a vector. This reads the wishes from the options. */
-import { invalid } from "../../errors.js";
-import type { Options } from "../../options/definitions.js";
-import type { VectorTarget } from "../../points/mapping.js";
-import { targetNamedLike } from "../../schema/targets.js";
+import { invalid } from "../errors.js";
+import type { Options } from "../options/definitions.js";
+import type { VectorTarget } from "../points/mapping.js";
+import { targetNamedLike } from "../schema/targets.js";
 
 export interface Feed {
   /** What made the wish, as a message starts: "Option vector_fields". */

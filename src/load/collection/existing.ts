@@ -1,0 +1,50 @@
+/** Learns what columns the destination has, so that a load maps its own as a read would. */
+import type { Field } from "../../arrow/types.js";
+import { unless } from "../../errors.js";
+import type { Workers } from "../../gateway/workers.js";
+import { collectionColumns } from "../../mapping/collection-columns.js";
+import type { ExistingCollection } from "../../mapping/evidence.js";
+import type { Options } from "../../options/definitions.js";
+import type { Client } from "../../qdrant/client.js";
+import type { Collection } from "../../qdrant/collections.js";
+import { samplePayloads } from "../../scan/sample.js";
+import { roleOf } from "../../schema/roles.js";
+import { readStoredSchema } from "../../schema/stored.js";
+
+/** One small request, where the sample can only lead to a warning. */
+const SMALL_SAMPLE = 32;
+
+export async function describeExisting(
+  client: Client,
+  workers: Workers,
+  collection: Collection,
+  options: Options,
+  fields: Field[],
+): Promise<ExistingCollection> {
+  const stored = readStoredSchema(collection);
+  const isDescribed = fields.every(({ name }) => stored?.fields.some((field) => field.name === name));
+  const needsSample = options.auto_map && collection.points !== 0 && !isDescribed;
+  const size = mayBeReadBack(options, fields)
+    ? options.sample_size
+    : Math.min(options.sample_size, SMALL_SAMPLE);
+  // A read puts `_` before a name for each payload key that is in the way, so those keys count too.
+  const keys = [...new Set(fields.flatMap(({ name }) => withFewerUnderscores(name)))];
+  const sample = needsSample
+    ? await samplePayloads({ client, collection, keys: [] }, size, workers, keys).catch(
+        unless("PERMISSION_DENIED", "NOT_FOUND"),
+      )
+    : undefined;
+  const columns = collectionColumns(collection, stored, sample?.fields ?? []);
+  return { collection, stored, sample, columns: new Map(columns.map((column) => [column.name, column])) };
+}
+
+/** Whether the sample must be the one that a read takes, since the mapping or a refusal may rest on it. */
+function mayBeReadBack({ mode, operation }: Options, fields: Field[]): boolean {
+  const looksRead = fields.some((field) => field.name.startsWith("_") || roleOf(field));
+  return looksRead || mode === "overwrite" || operation === "delete";
+}
+
+function withFewerUnderscores(name: string): string[] {
+  const count = Math.min(name.length - name.replace(/^_+/, "").length, 8);
+  return Array.from({ length: count + 1 }, (_, dropped) => name.slice(dropped));
+}

@@ -1,0 +1,192 @@
+/** Keeps the stored schema of an existing collection in step with the values that a load really writes. */
+import { isDeepStrictEqual } from "node:util";
+import { jsonField } from "../../arrow/fields.js";
+import { decoded, extensionName, type Field } from "../../arrow/types.js";
+import { messageOf, unless } from "../../errors.js";
+import type { PointMapping } from "../../points/mapping.js";
+import type { Watch } from "../../points/watch.js";
+import type { Client } from "../../qdrant/client.js";
+import { type Collection, findCollection } from "../../qdrant/collections.js";
+import { parseFilter, pathOf, selection } from "../../qdrant/reads.js";
+import { writeRecords } from "../../qdrant/records.js";
+import { supports } from "../../qdrant/version.js";
+import { holds, mergeSchemas, widen } from "../../schema/merge.js";
+import { readStoredSchema, type StoredSchema, schemaOfLoad, schemaRecord } from "../../schema/stored.js";
+
+/** A change to one payload column. It is made once a row with the watched kind of value has been written. */
+interface ColumnChange {
+  watch: Watch;
+  field: Field;
+  /** A stored type under which no point has a value, and which need not be kept. */
+  replaces?: Field;
+}
+
+export class SchemaUpdate {
+  #lastRowWritten = -1;
+  #saving: Promise<unknown> = Promise.resolve();
+  /** What the last save covered. Absent before the first. */
+  #changesSaved: number | undefined;
+  #changesQueued: number | undefined;
+
+  private constructor(
+    private readonly client: Client,
+    private readonly collection: Collection,
+    private readonly schema: StoredSchema,
+    private readonly changes: ColumnChange[],
+  ) {}
+
+  /** Call it before the first write. Gives nothing if the load cannot change the stored schema. */
+  static async prepare(client: Client, collection: Collection, mapping: PointMapping) {
+    const schema = schemaOfLoad(mapping);
+    const stored = readStoredSchema(collection);
+    if (stored && isSameSchema(stored, schema)) return undefined;
+    if (collection.points === 0) {
+      return stored || (await supports(client, "metadata"))
+        ? new SchemaUpdate(client, collection, schema, [])
+        : undefined;
+    }
+    // Points that others wrote may not fit our types.
+    if (!stored) return undefined;
+    const changes: ColumnChange[] = [];
+    for (const field of schema.fields.filter(({ name }) => schema.payload.includes(name))) {
+      const column = mapping.fields.findIndex(({ name }) => name === field.name);
+      const earlier = stored.payload.includes(field.name)
+        ? stored.fields.find(({ name }) => name === field.name)
+        : undefined;
+      changes.push(...(await changesFor(client, collection, column, field, earlier)));
+    }
+    const changesAnyway = !isSameSchema(stored, mergeSchemas(stored, { ...schema, payload: [] }));
+    return changes.length > 0 || changesAnyway
+      ? new SchemaUpdate(client, collection, schema, changes)
+      : undefined;
+  }
+
+  get watches(): Watch[] {
+    return this.changes.map(({ watch }) => watch);
+  }
+
+  /** Saves in the background, so that the schema is right even if the gateway dies later in the load. */
+  rowsWritten(lastRow: number, firstRows: ReadonlyMap<Watch, number>): void {
+    this.#lastRowWritten = Math.max(this.#lastRowWritten, lastRow);
+    const due = this.#due(firstRows);
+    if (due.length === this.#changesQueued) return;
+    this.#changesQueued = due.length;
+    // `finish` tries again, and reports a failure.
+    this.#saving = this.#saving.then(() => this.#save(this.client.forTidying(), due)).catch(() => {});
+  }
+
+  /** For a load that has failed. */
+  async settle(): Promise<void> {
+    await this.#saving;
+  }
+
+  /** Types only help later reads, so a failure is a warning. */
+  async finish(firstRows: ReadonlyMap<Watch, number>): Promise<string[]> {
+    await this.#saving;
+    const due = this.#due(firstRows);
+    const isNeeded = this.#lastRowWritten >= 0 || this.collection.points === 0;
+    if (!isNeeded || due.length === this.#changesSaved) return [];
+    return this.#save(this.client, due).then(
+      () => [],
+      (error) => [`The rows are stored, but their column types could not be saved. ${messageOf(error)}`],
+    );
+  }
+
+  #due(firstRows: ReadonlyMap<Watch, number>): ColumnChange[] {
+    return this.changes.filter(({ watch }) => (firstRows.get(watch) ?? Infinity) <= this.#lastRowWritten);
+  }
+
+  /** Metadata has no compare-and-swap, so it looks again for a rival that wrote at the same time. */
+  async #save(client: Client, due: ColumnChange[], attemptsLeft = 3): Promise<void> {
+    const { name } = this.collection;
+    const current = await findCollection(client, name, { withShardKeys: false });
+    const stored = current && readStoredSchema(current);
+    const wanted = current && this.#applyTo(stored, due);
+    if (wanted && !(stored && isSameSchema(stored, wanted)) && attemptsLeft > 0) {
+      const isWritten = await writeRecords(client, name, schemaRecord(wanted)).then(
+        () => true,
+        unless("PERMISSION_DENIED"),
+      );
+      if (isWritten && stored) return this.#save(client, due, attemptsLeft - 1);
+    }
+    this.#changesSaved = due.length;
+  }
+
+  #applyTo(stored: StoredSchema | undefined, due: ColumnChange[]): StoredSchema | undefined {
+    const { schema, collection } = this;
+    if (collection.points === 0) {
+      const atStart = readStoredSchema(collection);
+      return !stored || (atStart && isSameSchema(stored, atStart)) ? schema : mergeSchemas(stored, schema);
+    }
+    if (!stored) return undefined;
+    const changed = (name: string) => due.findLast(({ field }) => field.name === name);
+    const earlier = stored.fields.map((field) => {
+      const change = changed(field.name);
+      return change?.replaces && isDeepStrictEqual(change.replaces, field) ? change.field : field;
+    });
+    return mergeSchemas(
+      { ...stored, fields: earlier },
+      {
+        ...schema,
+        fields: schema.fields.map((field) => changed(field.name)?.field ?? field),
+        payload: schema.payload.filter(changed),
+      },
+    );
+  }
+}
+
+async function changesFor(
+  client: Client,
+  collection: Collection,
+  column: number,
+  field: Field,
+  earlier: Field | undefined,
+): Promise<ColumnChange[]> {
+  const watch: Watch = { column, for: "value" };
+  if (!earlier) return [{ watch, field }];
+  const asJson = jsonField(field.name);
+  const path = pathOf(field.name);
+  const anyPointHas = (filter: object) =>
+    path === undefined ? true : mayHavePoint(client, collection, filter);
+  // A double cannot hold every 64-bit integer.
+  const ifLong: ColumnChange[] =
+    isLongType(field) && decoded(earlier).type.kind === "float"
+      ? [{ watch: { column, for: "long integer" }, field: asJson }]
+      : [];
+  const isSameKind = [decoded(earlier).type.kind, "null"].includes(decoded(field).type.kind);
+  const isJson = extensionName(decoded(earlier)) === "arrow.json";
+  if (holds(earlier, field) && (isSameKind || isJson)) return [];
+
+  if (!(await anyPointHas({ must_not: [{ is_empty: { key: path } }] })))
+    return [{ watch, field, replaces: earlier }];
+  if (holds(earlier, field)) return ifLong;
+  const long = [{ gte: 2 ** 53 }, { lte: -(2 ** 53) }].map((range) => ({ key: path, range }));
+  const wouldRound =
+    isLongType(earlier) &&
+    widen(earlier, field).type.kind === "float" &&
+    (await anyPointHas({ should: long }));
+  return [{ watch, field: wouldRound ? asJson : field }, ...ifLong];
+}
+
+function isLongType(field: Field): boolean {
+  const { type } = decoded(field);
+  return type.kind === "int" && type.bits === 64;
+}
+
+/** True also where strict mode forbids the question. */
+async function mayHavePoint(client: Client, { name }: Collection, filter: object): Promise<boolean> {
+  const request = {
+    ...selection([], []),
+    collectionName: name,
+    filter: parseFilter(filter, "The filter"),
+    limit: 1,
+  };
+  const reply = await client
+    .ask("Points/Scroll", request)
+    .catch(unless("INVALID_ARGUMENT", "PERMISSION_DENIED"));
+  return reply?.result.length !== 0;
+}
+
+function isSameSchema(a: StoredSchema, b: StoredSchema): boolean {
+  return isDeepStrictEqual(schemaRecord(a), schemaRecord(b));
+}

@@ -1,0 +1,105 @@
+/** Warns where columns that were read from a collection would not go back as they were stored. */
+import type { Column } from "../../arrow/column.js";
+import { keysAndValues } from "../../arrow/column.js";
+import { firstValues } from "../../arrow/first-values.js";
+import { childrenOf, decoded, extensionName, type Field } from "../../arrow/types.js";
+import { type Evidence, hasPoints } from "../../mapping/evidence.js";
+import type { Options } from "../../options/definitions.js";
+import type { PointMapping } from "../../points/mapping.js";
+import { describeVector } from "../../points/vectors/names.js";
+import { roleOf } from "../../schema/roles.js";
+import { quote } from "../../wording.js";
+
+const TEXTS_SAMPLED = 100;
+
+export function changedValueWarnings(options: Options, mapping: PointMapping, evidence: Evidence): string[] {
+  if (options.operation === "delete") return [];
+  const { fields, id, vectors, payload } = mapping;
+  const fed = vectors
+    .filter(({ model }) => !model)
+    .flatMap(({ column, indexColumn }) => [column, indexColumn]);
+
+  return fields.flatMap((field, index) => {
+    const name = quote(field.name);
+    const role = roleOf(field);
+    const isPayload = payload.includes(index);
+    const isId = id.from === "column" && id.column === index;
+    if (isPayload && role?.vector !== undefined && !fed.includes(index) && !options.payload_fields) {
+      return `Column ${name} was read from ${describeVector({ name: role.vector })}, but is stored as payload. To keep it a vector, set vectors:<name>.`;
+    }
+    if (role?.role === "shard_key" && new Set(options.shard_key_selector).size > 1) {
+      return `Option shard_key_selector writes every row to each of its keys, whatever column ${name} says. To follow the column, leave the option out.`;
+    }
+    if (
+      isPayload &&
+      role?.in_payload &&
+      (fed.includes(index) || (isId && decoded(field).type.kind === "text"))
+    ) {
+      return `Column ${name} was read from the point's ${isId ? "id" : "vector"} as Qdrant stores it, and replaces the payload key ${name} too.`;
+    }
+    const wasPayloadToo = hasPoints(evidence) && evidence.existing?.stored?.payload.includes(field.name);
+    if (
+      !isPayload &&
+      (isId || fed.includes(index)) &&
+      wasPayloadToo &&
+      !options.payload_fields &&
+      options.on_conflict !== "update"
+    ) {
+      return `Column ${name} was stored in the payload too, but this load leaves it out. To keep it, list it in payload_fields.`;
+    }
+    if (isPayload && hasFloats(field) && evidence.existing?.sample?.mixedNumberKeys.includes(field.name)) {
+      return `The collection has both integers and doubles under the key ${name}. This load stores only doubles, such as 1.0 for 1.`;
+    }
+    return [];
+  });
+}
+
+/** JSON text that has lost its type on the way, as it does in DuckDB, would be stored with its quotes. */
+export function untypedJsonWarnings(
+  columns: Column[],
+  { payload }: PointMapping,
+  { existing }: Evidence,
+): string[] {
+  return payload.flatMap((index) => {
+    const column = columns[index] as Column;
+    const { written, sampled } = existing?.columns.get(column.field.name) ?? {};
+    const asRead = written ?? sampled;
+    const texts = asRead ? textsWhereJsonIsRead(column, asRead) : [];
+    if (texts.length === 0 || !texts.every(isJson)) return [];
+    return (
+      `Column ${quote(column.field.name)} is stored as text, quotes and all, but the collection gives this key ` +
+      "as JSON. If the column holds JSON, name it in json_fields."
+    );
+  });
+}
+
+function textsWhereJsonIsRead(column: Column, asRead: Field): Buffer[] {
+  if (isJsonField(asRead)) return isJsonField(column.field) ? [] : firstValues(column, TEXTS_SAMPLED);
+  const { type } = decoded(asRead);
+  if (column.kind === "list" && type.kind === "list") return textsWhereJsonIsRead(column.items, type.item);
+  if (column.kind === "map" && type.kind === "map")
+    return textsWhereJsonIsRead(keysAndValues(column)[1], childrenOf(type.item.type)[1] as Field);
+  if (column.kind !== "struct" || type.kind !== "struct") return [];
+  return column.children.flatMap((child) => {
+    const member = type.fields.find(({ name }) => name === child.field.name);
+    return member ? textsWhereJsonIsRead(child, member) : [];
+  });
+}
+
+function isJsonField(field: Field): boolean {
+  return extensionName(decoded(field)) === "arrow.json";
+}
+
+function isJson(text: Buffer): boolean {
+  try {
+    JSON.parse(text.toString());
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function hasFloats(field: Field): boolean {
+  const { type } = decoded(field);
+  return type.kind === "float" || childrenOf(type).some(hasFloats);
+}

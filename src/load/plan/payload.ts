@@ -1,0 +1,81 @@
+/** Which columns a load stores as payload. */
+import { jsonField, rewrite } from "../../arrow/fields.js";
+import { decoded, describeType, type Field } from "../../arrow/types.js";
+import { invalid } from "../../errors.js";
+import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
+import { type Evidence, isKnownAsPayload } from "../../mapping/evidence.js";
+import type { Options } from "../../options/definitions.js";
+import type { PointMapping } from "../../points/mapping.js";
+import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
+import { roleOf } from "../../schema/roles.js";
+import { quote } from "../../wording.js";
+
+/** The columns that `json_fields` lists get Arrow's JSON type, in place of their text at any depth. */
+export function withJsonTypes(fields: Field[], { json_fields: names = [] }: Options): Field[] {
+  const columns = schemaColumns(fields);
+  const listed = names.map((name) => findColumn(columns, name, "Option json_fields").index);
+  const asJson = (field: Field): Field => {
+    const isMapKey = field.isRequired && field.name === "key";
+    if (decoded(field).type.kind !== "text" || isMapKey) return field;
+    return { ...field, metadata: new Map([...field.metadata, ...jsonField(field.name).metadata]) };
+  };
+  return fields.map((field, index) => (listed.includes(index) ? rewrite(field, asJson) : field));
+}
+
+/** The column of JSON objects whose keys join the payload, if there is one. */
+export function findKeysColumn(
+  options: Options,
+  columns: SchemaColumn[],
+  evidence: Evidence,
+): PointMapping["payloadJson"] {
+  const isText = (column: Field) => ["text", "null"].includes(decoded(column).type.kind);
+  if (options.payload_json_field !== undefined) {
+    const column = findColumn(columns, options.payload_json_field, "Option payload_json_field");
+    if (isText(column)) return { column: column.index, kind: overflowKind(column) ?? "keys" };
+    throw invalid(
+      `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text.`,
+    );
+  }
+  if (options.payload_fields) return undefined;
+  const isCorruptByName = (column: Field) =>
+    column.name === options.corrupt_record_column ||
+    (options.auto_map && /^_+corrupt_record$/.test(column.name) && !isKnownAsPayload(column, evidence));
+  const texts = columns.filter(isText);
+  const column = texts.find(overflowKind) ?? texts.findLast(isCorruptByName);
+  return column && { column: column.index, kind: overflowKind(column) ?? "corrupt_record" };
+}
+
+function overflowKind(column: Field): "corrupt_record" | "rest" | undefined {
+  const role = roleOf(column)?.role;
+  return role === "corrupt_record" || role === "rest" ? role : undefined;
+}
+
+/** `ownParts` are the id and vector columns, which are payload too only where they were stored so. */
+export function payloadColumns(
+  options: Options,
+  columns: SchemaColumn[],
+  ownParts: Set<number | undefined>,
+  hashedIds: SchemaColumn | undefined,
+): SchemaColumn[] {
+  const chosen =
+    options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
+    columns.filter((column) => !ownParts.has(column.index) || roleOf(column)?.in_payload);
+  // A hash cannot be undone, so the text would otherwise be lost.
+  const payload = [...new Set(hashedIds ? [hashedIds, ...chosen] : chosen)];
+
+  const repeated = repeatedName(payload);
+  if (repeated !== undefined) {
+    throw invalid(
+      `The data has two columns named ${quote(repeated)}, which no JSON object can hold. Rename one.`,
+    );
+  }
+  for (const column of payload) {
+    const problem = whyNotStorable(column);
+    if (problem) {
+      throw invalid(
+        `Column ${quote(column.name)} ${problem}. Reshape it, or leave it out with payload_fields.`,
+      );
+    }
+  }
+  return payload;
+}

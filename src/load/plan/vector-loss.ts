@@ -1,0 +1,83 @@
+/** An upsert replaces whole points. This finds the loads that would lose vectors without meaning to. */
+import type { Field } from "../../arrow/types.js";
+import { invalid } from "../../errors.js";
+import { type Evidence, hasPoints } from "../../mapping/evidence.js";
+import { asLookalike, mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
+import type { Options } from "../../options/definitions.js";
+import type { PointMapping, VectorTarget } from "../../points/mapping.js";
+import { describeVector } from "../../points/vectors/names.js";
+import { roleOf } from "../../schema/roles.js";
+import { listOf, quote } from "../../wording.js";
+
+/** Throws if stored vectors would be destroyed. Returns warnings. */
+export function checkVectorLoss(
+  options: Options,
+  mapping: PointMapping,
+  targets: VectorTarget[],
+  evidence: Evidence,
+): string[] {
+  const unused = unusedColumns(options, mapping);
+  const awaitsRows = !evidence.firstValues && unused.some(mayHoldVectorsAsText);
+  if (options.operation === "delete" || awaitsRows) return [];
+
+  const isOverwrite = options.mode === "overwrite";
+  const unfed = targets.filter((target) => !mapping.vectors.some((each) => each.target.name === target.name));
+  const lacking = listOf(unfed.map(describeVector));
+  const replacesPoints = hasPoints(evidence) && (isOverwrite || options.on_conflict === "replace");
+  const dropsAll = replacesPoints && targets.length > 0 && mapping.vectors.length === 0;
+  if (isOverwrite && options.on_conflict === "update" && replacesPoints && unfed.length > 0) {
+    throw invalid(
+      "Option on_conflict=update keeps nothing under mode=overwrite, which starts from no points, and no " +
+        `column feeds ${lacking}. To change some columns of the stored points, use mode=append.`,
+    );
+  }
+
+  const wantsVectors =
+    (isOverwrite || options.on_conflict !== "update") && (targets.length > 0 || options.create_collection);
+  const lookalikes = (wantsVectors ? unused : []).flatMap((field) => {
+    const found = asLookalike(field, targets, evidence);
+    return found ? [{ ...found, text: `column ${quote(field.name)} ${found.explanation}` }] : [];
+  });
+  const likely = lookalikes.find(({ isLikely }) => isLikely);
+  if (likely && isOverwrite && dropsAll) {
+    throw invalid(`The overwrite would drop every vector, since no column feeds one: ${likely.text}`);
+  }
+
+  const origin = mapping.fields.map(roleOf).find((role) => role?.role === "id");
+  const isReadBack = replacesPoints && origin?.collection === options.collection_name;
+  const useUpdate = "To change only these columns, set on_conflict=update with mode=append.";
+  if (isReadBack && dropsAll && options.auto_map) {
+    throw invalid(
+      `These rows were read from the collection without ${lacking}, which writing them back would erase. ` +
+        `${useUpdate} To store points without vectors, set auto_map=false and id_field.`,
+    );
+  }
+
+  const lookalike = likely ?? lookalikes[0];
+  if (lookalike) return [`The points get no vector: ${lookalike.text}`];
+  if (isReadBack && unfed.length > 0)
+    return [`The points lose ${lacking}, which no column feeds. ${useUpdate}`];
+  if (isOverwrite && dropsAll) return [`The overwrite leaves no vectors, since no column feeds ${lacking}.`];
+  if (replacesPoints && origin?.narrowed) {
+    return [`These rows were read with some columns only, and replace whole points. ${useUpdate}`];
+  }
+  return [];
+}
+
+/** The columns that may have been meant as a vector, if no column feeds one. */
+export function unusedColumns(
+  options: Options,
+  { fields, id, shardKey, vectors, payloadJson }: PointMapping,
+): Field[] {
+  if (!options.auto_map || options.operation === "delete" || vectors.some(({ model }) => model === undefined))
+    return [];
+  const isChosen = (field: Field) =>
+    options.payload_fields?.includes(field.name) || roleOf(field)?.role === "payload";
+  const used = [
+    id.from === "column" && id.column,
+    shardKey,
+    payloadJson?.column,
+    ...vectors.map(({ column }) => column),
+  ];
+  return fields.filter((field, index) => !used.includes(index) && !isChosen(field));
+}

@@ -1,0 +1,93 @@
+/** Columns that hold vectors in a form that their type does not show: text, bytes, integers or objects. */
+import { childrenOf, decoded, describeType, type Field } from "../arrow/types.js";
+import type { VectorTarget } from "../points/mapping.js";
+import { parseNumberList } from "../points/vectors/dense.js";
+import { isEmbedding, vectorShape } from "../points/vectors/shapes.js";
+import { roleOf } from "../schema/roles.js";
+import { targetNamedLike } from "../schema/targets.js";
+import type { Evidence } from "./evidence.js";
+
+const VECTOR_NAME = /(^|[\W_])(vectors?|embeddings?|vec|emb)$/i;
+/** Two numbers in a row as Python, NumPy or a database prints them, an object of lists, or base64. */
+const PRINTED_VECTOR = /^[\s\w([{":]{0,80}?-?\d[\d.e+-]{0,30}[\s,]+-?\d|^[A-Za-z\d+/]{32}/;
+const BYTES_PER_NUMBER = [2, 4, 8];
+
+export interface Lookalike {
+  /** What the column is, and what would make it a vector. Completes "column x …". */
+  explanation: string;
+  /** False for a list of integers under any other name, which may as well be tags. */
+  isLikely: boolean;
+}
+
+export function isNamedLikeVector({ name }: Field): boolean {
+  return VECTOR_NAME.test(name);
+}
+
+/** Whether only its values can tell if the column feeds a vector. */
+export function mayHoldVectorsAsText(field: Field): boolean {
+  return decoded(field).type.kind === "text" && isNamedLikeVector(field) && roleOf(field)?.role !== "payload";
+}
+
+/** JSON lists of numbers under a name like `embedding`, which is how a CSV file holds vectors. */
+export function holdsVectorsAsText(field: Field, evidence: Evidence): boolean {
+  return mayHoldVectorsAsText(field) && firstNumberLists(field, evidence).length > 0;
+}
+
+/** `targets` is empty for a collection that is made from the data. */
+export function asLookalike(
+  field: Field,
+  targets: VectorTarget[],
+  evidence: Evidence,
+): Lookalike | undefined {
+  const { type } = decoded(field);
+  const isNamed = isNamedLikeVector(field);
+  const values = evidence.firstValues?.get(field.name) ?? [];
+  const sizes = targets.flatMap((target) => ("size" in target ? [target.size] : []));
+  const likely = (explanation: string) => ({ explanation, isLikely: true });
+  const convert = "Convert it to a list of floats, or name it in payload_fields if it is no vector.";
+
+  switch (type.kind) {
+    case "text": {
+      const fits = (list: number[]) =>
+        !list.every(Number.isInteger) && (sizes.length === 0 || sizes.includes(list.length));
+      if (firstNumberLists(field, evidence).some((list) => isNamed || fits(list)))
+        return likely("holds JSON lists of numbers. To use it, set embedding_field or vectors:<name>.");
+      const isPrinted =
+        isNamed && values.some((value) => PRINTED_VECTOR.test(value.toString("utf8", 0, 200)));
+      return isPrinted
+        ? likely(`is text, but no JSON list of numbers, which embedding_field needs. ${convert}`)
+        : undefined;
+    }
+    case "binary": {
+      const fits = ({ length }: Buffer) => BYTES_PER_NUMBER.some((bytes) => sizes.includes(length / bytes));
+      const isVector = isNamed || (values.length > 0 && values.every(fits));
+      return isVector ? likely(`is binary, which embedding_field cannot take. ${convert}`) : undefined;
+    }
+    case "struct":
+    case "map": {
+      const members = childrenOf(type.kind === "map" ? type.item.type : type);
+      const isVector = (member: Field) =>
+        isNamed
+          ? vectorShape(member)?.kind !== "json" && vectorShape(member) !== undefined
+          : isEmbedding(member, targets) && targetNamedLike(targets, member.name) !== undefined;
+      if (!members.some(isVector)) return undefined;
+      return likely(
+        "holds objects with lists of numbers. Give each vector a column of its own, and name it in " +
+          "embedding_field or vectors:<name>.",
+      );
+    }
+    case "list":
+      if (!vectorShape(field)) return isNamed ? likely(`is ${describeType(field)}. ${convert}`) : undefined;
+      return {
+        explanation: `is ${describeType(field)}, and auto_map takes only floats. To use it, set embedding_field or vectors:<name>.`,
+        isLikely: isNamed,
+      };
+    default:
+      return undefined;
+  }
+}
+
+function firstNumberLists({ name }: Field, { firstValues }: Evidence): number[][] {
+  const lists = (firstValues?.get(name) ?? []).map((value) => parseNumberList(value.toString()) ?? []);
+  return lists.filter(({ length }) => length > 0);
+}

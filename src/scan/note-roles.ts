@@ -1,0 +1,62 @@
+import { decoded } from "../arrow/types.js";
+import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
+import type { Options } from "../options/definitions.js";
+import type { ReadColumn } from "../points/decode/columns.js";
+import { vectorShape } from "../points/vectors/shapes.js";
+import { type Role, withRole } from "../schema/roles.js";
+import { targetNamedLike, vectorTargets } from "../schema/targets.js";
+import type { Selection } from "./plan.js";
+import type { Table } from "./table.js";
+
+/** Notes each column's role in its metadata, so that a load of these rows puts the parts back. */
+export function noteRoles(selection: Selection, table: Table, options: Options): Selection {
+  const { columns } = selection;
+  const isRead = ({ source }: ReadColumn) =>
+    source.from !== "payload" || columns.some((column) => column.source.key === source.key);
+
+  function roleFor(column: ReadColumn): Omit<Role, "column"> | undefined {
+    const { field, source } = column;
+    const in_payload = source.key === field.name || undefined;
+    switch (source.from) {
+      case "id":
+        return {
+          role: "id",
+          in_payload,
+          collection: options.collection_name,
+          narrowed: !table.columns.every(isRead) || undefined,
+          wrap_negative_ids: source.wraps || undefined,
+          hashed_from: table.hashedIdColumn,
+        };
+      case "shard_key":
+        return { role: "shard_key", in_payload };
+      case "vector":
+        return { role: "vector", in_payload, vector: source.name, part: source.part };
+      case "corrupt":
+        return { role: "corrupt_record" };
+      case "rest":
+        return { role: "rest" };
+      case "payload":
+        return couldPassForAnotherPart(column, table) ? { role: "payload" } : undefined;
+      default:
+        return undefined;
+    }
+  }
+  return {
+    ...selection,
+    columns: columns.map((column) => {
+      const role = roleFor(column);
+      return role ? { ...column, field: withRole(column.field, role) } : column;
+    }),
+  };
+}
+
+/** Other payload columns need no note, since payload is what a load makes of a column by default. */
+function couldPassForAnotherPart({ field }: ReadColumn, { collection }: Table): boolean {
+  const hasVectorType = decoded(field).type.kind !== "text" && vectorShape(field) !== undefined;
+  return (
+    hasVectorType ||
+    isNamedLikeVector(field) ||
+    /^_*(id|shard_key|corrupt_record)$/.test(field.name) ||
+    targetNamedLike(vectorTargets(collection), field.name) !== undefined
+  );
+}

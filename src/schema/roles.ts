@@ -1,0 +1,45 @@
+/** A read notes in a column's metadata which part of the point it holds, so that a load can put it back. */
+import { z } from "zod";
+import { rewrite } from "../arrow/fields.js";
+import type { Field } from "../arrow/types.js";
+import { parseJsonObject } from "../json.js";
+
+const METADATA_KEY = "qdrant_flight:role";
+
+const ROLE = z.object({
+  role: z.enum(["id", "shard_key", "vector", "payload", "corrupt_record", "rest"]),
+  /** The column's name when it was read. */
+  column: z.string(),
+  /** The id, shard key or vector is also stored in the payload, under the column's name. */
+  in_payload: z.boolean().optional(),
+  /** The vector's name, and which of a sparse vector's lists the column holds, if not both. */
+  vector: z.string().optional(),
+  part: z.enum(["indices", "values"]).optional(),
+  /** The rest is noted on the id: where the rows come from, and whether the read left columns out. */
+  collection: z.string().optional(),
+  narrowed: z.boolean().optional(),
+  wrap_negative_ids: z.boolean().optional(),
+  /** The payload key whose text `hash_ids` made the ids from. */
+  hashed_from: z.string().optional(),
+});
+
+export type Role = z.infer<typeof ROLE>;
+
+export function withRole(field: Field, role: Omit<Role, "column">): Field {
+  const json = JSON.stringify({ ...role, column: field.name });
+  return { ...field, metadata: new Map([...field.metadata, [METADATA_KEY, json]]) };
+}
+
+/** A column that was renamed has been given another purpose, so its role no longer counts. */
+export function roleOf(field: Field): Role | undefined {
+  const json = field.metadata.get(METADATA_KEY);
+  const role = json === undefined ? undefined : ROLE.safeParse(parseJsonObject(Buffer.from(json))).data;
+  return role?.column === field.name ? role : undefined;
+}
+
+export function withoutRole(field: Field): Field {
+  return rewrite(field, (each) => ({
+    ...each,
+    metadata: new Map([...each.metadata].filter(([key]) => key !== METADATA_KEY)),
+  }));
+}

@@ -6,17 +6,24 @@ from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._pandas import fields_as_read, frame_to_table, restore_table
+
 _SLICE_BYTES = 3 * 1024 * 1024
 _SAMPLE_ROWS = 256
 
 
-def as_batches(data: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
-    """A list for what is in memory anyway, which can then be sent again."""
+def from_pandas(data: Any) -> tuple[Any, list[str]]:
+    """A table for a DataFrame, or for a table that was made of one, and warnings. Other data is unchanged."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.DataFrame):
-        # A named index is data. An unnamed one is only the row numbers that filtering left behind.
-        has_named_index = any(name is not None for name in data.index.names)
-        data = pa.Table.from_pandas(data, preserve_index=has_named_index)
+        return frame_to_table(data)
+    if isinstance(data, pa.Table):
+        return restore_table(data, fields_as_read(data.schema))
+    return data, []
+
+
+def as_batches(data: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
+    """A list for what is in memory anyway, which can then be sent again."""
     polars = sys.modules.get("polars")
     if polars and isinstance(data, polars.DataFrame):
         data = pa.table(data)

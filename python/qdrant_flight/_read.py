@@ -1,5 +1,4 @@
 import json
-from base64 import b64encode
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,11 +7,13 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight
 
+from qdrant_flight._as_read import encode_schema
 from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._interleave import interleave
 from qdrant_flight._log import log, log_warnings
 from qdrant_flight._options import Options, take, with_options
+from qdrant_flight._pandas import with_pandas_attrs
 
 # More would only queue at Qdrant, and each holds a few batches.
 _PARTITIONS_AT_ONCE = 4
@@ -35,7 +36,7 @@ def read(**options: Any) -> pa.RecordBatchReader:
     Raises `QdrantFlightError` if the read is refused, and the reader does if it fails.
     """
     plan = plan_read(options)
-    return pa.RecordBatchReader.from_batches(plan.schema, read_all(plan, options))
+    return pa.RecordBatchReader.from_batches(with_pandas_attrs(plan.schema), read_all(plan, options))
 
 
 def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
@@ -107,4 +108,4 @@ def _with_encoded_schema(options: Options) -> Options:
     schema, others = take(options, "schema")
     if not hasattr(schema, "__arrow_c_schema__"):
         return options
-    return {**others, "schema": b64encode(pa.schema(schema).serialize()).decode()}
+    return {**others, "schema": encode_schema(pa.schema(schema))}

@@ -8,7 +8,7 @@ from uuid import uuid4
 import pyarrow as pa
 from pyarrow import flight
 
-from qdrant_flight._batches import as_batches, sliced, wire_schema
+from qdrant_flight._batches import as_batches, from_pandas, sliced, wire_schema
 from qdrant_flight._connection import Connection, call_gateway, has_spare_gateways
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._log import log_rejects, log_warnings
@@ -29,7 +29,9 @@ def write(data: Any, /, **options: Any) -> WriteResult:
 
     Raises `QdrantFlightError` if the load is refused or fails.
     """
+    data, warnings = from_pandas(data)
     result = write_batches(*as_batches(data), options)
+    result.warnings.extend(warnings)
     if job_id := text_of(options, "job_id"):
         result.warnings.append(f"The job {job_id!r} goes on until a Flight action commits or aborts it.")
     log_warnings(result.warnings)

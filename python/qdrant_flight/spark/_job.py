@@ -1,6 +1,7 @@
 """A write as a whole: what its tasks share, and its check and its end, which happen once."""
 
 import inspect
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 from uuid import uuid4
@@ -15,6 +16,7 @@ from qdrant_flight._options import Options, take, text_of, with_options
 from qdrant_flight._result import WriteResult
 from qdrant_flight._settings import portable
 from qdrant_flight._write import write_batches
+from qdrant_flight.spark._types import fields_as_read, restored_schema
 
 _PATIENCE_SECONDS = 120
 
@@ -26,6 +28,8 @@ class Job:
     options: dict[str, Any]
     own_seed: str | None
     run_id: str
+    #: The columns that were read from a collection.
+    as_read: dict[str, pa.Field]
 
     @property
     def collection(self) -> str:
@@ -41,10 +45,10 @@ class Job:
         return bool(text_of(self.options, "job_id")) and not _is_on(self.options, "dry_run")
 
 
-def create_job(options: Options) -> Job:
+def create_job(options: Options, schema: StructType) -> Job:
     seed, options = take(portable(options), "id_seed")
     own_seed = None if seed is None else str(seed).strip() or None
-    job = Job(options, own_seed, uuid4().hex)
+    job = Job(options, own_seed, uuid4().hex, fields_as_read(schema))
 
     may_pause = _is_on(options, "create_collection") or _is_on(options, "pause_indexing")
     if not (job.overwrites or may_pause or text_of(options, "max_rejected")):
@@ -53,9 +57,15 @@ def create_job(options: Options) -> Job:
     return replace(job, options=with_options(job.options, job_id=job_id))
 
 
+def write_rows(
+    schema: pa.Schema, batches: Iterable[pa.RecordBatch], job: Job, options: Options
+) -> WriteResult:
+    return write_batches(restored_schema(schema, job.as_read), batches, options)
+
+
 def check_job(schema: StructType, job: Job) -> WriteResult:
     """Has the gateway check the options and the schema against the collection. It changes nothing."""
-    return write_batches(arrow_schema(schema), [], with_options(job.options, dry_run=True))
+    return write_rows(arrow_schema(schema), [], job, with_options(job.options, dry_run=True))
 
 
 def with_patience(options: Options) -> dict[str, Any]:
@@ -67,7 +77,7 @@ def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult
     """Gives the warnings."""
     if totals.rows_received == 0:
         # No task has called the gateway, and the collection is still to be created or emptied.
-        write_batches(arrow_schema(schema), [], with_options(job.options, pause_indexing=False))
+        write_rows(arrow_schema(schema), [], job, with_options(job.options, pause_indexing=False))
     counts = {"rows_written": totals.rows_written, "rows_rejected": totals.rows_rejected}
     return WriteResult(warnings=act("commit", {**job.options, **counts})["warnings"])
 

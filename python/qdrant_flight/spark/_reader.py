@@ -19,7 +19,7 @@ from qdrant_flight._settings import portable
 from qdrant_flight.spark._declared_schema import declared_schema
 from qdrant_flight.spark._errors import insist_on_options, without_traceback
 from qdrant_flight.spark._job import arrow_schema, with_patience
-from qdrant_flight.spark._types import readable_schemas
+from qdrant_flight.spark._types import fields_as_read, readable_schemas, restored_schema
 
 # Tells the gateway that a schema is the collection's own, and no choice of the user's.
 _IS_WHOLE = {"qdrant_flight:whole": "true"}
@@ -44,7 +44,7 @@ class Reader(DataSourceReader):
     def __init__(self, options: Options, schema: StructType, found: pa.Schema | None) -> None:
         self.options = portable(options)
         self.schema = arrow_schema(schema)
-        self.wanted = self.schema if found is None else found
+        self.wanted = restored_schema(self.schema, fields_as_read(schema)) if found is None else found
 
     def partitions(self) -> list[Ticket]:
         with without_traceback():

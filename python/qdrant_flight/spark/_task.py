@@ -10,8 +10,7 @@ from pyspark import TaskContext
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options import text_of, with_options
 from qdrant_flight._result import WriteResult
-from qdrant_flight._write import write_batches
-from qdrant_flight.spark._job import Job
+from qdrant_flight.spark._job import Job, write_rows
 
 _NEVER_PAUSED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
@@ -29,7 +28,7 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     if micro_batch:
         options = with_options(options, pause_indexing=False)
     try:
-        result = write_batches(first.schema, chain([first], batches), options)
+        result = write_rows(first.schema, chain([first], batches), job, options)
     except QdrantFlightError as error:
         raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
 

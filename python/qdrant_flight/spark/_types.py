@@ -4,6 +4,16 @@ import pyarrow as pa
 from pyspark.sql import types
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from qdrant_flight._as_read import (
+    AS_JSON,
+    ROLE_KEY,
+    children,
+    decode_fields,
+    encode_schema,
+    is_json,
+    restored,
+)
+
 _MAX_DECIMAL_DIGITS = 38
 _WIDER = {
     pa.uint8(): pa.int16(),
@@ -14,15 +24,18 @@ _WIDER = {
     pa.date64(): pa.date32(),
 }
 _ML_VECTOR = ["type", "size", "indices", "values"]
-# As metadata on plain text, so that Spark's libraries see nothing but text.
-_AS_JSON = {"ARROW:extension:name": "arrow.json", "ARROW:extension:metadata": ""}
+#: In a Spark column's metadata: the Arrow field that it was read as, where Spark's type says less.
+_AS_READ = "qdrant_flight"
 
 
 def readable_schemas(schema: pa.Schema) -> tuple[pa.Schema, types.StructType]:
     """What to ask the gateway for, and the same as Spark spells it."""
     fields = [_readable(field).with_nullable(True) for field in schema]
     spark_schema = from_arrow_schema(pa.schema(fields), prefer_timestamp_ntz=True)
-    for field, spark_field in zip(fields, spark_schema, strict=True):
+    for field, spark_field in zip(schema, spark_schema, strict=True):
+        noted = _with_json_for_unions(field)
+        if ROLE_KEY in (field.metadata or {}) or _changes_in_spark(noted):
+            spark_field.metadata = {_AS_READ: encode_schema(pa.schema([noted]))}
         if pa.types.is_struct(field.type) and [child.name for child in field.type] == _ML_VECTOR:
             from pyspark.ml.linalg import VectorUDT
 
@@ -30,11 +43,45 @@ def readable_schemas(schema: pa.Schema) -> tuple[pa.Schema, types.StructType]:
     return pa.schema(fields), spark_schema
 
 
+def fields_as_read(schema: types.StructType) -> dict[str, pa.Field]:
+    """By the columns' present names. Spark keeps a column's metadata until an expression changes it."""
+    return {
+        column.name: field
+        for column in schema
+        for field in decode_fields(column.metadata.get(_AS_READ)).values()
+    }
+
+
+def restored_schema(schema: pa.Schema, as_read: dict[str, pa.Field]) -> pa.Schema:
+    return pa.schema(
+        [restored(field, as_read[field.name]) if field.name in as_read else field for field in schema]
+    )
+
+
+def _changes_in_spark(field: pa.Field) -> bool:
+    return is_json(field) or field.type == pa.uint64() or any(map(_changes_in_spark, children(field.type)))
+
+
+def _with_json_for_unions(field: pa.Field) -> pa.Field:
+    """Spark gets JSON for what it has no type for, so that is what goes back."""
+    kind = field.type
+    if _needs_json(kind):
+        return pa.field(field.name, pa.string(), metadata=(field.metadata or {}) | AS_JSON)
+    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
+        return _with_json_for_unions(field.with_type(kind.value_type))
+    inner = [_with_json_for_unions(child) for child in children(kind)]
+    if pa.types.is_map(kind):
+        return field.with_type(pa.map_(kind.key_field, *inner))
+    if pa.types.is_struct(kind):
+        return field.with_type(pa.struct(inner))
+    return field.with_type(pa.list_(*inner)) if inner else field
+
+
 def _readable(field: pa.Field) -> pa.Field:
     kind = field.type
     extension = getattr(kind, "extension_name", None)
     if extension == "arrow.json" or _needs_json(kind):
-        return pa.field(field.name, pa.string(), field.nullable, _AS_JSON)
+        return pa.field(field.name, pa.string(), field.nullable, AS_JSON)
     if extension:
         plain = {"arrow.uuid": pa.string(), "arrow.bool8": pa.bool_()}.get(extension, kind.storage_type)
         return _readable(pa.field(field.name, plain, field.nullable))

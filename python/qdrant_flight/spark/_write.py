@@ -28,8 +28,8 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
 
     Raises `QdrantFlightError` if the load is refused or fails.
     """
-    job = create_job(options)
     schema = df.schema
+    job = create_job(options, schema)
 
     def run_once(step: Callable[[], WriteResult]) -> WriteResult:
         # As a task, since a Connect client may have no route to Qdrant.

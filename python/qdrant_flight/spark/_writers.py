@@ -31,7 +31,7 @@ class _Writer(DataSourceArrowWriter):
             insist_on_options(options)
             mode = _mode_for(options, overwrite, is_qdrant_spark)
             self.job = create_job(
-                with_options({"qdrant_spark_compat": is_qdrant_spark, **options}, mode=mode)
+                with_options({"qdrant_spark_compat": is_qdrant_spark, **options}, mode=mode), schema
             )
             self.schema = schema
             self.stored_schema = declared_schema(options.get("schema"), schema) if is_qdrant_spark else schema

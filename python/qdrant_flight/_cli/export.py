@@ -12,6 +12,7 @@ from qdrant_flight._cli.progress import pace, with_progress
 from qdrant_flight._cli.status import Status
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import counted
+from qdrant_flight._pandas import with_pandas_attrs
 from qdrant_flight._read import plan_read, read_all
 
 _OPTIONS = {
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> Status:
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     rows = 0
     try:
-        with pq.ParquetWriter(unfinished, plan.schema, compression="zstd") as writer:
+        with pq.ParquetWriter(unfinished, with_pandas_attrs(plan.schema), compression="zstd") as writer:
             for group in _in_groups(with_progress(read_all(plan, options), plan.rows)):
                 writer.write_table(group)
                 rows += group.num_rows

@@ -33,6 +33,8 @@ def run(arguments: argparse.Namespace) -> Status:
     source = open_files(arguments.paths, given)
     # An export's settings are for a new collection. An overwrite would put them in the place of an old one's.
     is_new = source.settings and not exists(given)
+    if not is_new:
+        _check_keeps_vectors(source, given)
     options = source.options | (source.settings if is_new else {}) | given
     result = _write(source, options)
     log_warnings(result.warnings)
@@ -54,6 +56,18 @@ def run(arguments: argparse.Namespace) -> Status:
     if rejected:
         _print_rejects(rejected, source, result)
     return Status.SKIPPED_ROWS if rejected else Status.DONE
+
+
+def _check_keeps_vectors(source: Source, given: dict[str, Any]) -> None:
+    """An export of some columns would replace whole points."""
+    is_meant = "on_conflict" in given or str(given.get("operation")).lower() == "delete"
+    if source.vectors_left_out and not is_meant:
+        vectors = ", ".join(json.dumps(name) if name else "unnamed" for name in source.vectors_left_out)
+        raise QdrantFlightError(
+            f"The file was exported without some vectors ({vectors}), which loading it would erase. To "
+            "change only its columns, pass --on-conflict update. To replace whole points, pass "
+            "--on-conflict replace."
+        )
 
 
 def _write(source: Source, options: dict[str, Any]) -> WriteResult:

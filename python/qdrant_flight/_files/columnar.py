@@ -1,9 +1,10 @@
 """Parquet and Arrow files."""
 
+import json
 import shutil
 import tempfile
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -12,13 +13,18 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._files.exported import suggestions_in
+from qdrant_flight._as_read import restored
+from qdrant_flight._files.completeness import report_incomplete
+from qdrant_flight._files.exported import read_export
 from qdrant_flight._files.find import File, partition_values
 from qdrant_flight._files.source import BATCH_BYTES, Source
-from qdrant_flight._options import Options, text_of
+from qdrant_flight._files.unify import unify
+from qdrant_flight._log import log
+from qdrant_flight._options import Options
+from qdrant_flight._pandas import fields_as_read
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARRO", b"\xff\xff\xff\xff"
+_END_OF_STREAM = _ARROW_STREAM + bytes(4)
 _MAX_BATCH_ROWS = 8192
 _READ_BUFFER_BYTES = 1024 * 1024
 
@@ -29,6 +35,8 @@ class _Opened:
     #: Unknown for Arrow, until it has been read.
     rows: int | None
     batches: Iterator[pa.RecordBatch]
+    #: For an Arrow stream, once its batches have been read.
+    lacks_end_marker: Callable[[], bool] = lambda: False
 
 
 def is_columnar(file: File) -> bool:
@@ -38,25 +46,27 @@ def is_columnar(file: File) -> bool:
 
 def open_columnar(files: Sequence[File], options: Options) -> Source:
     partitions = partition_values(files)
-    schema, counts, metadata = None, [], []
+    schemas, counts, metadata = {}, [], []
     for file in files:
         with _open(file) as opened:
             counts.append(
                 sum(batch.num_rows for batch in opened.batches) if opened.rows is None else opened.rows
             )
+            if opened.lacks_end_marker():
+                report_incomplete(
+                    f"{file.path} has no end-of-stream marker, so it may have been cut short.",
+                    "Write the file again, and close its writer.",
+                    options,
+                )
             from_path = [
                 pa.field(key, pa.scalar(value).type)
                 for key, value in partitions[file.path].items()
                 if key not in opened.schema.names
             ]
-            own = pa.schema([field.with_nullable(True) for field in (*opened.schema, *from_path)])
+            own = _restored_after_pandas(opened.schema, file)
+            schemas[file.path] = pa.schema([field.with_nullable(True) for field in (*own, *from_path)])
             metadata.append(opened.schema.metadata or {})
-        if schema is not None and set(own.names) != set(schema.names) and _nulls_erase(options):
-            raise QdrantFlightError(
-                f"{file.path} has other columns than the files before it, and an update would null what "
-                "a file lacks. Load them one by one, or pass --ignore-null-fields."
-            )
-        schema = own if schema is None else _unify(schema, own, file)
+    schema, suggestions = read_export(unify(schemas, options), metadata, options)
     starts = [0, *accumulate(counts)]
 
     def batches() -> Iterator[pa.RecordBatch]:
@@ -71,7 +81,7 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
     source = Source(
         len(files), schema, starts[-1], batches, lambda rows: {row: place_of(row) for row in rows}
     )
-    return replace(source, **suggestions_in(metadata, options))
+    return replace(source, **suggestions)
 
 
 @contextmanager
@@ -93,8 +103,25 @@ def _open(file: File) -> Iterator[_Opened]:
             reader = pa.ipc.open_file(stream)
             yield _Opened(reader.schema, None, map(reader.get_batch, range(reader.num_record_batches)))
         else:
-            reader = pa.ipc.open_stream(stream)
-            yield _Opened(reader.schema, None, iter(reader))
+            yield _open_stream(stream)
+
+
+def _open_stream(stream: pa.NativeFile) -> _Opened:
+    reader = pa.ipc.open_stream(stream)
+    end_of_rows = stream.tell()
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        nonlocal end_of_rows
+        for batch in reader:
+            end_of_rows = stream.tell()
+            yield batch
+
+    def lacks_end_marker() -> bool:
+        # Arrow takes the end of the file for the end of the stream, without a word.
+        start = stream.tell() - len(_END_OF_STREAM)
+        return bool(start < end_of_rows or stream.read_at(len(_END_OF_STREAM), start) != _END_OF_STREAM)
+
+    return _Opened(reader.schema, None, batches(), lacks_end_marker)
 
 
 def _open_parquet(stream: pa.NativeFile) -> _Opened:
@@ -112,25 +139,18 @@ def _open_parquet(stream: pa.NativeFile) -> _Opened:
     return _Opened(parquet.schema_arrow, parquet.metadata.num_rows, batches())
 
 
-def _nulls_erase(options: Options) -> bool:
-    return text_of(options, "on_conflict").lower() == "update" and not options.get("ignore_null_fields")
-
-
-def _unify(schema: pa.Schema, own: pa.Schema, file: File) -> pa.Schema:
-    if own == schema:
-        return schema
-    try:
-        unified = pa.unify_schemas([schema, own], promote_options="permissive")
-        for field in (*schema, *own):
-            # Arrow would make bytes of text, and a double of a decimal.
-            wider = unified.field(field.name).type
-            if any(str(field.type).count(kind) > str(wider).count(kind) for kind in ("string", "decimal")):
-                raise pa.ArrowTypeError(f"{field.name} would go from {field.type} to {wider}")
-    except pa.ArrowException as error:
-        raise QdrantFlightError(
-            f"{file.path} does not go with the files before it ({error}). Load it alone."
-        ) from None
-    return unified
+def _restored_after_pandas(schema: pa.Schema, file: File) -> list[pa.Field]:
+    """For rows that were read from a collection, and that pandas has saved."""
+    as_read = fields_as_read(schema)
+    pairs = [(field, as_read.get(field.name, field)) for field in schema]
+    if floats := [field.name for field, before in pairs if restored(field, before).type != field.type]:
+        log.warning(
+            "%s: pandas has made floats of the integers in %s, and they are stored as floats. "
+            "To keep them, pass the DataFrame to qdrant_flight.write.",
+            file.path,
+            ", ".join(map(json.dumps, floats)),
+        )
+    return [restored(field, before, integers=False) for field, before in pairs]
 
 
 def _conform(batch: pa.RecordBatch, schema: pa.Schema, from_path: dict[str, Any]) -> pa.RecordBatch:

@@ -4,21 +4,32 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pyarrow as pa
+
+from qdrant_flight._as_read import ROLE_KEY
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.completeness import overwrites
+from qdrant_flight._log import log
 from qdrant_flight._options import Options
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1
+_NAMING_COLUMNS = {
+    *("id_field", "shard_key_field", "payload_fields", "payload_json_field"),
+    *("sparse_vector_index_fields", "sparse_vector_value_fields"),
+}
 # A file may come from anyone, so it never says where to connect or what to overwrite.
 _HEEDED = {
-    *("id_field", "wrap_negative_ids", "shard_key_field", "auto_map", "vectors", "ignore_null_fields"),
-    *("payload_fields", "payload_json_field", "collection_config", "payload_indexes"),
-    *("sparse_vector_names", "sparse_vector_index_fields", "sparse_vector_value_fields"),
+    *_NAMING_COLUMNS,
+    *("wrap_negative_ids", "auto_map", "vectors", "sparse_vector_names", "ignore_null_fields"),
+    *("collection_config", "payload_indexes"),
 }
 
 
-def suggestions_in(metadata: Sequence[Mapping[bytes, bytes]], given: Options) -> dict[str, Any]:
-    """Fields of a `Source`, from the schema metadata of each of its files."""
+def read_export(
+    schema: pa.Schema, metadata: Sequence[Mapping[bytes, bytes]], given: Options
+) -> tuple[pa.Schema, dict[str, Any]]:
+    """The schema to load, and fields of a `Source`, from the schema metadata of each of its files."""
     records = {each.get(_KEY) for each in metadata}
     if len(records) > 1:
         raise QdrantFlightError(
@@ -26,7 +37,7 @@ def suggestions_in(metadata: Sequence[Mapping[bytes, bytes]], given: Options) ->
         )
     (text,) = records
     if text is None:
-        return {}
+        return schema, {}
     if "payload_fields" in given:
         raise QdrantFlightError("An export is loaded whole. To leave keys out, export it with --columns.")
     try:
@@ -36,12 +47,60 @@ def suggestions_in(metadata: Sequence[Mapping[bytes, bytes]], given: Options) ->
         mapping, settings = _heeded(record["mapping"]), _heeded(record["collection"])
         if "distance" in given:
             _drop_distances(settings["collection_config"].get("vectors") or {})
+        _follow_edits(mapping, schema, given)
         if "shard_key_selector" in given:
             mapping.pop("shard_key_field", None)
-        options = mapping | {"create_collection": True}
-        return {"options": options, "settings": settings, "shard_keys": list(record["shard_keys"])}
+        if record.get("some_points_only") and overwrites(given):
+            log.warning(
+                "The export has only some of its collection's points, and the overwrite drops all others."
+            )
+        return _with_roles(schema, mapping), {
+            "options": mapping | {"create_collection": True},
+            "settings": settings,
+            "shard_keys": list(record["shard_keys"]),
+            "vectors_left_out": _vectors_left_out(mapping, settings.get("collection_config", {})),
+        }
     except (ValueError, TypeError, LookupError, AttributeError):
         raise QdrantFlightError(f"The file's metadata {_KEY.decode()} is damaged. Export it again.") from None
+
+
+def _follow_edits(mapping: dict[str, Any], schema: pa.Schema, given: Options) -> None:
+    """Columns that were added since the export are payload. One that was removed or renamed is refused."""
+    keys = [key for key in mapping if key in _NAMING_COLUMNS or key.startswith("vectors:")]
+    exported = {name for key in keys for name in _as_list(mapping[key])}
+    needed = {name for key in keys if key not in given for name in _as_list(mapping[key])}
+    if missing := sorted(needed - set(schema.names)):
+        raise QdrantFlightError(
+            f"The file was exported with the column {json.dumps(missing[0])}, and no longer has it. To leave "
+            "columns out, export with --columns."
+        )
+    named = {value for value in given.values() if isinstance(value, str)}
+    if "payload_fields" in mapping:
+        mapping["payload_fields"] += [name for name in schema.names if name not in exported | named]
+
+
+def _with_roles(schema: pa.Schema, mapping: dict[str, Any]) -> pa.Schema:
+    """Earlier exports lack these roles, without which ids could be hashed again and edits lost."""
+    roles = {mapping.get("id_field"): "id", mapping.get("payload_json_field"): "rest"}
+
+    def with_role(field: pa.Field) -> pa.Field:
+        if field.name not in roles:
+            return field
+        role = json.dumps({"role": roles[field.name], "column": field.name}).encode()
+        return field.with_metadata({ROLE_KEY: role} | (field.metadata or {}))
+
+    return pa.schema(map(with_role, schema))
+
+
+def _vectors_left_out(mapping: dict[str, Any], config: dict[str, Any]) -> list[str]:
+    dense = config.get("vectors") or {}
+    names = [*([""] if isinstance(dense.get("size"), int) else dense), *(config.get("sparse_vectors") or {})]
+    fed = mapping.get("sparse_vector_names", [])
+    return [name for name in names if f"vectors:{name}" not in mapping and name not in fed]
+
+
+def _as_list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
 
 
 def _heeded(options: Options) -> dict[str, Any]:

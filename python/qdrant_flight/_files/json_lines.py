@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._as_read import AS_JSON
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.find import File, partition_values
 from qdrant_flight._files.json_types import as_floats, kind_of, strays_among_vectors, type_for
@@ -22,7 +23,6 @@ _VECTOR_OPTION = re.compile(r"vectors:|(embedding|vector.*)_fields?$")
 _MAX_KEYS = 5000
 _MAX_BROKEN_LINES = 100_000
 _MAX_BATCH_ROWS = 4096
-_AS_JSON = {"ARROW:extension:name": "arrow.json", "ARROW:extension:metadata": ""}
 # Lists of whole numbers are tags and the like, unless their name says otherwise.
 _NAMED_LIKE_A_VECTOR = re.compile(r"vector|embedding|(^|[\W_])(vec|emb)($|[\W_])", re.IGNORECASE)
 
@@ -134,7 +134,7 @@ def _field(key: str, kinds: Counter[str], is_id: bool, is_guessed: bool) -> pa.F
     if is_id and kinds and kind not in (pa.int64(), pa.string()):
         return pa.field(key, pa.string())
     if kind is None:
-        return pa.field(key, pa.string(), metadata=_AS_JSON)
+        return pa.field(key, pa.string(), metadata=AS_JSON)
     return pa.field(key, as_floats(kind) if is_guessed and _NAMED_LIKE_A_VECTOR.search(key) else kind)
 
 

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.columnar import is_columnar, open_columnar
+from qdrant_flight._files.completeness import check_jobs_finished
 from qdrant_flight._files.find import find_files
 from qdrant_flight._files.json_lines import open_json_lines
 from qdrant_flight._files.source import Source
@@ -11,6 +12,7 @@ from qdrant_flight._options import Options
 def open_files(patterns: Sequence[str], options: Options) -> Source:
     """A file's first bytes tell its format, whatever its name."""
     files = find_files(patterns)
+    check_jobs_finished(files, options)
     columnar = [file for file in files if is_columnar(file)]
     if not columnar:
         return open_json_lines(files, options)

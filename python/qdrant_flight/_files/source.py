@@ -24,3 +24,5 @@ class Source:
     #: The options that make a collection like the one that was exported, and its keys.
     settings: dict[str, Any] = field(default_factory=dict)
     shard_keys: list[str | int] = field(default_factory=list)
+    #: The vectors of an export's collection that the export has no column for.
+    vectors_left_out: list[str] = field(default_factory=list)

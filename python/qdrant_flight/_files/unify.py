@@ -1,0 +1,77 @@
+"""One schema for files that differ in their columns or types."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from qdrant_flight._as_read import children, is_json
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._log import log
+from qdrant_flight._options import Options, text_of
+
+
+def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
+    """What a file lacks is null in its rows. That is refused where it would erase stored values."""
+    unified = next(iter(schemas.values()))
+    for path, own in schemas.items():
+        unified = _widen(unified, own, path)
+    if text_of(options, "operation").lower() == "delete":
+        return unified
+
+    is_update = text_of(options, "on_conflict").lower() == "update"
+    by_name = {field.name: field for field in unified}
+    has_warned = False
+    for path, own in schemas.items():
+        columns = [json.dumps(name) for name in unified.names if name not in own.names]
+        if is_update and columns and not options.get("ignore_null_fields"):
+            raise QdrantFlightError(
+                f"{path} has other columns than the other files: it lacks {', '.join(columns)}, and "
+                "an update would null what a file lacks. Load them one by one, or pass --ignore-null-fields."
+            )
+        members = [name for field in own for name in _missing_members(field, by_name[field.name])]
+        if is_update and members:
+            raise QdrantFlightError(
+                f"{path} lacks {json.dumps(members[0])}, which another file has, and an update would "
+                "null it. Load them one by one."
+            )
+        if columns and not is_update and not has_warned:
+            log.warning("%s lacks %s, which its points will have no value for.", path, ", ".join(columns))
+            has_warned = True
+    return unified
+
+
+def _missing_members(own: pa.Field, unified: pa.Field) -> Iterator[str]:
+    """Only within objects, since an update merges those and replaces all else."""
+    if not (pa.types.is_struct(own.type) and pa.types.is_struct(unified.type)):
+        return
+    members = {member.name: member for member in own.type}
+    for member in unified.type:
+        missing = _missing_members(members[member.name], member) if member.name in members else [member.name]
+        yield from (f"{own.name}.{name}" for name in missing)
+
+
+def _widen(schema: pa.Schema, own: pa.Schema, path: Path) -> pa.Schema:
+    if own.equals(schema, check_metadata=True):
+        return schema
+    try:
+        unified = schema if own == schema else pa.unify_schemas([schema, own], promote_options="permissive")
+        for field in (*schema, *own) if len(set(own.names)) == len(own) else ():
+            # Arrow would make bytes of text, and a double of a decimal.
+            wider = unified.field(field.name)
+            if any(
+                str(field.type).count(kind) > str(wider.type).count(kind) for kind in ("string", "decimal")
+            ):
+                raise pa.ArrowTypeError(f"{field.name} would go from {field.type} to {wider.type}")
+            if field.type == wider.type and _json_places(field) != _json_places(wider):
+                raise pa.ArrowTypeError(f"{field.name} is JSON in one file and plain text in another")
+    except pa.ArrowException as error:
+        raise QdrantFlightError(
+            f"{path} does not go with the files before it ({error}). Load it alone."
+        ) from None
+    return unified
+
+
+def _json_places(field: pa.Field) -> list[bool]:
+    return [is_json(field), *(place for child in children(field.type) for place in _json_places(child))]

@@ -36,6 +36,7 @@ OUTCOMES = {
     "spark": ([1, 2, 3], ""),
     "sql": ([3], "Casablanca"),
     "updates": ([1], ""),
+    "write-back": ([1, 2], ""),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight
 
-from qdrant_flight._as_read import encode_schema
+from qdrant_flight._as_read import ROLE_KEY, encode_schema
 from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._interleave import interleave
@@ -63,14 +63,26 @@ def read_schema(options: Options) -> pa.Schema:
 
 def exists(options: Options) -> bool:
     """Whether the collection does, whatever else the options ask of it."""
-    unset = dict.fromkeys(["schema", "where", "query", "shard_key_selector", "corrupt_record_column"])
     try:
-        read_schema(with_options(options, **unset, columns="_id", sample_size=1))
+        read_schema(_for_first_point(options, columns="_id"))
     except QdrantFlightError as error:
         if error._is_not_found:
             return False
         raise
     return True
+
+
+def vectors_in_use(options: Options) -> set[str]:
+    """The names of the collection's vectors, or none if it has no points. The unnamed vector is `""`."""
+    with read(**_for_first_point(options, columns=None)) as reader:
+        first = reader.read_all()
+    roles = [json.loads((field.metadata or {}).get(ROLE_KEY, "{}")) for field in first.schema]
+    return {role["vector"] for role in roles if "vector" in role} if first.num_rows else set()
+
+
+def _for_first_point(options: Options, columns: str | None) -> Options:
+    unset = dict.fromkeys(["schema", "where", "query", "shard_key_selector", "corrupt_record_column"])
+    return with_options(options, **unset, columns=columns, sample_size=1, limit=1, partitions=1)
 
 
 def read_partition(ticket: bytes, options: Options, said: set[str]) -> Generator[pa.RecordBatch, None, None]:

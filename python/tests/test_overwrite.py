@@ -145,7 +145,9 @@ def test_an_overwrite_that_fails_leaves_no_trace(write, refusal, gateway, films)
 
 def test_rows_that_share_an_id_are_reported(write, films):
     assert write(rows([3, 3]), films, mode="overwrite").warnings == [
-        "The job wrote 2 points, but its staging collection holds 1. Rows that share an id leave one point."
+        'Column "id" has the id 3 more than once. Rows that share an id leave one point, from the '
+        "last of them.",
+        "The job wrote 2 points, but its staging collection holds 1. Rows that share an id leave one point.",
     ]
 
 

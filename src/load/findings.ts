@@ -55,7 +55,8 @@ export class Findings {
     if (this.#corruptRecords && this.firstRows.has(this.#corruptRecords)) {
       warnings.push(
         `Column ${nameOf(this.#corruptRecords.column)} holds the payloads that did not fit the other columns. ` +
-          "Their values were stored again wherever a column is null or missing. To store only the other columns, drop it.",
+          "Their values were stored again where a column is null or missing. Where you have filled or edited a " +
+          "column, its value replaced them. To store only the other columns, drop this one.",
       );
     }
     return warnings;

@@ -11,7 +11,7 @@ import { listOf, quote } from "../wording.js";
 import type { SchemaColumn } from "./columns.js";
 import { type Evidence, isKnownAsPayload } from "./evidence.js";
 import type { Feed } from "./feeds.js";
-import { holdsVectorsAsText } from "./vector-lookalikes.js";
+import { holdsVectorsAsText, isNamedLikeVector } from "./vector-lookalikes.js";
 
 const ORIGIN = "auto_map";
 
@@ -28,7 +28,9 @@ export function inferFeeds(
   const candidates = columns.filter((column) => !isPayloadReadBack(column, evidence));
   const feeds = namedFeeds(candidates, targets, options, evidence);
   const unfed = candidates.filter(
-    ({ name }) => !feeds.some(({ column, indexColumn }) => name === column || name === indexColumn),
+    (candidate) =>
+      !feeds.some(({ column, indexColumn }) => [column, indexColumn].includes(candidate.name)) &&
+      !updatesPayloadKey(candidate, options, evidence),
   );
   const fallback = options.vector_name ?? "";
   const hasFallback = fallback !== "" || targets.some(({ name }) => name === "");
@@ -130,6 +132,12 @@ function earlierVectorOf(
     ? shape?.kind !== "json" || decoded(written).type.kind === "text"
     : column.name.startsWith("_") && column.name !== source.name && shape?.kind !== "json";
   return shape && isSameKind ? source : undefined;
+}
+
+/** An update of a payload key such as `location` needs no vector, so it is not taken for one. */
+function updatesPayloadKey(column: SchemaColumn, options: Options, evidence: Evidence): boolean {
+  const couldBeEmbedding = isNamedLikeVector(column) && decoded(column).type.kind !== "text";
+  return options.on_conflict === "update" && isKnownAsPayload(column, evidence) && !couldBeEmbedding;
 }
 
 /** A list of numbers that was read from a payload key goes back to that key. */

@@ -20,7 +20,7 @@ export interface IdChoice {
 
 export function chooseIds(options: Options, columns: SchemaColumn[], evidence: Evidence): IdChoice {
   const pointIds = findPointIds(columns, evidence);
-  const { column, warnings } =
+  const { column, rival, warnings } =
     options.id_field === undefined
       ? inferColumn(options, columns, pointIds, evidence)
       : namedColumn(options.id_field, columns, evidence);
@@ -48,6 +48,9 @@ export function chooseIds(options: Options, columns: SchemaColumn[], evidence: E
       ? false
       : (options.hash_ids ?? (!isHashedAlready && hashedName !== undefined));
   const isText = decoded(column).type.kind === "text";
+  // If the text was edited after the read, the row may be meant for the old point or for a new one.
+  const editable = isHashedAlready && options.id_field === undefined ? hashedText : undefined;
+  const mustAgree = [editable, rival].find((each) => each && each !== column && canHoldIds(each));
   return {
     column,
     ids: {
@@ -57,6 +60,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], evidence: E
       wrapNegative:
         options.wrap_negative_ids ?? role?.wrap_negative_ids ?? stored?.wrap_negative_ids ?? false,
       hashedFrom: isHashedAlready ? hashedText?.name : undefined,
+      rival: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedText },
     },
     redundant: column === hashedText ? pointIds : undefined,
     warnings: [
@@ -68,6 +72,8 @@ export function chooseIds(options: Options, columns: SchemaColumn[], evidence: E
 
 interface Chosen {
   column?: SchemaColumn;
+  /** It could hold the ids as well, so it must name the same point in every row. */
+  rival?: SchemaColumn;
   warnings: string[];
 }
 
@@ -101,6 +107,10 @@ function inferColumn(
   const earlier = evidence.existing?.stored?.id;
   const plain = options.auto_map ? named("id") : undefined;
   const known = options.auto_map ? (pointIds ?? named(earlier)) : undefined;
+  if (plain && options.hash_ids && decoded(plain).type.kind === "text" && earlier === "id")
+    return { column: plain, warnings: [] };
+  if (known && plain && !roleOf(known) && isCopyOfPointIds(evidence))
+    return { column: known, rival: plain, warnings: [] };
   if (known && (!plain || known === plain || isKnownAsPayload(plain, evidence))) {
     // Where the destination has no payload key `id`, it cannot tell what `_id` meant to another collection.
     const rival = known === plain && !roleOf(plain) ? unexplainedRival(columns, evidence) : undefined;
@@ -114,9 +124,11 @@ function inferColumn(
   const isDelete = options.operation === "delete";
   const destroys = isDelete || options.mode === "overwrite";
   if (known) return { column: plain, warnings: reportRival(known, roleOf(known) ? destroys : isDelete) };
-  if (!options.hash_ids && isOtherPayloadKey(evidence)) {
+  const isHashed = options.hash_ids && decoded(plain).type.kind === "text";
+  // A sample can miss the points whose key differs from their id, so a delete goes by the role too.
+  if (!isHashed && (isOtherPayloadKey(evidence) || (isDelete && roleOf(plain)?.role === "payload"))) {
     const doubt =
-      'The collection has a payload key "id" whose values are not its points\' ids, so the column "id" may hold ' +
+      'The collection has a payload key "id" that may differ from its points\' ids, so the column "id" could hold ' +
       'either. If it holds point ids, set id_field=id. If not, read the column "_id" too.';
     if (destroys) throw invalid(doubt);
     return { column: plain, warnings: [`The column "id" was taken for the point ids. ${doubt}`] };
@@ -134,6 +146,11 @@ function reportRival(rival: SchemaColumn, refuses: boolean): string[] {
   const doubt = `Either "id" or ${quote(rival.name)} could hold the point ids. Set id_field to one of them.`;
   if (refuses) throw invalid(doubt);
   return [`${doubt} This load takes "id".`];
+}
+
+/** Whether the payload key `id` repeats the point's id, as far as a sample shows. */
+function isCopyOfPointIds({ existing }: Evidence): boolean {
+  return existing?.columns.get("id")?.sampled !== undefined && existing.sample?.hasOtherIdKey === false;
 }
 
 function isOtherPayloadKey({ existing }: Evidence): boolean {

@@ -30,6 +30,8 @@ export interface ColumnIds {
   wrapNegative: boolean;
   /** For ids that a read gave out: the column of the text that they were once hashed from. */
   hashedFrom?: string;
+  /** Another column that could hold the ids. A row is refused if the two name different points. */
+  rival?: { column: number; hashText: boolean };
 }
 
 export type IdMapping = ColumnIds | { from: "random" } | { from: "content"; seed: string };

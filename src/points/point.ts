@@ -48,9 +48,7 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
   const id = new PointId();
   const generateId = idGenerator(mapping.id, out, id);
   const idStep =
-    mapping.id.from === "column"
-      ? step(mapping.id.column, idReader(columnAt(mapping.id.column), mapping.id, id))
-      : undefined;
+    mapping.id.from === "column" ? step(mapping.id.column, idReader(columns, mapping.id, id)) : undefined;
   let key: KeyValue | undefined;
   const keySteps = [mapping.shardKey ?? []].flat().map((index) => {
     const keyAt = shardKeyReader(columnAt(index));

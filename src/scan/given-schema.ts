@@ -1,5 +1,4 @@
 /** A read with a schema of the user's. Its fields find their parts of a point by the rules of a load. */
-import { decodeSchema } from "../arrow/message.js";
 import { describeType, type Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
 import { inferFeeds } from "../mapping/auto-map.js";
@@ -9,20 +8,10 @@ import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake } from "../points/decode/vectors.js";
 import { describeVector } from "../points/vectors/names.js";
-import { withoutRole } from "../schema/roles.js";
 import { vectorTargets } from "../schema/targets.js";
 import { quote } from "../wording.js";
 import { findColumn } from "./lookup.js";
 import { payloadColumn, type Table } from "./table.js";
-
-export function readGivenSchema(schema: unknown) {
-  try {
-    const { fields, metadata } = decodeSchema(String(schema));
-    return { fields: fields.map(withoutRole), metadata };
-  } catch {
-    throw invalid("Option schema: expected a pyarrow schema, or an Arrow schema's IPC message in base64.");
-  }
-}
 
 /** A field takes the place of the column of its name. Any other is what a load would make of it. */
 export function withSchema(table: Table, fields: Field[], options: Options, isDeclared: boolean): Table {
@@ -75,7 +64,9 @@ function guessVectorColumns(
   const unread = vectorTargets(table.collection).filter(
     ({ name }) => !matched.some((column) => column?.target?.name === name),
   );
-  const unmatched = schemaColumns(fields).filter(({ index }) => !matched[index]);
+  const unmatched = schemaColumns(fields).filter(
+    ({ name, index }) => !matched[index] && !table.rarePayloadKeys.includes(name),
+  );
   // Once a column holds a vector, a load does not insist that every embedding feeds one.
   const insists =
     unread.some(({ name }) => name === (options.vector_name ?? "")) ||

@@ -35,6 +35,8 @@ export function noteRoles(selection: Selection, table: Table, options: Options):
         return { role: "corrupt_record" };
       case "rest":
         return { role: "rest" };
+      case "score":
+        return { role: "score" };
       case "payload":
         return couldPassForAnotherPart(column, table) ? { role: "payload" } : undefined;
       default:
@@ -56,7 +58,7 @@ function couldPassForAnotherPart({ field }: ReadColumn, { collection }: Table): 
   return (
     hasVectorType ||
     isNamedLikeVector(field) ||
-    /^_*(id|shard_key|corrupt_record)$/.test(field.name) ||
+    /^_*(id|shard_key|corrupt_record|rest)$/.test(field.name) ||
     targetNamedLike(vectorTargets(collection), field.name) !== undefined
   );
 }

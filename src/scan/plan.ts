@@ -11,10 +11,11 @@ import type { Collection } from "../qdrant/collections.js";
 import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { inMiB, quote } from "../wording.js";
-import { readGivenSchema, withSchema } from "./given-schema.js";
+import { withSchema } from "./given-schema.js";
 import { getColumn } from "./lookup.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
 import { pushDown } from "./pushdown.js";
+import { readGivenSchema } from "./schema-option.js";
 import type { Table } from "./table.js";
 
 /** Marks a given schema as the table's own in other types, so that a key outside it is still a fault. */

@@ -1,10 +1,11 @@
 /** A look at what a collection holds: its first points' payloads, and the kinds of its ids. */
+import { unless } from "../errors.js";
 import type { Workers } from "../gateway/workers.js";
 import { MiB } from "../limits.js";
 import type { Inference } from "../points/decode/infer.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
-import { idMessage, type PointId, pathOf, selection } from "../qdrant/reads.js";
+import { idMessage, type PointId, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
 import { scrollPages } from "./scroll.js";
 
@@ -46,6 +47,23 @@ export async function samplePayloads(
     ...inference,
     isExact: inference.isExact && isWhole && (keys.length || (collection.shardKeys?.size ?? 0)) <= 1,
   };
+}
+
+/** Whether any point has a value under the key. Without an index, Qdrant may have to look at every payload. */
+export async function hasPayloadKey({ client, collection, keys }: Subject, key: string): Promise<boolean> {
+  const path = pathOf(key);
+  if (path === undefined) return false;
+  const reply = await client
+    .ask("Points/Scroll", {
+      ...selection([], []),
+      collectionName: collection.name,
+      shardKeySelector: selectorFor(...keys),
+      filter: parseFilter({ must_not: [{ is_empty: { key: path } }] }, "The condition"),
+      limit: 1,
+    })
+    // Strict mode refuses a filter on a key without an index.
+    .catch(unless("INVALID_ARGUMENT", "PERMISSION_DENIED"));
+  return Boolean(reply?.result.length);
 }
 
 export async function hasUuids(subject: Subject): Promise<boolean> {

@@ -4,11 +4,12 @@ import { decoded, type Field } from "../arrow/types.js";
 import { invalid } from "../errors.js";
 import type { Workers } from "../gateway/workers.js";
 import { type CollectionColumn, claimName, collectionColumns } from "../mapping/collection-columns.js";
+import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn, Source } from "../points/decode/columns.js";
 import { canTake, type Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
-import { vectorShape } from "../points/vectors/shapes.js";
+import { isEmbedding, vectorShape } from "../points/vectors/shapes.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
@@ -17,7 +18,8 @@ import { hashedIdColumn, readStoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { quote } from "../wording.js";
 import { idField, shardKeyField, vectorType } from "./own-columns.js";
-import { samplePayloads } from "./sample.js";
+import { hasPayloadKey, type Subject, samplePayloads } from "./sample.js";
+import { readGivenSchema } from "./schema-option.js";
 
 const CORRUPT_RECORD = "_corrupt_record";
 
@@ -33,6 +35,8 @@ export interface Table {
   score: ReadColumn;
   /** The payload key whose text the ids were hashed from. */
   hashedIdColumn: string | undefined;
+  /** Fields of the option `schema` that could pass for a vector, but are payload keys that the sample missed. */
+  rarePayloadKeys: string[];
 }
 
 export async function describeTable(client: Client, options: Options, workers: Workers): Promise<Table> {
@@ -78,7 +82,22 @@ export async function describeTable(client: Client, options: Options, workers: W
     hidden: [own({ ...id, name: "_id" }, { from: "id", wraps }), corrupt, ...targets.map(vectorColumn)],
     score,
     hashedIdColumn: hashed,
+    rarePayloadKeys: sample.isExact ? [] : await findRarePayloadKeys(subject, options, names),
   };
+}
+
+async function findRarePayloadKeys(
+  subject: Subject,
+  options: Options,
+  known: Set<string>,
+): Promise<string[]> {
+  if (options.schema === undefined || !options.auto_map) return [];
+  const targets = vectorTargets(subject.collection);
+  const doubtful = readGivenSchema(options.schema).fields.filter(
+    (field) => !known.has(field.name) && isEmbedding(field, targets) && !isNamedLikeVector(field),
+  );
+  const found = await Promise.all(doubtful.map(({ name }) => hasPayloadKey(subject, name)));
+  return doubtful.filter((_, index) => found[index]).map(({ name }) => name);
 }
 
 export function payloadColumn(field: Field): ReadColumn {

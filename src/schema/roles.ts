@@ -7,7 +7,7 @@ import { parseJsonObject } from "../json.js";
 const METADATA_KEY = "qdrant_flight:role";
 
 const ROLE = z.object({
-  role: z.enum(["id", "shard_key", "vector", "payload", "corrupt_record", "rest"]),
+  role: z.enum(["id", "shard_key", "vector", "payload", "corrupt_record", "rest", "score"]),
   /** The column's name when it was read. */
   column: z.string(),
   /** The id, shard key or vector is also stored in the payload, under the column's name. */

@@ -11,7 +11,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.open import open_files
 from qdrant_flight._files.source import Source
 from qdrant_flight._log import counted, log_warnings
-from qdrant_flight._read import exists
+from qdrant_flight._read import exists, vectors_in_use
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
 
@@ -61,8 +61,10 @@ def run(arguments: argparse.Namespace) -> Status:
 def _check_keeps_vectors(source: Source, given: dict[str, Any]) -> None:
     """An export of some columns would replace whole points."""
     is_meant = "on_conflict" in given or str(given.get("operation")).lower() == "delete"
-    if source.vectors_left_out and not is_meant:
-        vectors = ", ".join(json.dumps(name) if name else "unnamed" for name in source.vectors_left_out)
+    if is_meant or not source.vectors_left_out:
+        return
+    if erased := sorted(vectors_in_use(given).intersection(source.vectors_left_out)):
+        vectors = ", ".join(json.dumps(name) if name else "unnamed" for name in erased)
         raise QdrantFlightError(
             f"The file was exported without some vectors ({vectors}), which loading it would erase. To "
             "change only its columns, pass --on-conflict update. To replace whole points, pass "

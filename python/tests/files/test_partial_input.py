@@ -78,6 +78,12 @@ def test_an_export_of_some_columns_does_not_erase_vectors(cli, films):
     assert snapshot(films) == before
 
 
+def test_an_export_of_some_columns_loads_where_there_is_no_vector_to_erase(cli, films, create):
+    cli("export", films, "a.parquet", "--columns=id,price")
+    for destination in (create(dense(1)), create().put({99: {}})):
+        assert cli("load", destination, "a.parquet").status == 0
+
+
 @pytest.mark.parametrize(
     ("narrowing", "warning"),
     [("--columns=id,vector", "some columns only"), ("--limit=1", "only some of its collection's points")],

@@ -76,6 +76,67 @@ def test_a_payload_key_id_that_is_the_points_own_leaves_no_doubt(write, create):
     assert list(collection.points()) == [1]
 
 
+def test_a_delete_refuses_a_payload_key_id_that_differs_beyond_the_sample(refusal, read, create):
+    collection = create().put({0: {"id": 0}, 1: {"id": 0, "old": True}})
+    data = read(collection, columns="id", where="old")
+    for options in ({}, {"hash_ids": True}):
+        assert "set id_field=id" in refusal(data, collection, operation="delete", sample_size=1, **options)
+    assert list(collection.points()) == [0, 1]
+
+
+def test_two_id_columns_that_could_both_be_meant_must_agree(write, refusal, create):
+    collection = create().put({n: {"id": n} for n in range(3)})
+    assert 'column "id" gives the id 1' in refusal(
+        pa.table({"_id": [2], "id": [1]}), collection, operation="delete"
+    )
+    write(pa.table({"_id": [0], "id": [0]}), collection, operation="delete")
+    assert list(collection.points()) == [1, 2]
+
+
+def test_an_edited_hashed_id_does_not_replace_the_point_that_was_read(write, refusal, read, create):
+    collection = create()
+    write(pa.table({"id": ["a"]}), collection, hash_ids=True)
+    edited = read(collection).to_pandas().assign(id=["a-fr"])
+    assert "Set id_field" in refusal(edited, collection)
+    write(edited, collection, hash_ids=True)
+    assert collection.payloads() == {str(uuid5(NAMESPACE_URL, text)): {"id": text} for text in ("a", "a-fr")}
+
+
+@pytest.mark.parametrize(("key", "value"), [("location", [0.5, 0.5]), ("pos_vec", "[0.5, 0.5]")])
+def test_an_update_of_a_payload_key_leaves_the_vector_alone(key, value, write, create):
+    collection = create(dense(2)).put({1: {key: value[:-1]}}, [1.0, 2.0])
+    write(pa.table({"id": [1], key: [value]}), collection, on_conflict="update")
+    assert snapshot(collection) == ({1: {key: value}}, {1: {"": [1, 2]}})
+
+
+def test_a_declared_payload_key_that_the_sample_missed_is_no_vector(read, create):
+    collection = create(dense(2)).put({1: {}, 2: {}, 3: {"at": [1.5, 2.5]}}, [1.0, 2.0])
+    schema = pa.schema({"id": pa.int64(), "at": pa.list_(pa.float32())})
+    assert read(collection, schema=schema, sample_size=1).sort_by("id")["at"].to_pylist() == [
+        None,
+        None,
+        [1.5, 2.5],
+    ]
+
+
+def test_an_overwrite_that_drops_one_of_two_vectors_warns(write, create):
+    collection = create({"a": dense(1), "b": dense(1)}).put({1: {}}, {"a": [1.0], "b": [2.0]})
+    (warning,) = write(pa.table({"id": [1], "a": [[1.0]]}), collection, mode="overwrite").warnings
+    assert 'drops the vector "b"' in warning
+
+
+def test_an_exports_overflow_column_is_known_by_its_name(write, create):
+    collection = create()
+    write(pa.table({"id": [1], "n": pa.nulls(1, pa.int64()), "_rest": ['{"n": "x"}']}), collection)
+    assert collection.payloads() == {1: {"n": "x"}}
+
+
+def test_the_scores_of_a_search_are_not_stored_unnoticed(write, read, create):
+    collection = create(dense(1)).put({1: {}}, [1.0])
+    (warning,) = write(read(collection, query={"query": [1.0]}), collection).warnings
+    assert 'Column "score" holds the scores' in warning
+
+
 def test_two_id_columns_without_roles_are_reported(write, refusal, create):
     table = pa.table({"_id": [1], "id": [2]})
     assert 'Either "id" or "_id"' in write(table, create()).warnings[0]

@@ -27,6 +27,9 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, ev
     if (isPayload && role?.vector !== undefined && !fed.includes(index) && !options.payload_fields) {
       return `Column ${name} was read from ${describeVector({ name: role.vector })}, but is stored as payload. To keep it a vector, set vectors:<name>.`;
     }
+    if (isPayload && role?.role === "score" && !options.payload_fields) {
+      return `Column ${name} holds the scores of a search, and is stored as a payload key. To avoid that, drop it.`;
+    }
     if (role?.role === "shard_key" && new Set(options.shard_key_selector).size > 1) {
       return `Option shard_key_selector writes every row to each of its keys, whatever column ${name} says. To follow the column, leave the option out.`;
     }

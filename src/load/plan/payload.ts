@@ -39,7 +39,9 @@ export function findKeysColumn(
   if (options.payload_fields) return undefined;
   const isCorruptByName = (column: Field) =>
     column.name === options.corrupt_record_column ||
-    (options.auto_map && /^_+corrupt_record$/.test(column.name) && !isKnownAsPayload(column, evidence));
+    (options.auto_map &&
+      /^_+(corrupt_record|rest)$/.test(column.name) &&
+      !isKnownAsPayload(column, evidence));
   const texts = columns.filter(isText);
   const column = texts.find(overflowKind) ?? texts.findLast(isCorruptByName);
   return column && { column: column.index, kind: overflowKind(column) ?? "corrupt_record" };

@@ -7,6 +7,7 @@ import type { Options } from "../../options/definitions.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vectors/names.js";
 import { roleOf } from "../../schema/roles.js";
+import { vectorTargets } from "../../schema/targets.js";
 import { listOf, quote } from "../../wording.js";
 
 /** Throws if stored vectors would be destroyed. Returns warnings. */
@@ -58,6 +59,10 @@ export function checkVectorLoss(
   if (isReadBack && unfed.length > 0)
     return [`The points lose ${lacking}, which no column feeds. ${useUpdate}`];
   if (isOverwrite && dropsAll) return [`The overwrite leaves no vectors, since no column feeds ${lacking}.`];
+  const stored = evidence.existing ? vectorTargets(evidence.existing.collection) : [];
+  const dropped = unfed.filter(({ name }) => stored.some((target) => target.name === name));
+  if (isOverwrite && replacesPoints && dropped.length > 0)
+    return [`The overwrite drops ${listOf(dropped.map(describeVector))}, which no column feeds.`];
   if (replacesPoints && origin?.narrowed) {
     return [`These rows were read with some columns only, and replace whole points. ${useUpdate}`];
   }

@@ -14,7 +14,7 @@ import { BadValue } from "../bad-value.js";
 import { formatDecimal, unscaledReader } from "../decimal.js";
 import type { ColumnIds } from "../mapping.js";
 import { parseUuid, scanUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../uuid-text.js";
-import type { PointId } from "./point-id.js";
+import { PointId } from "./point-id.js";
 
 const URL_NAMESPACE = Buffer.from("6ba7b8119dad11d180b400c04fd430c8", "hex");
 const WHOLE_NUMBER = /^-?\d{1,80}$/;
@@ -28,7 +28,37 @@ export function canHoldIds(field: Field): boolean {
 }
 
 /** Makes a function that sets `id` from a row. */
-export function idReader(column: Column, rules: ColumnIds, id: PointId): RowFunction {
+export function idReader(columns: Column[], rules: ColumnIds, id: PointId): RowFunction {
+  const readId = columnIdReader(columns[rules.column] as Column, rules, id);
+  if (!rules.rival) return readId;
+
+  const rival = columns[rules.rival.column] as Column;
+  const rivalId = new PointId();
+  const readRivalId = columnIdReader(rival, { ...rules, ...rules.rival }, rivalId);
+  const hasRival = forRows(
+    rival,
+    () => () => true,
+    () => false,
+  );
+  return (row) => {
+    readId(row);
+    if (!hasRival(row)) return;
+    try {
+      readRivalId(row);
+    } catch (thrown) {
+      // A value that is no id cannot have been meant as one.
+      if (thrown instanceof BadValue) return;
+      throw thrown;
+    }
+    if (rivalId.toString() === id.toString()) return;
+    throw new BadValue(
+      `found the id ${id}, but column ${quote(rival.field.name)} gives the id ${rivalId}. ` +
+        "Set id_field to the column that holds the point ids.",
+    );
+  };
+}
+
+function columnIdReader(column: Column, rules: ColumnIds, id: PointId): RowFunction {
   function forValues(values: ValueColumn): RowFunction {
     switch (values.kind) {
       case "int":

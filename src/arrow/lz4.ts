@@ -2,10 +2,12 @@
  * Decodes an LZ4 frame: https://github.com/lz4/lz4/tree/dev/doc
  * The libraries either cannot bound their output or read past damage without a word.
  */
+import { xxHash32 } from "js-xxhash";
 
 const MAGIC = 0x184d2204;
 const HAS_BLOCK_CHECKSUMS = 0x10;
 const HAS_CONTENT_SIZE = 0x08;
+const HAS_CONTENT_CHECKSUM = 0x04;
 const STORED_BLOCK = 0x8000_0000;
 const MIN_MATCH = 4;
 /** Below this, a loop is quicker than a call into the runtime. */
@@ -15,7 +17,10 @@ const SHORT_COPY = 32;
 export function decodeLz4Frame(frame: Buffer, target: Buffer): number {
   if (frame.readUInt32LE(0) !== MAGIC) throw new Error("it is no LZ4 frame");
   const flags = frame.readUInt8(4);
-  let read = flags & HAS_CONTENT_SIZE ? 15 : 7;
+  const headerEnd = flags & HAS_CONTENT_SIZE ? 14 : 6;
+  if (((xxHash32(frame.subarray(4, headerEnd)) >>> 8) & 0xff) !== frame.readUInt8(headerEnd))
+    throw new Error("its header does not match its checksum");
+  let read = headerEnd + 1;
   let written = 0;
 
   for (let header = frame.readUInt32LE(read); header !== 0; header = frame.readUInt32LE(read)) {
@@ -23,13 +28,20 @@ export function decodeLz4Frame(frame: Buffer, target: Buffer): number {
     const end = start + (header & ~STORED_BLOCK);
     if (end > frame.length) throw new Error("a block is cut short");
     const block = frame.subarray(start, end);
+    if (flags & HAS_BLOCK_CHECKSUMS) verify(block, frame.readUInt32LE(end), "a block");
     written =
       header & STORED_BLOCK
         ? copyLiterals(block, 0, block.length, target, written)
         : decodeBlock(block, target, written);
     read = flags & HAS_BLOCK_CHECKSUMS ? end + 4 : end;
   }
+  if (flags & HAS_CONTENT_CHECKSUM)
+    verify(target.subarray(0, written), frame.readUInt32LE(read + 4), "its content");
   return written;
+}
+
+function verify(bytes: Buffer, checksum: number, what: string): void {
+  if (xxHash32(bytes) !== checksum) throw new Error(`${what} does not match its checksum`);
 }
 
 function decodeBlock(block: Buffer, target: Buffer, from: number): number {

@@ -18,6 +18,7 @@ const { metafile } = await build({
     "dist/src/cli/main": "src/cli/main.ts",
     "dist/src/cli/worker": "node_modules/piscina/dist/worker.js",
     "dist/workers/tasks": "workers/tasks.ts",
+    "dist/workers/sql": "workers/sql.ts",
   },
   outdir: TARGET,
   bundle: true,
@@ -36,7 +37,7 @@ const { metafile } = await build({
 });
 cpSync("proto", `${TARGET}/proto`, { recursive: true });
 // The SQL parser looks for it beside itself.
-cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/src/cli/libpg-query.wasm`);
+cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/workers/libpg-query.wasm`);
 writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');
 writeFileSync(`${TARGET}/THIRD-PARTY-LICENSES.txt`, bundledPackages().map(licenceOf).join("\n\n"));
 // Tells this bundle's running gateways from those of other versions.

@@ -36,7 +36,7 @@ export const MAX_HITS = 10_000;
 
 export const MAX_PARTITIONS = 1000;
 
-/** A statement is parsed on the main thread. */
+/** Statements are parsed one at a time. */
 export const MAX_STATEMENT_BYTES = 256 * KiB;
 
 /** A query with its parameters, which go back to the client as its handle. */

@@ -32,15 +32,24 @@ export type TaskReply<Result> = { buffers: ArrayBuffer[] } & (
   | { error: { code: ErrorCode; message: string; cause: unknown } }
 );
 
+/**
+ * Little outlives a row, yet V8 would let each worker's young heap creep up to 48 MB. It would also reserve
+ * 512 MB of addresses for code, which counts against the limit that Spark puts on a Python worker.
+ */
+export const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, codeRangeSizeMb: 32 };
+
 /** The threads that do the work on a batch's bytes. They keep no state, so any may take any task. */
 export class Workers {
   readonly #pool: Piscina;
 
   constructor(threads: number, onError: (error: unknown) => void) {
     const filename = new URL("../../workers/tasks.js", import.meta.url).href;
-    // Little outlives a row, yet V8 would let each worker's young heap creep up to 48 MB.
-    const resourceLimits = { maxYoungGenerationSizeMb: 6 };
-    this.#pool = new Piscina({ filename, minThreads: threads, maxThreads: threads, resourceLimits });
+    this.#pool = new Piscina({
+      filename,
+      minThreads: threads,
+      maxThreads: threads,
+      resourceLimits: WORKER_LIMITS,
+    });
     this.#pool.on("error", onError);
   }
 

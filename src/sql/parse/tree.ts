@@ -1,6 +1,7 @@
 /** SQL text to PostgreSQL's parse tree, with names spelled as they were typed. */
-import type { Node, ScanToken } from "libpg-query";
-import { invalid, messageOf, pastLimit } from "../../errors.js";
+import type { Node } from "libpg-query";
+import { invalid, pastLimit } from "../../errors.js";
+import { SqlThread } from "../../gateway/sql-thread.js";
 import { KiB, MAX_STATEMENT_BYTES } from "../../limits.js";
 
 const PLACEHOLDER = /#(\d+)#/g;
@@ -12,51 +13,37 @@ export interface Tree {
   spell(name: string | undefined, options?: { mustBeSure: boolean }): string;
 }
 
+export interface ParsedSql {
+  /** As text, since a deep tree would overflow the stack on its way between threads. */
+  rootJson: string;
+  parameterCount: number;
+  /** The tree has a numbered placeholder for each of these names. */
+  names: string[];
+  /** The spellings of each keyword, which may be a name too. */
+  keywords: Map<string, Set<string>>;
+}
+
+const parser = new SqlThread();
+
 export async function parseTree(sql: string): Promise<Tree> {
   if (Buffer.byteLength(sql) > MAX_STATEMENT_BYTES) {
     throw pastLimit(
       `The SQL is past the limit of ${MAX_STATEMENT_BYTES / KiB} KiB. Use parameters, or bulk ingest.`,
     );
   }
-  // On first use, since most gateways never see SQL.
-  const { parse, scan } = await import("libpg-query");
-  const names: string[] = [];
-  const keywords = new Map<string, Set<string>>();
-  let [marks, highest] = [0, 0];
-
-  // PostgreSQL would fold a name's case and cut it at 63 bytes, and it takes ? for an operator.
-  function prepare({ text, tokenName, keywordKind }: ScanToken): string {
-    if (tokenName.endsWith("COMMENT")) return "";
-    if (tokenName === "PARAM") highest = Math.max(highest, Number(text.slice(1)));
-    if (keywordKind > 0)
-      keywords.set(text.toLowerCase(), (keywords.get(text.toLowerCase()) ?? new Set<string>()).add(text));
-    if (tokenName === "IDENT") {
-      return `"#${names.push(text.startsWith('"') ? text.slice(1, -1).replaceAll('""', '"') : text) - 1}#"`;
-    }
-    return /^[^\w'"$]*$/.test(text) ? text.replaceAll("?", () => ` $${++marks} `) : text;
-  }
-  const restore = (text: string) => text.replace(PLACEHOLDER, (_, index) => names[index] ?? "");
-
-  const statements = await scan(sql.trim() || ";")
-    .then(({ tokens }) => parse(`${tokens.map(prepare).join(" ")};`))
-    .then(({ stmts = [] }) => stmts)
-    .catch((error) => {
-      throw invalid(
-        `The SQL cannot be parsed: ${restore(messageOf(error)).replaceAll('""', '"').slice(0, 200)}.`,
-      );
-    });
-  const root = statements[0]?.stmt;
-  if (!root || statements.length > 1) throw invalid(`Found ${statements.length} statements, expected one.`);
-  if (marks > 0 && highest > 0) throw invalid("The SQL has both ? and $1. Use one kind of parameter.");
-  if (highest > sql.length) throw invalid(`The SQL has the parameter $${highest}. Number them from $1 up.`);
+  const { rootJson, parameterCount, names, keywords } = await parser.run<ParsedSql>(sql);
 
   function spell(name = "", { mustBeSure = false } = {}): string {
     const [spelling, other] = keywords.get(name) ?? [];
-    if (other === undefined) return spelling ?? restore(name);
+    if (other === undefined) return spelling ?? restoreNames(name, names);
     if (!mustBeSure) return name;
     throw invalid(`The SQL has both ${spelling} and ${other}. Put the table's name in double quotes.`);
   }
-  return { root, parameterCount: marks + highest, spell };
+  return { root: JSON.parse(rootJson), parameterCount, spell };
+}
+
+export function restoreNames(text: string, names: string[]): string {
+  return text.replace(PLACEHOLDER, (_, index) => names[index] ?? "");
 }
 
 /** Whatever else a node holds is SQL that would otherwise be passed over. */

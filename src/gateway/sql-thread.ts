@@ -1,0 +1,26 @@
+import { Piscina } from "piscina";
+import { GatewayError, messageOf } from "../errors.js";
+import { type TaskReply, WORKER_LIMITS } from "./workers.js";
+
+const IDLE_MS = 60_000;
+
+/** Parses SQL beside the main thread and the workers, so that a long statement holds up no stream. */
+export class SqlThread {
+  #pool: Piscina | undefined;
+
+  async run<Result>(sql: string): Promise<Result> {
+    // On first use, since most gateways never see SQL.
+    this.#pool ??= new Piscina({
+      filename: new URL("../../workers/sql.js", import.meta.url).href,
+      minThreads: 0,
+      maxThreads: 1,
+      idleTimeout: IDLE_MS,
+      resourceLimits: WORKER_LIMITS,
+    }).on("error", () => {}); // The statement that it was parsing reports the failure.
+    const reply: TaskReply<Result> = await this.#pool.run(sql).catch((cause) => {
+      throw new GatewayError("INTERNAL", `The SQL parser failed (${messageOf(cause)}).`, { cause });
+    });
+    if ("result" in reply) return reply.result;
+    throw new GatewayError(reply.error.code, reply.error.message);
+  }
+}

@@ -1,0 +1,14 @@
+import { toGatewayError } from "../src/errors.js";
+import type { TaskReply } from "../src/gateway/workers.js";
+import { parseSql } from "../src/sql/parse/postgres.js";
+import type { ParsedSql } from "../src/sql/parse/tree.js";
+
+export default async function parse(sql: string): Promise<TaskReply<ParsedSql>> {
+  try {
+    return { buffers: [], result: await parseSql(sql) };
+  } catch (thrown) {
+    // Posting an error would drop its code.
+    const { code, message } = toGatewayError(thrown);
+    return { buffers: [], error: { code, message, cause: undefined } };
+  }
+}

@@ -13,8 +13,9 @@ from pyspark.sql import SparkSession
 from qdrant_client import models
 
 from bench.rows import Rows
+from support.cluster import start_cluster
 from support.private_gateways import PrivateGateways
-from support.servers import client_for, eventually, start_cluster
+from support.servers import client_for, eventually
 from support.spark import spark_environment
 
 COLLECTION = "bench"

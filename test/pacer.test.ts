@@ -62,3 +62,20 @@ test("a burst of overloads halves the limit once, and a waiter can leave", async
   for (const release of releases) release("overloaded");
   expect([pacer.limit, pacer.inFlight, pacer.waiting]).toEqual([4, 0, 0]);
 });
+
+test("requests that are stalled leave their places to a healthy stream", async () => {
+  let now = 0;
+  const pacer = new Pacer(() => now);
+  const stalled = Array.from({ length: 7 }, () => new Flow());
+  await Promise.all(stalled.map((flow) => pacer.acquire(flow, signal)));
+  now += 2000;
+  const healthy = new Flow();
+  (await pacer.acquire(healthy, signal))("answered");
+
+  const leaver = new AbortController();
+  for (let lane = 0; lane < 4; lane++) pacer.acquire(healthy, signal);
+  const alsoStalled = pacer.acquire(stalled[0], leaver.signal);
+  expect([pacer.inFlight, pacer.waiting]).toEqual([11, 1]);
+  leaver.abort("gone");
+  await expect(alsoStalled).rejects.toBe("gone");
+});

@@ -95,7 +95,7 @@ def test_a_qdrant_with_a_private_authority(
 ):
     pair = (pems.server_key.read_bytes(), pems.server_cert.read_bytes())
     url, collection = (
-        cleanup.enter_context(start_proxy(qdrant.url, grpc.ssl_server_credentials([pair]))).url,
+        cleanup.enter_context(start_proxy(qdrant.url, credentials=grpc.ssl_server_credentials([pair]))).url,
         create(),
     )
     write(TABLE, collection, flight_url=own_gateway(f"--qdrant-url={url}", f"--qdrant-ca={pems.ca}").url)

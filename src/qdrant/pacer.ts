@@ -24,16 +24,29 @@ interface Waiter {
   grant(): void;
 }
 
-/** The limit grows by one for each round of timely answers, and falls by a share for a round of bad ones. */
+/** A request in flight. It is stalled once a much later one has been answered in good time. */
+interface Place {
+  flow: Flow;
+  startedAt: number;
+  isStalled: boolean;
+}
+
+/**
+ * The limit grows by one for each round of timely answers, and falls by a share for a round of bad ones.
+ * Stalled requests wait for something of their own, such as one collection, and do not count against it.
+ */
 export class Pacer {
-  inFlight = 0;
   #limit = INITIAL_LIMIT;
   #releasedAt = -Infinity;
   #cutAt = -Infinity;
-  readonly #held = new Map<Flow, number>();
+  readonly #places = new Set<Place>();
   readonly #waiting = new Set<Waiter>();
 
   constructor(private readonly now = () => performance.now()) {}
+
+  get inFlight(): number {
+    return this.#places.size;
+  }
 
   get limit(): number {
     return Math.floor(this.#limit);
@@ -44,7 +57,7 @@ export class Pacer {
   }
 
   async acquire(flow: Flow, signal: AbortSignal): Promise<Release> {
-    if (this.inFlight < this.limit) return this.#admit(flow);
+    if (this.#hasRoom() && !this.#isStalled(flow)) return this.#admit(flow);
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
       const leave = () => {
@@ -62,7 +75,7 @@ export class Pacer {
       };
       // If nothing moves, others' requests are stuck, perhaps on a collection of their own.
       const overdue = setInterval(() => {
-        if (!this.#held.has(flow) && this.now() - this.#releasedAt >= STUCK_MS) grant();
+        if (this.#placesOf(flow).length === 0 && this.now() - this.#releasedAt >= STUCK_MS) grant();
       }, STUCK_MS);
       const waiter = { flow, grant };
       signal.addEventListener("abort", giveUp, { once: true });
@@ -76,21 +89,38 @@ export class Pacer {
   }
 
   #admit(flow: Flow): Release {
-    const startedAt = this.now();
-    this.#count(flow, 1);
+    const place = { flow, startedAt: this.now(), isStalled: false };
+    this.#places.add(place);
     return (outcome) => {
+      this.#places.delete(place);
       this.#releasedAt = this.now();
-      this.#adapt(flow, outcome, startedAt);
-      this.#count(flow, -1);
+      if (!place.isStalled) this.#adapt(flow, outcome, place.startedAt);
+      if (outcome === "answered") this.#noteOvertaken(place);
       this.#serveWaiting();
     };
   }
 
-  #count(flow: Flow, change: number): void {
-    this.inFlight += change;
-    const held = (this.#held.get(flow) ?? 0) + change;
-    if (held > 0) this.#held.set(flow, held);
-    else this.#held.delete(flow);
+  #noteOvertaken({ startedAt }: Place): void {
+    if (this.now() - startedAt > TOLERATED_MS) return;
+    for (const other of this.#places) {
+      const usualMs = Number.isFinite(other.flow.quickestMs) ? 2 * other.flow.quickestMs : 0;
+      other.isStalled ||=
+        this.now() - other.startedAt >= Math.max(STUCK_MS, usualMs) && other.startedAt < startedAt;
+    }
+  }
+
+  #placesOf(flow: Flow): Place[] {
+    return [...this.#places].filter((place) => place.flow === flow);
+  }
+
+  #hasRoom(): boolean {
+    return [...this.#places].filter(({ isStalled }) => !isStalled).length < this.limit;
+  }
+
+  /** Its further requests would only stall too. */
+  #isStalled(flow: Flow): boolean {
+    const places = this.#placesOf(flow);
+    return places.length > 0 && places.every(({ isStalled }) => isStalled);
   }
 
   #adapt(flow: Flow, outcome: Outcome, startedAt: number): void {
@@ -114,12 +144,11 @@ export class Pacer {
 
   /** The stream that holds the fewest places goes first, and of those the one that has waited longest. */
   #serveWaiting(): void {
-    const heldBy = ({ flow }: Waiter) => this.#held.get(flow) ?? 0;
-    while (this.inFlight < this.limit && this.#waiting.size > 0) {
-      const next = [...this.#waiting].reduce((best, waiter) =>
-        heldBy(waiter) < heldBy(best) ? waiter : best,
-      );
-      next.grant();
+    const heldBy = ({ flow }: Waiter) => this.#placesOf(flow).length;
+    while (this.#hasRoom()) {
+      const ready = [...this.#waiting].filter(({ flow }) => !this.#isStalled(flow));
+      if (ready.length === 0) return;
+      ready.reduce((best, waiter) => (heldBy(waiter) < heldBy(best) ? waiter : best)).grant();
     }
   }
 }

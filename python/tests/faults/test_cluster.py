@@ -10,11 +10,10 @@ import pytest
 from qdrant_client import grpc as qdrant_grpc
 
 import qdrant_flight
+from support.cluster import start_cluster
 from support.collection import Collection
 from support.proxy import start_proxy
-from support.servers import QDRANT_BIN, eventually, free_ports, start_cluster, start_qdrant
-
-needs_server = pytest.mark.skipif(not QDRANT_BIN, reason="a cluster needs QDRANT_BIN")
+from support.servers import eventually, free_ports, needs_server, start_qdrant
 
 
 def flags(nodes):
@@ -38,13 +37,14 @@ def test_nodes_of_two_clusters_are_refused(qdrant, own_gateway, cleanup, create,
 
 
 def test_a_stalled_collection_does_not_hold_up_another(proxy, own_gateway, write, create):
-    url, table = own_gateway(f"--qdrant-url={proxy.url}").url, pa.table({"id": [1]})
+    url, table = own_gateway(f"--qdrant-url={proxy.url}").url, pa.table({"id": range(100)})
     proxy.faults = [proxy.stall] * 8
     with ThreadPoolExecutor(8) as pool:
         # One request each, however many lanes a load has.
-        stalled = [pool.submit(write, table, create(), flight_url=url) for _ in range(8)]
+        stalled = [pool.submit(write, table[:1], create(), flight_url=url) for _ in range(8)]
         eventually(lambda: not proxy.faults)
-        assert write(table, create(), flight_url=url).rows_written == 1
+        assert write(table, create(), flight_url=url).rows_written == 100
+        assert write(table, create(), flight_url=url, batch_size=6).rows_written == 100
         assert not any(load.done() for load in stalled)
         proxy.release.set()
 

@@ -1,8 +1,9 @@
-"""A gRPC proxy in front of Qdrant that records calls and plays faults on upserts."""
+"""A gRPC proxy in front of Qdrant that records calls, plays faults, and can balance over several nodes."""
 
+import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import grpc
 from qdrant_client import grpc as qdrant
@@ -15,8 +16,9 @@ QUICK_RECONNECT = [(f"grpc.{bound}_reconnect_backoff_ms", 200) for bound in ("in
 
 
 class Proxy(grpc.GenericRpcHandler):
-    def __init__(self, channel):
-        self.channel = channel
+    def __init__(self, channels):
+        #: Each call goes to one of these, at random.
+        self.channels = channels
         self.calls = []
         #: Each upsert takes the next of these: a function of (forward, context) that gives the reply.
         self.faults = []
@@ -55,7 +57,7 @@ class Proxy(grpc.GenericRpcHandler):
         def handle(request, context):
             def forward():
                 try:
-                    return self.channel.unary_unary(details.method)(request, metadata=headers)
+                    return random.choice(self.channels).unary_unary(details.method)(request, metadata=headers)
                 except grpc.RpcError as error:
                     context.abort(error.code(), error.details())
 
@@ -92,9 +94,11 @@ def answer(status):
 
 
 @contextmanager
-def start_proxy(qdrant_url, credentials=None, port=0):
-    with grpc.insecure_channel(qdrant_url.removeprefix("http://"), NO_LIMITS + QUICK_RECONNECT) as channel:
-        proxy = Proxy(channel)
+def start_proxy(*qdrant_urls, credentials=None, port=0):
+    with ExitStack() as stack:
+        targets = [url.removeprefix("http://") for url in qdrant_urls]
+        channels = [grpc.insecure_channel(target, NO_LIMITS + QUICK_RECONNECT) for target in targets]
+        proxy = Proxy([stack.enter_context(channel) for channel in channels])
         server = grpc.server(ThreadPoolExecutor(64), [proxy], options=NO_LIMITS)
         address = f"127.0.0.1:{port}"
         proxy.port = (

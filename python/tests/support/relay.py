@@ -3,6 +3,7 @@
 import socket
 import struct
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 ABRUPT_CLOSE = struct.pack("ii", 1, 0)
@@ -12,6 +13,8 @@ class Relay:
     def __init__(self, listener, target_port):
         self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         self.sockets = []
+        #: Seconds by which each chunk on its way to the target is held up.
+        self.delay = 0
         threading.Thread(target=self._accept, args=(listener, target_port), daemon=True).start()
 
     def reset(self):
@@ -25,16 +28,24 @@ class Relay:
     def _accept(self, listener, target_port):
         with suppress(OSError):
             while True:
-                pair = [listener.accept()[0], socket.create_connection(("127.0.0.1", target_port))]
-                self.sockets += pair
-                for source, sink in (pair, pair[::-1]):
-                    source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=_pump, args=(source, sink), daemon=True).start()
+                self._connect(listener.accept()[0], target_port)
+
+    def _connect(self, caller, target_port):
+        try:
+            target = socket.create_connection(("127.0.0.1", target_port))
+        except ConnectionError:
+            caller.close()
+            return
+        self.sockets += [caller, target]
+        for source, sink, delay in ((caller, target, lambda: self.delay), (target, caller, lambda: 0)):
+            source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            threading.Thread(target=_pump, args=(source, sink, delay), daemon=True).start()
 
 
-def _pump(source, sink):
+def _pump(source, sink, delay):
     with source, suppress(OSError):
         while chunk := source.recv(2**16):
+            time.sleep(delay())
             sink.sendall(chunk)
     with suppress(OSError):
         sink.shutdown(socket.SHUT_RD)

@@ -9,14 +9,23 @@ import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.request import urlopen
 
+import pytest
 from qdrant_client import QdrantClient
 
 from support import ROOT
 
 QDRANT_BIN = os.environ.get("QDRANT_BIN")
 SERVE = ["node", str(ROOT / "dist/src/cli/main.js"), "serve"]
+
+
+needs_server = pytest.mark.skipif(not QDRANT_BIN, reason="needs a Qdrant server in QDRANT_BIN")
+
+
+def needs_version(*least):
+    version = subprocess.check_output([QDRANT_BIN, "--version"], text=True).split()[-1] if QDRANT_BIN else "0"
+    reason = f"needs Qdrant {'.'.join(map(str, least))} or later in QDRANT_BIN"
+    return pytest.mark.skipif(tuple(map(int, version.partition("-")[0].split("."))) < least, reason=reason)
 
 
 def free_port():
@@ -78,16 +87,20 @@ class Qdrant:
 
 
 @contextmanager
-def start_qdrant(folder, api_key=None, ports=None, join=None):
-    """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one for its shard keys."""
+def start_qdrant(folder, api_key=None, ports=None, join=None, peer_url=None):
+    """The local Qdrant, or the server that QDRANT_BIN names, as a cluster of one for its shard keys.
+
+    Other nodes reach it at `peer_url`, if a relay stands before its peer port.
+    """
     port, rest_port, peer_port = ports or free_ports(3)
+    peer_url = peer_url or f"http://127.0.0.1:{peer_port}"
     settings = {"QDRANT__SERVICE__API_KEY": api_key} if api_key else {}
     command = [sys.executable, "-m", "qdrant_flight", "local", "--dir=data", f"--listen=127.0.0.1:{port}"]
     if QDRANT_BIN:
         command = [
             QDRANT_BIN,
             "--uri",
-            f"http://127.0.0.1:{peer_port}",
+            peer_url,
             *(["--bootstrap", join.peer_url] if join else []),
         ]
         settings |= {
@@ -96,6 +109,7 @@ def start_qdrant(folder, api_key=None, ports=None, join=None):
             "QDRANT__SERVICE__GRPC_PORT": str(port),
             "QDRANT__SERVICE__HTTP_PORT": str(rest_port),
             "QDRANT__SERVICE__ENABLE_SNAPSHOT_URL_RECOVERY": "false",
+            "QDRANT__SERVICE__JWT_RBAC": "true" if api_key else "false",
             "QDRANT__CLUSTER__ENABLED": "true",
             "QDRANT__CLUSTER__P2P__PORT": str(peer_port),
         }
@@ -114,28 +128,8 @@ def start_qdrant(folder, api_key=None, ports=None, join=None):
             client_for(url, api_key),
             process,
             f"http://127.0.0.1:{rest_port}" if QDRANT_BIN else None,
-            f"http://127.0.0.1:{peer_port}",
+            peer_url,
         )
-
-
-@contextmanager
-def start_cluster(folder, size=3):
-    """Of Qdrant servers, so it needs QDRANT_BIN."""
-    with ExitStack() as stack:
-        nodes = []
-        for index in range(size):
-            (folder / str(index)).mkdir()
-            nodes.append(
-                stack.enter_context(start_qdrant(folder / str(index), join=nodes[0] if nodes else None))
-            )
-
-        def knows_all(node):
-            with urlopen(f"{node.rest_url}/cluster") as response:
-                cluster = json.load(response)["result"]
-            return len(cluster["peers"]) == size and cluster["raft_info"]["is_voter"]
-
-        eventually(lambda: all(map(knows_all, nodes)))
-        yield nodes
 
 
 @dataclass

@@ -15,6 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
+from qdrant_flight._address_limit import fit_to_limit, limit_advice
 from qdrant_flight._errors import QdrantFlightError
 
 _MAIN = Path(__file__).parent / "_server/dist/src/cli/main.js"
@@ -96,11 +97,13 @@ def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None
     if qdrant_ca:
         address.with_suffix(".pem").write_text(qdrant_ca)
         defaults["QDRANT_FLIGHT_QDRANT_CA"] = str(address.with_suffix(".pem"))
+    node = _find_node()
+    node_flags, small = fit_to_limit(node)
     with log.open("wb") as output:
         gateway = subprocess.Popen(
-            [_find_node(), _MAIN, "serve", f"--listen=unix:{address}"],
+            [node, *node_flags, _MAIN, "serve", f"--listen=unix:{address}"],
             # Not a flag, since a mistaken URL may hold a password.
-            env=defaults | inherited | {"QDRANT_FLIGHT_QDRANT_URL": ",".join(qdrant_urls)},
+            env=defaults | small | inherited | {"QDRANT_FLIGHT_QDRANT_URL": ",".join(qdrant_urls)},
             cwd=address.parent,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -116,7 +119,7 @@ def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None
             gateway.kill()
             cause = log.read_text(errors="replace")[-_LOG_TAIL:].strip().removeprefix("error: ")
             silence = f"it printed nothing, and its exit status was {gateway.wait()}."
-            raise QdrantFlightError(f"The gateway did not start: {cause or silence}")
+            raise QdrantFlightError(f"The gateway did not start: {cause or silence}{limit_advice()}")
         time.sleep(0.02)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -10,6 +11,7 @@ from pathlib import Path
 import pyspark
 import pytest
 
+from support.collection import dense
 from support.documented_jobs import check_documented_jobs
 from support.spark import require_java, run_job, spark_environment
 
@@ -51,6 +53,21 @@ def test_points_equal_rows_after_a_lost_task_and_a_killed_gateway(qdrant, create
         assert len({attempt["executor"] for attempt in attempts}) == 2
         stored = Counter((row["partition"], row["n"]) for row in collections[fault].payloads().values())
         assert stored == {(partition, n): 3 for partition in range(2) for n in range(1000)}
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected"),
+    [
+        ("2g", r"^500$"),
+        pytest.param("4g", r"^500$", marks=pytest.mark.slow),
+        pytest.param("1g", "spark.executor.pyspark.memory", marks=pytest.mark.slow),
+    ],
+)
+def test_a_job_under_a_memory_limit_works_or_names_it(
+    limit, expected, qdrant, create, private_gateways, tmp_path
+):
+    output, _ = run_job("with_memory_limit.py", limit, qdrant.url, create(dense(256)).name, cwd=tmp_path)
+    assert re.search(expected, output), output
 
 
 def test_scala_finds_both_names(qdrant, create, private_gateways, tmp_path):

@@ -4,6 +4,7 @@ import http2 from "node:http2";
 import { create, toBinary } from "@bufbuild/protobuf";
 import {
   GetCollectionInfoResponseSchema,
+  HealthCheckReplySchema,
   PointsOperationResponseSchema,
   UpdateStatus,
 } from "@qdrant/js-client-grpc";
@@ -72,7 +73,10 @@ beforeAll(async () => {
   qdrant = http2.createServer().on("stream", (stream, headers) => {
     stream.on("error", () => {}).resume();
     if (headers[":path"].endsWith("/Upsert")) stream.on("end", () => (faults.shift() ?? complete)(stream));
-    else reply(stream, GetCollectionInfoResponseSchema, { result: {} });
+    else if (headers[":path"].endsWith("/HealthCheck"))
+      // A version without metadata, since the stand-in keeps none.
+      reply(stream, HealthCheckReplySchema, { version: "1.15.0" });
+    else reply(stream, GetCollectionInfoResponseSchema, { result: { pointsCount: 0n } });
   });
   await once(qdrant.listen(0, "127.0.0.1"), "listening");
   gateway = await startGateway(`http://127.0.0.1:${qdrant.address().port}`);

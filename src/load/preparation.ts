@@ -20,7 +20,7 @@ import type { Job } from "./jobs/job.js";
 import { untypedJsonWarnings } from "./plan/changed-values.js";
 import { type Plan, planLoad } from "./plan/plan.js";
 import { unusedColumns } from "./plan/vector-loss.js";
-import { unheededSettings } from "./plan/warnings.js";
+import { skippedSettings, slowSettings, uncopiedSettings, unheededSettings } from "./plan/warnings.js";
 import type { PlainBatch } from "./unpacker.js";
 import { checkWriteIsSupported } from "./writes/choose.js";
 
@@ -91,6 +91,7 @@ export class Preparation {
       keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
     );
     const { collection } = this.#opened;
+    if (found.origin !== "exists") this.warnings.push(...skippedSettings(options, collection));
     // Whoever won the race to create it may have had other ideas.
     const final = planLoad(options, this.fields, { ...collection, name: options.collection_name }, evidence);
     const schemaUpdate =
@@ -140,6 +141,10 @@ export class Preparation {
     const plan = planLoad(options, fields, withAdditions(found.collection, options), evidence);
     this.warnings = [
       ...plan.warnings,
+      ...uncopiedSettings(options, found.current),
+      ...(found.origin === "new" && options.pause_indexing !== false
+        ? []
+        : slowSettings(options, found.collection)),
       ...(found.origin === "exists" ? unheededSettings(options, found.collection) : []),
       ...(found.origin === "new" ? guessedVectorsWarnings(options, plan.mapping) : []),
     ];

@@ -9,6 +9,8 @@ export interface DenseTarget {
   storedAs: "float32" | "float16" | "uint8" | "direction";
   /** Whether it keeps them as float16, which it may do with a direction too. */
   isHalved?: boolean;
+  /** Whether it keeps only a few bits of each, as turbo4 does, and so gives back a vector that is merely close. */
+  isQuantized?: boolean;
 }
 
 /** One of a collection's vectors. The unnamed one has the empty name. */

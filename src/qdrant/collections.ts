@@ -10,11 +10,14 @@ import {
   type VectorsConfig,
   VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
-import { GatewayError, hasCode, unless } from "../errors.js";
+import { GatewayError, hasCode, messageOf, unless } from "../errors.js";
 import { quote } from "../wording.js";
 import type { Client } from "./client.js";
+import { readUntil, readWhileLagging } from "./lag.js";
 import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexes.js";
+import { USUAL_LAG_MS } from "./retry.js";
 import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
+import { unknownFields } from "./unknown-settings.js";
 
 /** A collection that exists or is to be made, with all that it takes to make another like it. */
 export interface Collection {
@@ -24,6 +27,8 @@ export interface Collection {
   /** Settings that Qdrant takes only once the collection exists. */
   readFanOut?: Pick<CollectionParams, "readFanOutFactor" | "readFanOutDelayMs">;
   metadata: Record<string, Value>;
+  /** Settings of a newer Qdrant that `settings` has no place for. Unknown ones within it are kept as bytes. */
+  uncopiedSettings?: string[];
   /** About how many. Absent if it is yet to be made. */
   points?: number;
   indexes: Map<string, PayloadIndex>;
@@ -46,6 +51,11 @@ export async function findCollection(
   return { ...collection, shardKeys };
 }
 
+/** For a collection that is known to have existed, so that a miss may be a node that lags. */
+export function findKnownCollection(client: Client, name: string, options?: { withShardKeys: boolean }) {
+  return readWhileLagging(() => findCollection(client, name, options), Boolean, USUAL_LAG_MS);
+}
+
 export function noSuchCollection(name: string, advice = ""): GatewayError {
   return new GatewayError("NOT_FOUND", `The collection ${quote(name)} does not exist.${advice}`);
 }
@@ -65,9 +75,11 @@ export async function createCollection(client: Client, wanted: Collection): Prom
     if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
     refusal = error;
   }
-  const created = await findCollection(client, name);
+  const find = () => findCollection(client, name);
+  const exists = !refusal || /already exists/i.test(messageOf(refusal));
+  const created = await (exists ? readUntil(find, Boolean) : find());
   if (created) return created;
-  throw refusal ?? new Error("a collection was deleted the moment that it had been created");
+  throw refusal;
 }
 
 /** Adds what the collection still lacks. Any caller may, so none depends on the creator's survival. */
@@ -150,6 +162,7 @@ function fromInfo(name: string, { config, payloadSchema, pointsCount }: Collecti
       replicationFactor: params?.replicationFactor,
       writeConsistencyFactor: params?.writeConsistencyFactor,
       onDiskPayload: params?.onDiskPayload,
+      payload: params?.payload,
       hnswConfig: config?.hnswConfig,
       walConfig: config?.walConfig,
       optimizersConfig: config?.optimizerConfig,
@@ -158,6 +171,7 @@ function fromInfo(name: string, { config, payloadSchema, pointsCount }: Collecti
     }),
     readFanOut: hasFanOut ? { readFanOutFactor, readFanOutDelayMs } : undefined,
     metadata: config?.metadata ?? {},
+    uncopiedSettings: [...unknownFields(config, "config"), ...unknownFields(params, "params")],
     points: pointsCount === undefined ? undefined : Number(pointsCount),
     indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),
     shardKeys: undefined,

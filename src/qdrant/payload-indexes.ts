@@ -11,6 +11,7 @@ import type { Client } from "./client.js";
 import { isObject } from "./json-value.js";
 import { fromRestJson } from "./rest-json.js";
 import { toRestJson } from "./to-rest-json.js";
+import { unknownSettings } from "./unknown-settings.js";
 
 export interface PayloadIndex {
   fieldType: FieldType;
@@ -45,6 +46,19 @@ export function parsePayloadIndex(schema: unknown, path: string): PayloadIndex {
 export function indexJson(index: PayloadIndex): object {
   const given = index.fieldIndexParams && toRestJson(PayloadIndexParamsSchema, index.fieldIndexParams);
   return { type: indexTypeName(index), ...(Object.values(given ?? {})[0] as object) };
+}
+
+export function hasKnownType({ fieldType }: PayloadIndex): boolean {
+  return fieldType in TYPE_NAMES;
+}
+
+/** What `indexJson` leaves out. */
+export function unknownIndexSettings(key: string, index: PayloadIndex): string[] {
+  const path = `the payload index ${quote(key)}`;
+  if (!hasKnownType(index)) return [path];
+  return index.fieldIndexParams
+    ? unknownSettings(PayloadIndexParamsSchema, index.fieldIndexParams, path)
+    : [];
 }
 
 export function indexTypeName({ fieldType }: PayloadIndex): string {

@@ -1,27 +1,16 @@
 /** Requests for points. A reply stays encoded, for a worker to take apart. */
 import { create, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import {
-  type Filter,
-  type FilterSchema,
-  QueryPointsSchema,
-  ScrollPointsSchema,
-} from "@qdrant/js-client-grpc";
-import { delimited } from "../protobuf.js";
+import type { GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { QueryPointsSchema, type ScrollPoints, ScrollPointsSchema } from "@qdrant/js-client-grpc";
 import type { Call } from "./cluster.js";
 import { fromRestJson } from "./rest-json.js";
 
 /** A number, or a UUID. */
 export type PointId = bigint | string;
 
-/** One of `total` parts of the ids, by their hash. */
-export interface Slice {
-  index: number;
-  total: number;
-}
-
-/** The schema that the client exports under that name is of an older protocol. */
-const FILTER = ScrollPointsSchema.field.filter.message as typeof FilterSchema;
+/** The type and the schema that the client exports under that name are of an older protocol. */
+export type Filter = NonNullable<ScrollPoints["filter"]>;
+const FILTER = ScrollPointsSchema.field.filter.message as GenMessage<Filter>;
 
 export function parseFilter(json: unknown, path: string): Filter {
   return fromRestJson(FILTER, json, path);
@@ -58,14 +47,8 @@ export function pathOf(key: string): string | undefined {
   return /^[^"\\]+$/.test(key) ? `"${key}"` : undefined;
 }
 
-export function scroll(request: MessageInitShape<typeof ScrollPointsSchema>, slice?: Slice): Call<Buffer> {
-  const parts: Uint8Array[] = [toBinary(ScrollPointsSchema, create(ScrollPointsSchema, request))];
-  if (slice) {
-    // The client's schemas lack this condition. Protobuf merges a second filter into the first.
-    const numbers = new BinaryWriter();
-    numbers.tag(1, WireType.Varint).uint32(slice.total).tag(2, WireType.Varint).uint32(slice.index);
-    parts.push(delimited(2, delimited(2, delimited(8, numbers.finish()))));
-  }
+export function scroll(request: MessageInitShape<typeof ScrollPointsSchema>): Call<Buffer> {
+  const parts = [toBinary(ScrollPointsSchema, create(ScrollPointsSchema, request))];
   return { method: "/qdrant.Points/Scroll", parts, isWrite: false, read: (reply) => reply };
 }
 

@@ -72,7 +72,7 @@ function readItem(field: DescField, json: unknown, path: string): unknown {
 
 function readEnum({ values }: DescEnum, json: unknown, path: string): number {
   const plain = (name: string) => name.toLowerCase().replaceAll("_", "");
-  const known = values.filter(({ name }) => !name.startsWith("Unknown"));
+  const known = values.filter(({ name }) => !name.includes("Unknown"));
   const match = known.find(({ name }) => typeof json === "string" && plain(name) === plain(json));
   if (match) return match.number;
   throw mismatch(json, `one of ${known.map(({ name }) => name).join(", ")}`, path);

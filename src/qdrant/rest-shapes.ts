@@ -23,8 +23,14 @@ export const RESHAPE: Record<string, (json: unknown) => unknown> = {
   MaxOptimizationThreads: (json) => (typeof json === "string" ? { setting: json } : { value: json }),
   BinaryQuantizationQueryEncoding: (json) => ({ setting: json }),
   TextIndexParams: ofObject((json) => ({ tokenizer: "word", ...json })),
+  KeywordIndexParams: ofObject(({ prefix, ...rest }) => ({
+    ...rest,
+    prefix: prefix === true ? {} : prefix || null,
+  })),
   StopwordsSet: (json) => (typeof json === "string" ? { languages: [json] } : json),
-  StemmingAlgorithm: ofObject(({ type, ...parameters }) => ({ [String(type)]: parameters })),
+  StemmingAlgorithm: ofObject(({ type, ...parameters }) => ({
+    [type === "none" ? "disabled" : String(type)]: parameters,
+  })),
 
   Condition: ofObject(condition),
   FieldCondition: ofObject(fieldCondition),
@@ -49,7 +55,16 @@ export const RESHAPE: Record<string, (json: unknown) => unknown> = {
 
 const FILTER_KEYS = ["must", "should", "must_not", "min_should"];
 const VECTOR_KEYS = ["indices", "text", "image", "object"];
-const CONDITION_KEYS = ["key", "is_empty", "is_null", "has_id", "has_vector", "nested", ...FILTER_KEYS];
+const CONDITION_KEYS = [
+  "key",
+  "is_empty",
+  "is_null",
+  "has_id",
+  "has_vector",
+  "nested",
+  "slice",
+  ...FILTER_KEYS,
+];
 
 function ofObject(reshape: (json: JsonObject) => unknown): (json: unknown) => unknown {
   return (json) => (isObject(json) ? reshape(json) : json);

@@ -5,7 +5,7 @@ import type { Value } from "@qdrant/js-client-grpc";
 import { fromValue, type JsonObject } from "./json-value.js";
 import { REST_NAMES } from "./rest-shapes.js";
 
-/** Their one member stands for them. */
+/** REST has the member of these messages in their place. */
 const UNWRAPPED = ["VectorsConfig", "MaxOptimizationThreads", "BinaryQuantizationQueryEncoding"];
 
 export function toRestJson(schema: DescMessage, message: Message): JsonObject {
@@ -15,13 +15,16 @@ export function toRestJson(schema: DescMessage, message: Message): JsonObject {
 function messageJson(message: ReflectMessage): unknown {
   const { name, fields } = message.desc;
   if (name === "Value") return fromValue(message.message as Value);
+  if (name === "KeywordPrefixParams") return true;
   const entries = fields
     .filter((field) => message.isSet(field) && REST_NAMES[`${name}.${field.name}`] !== null)
     .map((field) => [REST_NAMES[`${name}.${field.name}`] ?? field.name, fieldJson(field, message)] as const);
   const [key, only] = entries[0] ?? [];
   if (UNWRAPPED.includes(name) || (fields.length === 1 && fields[0]?.fieldKind === "map"))
     return only ?? null;
-  return name === "StemmingAlgorithm" ? { type: key, ...(only as object) } : Object.fromEntries(entries);
+  return name === "StemmingAlgorithm"
+    ? { type: key === "disabled" ? "none" : key, ...(only as object) }
+    : Object.fromEntries(entries);
 }
 
 function fieldJson(field: DescField, message: ReflectMessage): unknown {

@@ -7,10 +7,11 @@ import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { isVariant } from "../points/payload/variant.js";
 import { unpausedSettings } from "../qdrant/leases.js";
-import { indexJson } from "../qdrant/payload-indexes.js";
+import { hasKnownType, indexJson, unknownIndexSettings } from "../qdrant/payload-indexes.js";
 import { withoutRecords } from "../qdrant/records.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 import { toRestJson } from "../qdrant/to-rest-json.js";
+import { unknownSettings } from "../qdrant/unknown-settings.js";
 import { vectorType } from "./own-columns.js";
 import type { Selection } from "./plan.js";
 import type { Table } from "./table.js";
@@ -28,6 +29,12 @@ export function forExport(selection: Selection, table: Table, options: Options) 
 
   const { collection, keys } = table;
   const settings = { ...unpausedSettings(collection), metadata: withoutRecords(collection.metadata) };
+  const indexes = [...collection.indexes];
+  const unknown = [
+    ...(collection.uncopiedSettings ?? []),
+    ...unknownSettings(CreateCollectionSchema, settings, "config"),
+    ...indexes.flatMap(([key, index]) => unknownIndexSettings(key, index)),
+  ];
   const hasEveryPoint =
     (options.where ?? options.filter ?? options.limit ?? options.shard_key_selector) === undefined;
   const record = {
@@ -36,10 +43,11 @@ export function forExport(selection: Selection, table: Table, options: Options) 
     collection: {
       collection_config: toRestJson(CreateCollectionSchema, settings),
       payload_indexes: Object.fromEntries(
-        [...collection.indexes].map(([key, index]) => [key, indexJson(index)]),
+        indexes.filter(([, index]) => hasKnownType(index)).map(([key, index]) => [key, indexJson(index)]),
       ),
     },
     shard_keys: (keys ?? []).flatMap(inJson),
+    unknown_settings: unknown.length > 0 ? unknown : undefined,
     some_points_only: !hasEveryPoint || undefined,
   };
   return {

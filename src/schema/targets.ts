@@ -32,6 +32,8 @@ function denseTarget(name: string, params: VectorParams): DenseTarget {
     size: Number(params.size),
     storedAs: storedAs(params),
     isHalved: params.datatype === Datatype.Float16,
+    // Also a datatype that is newer than our schemas.
+    isQuantized: (params.datatype ?? Datatype.Default) >= Datatype.Turbo4,
   };
 }
 

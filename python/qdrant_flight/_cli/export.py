@@ -11,6 +11,7 @@ from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, opti
 from qdrant_flight._cli.progress import pace, with_progress
 from qdrant_flight._cli.status import Status
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.exported import export_record, warn_of_unknown_settings
 from qdrant_flight._log import counted
 from qdrant_flight._pandas import with_pandas_attrs
 from qdrant_flight._read import plan_read, read_all
@@ -48,6 +49,7 @@ def run(arguments: argparse.Namespace) -> Status:
         raise QdrantFlightError(f"{path} exists. Pass --force to replace a file.")
     options = options_in(arguments) | {"for_export": True}
     plan = plan_read(options)
+    warn_of_unknown_settings(export_record(plan.schema))
 
     # Under a name that loaders pass over, so that half of it is never taken for the whole.
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")

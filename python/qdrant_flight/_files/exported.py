@@ -50,6 +50,7 @@ def read_export(
         _follow_edits(mapping, schema, given)
         if "shard_key_selector" in given:
             mapping.pop("shard_key_field", None)
+        warn_of_unknown_settings(record)
         if record.get("some_points_only") and overwrites(given):
             log.warning(
                 "The export has only some of its collection's points, and the overwrite drops all others."
@@ -62,6 +63,19 @@ def read_export(
         }
     except (ValueError, TypeError, LookupError, AttributeError):
         raise QdrantFlightError(f"The file's metadata {_KEY.decode()} is damaged. Export it again.") from None
+
+
+def export_record(schema: pa.Schema) -> dict[str, Any]:
+    record: dict[str, Any] = json.loads(schema.metadata[_KEY])
+    return record
+
+
+def warn_of_unknown_settings(record: Mapping[str, Any]) -> None:
+    if unknown := record.get("unknown_settings"):
+        log.warning(
+            "The export lacks settings of the collection that qdrant-flight does not know: %s.",
+            ", ".join(unknown),
+        )
 
 
 def _follow_edits(mapping: dict[str, Any], schema: pa.Schema, given: Options) -> None:

@@ -5,7 +5,7 @@ import type { Client } from "../../qdrant/client.js";
 import { type Collection, createCollection, furnish, noSuchCollection } from "../../qdrant/collections.js";
 import { dropExpiredLeases, holdLease, leaseOf } from "../../qdrant/leases.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
-import { insistOn, supports } from "../../qdrant/version.js";
+import { requireVersion, supports } from "../../qdrant/version.js";
 import { hasStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
 import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
@@ -32,9 +32,9 @@ export interface Opened {
 export async function findDestination(client: Client, options: Options, job: Job): Promise<Found> {
   const name = options.collection_name;
   const isOverwrite = options.mode === "overwrite";
-  if (options.pause_indexing) await insistOn(client, "metadata", "Option pause_indexing");
+  if (options.pause_indexing) await requireVersion(client, "metadata", "Option pause_indexing");
   if (isOverwrite) {
-    await insistOn(client, "metadata", "Option mode=overwrite");
+    await requireVersion(client, "metadata", "Option mode=overwrite");
     const { staging, target } = (await findOpenJob(client, job)) ?? {};
     if (staging) return { collection: { ...staging, name }, origin: "exists", current: target };
   }

@@ -1,8 +1,12 @@
+import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
+import { isObject } from "../../qdrant/json-value.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
-import { quote } from "../../wording.js";
+import { fromRestJson } from "../../qdrant/rest-json.js";
+import { toRestJson } from "../../qdrant/to-rest-json.js";
+import { listOf, quote } from "../../wording.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
 
 /** A column that `auto_map` passed over, but that the user may well have meant for the id. */
@@ -33,5 +37,54 @@ export function unheededSettings(options: Options, collection: Collection): stri
   return [
     ...warnings,
     ...unheeded.map((key) => `Option ${key} is for a new collection, and this one keeps its own.`),
+  ];
+}
+
+/** An overwrite copies even the settings that it does not know, except at the top of the configuration. */
+export function uncopiedSettings({ mode }: Options, replaced: Collection | undefined): string[] {
+  if (mode !== "overwrite" || !replaced?.uncopiedSettings?.length) return [];
+  return [
+    `The overwrite cannot copy settings that qdrant-flight does not know: ${listOf(replaced.uncopiedSettings)}. ` +
+      "Set them again afterwards, or upgrade qdrant-flight.",
+  ];
+}
+
+/** A Qdrant skips the settings that it does not know, without a word. */
+export function skippedSettings({ collection_config: given }: Options, created: Collection): string[] {
+  if (!given) return [];
+  const asked = toRestJson(
+    CreateCollectionSchema,
+    fromRestJson(CreateCollectionSchema, given, "Option collection_config"),
+  );
+  const skipped = missingPaths(
+    { ...asked, metadata: undefined },
+    toRestJson(CreateCollectionSchema, created.settings),
+  );
+  if (skipped.length === 0) return [];
+  return [
+    `Option collection_config: this Qdrant did not keep ${listOf(skipped)}. It may be too old for them.`,
+  ];
+}
+
+function missingPaths(asked: unknown, kept: unknown): string[] {
+  if (!isObject(asked)) return [];
+  return Object.entries(asked).flatMap(([key, value]) => {
+    const inner = isObject(kept) ? kept[key] : undefined;
+    if (inner !== undefined) return missingPaths(value, inner).map((path) => `${key}.${path}`);
+    // Qdrant leaves out some settings that are switched off or empty.
+    return !value || (isObject(value) && Object.keys(value).length === 0) ? [] : [key];
+  });
+}
+
+export function slowSettings(
+  { wait, operation, mode, pause_indexing }: Options,
+  collection: Collection,
+): string[] {
+  const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
+  const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
+  if (!preventUnoptimized || !wait || isPaused || operation === "delete") return [];
+  return [
+    "The collection has prevent_unoptimized, so Qdrant answers each request only once its points are indexed, " +
+      "which can make a load many times slower. Set wait=false to wait once, at the end, or pause_indexing=true.",
   ];
 }

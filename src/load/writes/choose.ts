@@ -1,7 +1,7 @@
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import type { Client } from "../../qdrant/client.js";
-import { insistOn } from "../../qdrant/version.js";
+import { requireSupportedQdrant, requireVersion } from "../../qdrant/version.js";
 import { update } from "./update.js";
 import { ignore, refuseConflicts, remove, replace, type Write } from "./write.js";
 
@@ -24,6 +24,6 @@ export async function checkWriteIsSupported(
   client: Client,
   { operation, on_conflict }: Options,
 ): Promise<void> {
-  if (operation === "delete" || on_conflict === "replace") return;
-  await insistOn(client, "insertOnly", `Option on_conflict=${on_conflict}`);
+  if (operation === "delete" || on_conflict === "replace") return requireSupportedQdrant(client);
+  await requireVersion(client, "insertOnly", `Option on_conflict=${on_conflict}`);
 }

@@ -14,6 +14,8 @@ export type VectorContent =
 /** Rounding to float16, as a share of the number and at the least. Scaling to length 1 errs by less. */
 const FLOAT16_ERROR = { relative: 2 ** -10, absolute: 2 ** -24 };
 const SCALING_ERROR = { relative: 2 ** -16, absolute: 2 ** -120 };
+/** How far a vector of four bits a number may lie from the one that was sent, as a share of its length. */
+const QUANTIZATION_ERROR = 0.3;
 
 export function vectorContent(vector: Uint8Array): VectorContent {
   const { number, content } = fieldsOf(vector).at(-1) ?? { number: 0, content: vector };
@@ -58,7 +60,12 @@ function rowsOf(content: VectorContent): Float32Array[] {
   return content.kind === "dense" ? [content.values] : [];
 }
 
-function isSameRow(sent: Float32Array, stored: Float32Array, { storedAs, isHalved }: DenseTarget): boolean {
+function isSameRow(
+  sent: Float32Array,
+  stored: Float32Array,
+  { storedAs, isHalved, isQuantized }: DenseTarget,
+): boolean {
+  if (isQuantized) return isNear(sent, stored, storedAs === "direction");
   const error = isHalved
     ? FLOAT16_ERROR
     : storedAs === "direction"
@@ -76,6 +83,14 @@ function isSameRow(sent: Float32Array, stored: Float32Array, { storedAs, isHalve
   return (
     storedAs === "direction" && isScaledBy(1 / Math.sqrt(sent.reduce((sum, value) => sum + value * value, 0)))
   );
+}
+
+function isNear(sent: Float32Array, stored: Float32Array, isScaled: boolean): boolean {
+  const lengthOf = (numbers: Float32Array) =>
+    Math.sqrt(numbers.reduce((sum, value) => sum + value * value, 0));
+  const factor = isScaled ? lengthOf(stored) / (lengthOf(sent) || 1) : 1;
+  const difference = sent.map((value, i) => value * factor - (stored[i] as number));
+  return lengthOf(difference) <= QUANTIZATION_ERROR * lengthOf(sent) * factor;
 }
 
 function floatsIn(packed: Uint8Array): Float32Array {

@@ -1,13 +1,53 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { AliasOperationsSchema } from "@qdrant/js-client-grpc";
+import { unless } from "../errors.js";
 import type { Client } from "./client.js";
+import { newToken, readUntil } from "./lag.js";
+
+/** An alias that exists for a moment, to show how far a node has come. */
+const TOKEN_PREFIX = "qf-token-";
 
 /** From each alias to its collection. */
 export type Aliases = Map<string, string>;
 
 export type AliasChange = MessageInitShape<typeof AliasOperationsSchema>;
 
+/** A node that lags may give an earlier state. */
 export async function listAliases(client: Client): Promise<Aliases> {
+  return withoutTokens(await listWithTokens(client));
+}
+
+/** With every change made so far, for a decision to delete. Nothing if the collection does not exist. */
+export async function listCurrentAliases(
+  client: Client,
+  collectionName: string,
+): Promise<Aliases | undefined> {
+  const token = TOKEN_PREFIX + newToken();
+  const place = () =>
+    changeAliases(client, point(token, collectionName)).then(() => true, unless("NOT_FOUND"));
+  if (!(await place())) return undefined;
+  // The token goes with its collection, which someone else may delete.
+  const read = async () => {
+    const aliases = await listWithTokens(client);
+    return aliases.has(token) || (await place()) ? aliases : undefined;
+  };
+  const aliases = await readUntil(read, (found) => found?.has(token) ?? true);
+  await changeAliases(client, remove(token));
+  return aliases && withoutTokens(aliases);
+}
+
+/** Qdrant answers the creation of an alias only when all its nodes have applied it, and so all before it. */
+export async function waitForAllNodes(client: Client, collectionName: string): Promise<void> {
+  const token = TOKEN_PREFIX + newToken();
+  const target = (await listAliases(client)).get(collectionName) ?? collectionName;
+  await changeAliases(client, point(token, target), remove(token)).catch(unless("NOT_FOUND"));
+}
+
+function withoutTokens(aliases: Aliases): Aliases {
+  return new Map([...aliases].filter(([alias]) => !alias.startsWith(TOKEN_PREFIX)));
+}
+
+async function listWithTokens(client: Client): Promise<Aliases> {
   const { aliases } = await client.ask("Collections/ListAliases", {});
   return new Map(aliases.map(({ aliasName, collectionName }) => [aliasName, collectionName]));
 }

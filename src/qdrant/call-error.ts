@@ -17,6 +17,8 @@ interface Traits {
   isTooLarge?: boolean;
   /** Fewer requests at once would have fared better. */
   isOverload?: boolean;
+  /** The node does not know the collection or the shard key, perhaps because it lags behind the others. */
+  mayBeLag?: boolean;
   /** It was not Qdrant that answered, so the node may be down. */
   isOfTransport?: boolean;
 }
@@ -87,7 +89,13 @@ export function fromGrpcStatus(
     const isOfContent = code === status.INVALID_ARGUMENT;
     const isTooLarge =
       code === status.RESOURCE_EXHAUSTED || /Limit exceeded \d+ > \d+ for "(upsert )?limit"/.test(detail);
-    return new CallError(message + adviceFor(permanent), { code: permanent, isOfContent, isTooLarge });
+    const mayBeLag = /Collection .* (doesn't exist|not found)|Shard key .* not found/s.test(detail);
+    return new CallError(message + adviceFor(permanent), {
+      code: permanent,
+      isOfContent,
+      isTooLarge,
+      mayBeLag,
+    });
   }
   // A proxy or an entry node says any of these of a write that it has already passed on.
   const isOverload = code === status.DEADLINE_EXCEEDED || code === status.CANCELLED;

@@ -34,7 +34,7 @@ type Methods = typeof METHODS;
 
 /** Tidying up after a failure must not hold its report back for long. */
 const TIDYING = { retries: 2, timeoutMs: 10_000 };
-const IN_PASSING = { retries: 0, timeoutMs: 3000 };
+const IN_PASSING = { retries: 0, timeoutMs: 3000, lagMs: 0 };
 
 /** Qdrant as one caller reaches it: with that caller's key, headers and patience. */
 export class Client {
@@ -47,6 +47,10 @@ export class Client {
   /** The one that takes calls without a route comes first. */
   get nodes(): Node[] {
     return this.cluster.nodesInOrder;
+  }
+
+  get signal(): AbortSignal {
+    return this.options.signal;
   }
 
   call<Result>(call: Call<Result>, route = this.route): Promise<Answer<Result>> {

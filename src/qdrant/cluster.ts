@@ -6,10 +6,19 @@ import { CallError, PORT_HINT, QdrantError } from "./call-error.js";
 import type { Exchange } from "./connection.js";
 import { Node } from "./node.js";
 import type { Flow, Outcome, Release } from "./pacer.js";
-import { FIRST_CONTACT_PATIENCE_MS, nextPauseMs, PATIENCE_MS, type RetryPolicy } from "./retry.js";
+import {
+  FIRST_CONTACT_PATIENCE_MS,
+  nextPauseMs,
+  PATIENCE_MS,
+  type RetryPolicy,
+  USUAL_LAG_MS,
+} from "./retry.js";
 
 /** A write that failed on its way either arrived whole, and is queued within this time, or never will be. */
 const LOST_WRITE_SETTLE_MS = 1000;
+const LAG_PAUSE_MS = 50;
+/** Qdrant answers these from the node's own view, and they are only sent to what is known to exist. */
+const NEEDS_CURRENT_NODE = /^\/qdrant\.(Points\/|Collections\/(CollectionClusterInfo|CreateShardKey))/;
 const FIRST_CONTACT_TIMEOUT_MS = 10_000;
 
 export interface CallOptions extends RetryPolicy {
@@ -18,6 +27,8 @@ export interface CallOptions extends RetryPolicy {
   timeoutMs: number;
   /** How long to retry, if `retries` does not say. */
   patienceMs?: number;
+  /** How long to retry a call that a lagging node may have refused. */
+  lagMs?: number;
   /** Stops further attempts. One that is under way runs on, so that its outcome is known. */
   signal: AbortSignal;
   onRetry?(): void;
@@ -41,12 +52,17 @@ export interface Route {
 export interface Answer<Result> {
   result: Result;
   attempts: number;
+  /** For a write: an earlier attempt got no answer from Qdrant, and may yet be applied. */
+  hasLostAttempt: boolean;
 }
+
+/** For each failed attempt at a write that may have arrived: whether Qdrant answered it in the end. */
+type Unsettled = Promise<"answered" | "lost">[];
 
 /** The nodes of one Qdrant, and the retries of calls among them. */
 export class Cluster {
   readonly nodes: Node[];
-  /** Calls without a route stay with one node, which has seen their earlier changes. */
+  /** Calls without a route stay with one node, which has usually seen their earlier changes. */
   #primary: Node;
   /** When each stream last had a request answered. */
   readonly #progressedAt = new WeakMap<Flow, number>();
@@ -71,9 +87,10 @@ export class Cluster {
 
   /** A write ends, well or badly, only once no attempt at it is expected to land later. */
   async call<Result>(call: Call<Result>, options: CallOptions, route?: Route): Promise<Answer<Result>> {
-    const unsettled: Promise<unknown>[] = [];
+    const unsettled: Unsettled = [];
     try {
-      return await this.#retry(call, options, route ?? { nodes: () => this.nodesInOrder }, unsettled);
+      const answer = await this.#retry(call, options, route ?? { nodes: () => this.nodesInOrder }, unsettled);
+      return { ...answer, hasLostAttempt: call.isWrite && (await Promise.all(unsettled)).includes("lost") };
     } finally {
       if (call.isWrite) await Promise.all(unsettled);
     }
@@ -97,12 +114,14 @@ export class Cluster {
     call: Call<Result>,
     options: CallOptions,
     route: Route,
-    unsettled: Promise<unknown>[],
-  ): Promise<Answer<Result>> {
+    unsettled: Unsettled,
+  ): Promise<Omit<Answer<Result>, "hasLostAttempt">> {
     const failures = new Map<Node, number>();
     const unfit = new Set<Node>();
     const candidates = () => route.nodes().filter((node) => !unfit.has(node));
     let failingSince: number | undefined;
+    let lagRetries = 0;
+    let laggingSince: number | undefined;
 
     for (let attempts = 1; ; attempts++) {
       const nodes = candidates();
@@ -114,12 +133,20 @@ export class Cluster {
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
         const { mayStillLand, isOfNode, retryAfterMs } = error.traits;
-        if (mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS));
+        if (mayStillLand) unsettled.push(sleep(LOST_WRITE_SETTLE_MS, "lost"));
         // A rate limit is the shard's, and the same from every node.
         if (retryAfterMs === undefined) failures.set(node, (failures.get(node) ?? 0) + 1);
         if (isOfNode) unfit.add(node);
         if (isOfNode && candidates().length > 0) continue;
 
+        if (error.traits.mayBeLag && NEEDS_CURRENT_NODE.test(call.method)) {
+          laggingSince ??= performance.now();
+          if (performance.now() - laggingSince < (options.lagMs ?? USUAL_LAG_MS)) {
+            lagRetries++;
+            await sleep(LAG_PAUSE_MS, undefined, { signal: options.signal });
+            continue;
+          }
+        }
         failingSince ??= performance.now();
         // Under a rate limit lanes take turns, so a request is not stuck as long as its stream moves.
         const movedAt =
@@ -127,7 +154,11 @@ export class Cluster {
         const failingForMs = performance.now() - Math.max(failingSince, movedAt ?? 0);
         const patienceMs =
           options.patienceMs ?? (this.#hasAnswered ? PATIENCE_MS : FIRST_CONTACT_PATIENCE_MS * nodes.length);
-        const pauseMs = nextPauseMs(error, options, { attempts, failingForMs, patienceMs });
+        const pauseMs = nextPauseMs(error, options, {
+          attempts: attempts - lagRetries,
+          failingForMs,
+          patienceMs,
+        });
         if (pauseMs === undefined) throw this.#giveUp(error, node.url, attempts);
 
         node.retries++;
@@ -143,7 +174,7 @@ export class Cluster {
     call: Call<Result>,
     options: CallOptions,
     release: Release | undefined,
-    unsettled: Promise<unknown>[],
+    unsettled: Unsettled,
   ): Promise<Result> {
     let outcome: Outcome = "failed";
     try {
@@ -162,7 +193,7 @@ export class Cluster {
     node: Node,
     call: Call<unknown>,
     options: CallOptions,
-    unsettled: Promise<unknown>[],
+    unsettled: Unsettled,
   ): Promise<Buffer> {
     const timeoutMs = this.#hasAnswered
       ? options.timeoutMs
@@ -227,7 +258,11 @@ function choose(nodes: Node[], failures: Map<Node, number>): Node {
 }
 
 /** Cancelling does not undo a write, so the call stays open: its reply tells that it can land no later. */
-async function waitOut(exchange: Exchange, graceMs: number): Promise<void> {
-  await within(graceMs, exchange.reply).catch(() => {});
+async function waitOut(exchange: Exchange, graceMs: number): Promise<"answered" | "lost"> {
+  const isAnswered = await within(graceMs, exchange.reply).then(
+    Boolean,
+    ({ traits }: CallError) => !traits.mayStillLand,
+  );
   exchange.cancel();
+  return isAnswered ? "answered" : "lost";
 }

@@ -1,6 +1,6 @@
 /** Tells apart the collections that have had one name, by the record that an overwrite leaves in each. */
 import type { Collection } from "./collections.js";
-import { readRecord } from "./records.js";
+import { type Records, readRecord, timeOf } from "./records.js";
 
 /** The id of the overwrite that made the collection. Empty if none did. */
 export function generationOf(collection: Collection): string {
@@ -11,4 +11,14 @@ export function generationOf(collection: Collection): string {
 export function isStaging(collection: Collection): boolean {
   const generation = generationOf(collection);
   return generation !== "" && collection.name.replace(/\.ended$/, "").endsWith(`.qf-${generation}`);
+}
+
+/** Written once the collection has taken its name, so that it has had the name since before this time. */
+export function swapRecord(): Records {
+  return { swap: { at: new Date().toISOString() } };
+}
+
+/** In milliseconds since 1970. Infinity if that is not known. */
+export function swappedAt(collection: Collection): number {
+  return timeOf(readRecord(collection, "swap")?.at) || Infinity;
 }

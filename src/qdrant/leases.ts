@@ -2,6 +2,7 @@
  * A lease says that a job is at work on a collection. One that pauses indexing also holds the setting to
  * go back to: it is written before the pause and removed after it, so no crash can lose that.
  * Metadata has no compare-and-swap, so whoever writes then looks again for what a rival did meanwhile.
+ * No change rests on a plain read, which may come from a node that lags.
  */
 import { clone, create } from "@bufbuild/protobuf";
 import {
@@ -9,9 +10,12 @@ import {
   CreateCollectionSchema,
   OptimizersConfigDiffSchema,
 } from "@qdrant/js-client-grpc";
+import { unless } from "../errors.js";
 import type { Client } from "./client.js";
 import { type Collection, findCollection } from "./collections.js";
-import { type Records, readRecord, readRecords, timeOf, writeRecords } from "./records.js";
+import { type Records, readRecord, readRecords, timeOf } from "./records.js";
+import { SettingsEditor } from "./settings-editor.js";
+import { supports } from "./version.js";
 
 const LEASE_MS = 5 * 60_000;
 /** Only the first of a job's streams to find its lease this old renews it. */
@@ -75,54 +79,82 @@ export async function holdLease(
   };
 }
 
-/** Ends the job's lease. If no other job pauses the collection, indexing resumes. */
+/** Ends the job's lease, if it has one. If no other job pauses the collection, indexing resumes. */
 export async function releaseLease(client: Client, name: string, jobId: string): Promise<void> {
-  const own = leaseOf(await findCollection(client, name), jobId);
-  if (!own) return;
+  const seen = leaseOf(await findCollection(client, name, { withShardKeys: false }), jobId);
+  if (!seen && !(await supports(client, "metadata"))) return;
+  await SettingsEditor.run(client, name, async (editor) => {
+    // A key that may not change the collection cannot have taken a lease.
+    const own = seen ?? leaseOf(await editor.changeAndRead().catch(unless("PERMISSION_DENIED")), jobId);
+    if (own) await endLease(editor, own);
+  });
+}
+
+/** For the leases of jobs that have died. `seen` only says whether it is worth a look. */
+export async function dropExpiredLeases(client: Client, seen: Collection): Promise<void> {
+  if (leasesOn(seen).every(({ isLive }) => isLive)) return;
+  await SettingsEditor.run(client, seen.name, async (editor) =>
+    dropExpired(editor, await editor.changeAndRead()),
+  );
+}
+
+async function endLease(
+  editor: SettingsEditor,
+  { jobId, threshold }: Pick<JobLease, "jobId" | "threshold">,
+): Promise<void> {
   // Expired before the others are looked at: of two jobs that end together, one then finds itself the last.
   const ended = { job_id: jobId, at: new Date().toISOString() };
-  await writeRecords(client, name, { ...leaseRecord(jobId, 0, own.threshold), last_lease: ended });
-  const collection = await findCollection(client, name);
-  if (collection) await dropExpiredLeases(client, collection);
+  const records = { ...leaseRecord(jobId, 0, threshold), last_lease: ended };
+  await dropExpired(editor, await editor.changeAndRead({ records }));
 }
 
-export async function dropExpiredLeases(client: Client, collection: Collection): Promise<void> {
+async function dropExpired(editor: SettingsEditor, collection: Collection | undefined): Promise<void> {
   const expired = leasesOn(collection).filter(({ isLive }) => !isLive);
-  if (expired.length === 0) return;
+  if (!collection || expired.length === 0) return;
+  const records = Object.fromEntries(expired.map(({ jobId }) => [`lease:${jobId}`, null]));
   const threshold = expired.find((lease) => lease.threshold)?.threshold;
-  // A threshold that someone has set in the meantime stands.
-  async function resumeIfLast(current: Collection | undefined): Promise<void> {
-    if (!threshold || !current || thresholdOf(current) !== 0) return;
-    const isStillPaused = leasesOn(current).some((lease) => lease.isLive && lease.threshold);
-    if (!isStillPaused) await setThreshold(client, current.name, threshold);
-  }
-  await resumeIfLast(collection);
-  await writeRecords(
-    client,
-    collection.name,
-    Object.fromEntries(expired.map(({ jobId }) => [`lease:${jobId}`, null])),
-  );
-  // One of them may have been renewed, and have paused again, just before it was removed.
-  await resumeIfLast(await findCollection(client, collection.name));
+  if (!threshold) return editor.change({ records });
+  // A threshold that someone has set in the meantime stands. It is written all the same, since one of these
+  // leases may be renewed, and pause again, just before it is removed.
+  if (!isPausedByLiveLease(collection))
+    return editor.change({ records, indexingThreshold: thresholdOf(collection) || threshold });
+
+  // The other job may end meanwhile, and leave the resuming to a lease that is renewed and then removed here.
+  const after = await editor.changeAndRead({ records });
+  const isLeftPaused = after && thresholdOf(after) === 0 && !leasesOn(after).some((lease) => lease.threshold);
+  if (isLeftPaused) await editor.change({ indexingThreshold: threshold });
 }
 
-async function renew(client: Client, collection: Collection, jobId: string, pauses: boolean): Promise<void> {
-  const { name } = collection;
-  const own = leaseOf(collection, jobId);
-  const threshold = pauses ? unpausedThreshold(collection) : own?.threshold;
-  const lease = leaseRecord(jobId, Date.now() + LEASE_MS, threshold);
-  if (!own || own.threshold !== threshold || Date.now() - own.renewedAt > RENEW_AFTER_MS) {
+async function renew(client: Client, seen: Collection, jobId: string, pauses: boolean): Promise<void> {
+  const own = leaseOf(seen, jobId);
+  const isFresh = own && Date.now() - own.renewedAt <= RENEW_AFTER_MS;
+  const isInForce = !pauses || (thresholdOf(seen) === 0 && own?.threshold === unpausedThreshold(seen));
+  if (isFresh && isInForce) return;
+
+  await SettingsEditor.run(client, seen.name, async (editor) => {
+    const lease = (threshold: number | undefined) => leaseRecord(jobId, Date.now() + LEASE_MS, threshold);
+    if (!pauses) return editor.change({ records: lease(own?.threshold) });
+    const current = await editor.changeAndRead({ records: lease(unpausedThreshold(seen)) });
+    if (!current) return;
+
+    // A rival's lease knows the threshold better than `seen`, which may be from before that job began.
+    const others = leasesOn(current).filter((other) => other.jobId !== jobId && other.threshold);
+    const threshold = thresholdOf(current) || (others[0]?.threshold ?? unpausedThreshold(seen));
+    if (hasJustEnded(current, jobId)) return endLease(editor, { jobId, threshold });
     // If the threshold was set during a pause, that is the one to go back to, whichever job ends last.
-    const outdated = leasesOn(collection).filter(
-      (other) => pauses && other.threshold && other.threshold !== threshold,
-    );
-    const updates = outdated.map((other) => leaseRecord(other.jobId, other.renewedAt + LEASE_MS, threshold));
-    await writeRecords(client, name, Object.assign({}, ...updates, lease));
-  }
-  if (!pauses || thresholdOf(collection) === 0) return;
-  await setThreshold(client, name, 0);
-  // It may have been taken for expired and removed since it was written.
-  if (!leaseOf(await findCollection(client, name), jobId)) await writeRecords(client, name, lease);
+    const outdated = others
+      .filter((other) => other.threshold !== threshold)
+      .map((other) => leaseRecord(other.jobId, other.renewedAt + LEASE_MS, threshold));
+    // The lease goes with the pause, since it may have been taken for expired and removed by now.
+    await editor.change({
+      records: Object.assign({}, ...outdated, lease(threshold)),
+      indexingThreshold: thresholdOf(current) === 0 ? undefined : 0,
+    });
+  });
+}
+
+function isPausedByLiveLease(collection: Collection): boolean {
+  return leasesOn(collection).some((lease) => lease.isLive && lease.threshold);
 }
 
 /** A task that starts after its job's end must not pause indexing with nobody left to resume it. */
@@ -139,9 +171,4 @@ function leaseRecord(jobId: string, expiresAt: number, threshold: number | undef
 
 function thresholdOf({ settings }: Collection): number {
   return Number(settings.optimizersConfig?.indexingThreshold ?? DEFAULT_THRESHOLD);
-}
-
-async function setThreshold(client: Client, collectionName: string, threshold: number): Promise<void> {
-  const optimizersConfig = { indexingThreshold: BigInt(threshold) };
-  await client.ask("Collections/Update", { collectionName, optimizersConfig });
 }

@@ -10,6 +10,8 @@ export interface RetryPolicy {
 export const PATIENCE_MS = 120_000;
 /** A Qdrant that has never answered is more likely a wrong URL than a restart. */
 export const FIRST_CONTACT_PATIENCE_MS = 3000;
+/** How long a node is given to learn of a collection, alias or shard key that another node has shown. */
+export const USUAL_LAG_MS = 2000;
 const MAX_PAUSE_MS = 10_000;
 
 export interface Progress {

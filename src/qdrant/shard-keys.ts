@@ -1,4 +1,4 @@
-import { hasCode } from "../errors.js";
+import { hasCode, messageOf } from "../errors.js";
 import { quote } from "../wording.js";
 import type { Client } from "./client.js";
 
@@ -54,7 +54,9 @@ export async function createShardKey(
   try {
     await client.ask("Collections/CreateShardKey", { collectionName: collection, request });
   } catch (error) {
-    if (!hasCode(error, "INVALID_ARGUMENT") || !(await listShardKeys(client, collection)).has(key))
-      throw error;
+    if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
+    const exists =
+      /already exists/.test(messageOf(error)) || (await listShardKeys(client, collection)).has(key);
+    if (!exists) throw error;
   }
 }

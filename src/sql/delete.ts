@@ -2,7 +2,7 @@ import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
 import { invalid } from "../errors.js";
 import { openSession } from "../gateway/context.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { changeAliases, listAliases, remove } from "../qdrant/aliases.js";
+import { changeAliases, listAliases, listCurrentAliases, remove } from "../qdrant/aliases.js";
 import { deleteCollection, findCollection, noSuchCollection } from "../qdrant/collections.js";
 import { isStaging } from "../qdrant/generation.js";
 import { partition } from "../scan/partitions.js";
@@ -64,15 +64,19 @@ export async function dropTable({ table, mayBeMissing }: Drop, call: SqlCall): P
     );
   }
   const { client } = await openSession(call, options);
-  const aliases = await listAliases(client);
-  const collection = await findCollection(client, aliases.get(table) ?? table);
+  const seen = await listAliases(client);
+  const collection = await findCollection(client, seen.get(table) ?? table);
   if (!collection) {
     if (mayBeMissing) return 0;
     throw noSuchCollection(table);
   }
   if (options.dry_run) return 0;
+  const aliases = seen.has(table) ? ((await listCurrentAliases(client, collection.name)) ?? seen) : seen;
   const names = [...aliases.values()].filter((name) => name === collection.name);
-  if (!aliases.has(table) || (isStaging(collection) && names.length === 1))
+  if (
+    !aliases.has(table) ||
+    (isStaging(collection) && names.length === 1 && aliases.get(table) === collection.name)
+  )
     await deleteCollection(client, collection.name);
   else await changeAliases(client, remove(table));
   return 0;

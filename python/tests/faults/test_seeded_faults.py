@@ -1,5 +1,10 @@
-"""Random loads under random faults. A seed fixes the load and the faults, though not their timing."""
+"""Random loads under random faults. A seed fixes the load and the faults, though not their timing.
 
+With QDRANT_BIN they go to three nodes: directly, through a balancer, or through one whose nodes lag.
+FAULT_SEEDS sets how many there are.
+"""
+
+import os
 import random
 import re
 import threading
@@ -11,13 +16,17 @@ import pytest
 from qdrant_client import grpc as qdrant_grpc
 
 import qdrant_flight
+from support.cluster import start_cluster
 from support.collection import Collection
 from support.proxy import UPSERT, answer, refuse, start_proxy
 from support.relay import start_relay
-from support.servers import free_ports, start_gateway, start_qdrant
+from support.servers import QDRANT_BIN, free_ports, start_gateway, start_qdrant
 
-QUICK_SEEDS, ALL_SEEDS = 10, 200
+QUICK_SEEDS, ALL_SEEDS = 10, int(os.environ.get("FAULT_SEEDS", 200))
+#: In this seed, a write lands late after its connection was reset.
+LATE_AFTER_RESET = 31
 TIMEOUT = 1.5
+LAG = 0.02
 
 LOST = "dropped the call|cannot be reached"
 #: Each fault, and how the error of a load that it ends must read.
@@ -39,24 +48,32 @@ class Rig:
 
     def __init__(self, stack, folder):
         self.stack, self.folder, self.ports = stack, folder, free_ports(3)
-        self.qdrant = stack.enter_context(start_qdrant(folder, ports=self.ports))
-        self.proxy = stack.enter_context(start_proxy(self.qdrant.url))
+        self.cluster = stack.enter_context(start_cluster(folder, can_lag=True)) if QDRANT_BIN else None
+        self.nodes = self.cluster or [stack.enter_context(start_qdrant(folder, ports=self.ports))]
+        self.proxy = stack.enter_context(start_proxy(*(node.url for node in self.nodes)))
+        self.channels = self.proxy.channels
         self.relay = stack.enter_context(start_relay(self.proxy.url))
         self.gateway = stack.enter_context(start_gateway(folder, f"--qdrant-url={self.relay.url}"))
         self.restarting = threading.Lock()
-        self.resets = 0
+
+    def deploy(self, kind):
+        self.proxy.channels = self.channels[:1] if kind == "direct" else self.channels
+        if self.cluster:
+            self.cluster.lag(LAG if kind == "lagging" else 0)
 
     def restart_qdrant(self):
         with self.restarting:
-            self.qdrant.process.kill()
-            self.qdrant.process.wait()
-            self.qdrant = self.stack.enter_context(start_qdrant(self.folder, ports=self.ports))
+            if self.cluster:
+                self.cluster.restart(0)
+                return
+            self.nodes[0].process.kill()
+            self.nodes[0].process.wait()
+            self.nodes[0] = self.stack.enter_context(start_qdrant(self.folder, ports=self.ports))
 
     def play(self, fault, method, forward, context):
         if fault in ("reset after", "drop reply"):
             forward()
         if fault.startswith("reset"):
-            self.resets += 1
             self.relay.reset()
             # It may outrun the reset, so it must not pass for a reply.
             refuse("UNAVAILABLE", "dropped the call")(forward, context)
@@ -65,11 +82,7 @@ class Rig:
                 time.sleep(0.05)
             return b""
         if fault == "late":
-            resets = self.resets
             time.sleep(TIMEOUT * 1.2)
-            # A write that lands over a second after its connection was lost is past what the docs promise.
-            if self.resets > resets:
-                refuse("UNAVAILABLE", "dropped the call")(forward, context)
         elif fault == "restart":
             threading.Thread(target=self.restart_qdrant).start()
         elif fault == "unconfirmed" and method == UPSERT:
@@ -104,13 +117,17 @@ def random_options(rng):
 
 @pytest.mark.parametrize(
     "seed",
-    [seed if seed < QUICK_SEEDS else pytest.param(seed, marks=pytest.mark.slow) for seed in range(ALL_SEEDS)],
+    [
+        seed if seed < QUICK_SEEDS or seed == LATE_AFTER_RESET else pytest.param(seed, marks=pytest.mark.slow)
+        for seed in range(ALL_SEEDS)
+    ],
 )
 def test_success_means_stored_and_failure_names_its_cause(seed, rig):
     rng = random.Random(seed)
-    options = random_options(rng)
+    options = random_options(rng) | ({"pause_indexing": True} if seed % 5 == 4 else {})
+    rig.deploy(["direct", "balanced", "direct", "lagging"][seed % 4])
     old = {1000: {"n": -1}}
-    collection = Collection(rig.qdrant.client).create().put(old)
+    collection = Collection(rig.nodes[0].client).create().put(old)
     has_ids = options["on_conflict"] == "update" or rng.random() < 0.75
     table = pa.table({"n": range(600)} | ({"id": [rng.randrange(80) for _ in range(600)]} if has_ids else {}))
 
@@ -136,7 +153,7 @@ def test_success_means_stored_and_failure_names_its_cause(seed, rig):
         failure = error
     schedule.clear()
     with rig.restarting:
-        collection.client = rig.qdrant.client
+        collection.client = rig.nodes[0].client
     assert played
 
     kept = {} if options["mode"] == "overwrite" else old
@@ -146,6 +163,7 @@ def test_success_means_stored_and_failure_names_its_cause(seed, rig):
         assert re.search("|".join(CAUSES[fault] for fault in played), str(failure)), played
         assert options["retries"] is not None or "forbidden" in played, failure
         assert failure.retryable != ("PERMISSION_DENIED" in str(failure).partition(". ")[0])
+    if failure or any("indexing" in warning for warning in result.warnings):
         # Which also mends a commit that was cut off in its gap.
         qdrant_flight.clean_up(flight_url=rig.gateway.url, collection_name=collection.name, idle_for=0)
     stored = collection.payloads()
@@ -155,5 +173,6 @@ def test_success_means_stored_and_failure_names_its_cause(seed, rig):
         assert not has_ids or stored == kept | {id_: {"n": n} for id_, n in last_values.items()}
     elif options["mode"] == "overwrite":
         assert values in ([-1], expected)
+    assert collection.threshold() > 0, played
     for name in collection.family():
         collection.client.delete_collection(name)

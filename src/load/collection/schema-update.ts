@@ -5,13 +5,16 @@ import { decoded, extensionName, type Field } from "../../arrow/types.js";
 import { messageOf, unless } from "../../errors.js";
 import type { PointMapping } from "../../points/mapping.js";
 import type { Watch } from "../../points/watch.js";
+import { waitForAllNodes } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, findCollection } from "../../qdrant/collections.js";
+import type { Collection } from "../../qdrant/collections.js";
 import { parseFilter, pathOf, selection } from "../../qdrant/reads.js";
-import { writeRecords } from "../../qdrant/records.js";
+import { SettingsEditor } from "../../qdrant/settings-editor.js";
 import { supports } from "../../qdrant/version.js";
 import { holds, mergeSchemas, widen } from "../../schema/merge.js";
 import { readStoredSchema, type StoredSchema, schemaOfLoad, schemaRecord } from "../../schema/stored.js";
+
+const MAX_SAVES = 3;
 
 /** A change to one payload column. It is made once a row with the watched kind of value has been written. */
 interface ColumnChange {
@@ -97,18 +100,19 @@ export class SchemaUpdate {
   }
 
   /** Metadata has no compare-and-swap, so it looks again for a rival that wrote at the same time. */
-  async #save(client: Client, due: ColumnChange[], attemptsLeft = 3): Promise<void> {
+  async #save(client: Client, due: ColumnChange[]): Promise<void> {
     const { name } = this.collection;
-    const current = await findCollection(client, name, { withShardKeys: false });
-    const stored = current && readStoredSchema(current);
-    const wanted = current && this.#applyTo(stored, due);
-    if (wanted && !(stored && isSameSchema(stored, wanted)) && attemptsLeft > 0) {
-      const isWritten = await writeRecords(client, name, schemaRecord(wanted)).then(
-        () => true,
-        unless("PERMISSION_DENIED"),
-      );
-      if (isWritten && stored) return this.#save(client, due, attemptsLeft - 1);
-    }
+    const saving = SettingsEditor.run(client, name, async (editor) => {
+      let current = await editor.changeAndRead();
+      for (let attempt = 0; current && attempt < MAX_SAVES; attempt++) {
+        const stored = readStoredSchema(current);
+        const wanted = this.#applyTo(stored, due);
+        if (!wanted || (stored && isSameSchema(stored, wanted))) return;
+        current = await editor.changeAndRead({ records: schemaRecord(wanted) });
+      }
+    });
+    // The next load goes by this record, on whichever node.
+    await saving.then(() => waitForAllNodes(client, name)).catch(unless("PERMISSION_DENIED"));
     this.#changesSaved = due.length;
   }
 

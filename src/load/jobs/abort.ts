@@ -1,10 +1,10 @@
 import { notNow, unless } from "../../errors.js";
-import { changeAliases, point, rename } from "../../qdrant/aliases.js";
+import { changeAliases, listCurrentAliases, point, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { type Job, markName, quoteJob, stagingName, tombstoneName } from "./job.js";
-import { inspect, type JobView, outcomeRecord, stagingRecord } from "./state.js";
+import { hasEnded, inspect, type JobView, outcomeRecord, stagingRecord } from "./state.js";
 
 /** Deletes the staging collection, unless a commit has begun: from then on it may be the only copy. */
 export async function abortOverwrite(
@@ -12,14 +12,26 @@ export async function abortOverwrite(
   job: Job,
   { mayLeaveTombstone = true } = {},
 ): Promise<void> {
-  let view = await inspectUncommitted(client, job);
+  // A node that lags may not show the staging collection yet. Only a write can tell that there is none.
+  const seen = await inspectUncommitted(client, job);
+  const isHidden = !seen.staging && (await listCurrentAliases(client, stagingName(job))) !== undefined;
+  let view = isHidden
+    ? await inspectUncommitted(client, job, (later) => later.staging !== undefined || hasEnded(later))
+    : seen;
   while (view.staging && !view.has("aborted")) {
     const aborted = markName(job, "aborted");
     const claim = view.has("open")
       ? rename(markName(job, "open"), aborted)
       : point(aborted, stagingName(job));
-    await changeAliases(client, claim).catch(unless("NOT_FOUND"));
-    view = await inspectUncommitted(client, job);
+    const isClaimed = await changeAliases(client, claim).then(() => true, unless("NOT_FOUND"));
+    const wasOpen = view.has("open");
+    const showsOutcome = ({ state, staging, has }: JobView) =>
+      has("aborted") ||
+      state === "committing" ||
+      state === "committed" ||
+      !staging ||
+      (!isClaimed && wasOpen && !has("open"));
+    view = await inspectUncommitted(client, job, showsOutcome);
   }
 
   // Remembered first, or a late stream could take the job for a new one.
@@ -28,8 +40,12 @@ export async function abortOverwrite(
   if (view.staging) await deleteCollection(client, view.staging.name);
 }
 
-async function inspectUncommitted(client: Client, job: Job): Promise<JobView> {
-  const view = await inspect(client, job);
+async function inspectUncommitted(
+  client: Client,
+  job: Job,
+  showsChange?: (view: JobView) => boolean,
+): Promise<JobView> {
+  const view = await inspect(client, job, showsChange);
   if (view.state === "committed")
     throw notNow(`The job ${quoteJob(job)} has been committed, and cannot be aborted.`);
   if (view.state !== "committing") return view;

@@ -4,11 +4,13 @@ import { changeAliases, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
+import { readWhileLagging } from "../../qdrant/lag.js";
+import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { hasGeneratedIds } from "../../schema/stored.js";
 import { counted, quote } from "../../wording.js";
 import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
-import { inspect } from "./state.js";
+import { hasEnded, inspect, type JobView } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
 
 /** The sums over the job's streams, each counted once however often it was tried. */
@@ -25,7 +27,9 @@ export async function commitOverwrite(
   totals: Totals,
 ): Promise<string[]> {
   const warnings: string[] = [];
-  let view = await inspect(client, job);
+  // A node that lags may not have seen the job begin.
+  const hasOpened = ({ state }: JobView) => !["new", "preparing"].includes(state);
+  let view = await readWhileLagging(() => inspect(client, job), hasOpened, USUAL_LAG_MS);
   if (view.state === "new" && !view.target && totals.written + totals.rejected === 0) {
     return [
       `The collection ${quote(job.target)} was not created, since no row told the size of its vectors.`,
@@ -42,7 +46,7 @@ export async function commitOverwrite(
       await swap(client, earlier).catch(unless("FAILED_PRECONDITION"));
     const claim = rename(markName(job, "open"), markName(job, "committing"));
     await changeAliases(client, claim).catch(unless("NOT_FOUND"));
-    view = await inspect(client, job);
+    view = await inspect(client, job, hasEnded);
   }
   if (view.state === "aborted")
     throw notNow(`The job ${quoteJob(job)} was aborted, and cannot be committed. Start another.`);
@@ -53,7 +57,7 @@ export async function commitOverwrite(
     );
   }
 
-  warnings.push(...(await swap(client, job)));
+  warnings.push(...(await swap(client, job, view)));
   await sweep(client, job.target).catch((error) => {
     warnings.push(`What earlier jobs left could not be removed. ${messageOf(error)}`);
   });

@@ -13,7 +13,7 @@ import { leasesOn, releaseLease } from "../../qdrant/leases.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, parseJobName } from "./job.js";
 import { aliasesOf, inspect, startedAt } from "./state.js";
-import { swap } from "./swap.js";
+import { deleteIfUnused, swap } from "./swap.js";
 
 export interface Leftover {
   job: Job;
@@ -63,7 +63,8 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
     idleMs,
     remove,
   });
-  const { state, target } = await inspect(client, job);
+  const view = await inspect(client, job);
+  const { state, target } = view;
 
   async function abort(minIdleMs: number): Promise<boolean> {
     if (idleMs < minIdleMs && (state !== "aborted" || suffix)) return false;
@@ -76,14 +77,14 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
   if (suffix || state === "aborted") return leftover("aborted", abort);
   if (state === "committing") {
     // While the old collection is there, it may have taken rows since, which only its owner can give up.
-    return leftover("committing", async () => !target && swap(client, job).then(() => true));
+    return leftover("committing", async () => !target && swap(client, job, view).then(() => true));
   }
   if (state !== "committed") return leftover("overwriting", abort);
 
   // Read after its state, so a collection without aliases has had the name and lost it.
   const aliases = await listAliases(client);
   const isReplaced = aliases.has(job.target) && ![...aliases.values()].includes(name);
-  return isReplaced ? leftover("replaced", () => deleteCollection(client, name).then(() => true)) : undefined;
+  return isReplaced ? leftover("replaced", () => deleteIfUnused(client, name)) : undefined;
 }
 
 function ofLeases(client: Client, collection: Collection, aliases: string[]): Leftover[] {

@@ -9,7 +9,7 @@ import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { listOf } from "../../wording.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, markName, quoteJob, stagingName } from "./job.js";
-import { inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
+import { hasEnded, inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
 
 /** Qdrant's limit. */
 const MAX_NAME_BYTES = 255;
@@ -34,15 +34,22 @@ export async function openStaging(client: Client, job: Job, wanted: Collection):
   if (view.state === "new") {
     const metadata = { ...wanted.metadata, ...asMetadata(stagingRecord(job)) };
     await createCollection(client, { ...wanted, name: stagingName(job), metadata });
-    view = await inspect(client, job);
+    view = await inspect(client, job, ({ state }) => state !== "new");
   }
   if (view.state === "preparing" && view.staging) {
     await furnish(client, view.staging, wanted);
     if (job.isShared && view.target && !remembers(view.target, job)) {
       await writeRecords(client, job.target, outcomeRecord(job, "begun")).catch(unless("NOT_FOUND"));
     }
-    await changeAliases(client, point(markName(job, "open"), stagingName(job))).catch(unless("NOT_FOUND"));
-    view = await inspect(client, job);
+    const isOpened = await changeAliases(client, point(markName(job, "open"), stagingName(job))).then(
+      () => true,
+      unless("NOT_FOUND"),
+    );
+    view = await inspect(
+      client,
+      job,
+      (seen) => seen.state === "open" || hasEnded(seen) || (!isOpened && !seen.staging),
+    );
   }
   if (view.state === "open" && view.staging) {
     return furnish(client, { ...view.staging, name: markName(job, "open") }, wanted);
@@ -69,8 +76,4 @@ export function jobEnded(job: Job, view?: JobView): GatewayError {
   const how =
     !view || !hasEnded(view) ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
   return notNow(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
-}
-
-function hasEnded({ state }: JobView): boolean {
-  return ["committing", "committed", "aborted"].includes(state);
 }

@@ -7,7 +7,9 @@ import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
+import { readUntil, readWhileLagging } from "../../qdrant/lag.js";
 import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
+import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { quote } from "../../wording.js";
 import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
 
@@ -25,9 +27,33 @@ export interface JobView {
   staging: Collection | undefined;
   aliases: Aliases;
   has(mark: Mark): boolean;
+  /** One part shows that the job has begun, and another that it has no staging collection. */
+  isTorn: boolean;
 }
 
-export async function inspect(client: Client, job: Job): Promise<JobView> {
+/**
+ * Each part of a view may come from a node that lags. After a change of one's own, pass a test that only a
+ * view with that change, or with what others did after it, passes.
+ */
+export async function inspect(
+  client: Client,
+  job: Job,
+  showsChange?: (view: JobView) => boolean,
+): Promise<JobView> {
+  const look = () =>
+    readWhileLagging(
+      () => readView(client, job),
+      ({ isTorn }) => !isTorn,
+      USUAL_LAG_MS,
+    );
+  return showsChange ? readUntil(look, showsChange) : look();
+}
+
+export function hasEnded({ state }: JobView): boolean {
+  return ["committing", "committed", "aborted"].includes(state);
+}
+
+async function readView(client: Client, job: Job): Promise<JobView> {
   // In the reverse of the order in which they are written, so that no later sign is seen without an earlier one.
   const target = await findCollection(client, job.target);
   const tombstone = job.isShared ? await findCollection(client, tombstoneName(job)) : undefined;
@@ -47,13 +73,16 @@ export async function inspect(client: Client, job: Job): Promise<JobView> {
   );
   function stateOf(): State {
     if (has("committing")) return "committing";
-    if (outcomes.includes("committed")) return "committed";
+    if (outcomes.includes("committed") || aliases.get(job.target) === stagingName(job)) return "committed";
     if (has("aborted") || outcomes.includes("aborted")) return "aborted";
     if (staging) return has("open") ? "open" : "preparing";
     // If it had begun, what its streams wrote is gone, and a fresh start would pass for the whole.
     return outcomes.includes("begun") ? "aborted" : "new";
   }
-  return { state: stateOf(), target, staging, aliases, has };
+  const isOnlyBegun =
+    outcomes.includes("begun") && !outcomes.includes("committed") && !outcomes.includes("aborted");
+  const isTorn = !staging && (isOnlyBegun || [...aliases.values()].includes(stagingName(job)));
+  return { state: stateOf(), target, staging, aliases, has, isTorn };
 }
 
 export function stagingRecord(job: Job): Records {

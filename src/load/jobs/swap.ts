@@ -1,22 +1,37 @@
 /** The part of a commit that cannot be taken back. Anyone may run it again, from wherever it was cut off. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, messageOf, notNow, unless } from "../../errors.js";
-import { type Aliases, changeAliases, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
+import {
+  type Aliases,
+  changeAliases,
+  listAliases,
+  listCurrentAliases,
+  onlyIf,
+  point,
+  remove,
+} from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, deleteCollection, findCollection } from "../../qdrant/collections.js";
-import { isStaging } from "../../qdrant/generation.js";
+import {
+  type Collection,
+  deleteCollection,
+  findCollection,
+  findKnownCollection,
+} from "../../qdrant/collections.js";
+import { isStaging, swapRecord } from "../../qdrant/generation.js";
+import { readWhileLagging } from "../../qdrant/lag.js";
 import { releaseLease } from "../../qdrant/leases.js";
 import { writeRecords } from "../../qdrant/records.js";
+import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { quote } from "../../wording.js";
 import { type Job, markName, parseJobName, quoteJob, stagingName } from "./job.js";
-import { aliasesOf, inspect, outcomeRecord, recentOutcomes } from "./state.js";
+import { aliasesOf, inspect, type JobView, outcomeRecord, recentOutcomes } from "./state.js";
 
 /** Lets the reads that found the old collection a moment ago finish, on whichever node. */
 const READERS_GRACE_MS = 500;
 
 /** Gives the target's name, and its other aliases, to the staging collection. Returns warnings. */
-export async function swap(client: Client, job: Job): Promise<string[]> {
-  const view = await inspect(client, job);
+export async function swap(client: Client, job: Job, seen?: JobView): Promise<string[]> {
+  const view = seen ?? (await inspect(client, job));
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
     throw notNow(
@@ -25,12 +40,23 @@ export async function swap(client: Client, job: Job): Promise<string[]> {
   }
   const replaced = await takeName(client, job, view.target).catch(async (error) => {
     // Someone else has finished it, or a call's first attempt did.
-    if (!hasCode(error, "NOT_FOUND") || (await inspect(client, job)).state !== "committed") throw error;
+    if (!hasCode(error, "NOT_FOUND") || !(await isCommitted(client, job))) throw error;
   });
+  await noteSwap(client, job);
   if (!replaced) return [];
   return retire(client, job, replaced).catch((error) => [
     `The old points are still in ${quote(replaced)}, until the next overwrite or clean-up. ${messageOf(error)}`,
   ]);
+}
+
+async function isCommitted(client: Client, job: Job): Promise<boolean> {
+  const hasCommitted = ({ state }: JobView) => state === "committed";
+  return hasCommitted(await readWhileLagging(() => inspect(client, job), hasCommitted, USUAL_LAG_MS));
+}
+
+/** Only lets an earlier Spark DataFrame read the new points, so a failure is no reason to fail the job. */
+async function noteSwap(client: Client, job: Job): Promise<void> {
+  await writeRecords(client.forTidying(), stagingName(job), swapRecord()).catch(() => {});
 }
 
 /** Gives the collection that the name was an alias of, if it was one. */
@@ -43,7 +69,7 @@ async function takeName(
   await writeRecords(client, staging, { ...recentOutcomes(target), ...outcomeRecord(job, "committed") });
   await releaseLease(client, staging, job.id);
 
-  const aliases = await listAliases(client);
+  const aliases = (await listCurrentAliases(client, staging)) ?? new Map();
   const replaced = aliases.get(job.target);
   // A rival that is in its own gap has taken the other aliases already.
   const holders = [replaced ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
@@ -75,7 +101,7 @@ export async function findTarget(
     return staging && { ...staging, name };
   }
   if (job) await swap(client.detached(), job);
-  return job || aliases.has(name) ? findCollection(client, name) : undefined;
+  return job || aliases.has(name) ? findKnownCollection(client, name) : undefined;
 }
 
 export function committingJobs(aliases: Aliases, target: string): Job[] {
@@ -87,14 +113,22 @@ export function committingJobs(aliases: Aliases, target: string): Job[] {
 
 async function retire(client: Client, job: Job, name: string): Promise<string[]> {
   const replaced = await findCollection(client, name);
-  if (replaced && !isStaging(replaced)) {
+  if (!replaced) return [];
+  if (!isStaging(replaced)) {
     return [
       `${quote(job.target)} was an alias of ${quote(name)}, which still holds the old points. ` +
         "Delete it when nothing reads it by that name.",
     ];
   }
   await sleep(READERS_GRACE_MS);
-  const isInUse = [...(await listAliases(client)).values()].includes(name);
-  if (!isInUse) await deleteCollection(client, name);
+  await deleteIfUnused(client, name);
   return [];
+}
+
+/** Says whether the collection is gone. One that any alias names stays. */
+export async function deleteIfUnused(client: Client, name: string): Promise<boolean> {
+  const aliases = await listCurrentAliases(client, name);
+  if (aliases && [...aliases.values()].includes(name)) return false;
+  await deleteCollection(client, name);
+  return true;
 }

@@ -17,6 +17,7 @@ import type { Plan } from "../plan/plan.js";
 import type { Rejects } from "../rejects.js";
 import { chooseWrite } from "./choose.js";
 import { KnownKeys } from "./known-keys.js";
+import { LostWrites } from "./lost-writes.js";
 import type { Channel, Refusal, Write } from "./write.js";
 
 /** So many rows refused one after another are not each to blame. */
@@ -33,6 +34,8 @@ export class Delivery {
   #refusalsInARow = 0;
   readonly #write: Write;
   readonly #keys: KnownKeys;
+  /** Absent where no later row can change the point of an earlier one. */
+  readonly #lostWrites: LostWrites | undefined;
   readonly #keysWritten = new Set<ShardKey | undefined>();
 
   constructor(
@@ -46,6 +49,10 @@ export class Delivery {
     private readonly onWritten: (lastRow: number) => void,
   ) {
     this.#write = chooseWrite(options, plan.mapping);
+    const replacesRows =
+      options.operation === "upsert" && ["replace", "update"].includes(options.on_conflict);
+    if (replacesRows && plan.mapping.id.from === "column")
+      this.#lostWrites = new LostWrites(options.timeout * 1000);
     const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
     this.#keys = new KnownKeys(client, collection, onMissing);
   }
@@ -67,7 +74,9 @@ export class Delivery {
       async <Result>(call: Call<Result>) => {
         const wasReusable = isReusable;
         isReusable = false;
-        const { result, attempts } = await this.client.call(call, route);
+        if (call.isWrite) await this.#lostWrites?.holdBack(points, this.client.signal);
+        const { result, attempts, hasLostAttempt } = await this.client.call(call, route);
+        if (hasLostAttempt) this.#lostWrites?.add(points);
         isReusable = wasReusable && attempts === 1;
         return result;
       };

@@ -2,8 +2,9 @@
 
 import os
 import random
+import re
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -22,6 +23,9 @@ _KEEPALIVE = [
     ("grpc.keepalive_timeout_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
 ]
+_OUT_OF_MEMORY = re.compile(
+    r"No connection to the gateway|A worker died|SQL parser failed|allocat|[Oo]ut of memory"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +54,7 @@ def call_gateway(
             with connection.client:
                 return call(connection)
         except QdrantFlightError as error:
-            errors.append(error)
+            errors.append(_with_limit_advice(error, location))
             if not (error.retryable and may_repeat()):
                 break
     if len(errors) == 1:
@@ -58,6 +62,15 @@ def call_gateway(
     # An earlier one may hold the real cause, and the count of rows that were written.
     errors[-1].args = (" Before that: ".join(map(str, reversed(errors))),)
     raise errors[-1]
+
+
+def _with_limit_advice(error: QdrantFlightError, location: str) -> QdrantFlightError:
+    """A private gateway that runs out of addresses dies, or fails with V8's own words."""
+    if location.startswith("grpc+unix:") and _OUT_OF_MEMORY.search(str(error)):
+        from qdrant_flight._address_limit import limit_advice
+
+        error.args = (f"{error}{limit_advice()}",)
+    return error
 
 
 def gateways_for(options: Options) -> list[str]:
@@ -81,7 +94,7 @@ def gateways_for(options: Options) -> list[str]:
     return [private_gateway(qdrant_urls, read_pem(settings, "qdrant_ca"))]
 
 
-def connect(location: str, options: Options) -> Connection:
+def connect(location: str, options: Options, more_headers: Sequence[tuple[bytes, bytes]] = ()) -> Connection:
     """The caller closes its client."""
     settings, options = split_settings(options)
     headers, options = secret_headers(options)
@@ -92,7 +105,7 @@ def connect(location: str, options: Options) -> Connection:
     with readable_errors(location):
         tls = {} if is_private else _tls(location, settings)
         client = flight.connect(location, generic_options=_KEEPALIVE, **tls)
-    return Connection(client, location, command, flight.FlightCallOptions(headers=headers))
+    return Connection(client, location, command, flight.FlightCallOptions(headers=[*headers, *more_headers]))
 
 
 def _sign_in(settings: Settings) -> list[tuple[bytes, bytes]]:

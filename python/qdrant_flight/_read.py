@@ -85,14 +85,20 @@ def _for_first_point(options: Options, columns: str | None) -> Options:
     return with_options(options, **unset, columns=columns, sample_size=1, limit=1, partitions=1)
 
 
-def read_partition(ticket: bytes, options: Options, said: set[str]) -> Generator[pa.RecordBatch, None, None]:
-    """Moves on to another gateway only while no row has been handed on, since those would come again."""
+def read_partition(
+    ticket: bytes, options: Options, said: set[str], as_of: str | None = None
+) -> Generator[pa.RecordBatch, None, None]:
+    """Moves on to another gateway only while no row has been handed on, since those would come again.
+
+    With `as_of`, the ticket follows an overwrite that happened before that time.
+    """
+    headers = [] if as_of is None else [(b"qdrant-read-as-of", as_of.encode())]
     options = take(options, "schema")[1]
     locations = gateways_for(options)
     for location in locations:
         has_begun = False
         try:
-            for batch in _batches(connect(location, options), ticket, said):
+            for batch in _batches(connect(location, options, headers), ticket, said):
                 has_begun = True
                 yield batch
             return

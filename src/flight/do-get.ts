@@ -5,10 +5,9 @@ import { encodeSchema } from "../arrow/write/schema.js";
 import { invalid, pastLimit, toGatewayError } from "../errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
-import { findCollection } from "../qdrant/collections.js";
-import { generationOf } from "../qdrant/generation.js";
 import { planScan } from "../scan/plan.js";
-import { gone, Reader } from "../scan/reader.js";
+import { Reader } from "../scan/reader.js";
+import { redeem } from "../scan/redeem.js";
 import { type OpenTicket, openTicket } from "../scan/ticket.js";
 import { Warnings } from "../scan/warnings.js";
 import { answerCommand } from "../sql/commands.js";
@@ -17,6 +16,8 @@ import { sqlCall } from "./descriptor.js";
 import { writeFrame } from "./grpc-internals.js";
 import { type FlightData, flightDataParts } from "./protocol.js";
 
+const AS_OF_HEADER = "qdrant-read-as-of";
+
 export type GetCall = ServerWritableStream<{ ticket: Buffer }, Partial<FlightData>>;
 
 type Send = (message: { header: Uint8Array; body?: Uint8Array }, metadata?: object) => Promise<void>;
@@ -24,7 +25,7 @@ type Send = (message: { header: Uint8Array; body?: Uint8Array }, metadata?: obje
 export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
   const send = sender(call, context.controller.signal, idleTimeoutMs);
   const command = unwrap(call.request.ticket);
-  if (!command) return readPartition(openTicket(call.request.ticket), context, send);
+  if (!command) return readPartition(openTicket(call.request.ticket), readAsOf(call), context, send);
 
   const answer = await answerCommand(command, sqlCall(call, context));
   if (!("messages" in answer)) throw invalid("The ticket is a command. Send it to GetFlightInfo.");
@@ -32,12 +33,24 @@ export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: 
   for (const message of [{ header: encodeSchema(answer.fields) }, ...messages]) await send(message);
 }
 
-async function readPartition(ticket: OpenTicket, context: CallContext, send: Send): Promise<void> {
-  const { options, ranges, generation } = ticket;
+/** Milliseconds since 1970, or "latest". */
+function readAsOf({ metadata }: GetCall): number | undefined {
+  const [given] = metadata.get(AS_OF_HEADER).map(String);
+  if (given === undefined) return undefined;
+  if (given === "latest") return Infinity;
+  if (/^\d{1,15}$/.test(given)) return Number(given);
+  throw invalid(`The header ${AS_OF_HEADER} is neither "latest" nor a time in milliseconds since 1970.`);
+}
+
+async function readPartition(
+  ticket: OpenTicket,
+  asOf: number | undefined,
+  context: CallContext,
+  send: Send,
+): Promise<void> {
+  const { options } = ticket;
   const session = await openSession(context, options);
-  const collection = await findCollection(session.client, options.collection_name);
-  const isReplaced = collection && generation !== undefined && generation !== generationOf(collection);
-  if (!collection || isReplaced) throw gone(options.collection_name);
+  const { collection, ranges } = await redeem(session.client, ticket, asOf);
   const scan = planScan(ticket.selectionIn(collection), collection, options);
   const fields = scan.columns.map(({ field }) => field);
   const reader = new Reader(session.client, context.gateway.workers, scan);
@@ -68,6 +81,7 @@ async function readPartition(ticket: OpenTicket, context: CallContext, send: Sen
 
   try {
     await send({ header: encodeSchema(fields) });
+    await warn(warnings.atStart());
     for await (const page of reader.pages(ranges)) {
       isSending = true;
       await warn(warnings.about(page));

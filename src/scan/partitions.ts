@@ -7,7 +7,6 @@ import type { Client } from "../qdrant/client.js";
 import { strictLimit } from "../qdrant/collections.js";
 import { allOf, selection } from "../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
-import { supports } from "../qdrant/version.js";
 import type { Scan } from "./plan.js";
 import type { Extent } from "./scroll.js";
 
@@ -19,7 +18,7 @@ const MAX_SAMPLES = 30_000;
 const COUNTS_AT_ONCE = 16;
 
 /** A key is always scanned on its own, since a scroll shows only one of the points that share an id. */
-export interface Range extends Pick<Extent, "from" | "before" | "slice"> {
+export interface Range extends Pick<Extent, "from" | "before"> {
   key?: ShardKey;
 }
 
@@ -89,12 +88,9 @@ async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undef
   return sizes;
 }
 
+/** By ranges of ids. Qdrant's slices would cost it several times as much, since each walks all ids. */
 async function split(client: Client, scan: Scan, key: ShardKey | undefined, parts: number): Promise<Range[]> {
   if (parts <= 1) return [{ key }];
-  // An older server would ignore the slice, and give every point to every partition.
-  if (await supports(client, "slices")) {
-    return Array.from({ length: parts }, (_, index) => ({ key, slice: { index, total: parts } }));
-  }
   const { result } = await client.ask("Points/Query", {
     ...selection([], []),
     collectionName: scan.collection.name,

@@ -1,5 +1,5 @@
 /** What a read is to give. Whatever the options and the table show to be wrong is refused here. */
-import { type Filter, type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
+import { type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
 import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
 import { invalid, pastLimit } from "../errors.js";
@@ -8,13 +8,13 @@ import type { Options } from "../options/definitions.js";
 import type { Decoding, ReadColumn } from "../points/decode/columns.js";
 import { type Condition, columnsIn } from "../points/decode/condition.js";
 import type { Collection } from "../qdrant/collections.js";
-import { allOf, parseFilter, pathOf, selection } from "../qdrant/reads.js";
+import { allOf, type Filter, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { inMiB, quote } from "../wording.js";
 import { withSchema } from "./given-schema.js";
 import { getColumn } from "./lookup.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
-import { pushDown } from "./pushdown.js";
+import { type Pushdown, pushDown } from "./pushdown.js";
 import { readGivenSchema } from "./schema-option.js";
 import type { Table } from "./table.js";
 
@@ -38,6 +38,7 @@ export interface Scan extends Decoding {
   filter: Filter | undefined;
   /** Made from the condition. A read is right without it. */
   pushed: Filter | undefined;
+  missingIndexes: Pushdown["missingIndexes"];
   query: QueryPoints | undefined;
   limit: number;
   /** What a row takes though it be all null. */
@@ -89,10 +90,10 @@ export function planScan(
   const leastRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
   if (leastRowBytes > MAX_POINT_BYTES)
     throw pastLimit(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
-  const pushed = pushDown(condition, collection, options.query !== undefined);
+  const { filter: pushed, missingIndexes } = pushDown(condition, collection, options.query !== undefined);
   const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
   return {
-    ...{ collection, columns, condition, strays, query, leastRowBytes },
+    ...{ collection, columns, condition, strays, query, leastRowBytes, missingIndexes },
     parseMode: options.parse_mode,
     filter: allOf(options.filter && parseFilter(options.filter, "Option filter"), query?.filter),
     pushed: pushed && parseFilter({ must: pushed }, "The condition"),

@@ -10,6 +10,7 @@ import { canonicalUuid } from "../points/uuid-text.js";
 import type { Collection } from "../qdrant/collections.js";
 import { indexTypeName, type PayloadIndex } from "../qdrant/payload-indexes.js";
 import { pathOf } from "../qdrant/reads.js";
+import { listOf, quote } from "../wording.js";
 
 /** A condition in the JSON of Qdrant's REST API. Undefined lets every point through. */
 type Clause = object | undefined;
@@ -31,23 +32,48 @@ const MAX_RANGES = 100;
 const SLACK = 1e-6;
 const [FIRST_TIME, LAST_TIME] = [Date.parse("0001-01-01T00:00Z"), Date.parse("9999-12-31T00:00Z")];
 
-/** A search cannot look at every point, so there an empty list counts as no value, as it does to Qdrant. */
-export function pushDown(condition: Condition, collection: Collection, isSearch: boolean): Clause {
-  if ("of" in condition) {
-    const parts = condition.of.map((part) => pushDown(part, collection, isSearch));
-    const known = parts.filter((part) => part !== undefined);
-    if (condition.op === "and") return known.length > 0 ? { must: known } : undefined;
-    return known.length < parts.length ? undefined : anyOf(known);
-  }
-  const { column, op } = condition;
-  const isTest = ("bound" in condition || "bounds" in condition) && !TRUE_FOR_EMPTY_LIST.includes(op);
-  if (column.source.from === "id") return isTest ? idClause(condition as Test) : undefined;
+export interface Pushdown {
+  filter: Clause;
+  /** By payload key, the type of index without which strict mode forbids a part of the filter. */
+  missingIndexes: Map<string, string>;
+}
 
-  const key = column.source.from === "payload" ? pathOf(column.source.key) : undefined;
-  if (key === undefined || op === "null" || !scalarReader(column.field)) return undefined;
-  if (TRUE_FOR_EMPTY_LIST.includes(op) && !isSearch) return undefined;
-  const clause = isTest ? valueClause(condition as Test, key, collection.indexes.get(key)) : undefined;
-  return clause ?? { must_not: [{ is_empty: { key } }] };
+/** A search cannot look at every point, so there an empty list counts as no value, as it does to Qdrant. */
+export function pushDown(whole: Condition, collection: Collection, isSearch: boolean): Pushdown {
+  const strict = collection.settings.strictModeConfig;
+  const needsIndexes = strict?.enabled === true && strict.unindexedFilteringRetrieve === false;
+  const missingIndexes = new Map<string, string>();
+
+  function clauseFor(condition: Condition): Clause {
+    if ("of" in condition) {
+      const parts = condition.of.map(clauseFor);
+      const known = parts.filter((part) => part !== undefined);
+      if (condition.op === "and") return known.length > 0 ? { must: known } : undefined;
+      return known.length < parts.length ? undefined : anyOf(known);
+    }
+    const { column, op } = condition;
+    const isTest = ("bound" in condition || "bounds" in condition) && !TRUE_FOR_EMPTY_LIST.includes(op);
+    if (column.source.from === "id") return isTest ? idClause(condition as Test) : undefined;
+
+    const key = column.source.from === "payload" ? pathOf(column.source.key) : undefined;
+    if (key === undefined || op === "null" || !scalarReader(column.field)) return undefined;
+    if (TRUE_FOR_EMPTY_LIST.includes(op) && !isSearch) return undefined;
+    const index = collection.indexes.get(key);
+    const clause = isTest ? valueClause(condition as Test, key, index) : undefined;
+    if (index || !needsIndexes) return clause ?? { must_not: [{ is_empty: { key } }] };
+    if (clause) missingIndexes.set(key, indexTypeFor(column) as string);
+    return undefined;
+  }
+  return { filter: clauseFor(whole), missingIndexes };
+}
+
+export function describeMissingIndexes(missingIndexes: Pushdown["missingIndexes"]): string | undefined {
+  if (missingIndexes.size === 0) return undefined;
+  const indexes = listOf([...missingIndexes].map(([key, type]) => `${quote(key)} (${type})`));
+  return (
+    "Strict mode lets Qdrant filter only by indexed keys, so the gateway checks a part of the condition " +
+    `itself, on more points. To speed it up, create a payload index on ${indexes}.`
+  );
 }
 
 function indexTypeFor({ field }: ReadColumn): string | undefined {
@@ -93,19 +119,25 @@ function boolClause(test: Test, key: string): Clause {
 
 function numberClause(test: Test, key: string, index: PayloadIndex | undefined): Clause {
   const bounds = boundsOf(test);
+  const hasIntegerIndex = index !== undefined && indexTypeName(index) === "integer";
+  const params = index?.fieldIndexParams?.indexParams;
+  const { lookup = true, range = true } = params?.case === "integerIndexParams" ? params.value : {};
   // A quoted number also equals that text, which a range would miss.
   const texts = bounds.filter(({ json }) => json.startsWith('"')).map(({ json }) => JSON.parse(json));
-  const asTexts = texts.length > 0 ? [{ key, match: { any: texts } }] : [];
-  const hasIntegerIndex = index !== undefined && indexTypeName(index) === "integer";
   const wantsIntegers =
     isEquality(test) && bounds.every(({ value, isExact }) => isExact && Number.isSafeInteger(Number(value)));
 
-  // Ranges, since a match on the payload is typed, and would miss 3.0.
-  const ranges = rangesFor(test, key, numbersAround);
+  // An integer index holds 3.0 as 3. Without one, a match is typed and would miss it.
+  if (hasIntegerIndex && lookup && wantsIntegers && texts.length === 0)
+    return anyOf(
+      bounds.length > 0 ? [{ key, match: { any: bounds.map(({ value }) => Number(value)) } }] : [],
+    );
+  const ranges = range ? rangesFor(test, key, numbersAround) : undefined;
   if (!ranges) return undefined;
-  // An integer index holds 3.0 but not 9.99.
-  const unindexed = hasIntegerIndex && !wantsIntegers ? [presentButNot(key, { gte: -Number.MAX_VALUE })] : [];
-  return anyOf([...ranges, ...asTexts, ...unindexed]);
+  if (!index) return anyOf(texts.length > 0 ? [...ranges, { key, match: { any: texts } }] : ranges);
+  // No index of numbers holds text, and one of integers does not hold 9.99.
+  const mayBeUnindexed = texts.length > 0 || (hasIntegerIndex && !wantsIntegers);
+  return anyOf(mayBeUnindexed ? [...ranges, presentButNot(key, { gte: -Number.MAX_VALUE })] : ranges);
 }
 
 function timeClause(test: Test, key: string): Clause {

@@ -1,17 +1,17 @@
-import type { Filter } from "@qdrant/js-client-grpc";
 import { hasCode, notNow, pastLimit } from "../errors.js";
 import type { Workers } from "../gateway/workers.js";
 import { MAX_HITS } from "../limits.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Client } from "../qdrant/client.js";
-import { findCollection, strictLimit } from "../qdrant/collections.js";
+import { findKnownCollection, strictLimit } from "../qdrant/collections.js";
 import { generationOf, isStaging } from "../qdrant/generation.js";
-import { allOf, search } from "../qdrant/reads.js";
+import { allOf, type Filter, search } from "../qdrant/reads.js";
 import { Routes } from "../qdrant/routes.js";
 import { selectorFor } from "../qdrant/shard-keys.js";
 import { quote } from "../wording.js";
 import type { Partition, Range } from "./partitions.js";
 import { type Scan, takesEveryRow } from "./plan.js";
+import { describeMissingIndexes } from "./pushdown.js";
 import { scrollPages } from "./scroll.js";
 
 const SEARCH_GROWTH = 4;
@@ -78,7 +78,7 @@ export class Reader {
   async #checkNotReplaced(): Promise<void> {
     const { collection } = this.scan;
     if (isStaging(collection)) return;
-    const current = await findCollection(this.client, collection.name, { withShardKeys: false });
+    const current = await findKnownCollection(this.client, collection.name, { withShardKeys: false });
     if (!current || generationOf(current) !== generationOf(collection)) throw gone(collection.name);
   }
 
@@ -104,7 +104,8 @@ export class Reader {
     if (hits < most) return this.#search(ranges, Math.min(hits * SEARCH_GROWTH, most));
     throw pastLimit(
       `Only ${page.rows} of the nearest ${most} points meet the condition, and no more can be looked at. ` +
-        "Use one that Qdrant can filter by, such as = or a range.",
+        (describeMissingIndexes(this.scan.missingIndexes) ??
+          "Use one that Qdrant can filter by, such as = or a range."),
     );
   }
 

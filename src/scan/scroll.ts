@@ -6,7 +6,7 @@ import { compareIds, outline } from "../points/decode/point.js";
 import type { Client } from "../qdrant/client.js";
 import type { Route } from "../qdrant/cluster.js";
 import { type Collection, strictLimit } from "../qdrant/collections.js";
-import { idMessage, type PointId, type Slice, scroll } from "../qdrant/reads.js";
+import { idMessage, type PointId, scroll } from "../qdrant/reads.js";
 
 const PAGE_BYTES = 2 * MiB;
 /** Until the size of a point is known. */
@@ -18,7 +18,6 @@ export interface Extent {
   from?: PointId;
   /** The last page may go past it. */
   before?: PointId;
-  slice?: Slice;
   maxPoints?: number;
   /** What a point takes once it is a row, however small it is in the reply. */
   leastRowBytes?: number;
@@ -29,7 +28,7 @@ export async function* scrollPages(
   client: Client,
   collection: Collection,
   request: Partial<MessageInitShape<typeof ScrollPointsSchema>>,
-  { from, before, slice, maxPoints = Infinity, leastRowBytes = 0 }: Extent,
+  { from, before, maxPoints = Infinity, leastRowBytes = 0 }: Extent,
   route?: Route,
 ): AsyncGenerator<{ reply: Buffer; isLast: boolean }> {
   const mostPoints = Math.min(
@@ -43,7 +42,7 @@ export async function* scrollPages(
     const limit = Math.max(1, Math.floor(Math.min(points, mostPoints, left)));
     const offset = start === undefined ? undefined : idMessage(start);
     const page = { ...request, $typeName: undefined, collectionName: collection.name, offset, limit };
-    const answer = client.call(scroll(page, slice), route);
+    const answer = client.call(scroll(page), route);
     answer.catch(() => {}); // Reported in its turn.
     return answer;
   }

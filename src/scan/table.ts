@@ -14,6 +14,7 @@ import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
+import { requireSupportedQdrant } from "../qdrant/version.js";
 import { hashedIdColumn, readStoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { quote } from "../wording.js";
@@ -41,7 +42,7 @@ export interface Table {
 
 export async function describeTable(client: Client, options: Options, workers: Workers): Promise<Table> {
   const name = options.collection_name;
-  const collection = await findCollection(client, (await listAliases(client)).get(name) ?? name);
+  const [collection] = await Promise.all([resolveCollection(client, name), requireSupportedQdrant(client)]);
   if (!collection) throw noSuchCollection(name);
   const keys = keysToRead(collection, options);
   const subject = { client, collection, keys: options.shard_key_selector ?? [] };
@@ -98,6 +99,14 @@ async function findRarePayloadKeys(
   );
   const found = await Promise.all(doubtful.map(({ name }) => hasPayloadKey(subject, name)));
   return doubtful.filter((_, index) => found[index]).map(({ name }) => name);
+}
+
+/** Under its own name, if the caller may see which collection an alias names. */
+export async function resolveCollection(client: Client, name: string): Promise<Collection | undefined> {
+  const target = (await listAliases(client)).get(name);
+  // A node that lags may still name a collection that an overwrite has deleted.
+  const resolved = target === undefined ? undefined : await findCollection(client, target);
+  return resolved ?? findCollection(client, name);
 }
 
 export function payloadColumn(field: Field): ReadColumn {

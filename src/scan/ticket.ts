@@ -11,8 +11,9 @@ import { parseOptions } from "../options/parse.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake } from "../points/decode/vectors.js";
 import type { Client } from "../qdrant/client.js";
-import type { Collection } from "../qdrant/collections.js";
+import { type Collection, isShardedByKey } from "../qdrant/collections.js";
 import { generationOf } from "../qdrant/generation.js";
+import type { ShardKey } from "../qdrant/shard-keys.js";
 import { vectorTargets } from "../schema/targets.js";
 import { type Partition, partition } from "./partitions.js";
 import { planScan, type Selection } from "./plan.js";
@@ -55,7 +56,9 @@ const TICKET = z.object({
   version: z.literal(1),
   options: z.record(z.string(), z.unknown()),
   /** Absent from the tickets of older gateways. */
-  generation: z.string().optional(),
+  planned: z.object({ name: z.string(), generation: z.string(), isShardedByKey: z.boolean() }).optional(),
+  /** On one ticket of a read: the shard keys that existed. It also reads any that are created later. */
+  knownKeys: z.array(NAME).optional(),
   columns: COLUMNS,
   tested: COLUMNS,
   predicate: PREDICATE,
@@ -65,7 +68,8 @@ const TICKET = z.object({
       key: NAME.optional(),
       from: NAME.optional(),
       before: NAME.optional(),
-      slice: z.object({ index: z.uint32(), total: z.uint32() }).optional(),
+      // An older gateway's slice must not be taken for the whole collection.
+      slice: z.never().optional(),
     }),
   ),
 });
@@ -73,7 +77,8 @@ const TICKET = z.object({
 export interface OpenTicket {
   options: Options;
   ranges: Partition;
-  generation: string | undefined;
+  planned: z.infer<typeof TICKET>["planned"];
+  knownKeys: ShardKey[] | undefined;
   selectionIn(collection: Collection): Selection;
 }
 
@@ -85,7 +90,9 @@ export function offer(client: Client, table: Table, selection: Selection, option
     async tickets(): Promise<Buffer[]> {
       const ticketOf = ticketMaker(selection, table.collection, options);
       const most = Math.max(1, Math.floor(MAX_TICKETS_BYTES / ticketOf([]).length));
-      return (await partition(client, scan, table.keys, options.partitions, most)).map(ticketOf);
+      const knownKeys = options.shard_key_selector?.length ? undefined : table.keys;
+      const partitions = await partition(client, scan, table.keys, options.partitions, most);
+      return partitions.map((ranges, index) => ticketOf(ranges, index === 0 ? knownKeys : undefined));
     },
   };
 }
@@ -95,14 +102,19 @@ function ticketMaker(selection: Selection, collection: Collection, options: Opti
   const common = {
     version: 1,
     options: { ...carried, collection_name: collection.name },
-    generation: generationOf(collection),
+    planned: {
+      name: options.collection_name,
+      generation: generationOf(collection),
+      isShardedByKey: isShardedByKey(collection),
+    },
     ...selection,
     columns: packColumns(selection.columns),
     tested: packColumns(selection.tested),
   };
   const exactly = (_: string, value: unknown) =>
     typeof value === "bigint" ? { digits: String(value) } : value;
-  return (ranges: Partition): Buffer => Buffer.from(JSON.stringify({ ...common, ranges }, exactly));
+  return (ranges: Partition, knownKeys?: ShardKey[]): Buffer =>
+    Buffer.from(JSON.stringify({ ...common, ranges, knownKeys }, exactly));
 }
 
 export function openTicket(bytes: Buffer): OpenTicket {
@@ -112,7 +124,8 @@ export function openTicket(bytes: Buffer): OpenTicket {
   return {
     options: parseOptions(ticket.options),
     ranges: ticket.ranges,
-    generation: ticket.generation,
+    planned: ticket.planned,
+    knownKeys: ticket.knownKeys,
     selectionIn: (collection) => ({
       columns: unpackColumns(ticket.columns, collection),
       tested: unpackColumns(ticket.tested, collection),

@@ -1,6 +1,7 @@
 import type { Notes } from "../points/decode/page.js";
 import { counted, listOf, quote } from "../wording.js";
 import type { Scan } from "./plan.js";
+import { describeMissingIndexes } from "./pushdown.js";
 
 const MAX_NAMED_KEYS = 100;
 
@@ -11,6 +12,10 @@ export class Warnings {
   readonly #strayKeys = new Set<string>();
 
   constructor(private readonly scan: Scan) {}
+
+  atStart(): string[] {
+    return [describeMissingIndexes(this.scan.missingIndexes) ?? []].flat();
+  }
 
   /** Gives only what has not been said before. */
   about({ misfits, firstMisfit, firstTestedMisfit, strayKeys }: Notes): string[] {

@@ -6,6 +6,7 @@ then miss rows. The options `where` and `filter` do the same safely.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from uuid import UUID
 
 import pyarrow as pa
 from pyspark.sql.datasource import DataSourceReader, InputPartition
@@ -19,6 +20,7 @@ from qdrant_flight._settings import portable
 from qdrant_flight.spark._declared_schema import declared_schema
 from qdrant_flight.spark._errors import insist_on_options, without_traceback
 from qdrant_flight.spark._job import arrow_schema, with_patience
+from qdrant_flight.spark._task import task_context
 from qdrant_flight.spark._types import fields_as_read, readable_schemas, restored_schema
 
 # Tells the gateway that a schema is the collection's own, and no choice of the user's.
@@ -38,6 +40,7 @@ def find_schema(options: Options) -> tuple[pa.Schema | None, StructType]:
 @dataclass
 class Ticket(InputPartition):
     value: bytes
+    is_only: bool
 
 
 class Reader(DataSourceReader):
@@ -55,10 +58,20 @@ class Reader(DataSourceReader):
                     f"The options give the columns {plan.schema.names}, not the schema's. "
                     "Leave out columns, and put the corrupt_record_column into the schema."
                 )
-        return [Ticket(ticket) for ticket in plan.tickets]
+        return [Ticket(ticket, len(plan.tickets) == 1) for ticket in plan.tickets]
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
         log_to_stderr()
         with without_traceback():
-            for batch in read_partition(partition.value, self.options, set()):
+            for batch in read_partition(partition.value, self.options, set(), _as_of(partition)):
                 yield batch.cast(self.schema)
+
+
+def _as_of(partition: InputPartition) -> str:
+    """Spark plans a DataFrame once. Each later query must read the collection as it is then, in all tasks."""
+    if getattr(partition, "is_only", False):
+        return "latest"
+    # Recent versions of Spark name each query by a UUIDv7, which starts with the time that it began.
+    query_id = task_context().getLocalProperty("spark.sql.execution.query.id")
+    query = UUID(query_id) if query_id else None
+    return str(query.int >> 80 if query and query.version == 7 else 0)

@@ -9,10 +9,11 @@ import pytest
 from pyarrow import flight
 
 import qdrant_flight
+from support.cluster import start_cluster
 from support.collection import Collection
 from support.plain_flight import command
 from support.proxy import SCROLL
-from support.servers import QDRANT_BIN, eventually, start_cluster
+from support.servers import QDRANT_BIN, eventually
 
 ROWS = 4000
 rng = Random(7)
@@ -46,10 +47,8 @@ def test_each_id_comes_once_and_no_partition_has_twice_its_share(kind, gateway, 
 
 
 @pytest.mark.parametrize("version", ["1.18.3", "1.19.0"])
-def test_slices_go_only_to_a_server_that_knows_them(version, proxy, write, create):
-    has_slices = version == "1.19.0"
-    if has_slices and QDRANT_BIN:
-        pytest.skip("the local Qdrant has slices, and this server may not")
+def test_partitions_are_id_ranges_which_every_version_knows(version, proxy, write, create):
+    """During an upgrade, an older node would ignore a slice and give every point to every partition."""
     collection, ids = create(), IDS["mixed"]
     write(pa.table({"id": ids, "n": [1] * ROWS}), collection)
     proxy.pretend_version(version)
@@ -57,9 +56,7 @@ def test_slices_go_only_to_a_server_that_knows_them(version, proxy, write, creat
         assert_balanced(
             read_partitions(proxy.flight_url, collection, partitions=count, where="n = 1"), ids, count
         )
-    assert (
-        any(each.HasField("slice") for scroll in proxy.scrolls for each in scroll.filter.must) == has_slices
-    )
+    assert not any(each.HasField("slice") for scroll in proxy.scrolls for each in scroll.filter.must)
 
 
 def test_more_partitions_than_points_lose_nothing(read, create):

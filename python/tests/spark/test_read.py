@@ -1,3 +1,4 @@
+import pyarrow as pa
 import pytest
 from pyspark.ml.linalg import Vectors
 from pyspark.sql import functions
@@ -115,3 +116,23 @@ def test_kedros_dataset_saves_and_loads_through_the_session(spark, qdrant, missi
     dataset.save(spark.createDataFrame([(1, 1, "x"), (2, 2, "y")], ["id", "n", "a,b"]))
     assert collection.count() == 2
     assert dataset.load().collect() == [(2, "y")]
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_a_view_that_is_queried_again_has_the_rows_of_a_new_shard_key(partitions, load, create):
+    collection = create(shard_keys=["a"]).put({1: {}, 2: {}}, shard_key_selector="a")
+    df = load(collection, partitions=partitions)
+    assert df.count() == 2
+    collection.client.create_shard_key(collection.name, "b")
+    collection.put({1: {}}, shard_key_selector="b")
+    assert sorted(map(tuple, df.select("id", "shard_key").collect())) == [(1, "a"), (1, "b"), (2, "a")]
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_a_view_that_is_queried_again_follows_overwrites(partitions, spark, load, write, create):
+    collection = create().put({n: {} for n in range(30)})
+    load(collection, partitions=partitions).createOrReplaceTempView("points")
+    for ids in (range(30), range(10, 60), range(5)):
+        if ids != range(30):
+            write(pa.table({"id": ids}), collection, mode="overwrite")
+        assert sorted(row.id for row in spark.sql("select id from points").collect()) == list(ids)

@@ -1,7 +1,7 @@
 import { fromBinary, fromJson, toJsonString } from "@bufbuild/protobuf";
 import { PointIdSchema, PointStructSchema, UpsertPointsSchema, ValueSchema } from "@qdrant/js-client-grpc";
 import { describe, expect, test } from "vitest";
-import { GatewayError } from "../src/errors.js";
+import { GatewayError } from "../src/common/errors.js";
 import { encodeLoad, randomLoads, seededRandom } from "./support/loads.js";
 
 const loads = randomLoads(400);
@@ -37,7 +37,7 @@ describe("over random schemas with nulls and slices", () => {
       const keyOf = (id) => toJsonString(PointIdSchema, id);
       const rowOf = new Map(load.points.map(({ id }, row) => [keyOf(fromJson(PointIdSchema, id)), row]));
       const pieces = [...encodeLoad(load, { laneCount: 4, outputBytes: 5000 })];
-      const runs = pieces.flatMap((piece) => piece.runs);
+      const runs = pieces.flatMap((encoded) => encoded.runs);
       const lanes = totals.map((_, lane) => runs.filter((run) => run.lane === lane).flatMap(decode));
       const rows = lanes.map((points) => points.map(({ id }) => rowOf.get(keyOf(id))));
 

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
 
-/** A folder imports from those in later rows only. The empty name is for the files directly in src. */
+/** A folder imports from those in later rows only. */
 const LAYERS = [
   ["cli"],
   ["flight"],
@@ -15,14 +15,15 @@ const LAYERS = [
   ["auth"],
   ["points", "qdrant"],
   ["arrow"],
-  [""],
+  ["wire"],
+  ["common"],
 ];
-const PURE = ["points", "arrow"];
+const PURE = ["points", "arrow", "wire"];
 
 const files = readdirSync("src", { recursive: true, encoding: "utf8" }).filter((file) =>
-  file.endsWith(".ts"),
+  /(?<!\.test)\.ts$/.test(file),
 );
-const folderOf = (file) => (file.includes("/") ? file.split("/")[0] : "");
+const folderOf = (file) => file.split("/")[0];
 const layerOf = (file) => LAYERS.findIndex((row) => row.includes(folderOf(file)));
 const importsOf = (file) =>
   [...readFileSync(join("src", file), "utf8").matchAll(/(?:from |import\()"([^"]+)"/g)].map(

@@ -1,4 +1,4 @@
-import { toGatewayError } from "../src/errors.js";
+import { toGatewayError } from "../src/common/errors.js";
 import type { TaskReply } from "../src/gateway/workers.js";
 import { parseSql } from "../src/sql/parse/postgres.js";
 import type { ParsedSql } from "../src/sql/parse/tree.js";

@@ -1,14 +1,14 @@
 import { move, transferableSymbol, valueSymbol } from "piscina";
 import { decompress as decompressBatch } from "../src/arrow/compression.js";
-import { toGatewayError } from "../src/errors.js";
+import { toGatewayError } from "../src/common/errors.js";
 import type { TaskMessage, TaskReply, Tasks } from "../src/gateway/workers.js";
-import { inferPayload } from "../src/points/decode/infer.js";
-import { fromJsonRows, toJsonRows } from "../src/points/decode/json-rows.js";
 import { decodePage } from "../src/points/decode/page.js";
-import { encodePiece } from "../src/points/encode.js";
+import { inferPayload } from "../src/points/decode/payload/infer.js";
+import { encodeRows } from "../src/points/encode/batch.js";
+import { fromJsonRows, toJsonRows } from "../src/points/json/rows.js";
 
 const tasks: Tasks = {
-  encode: (request) => ({ piece: encodePiece(request), batch: request.batch }),
+  encode: (request) => ({ encoded: encodeRows(request), batch: request.batch }),
   decompress: ({ batch, target }) => decompressBatch(batch, target),
   decode: decodePage,
   infer: inferPayload,

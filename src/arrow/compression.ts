@@ -1,8 +1,8 @@
 /** Each buffer of a compressed batch starts with its plain size as an int64, or -1 if it is stored plain. */
 import { Decompress } from "fzstd";
-import { messageOf, pastLimit } from "../errors.js";
-import { MAX_MESSAGE_BYTES, MAX_ZSTD_WINDOW_BYTES } from "../limits.js";
-import { inMiB } from "../wording.js";
+import { limitExceeded, messageOf } from "../common/errors.js";
+import { MAX_MESSAGE_BYTES, MAX_ZSTD_WINDOW_BYTES } from "../common/limits.js";
+import { inMiB } from "../common/wording.js";
 import { asBuffer } from "./bytes.js";
 import { damaged } from "./damaged.js";
 import { decodeLz4Frame } from "./lz4.js";
@@ -17,7 +17,7 @@ export function decompressedSize({ layout, body }: Batch): number {
   const bytes = asBuffer(body);
   const total = layout.buffers.reduce((sum, range) => sum + readPart(bytes, range).size, 0);
   if (total > MAX_MESSAGE_BYTES) {
-    throw pastLimit(
+    throw limitExceeded(
       `A batch decompresses to ${inMiB(total)}, and the limit is ${inMiB(MAX_MESSAGE_BYTES)}. Send smaller batches.`,
     );
   }
@@ -64,7 +64,7 @@ function checkZstdReach(frame: Buffer, size: number): void {
   const window =
     flags & ZSTD_SINGLE_SEGMENT ? size : 2 ** (10 + (descriptor >> 3)) * (1 + (descriptor & 7) / 8);
   if (Math.min(window, size) <= MAX_ZSTD_WINDOW_BYTES) return;
-  throw pastLimit(
+  throw limitExceeded(
     `A buffer is compressed with a ZSTD window past the limit of ${inMiB(MAX_ZSTD_WINDOW_BYTES)}. ` +
       "Use a level up to 20, or smaller batches.",
   );

@@ -1,6 +1,6 @@
-import { pastLimit } from "../errors.js";
-import { MAX_DICTIONARY_BYTES } from "../limits.js";
-import { inMiB } from "../wording.js";
+import { limitExceeded } from "../common/errors.js";
+import { MAX_DICTIONARY_BYTES } from "../common/limits.js";
+import { inMiB } from "../common/wording.js";
 import { damaged } from "./damaged.js";
 import type { Batch } from "./message.js";
 
@@ -75,7 +75,7 @@ function checkRoom(dictionaries: Dictionaries, addedBytes: number): void {
     addedBytes,
   );
   if (bytes <= MAX_DICTIONARY_BYTES) return;
-  throw pastLimit(
+  throw limitExceeded(
     `The stream's dictionaries take ${inMiB(bytes)}, and the limit is ${inMiB(MAX_DICTIONARY_BYTES)}. ` +
       "Cast the dictionary columns to their value types.",
   );

@@ -15,8 +15,8 @@ import { Timestamp } from "apache-arrow/fb/timestamp";
 import { Type } from "apache-arrow/fb/type";
 import { Union } from "apache-arrow/fb/union";
 import { UnionMode } from "apache-arrow/fb/union-mode";
-import { GatewayError, invalid, pastLimit } from "../errors.js";
-import { MAX_FIELDS, MAX_SCHEMA_DEPTH } from "../limits.js";
+import { GatewayError, invalid, limitExceeded } from "../common/errors.js";
+import { MAX_FIELDS, MAX_SCHEMA_DEPTH } from "../common/limits.js";
 import { damaged } from "./damaged.js";
 import { INT32 } from "./fields.js";
 import { readText, readVector } from "./flatbuffer.js";
@@ -35,9 +35,9 @@ export function readSchema(schema: Schema): Field[] {
 
   function readField(table: FieldTable, depth: number): Field {
     if (++fieldCount > MAX_FIELDS)
-      throw pastLimit(`The schema has more than ${MAX_FIELDS} fields, the limit.`);
+      throw limitExceeded(`The schema has more than ${MAX_FIELDS} fields, the limit.`);
     if (depth > MAX_SCHEMA_DEPTH) {
-      throw pastLimit(`The schema is nested more than ${MAX_SCHEMA_DEPTH} levels deep, the limit.`);
+      throw limitExceeded(`The schema is nested more than ${MAX_SCHEMA_DEPTH} levels deep, the limit.`);
     }
     const children = readVector(table.childrenLength(), (i) => table.children(i));
     const fields = children.map((child) => readField(child, depth + 1));

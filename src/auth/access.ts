@@ -1,13 +1,13 @@
 /** Decides who may call. Nothing is remembered from one call to the next that could serve another caller. */
 import { hash } from "node:crypto";
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { type Caller, isSameSecret, unauthenticated } from "./caller.js";
 import { type OidcSettings, oidcVerifier } from "./oidc.js";
 import { QdrantKeys } from "./qdrant-keys.js";
 import { SESSION_PREFIX, Users } from "./users.js";
 
-export interface SignIn {
+export interface Authentication {
   tokens: string[];
   /** From name to password. */
   users: Map<string, string>;
@@ -21,7 +21,7 @@ export const KEY_USER = "api-key";
 const KEY_PREFIX = "key.";
 const FORWARDED_PREFIX = "qdrant-header-";
 
-export function hasSignIn({ tokens, users, oidc }: SignIn): boolean {
+export function requiresAuthentication({ tokens, users, oidc }: Authentication): boolean {
   return tokens.length > 0 || users.size > 0 || oidc !== undefined;
 }
 
@@ -31,7 +31,7 @@ export class Access {
   readonly #verifyOidc: ((token: string) => Promise<string>) | undefined;
 
   constructor(
-    private readonly signIn: SignIn,
+    private readonly signIn: Authentication,
     cluster: Cluster,
   ) {
     this.#users = new Users(signIn.users);
@@ -43,7 +43,7 @@ export class Access {
   async admit(headers: Headers, certificate?: string): Promise<Caller> {
     const { bearer, basic, apiKey } = readCredentials(headers);
     const caller = { name: undefined, apiKey, certificate, forwarded: forwardedIn(headers) };
-    if (!hasSignIn(this.signIn)) return caller;
+    if (!requiresAuthentication(this.signIn)) return caller;
     if (bearer !== undefined) return { ...caller, name: await this.#nameOfBearer(bearer) };
     if (basic) {
       this.#users.check(basic.name, basic.password);
@@ -65,7 +65,7 @@ export class Access {
     gatewayKey: string | undefined,
   ): Promise<Caller> {
     const caller = await this.admit(headers, certificate);
-    if (hasSignIn(this.signIn) || certificate !== undefined) return caller;
+    if (requiresAuthentication(this.signIn) || certificate !== undefined) return caller;
     const isAccepted = await this.#keys.isAccepted(caller.apiKey ?? gatewayKey);
     if (isAccepted === undefined) throw cannotCheck();
     if (isAccepted) return caller;

@@ -2,7 +2,7 @@ import { hash, scrypt, timingSafeEqual } from "node:crypto";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { promisify } from "node:util";
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 
 /** Who is calling, as far as the call's headers say. */
 export interface Caller {

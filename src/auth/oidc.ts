@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
-import { GatewayError, messageOf } from "../errors.js";
+import { GatewayError, messageOf } from "../common/errors.js";
 import { isLoopback } from "../qdrant/url.js";
 import { unauthenticated } from "./caller.js";
 

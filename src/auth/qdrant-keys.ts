@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { hasCode } from "../errors.js";
+import { hasCode } from "../common/errors.js";
 import { Client } from "../qdrant/client.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { requestHeaders } from "../qdrant/headers.js";
@@ -23,7 +23,7 @@ export class QdrantKeys {
       firstPauseMs: 0,
       signal: new AbortController().signal,
     });
-    const verdict = await client.ask("Collections/List", {}).then(
+    const verdict = await client.request("Collections/List", {}).then(
       () => true,
       (error) =>
         hasCode(error, "UNAUTHENTICATED", "PERMISSION_DENIED") ? false : this.#verdicts.get(digest),

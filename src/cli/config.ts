@@ -1,8 +1,8 @@
 import { createSecureContext } from "node:tls";
-import { hasSignIn, type SignIn } from "../auth/access.js";
+import { type Authentication, requiresAuthentication } from "../auth/access.js";
 import type { Tls } from "../auth/tls.js";
-import { invalid } from "../errors.js";
-import type { Endpoint } from "../listen.js";
+import { invalid } from "../common/errors.js";
+import type { Endpoint } from "../common/listen.js";
 import { flag } from "../options/kinds.js";
 import { isLoopback, parseQdrantUrl } from "../qdrant/url.js";
 import { readPem } from "./flag-values.js";
@@ -14,7 +14,7 @@ export interface Config extends Flags {
   qdrantUrls: string[];
   qdrantApiKey: string | undefined;
   qdrantCaPem: string | undefined;
-  signIn: SignIn;
+  signIn: Authentication;
   tls: Tls | undefined;
 }
 
@@ -30,7 +30,7 @@ export function toConfig(flags: Flags, environment: NodeJS.ProcessEnv): Config {
   const { qdrantApiKey, tokens, users } = readSecrets(environment);
   const signIn = { tokens, users, oidc: readOidc(flags) };
   const tls = readTls(flags);
-  const isGuarded = hasSignIn(signIn) || tls?.clientCa !== undefined;
+  const isGuarded = requiresAuthentication(signIn) || tls?.clientCa !== undefined;
   if ([flags.listen, flags.statusListen].some(isPublic) && qdrantApiKey && !isGuarded) {
     throw invalid(
       `Beyond loopback, anyone could write with the key in ${API_KEY_VARIABLE}. Have callers sign in, ` +
@@ -55,7 +55,7 @@ function readOidc({
   oidcIssuer: issuer,
   oidcAudience: audience,
   oidcJwksUrl: jwksUrl,
-}: Flags): SignIn["oidc"] {
+}: Flags): Authentication["oidc"] {
   if (issuer && audience) return { issuer, audience, jwksUrl };
   if ((issuer ?? audience ?? jwksUrl) === undefined) return undefined;
   throw invalid("OIDC needs both --oidc-issuer and --oidc-audience.");

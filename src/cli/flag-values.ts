@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { InvalidArgumentError } from "commander";
 import { isSafeProviderUrl } from "../auth/oidc.js";
-import { invalid } from "../errors.js";
-import { MiB } from "../limits.js";
-import type { Address, Endpoint } from "../listen.js";
+import { invalid } from "../common/errors.js";
+import { MiB } from "../common/limits.js";
+import type { Address, Endpoint } from "../common/listen.js";
 import { seconds } from "../options/kinds.js";
 
 const MIN_MEMORY = 16 * MiB;

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { type Command, Option } from "commander";
-import { MiB } from "../limits.js";
-import type { Address, Endpoint } from "../listen.js";
+import { MiB } from "../common/limits.js";
+import type { Address, Endpoint } from "../common/listen.js";
 import { names } from "../options/kinds.js";
 import {
   parseAddress,

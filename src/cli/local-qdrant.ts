@@ -5,8 +5,8 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
-import { invalid, messageOf } from "../errors.js";
-import type { Address } from "../listen.js";
+import { invalid, messageOf } from "../common/errors.js";
+import type { Address } from "../common/listen.js";
 import { GRPC_PORT } from "../qdrant/url.js";
 import { formatEndpoint } from "./flag-values.js";
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from "commander";
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 import { toConfig } from "./config.js";
 import { addServeFlags } from "./flags.js";
 import { serve } from "./serve.js";

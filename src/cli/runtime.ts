@@ -1,5 +1,5 @@
 import { setFlagsFromString } from "node:v8";
-import { MiB } from "../limits.js";
+import { MiB } from "../common/limits.js";
 
 /** Fits V8 and the allocator to a small heap with gigabytes of short-lived socket buffers passing through. */
 export function tuneRuntime(): void {

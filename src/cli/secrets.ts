@@ -1,6 +1,6 @@
 /** Secrets are variables only, since a flag would show in the process list. No error repeats one. */
 import { KEY_USER } from "../auth/access.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import { secret } from "../options/kinds.js";
 
 export const API_KEY_VARIABLE = "QDRANT_FLIGHT_QDRANT_API_KEY";

@@ -2,13 +2,13 @@ import { once } from "node:events";
 import { resolve } from "node:path";
 import { logVerbosity, setLogVerbosity } from "@grpc/grpc-js";
 import type { Logger } from "pino";
-import { Access, hasSignIn } from "../auth/access.js";
-import { invalid, messageOf } from "../errors.js";
+import { Access, requiresAuthentication } from "../auth/access.js";
+import { invalid, messageOf } from "../common/errors.js";
+import type { Endpoint } from "../common/listen.js";
 import { startFlightServer } from "../flight/server.js";
 import type { Gateway } from "../gateway/context.js";
 import { createMemory, heldBytes } from "../gateway/memory.js";
 import { Workers } from "../gateway/workers.js";
-import type { Endpoint } from "../listen.js";
 import { Cluster } from "../qdrant/cluster.js";
 import { createLog } from "../status/log.js";
 import { Monitor } from "../status/monitor.js";
@@ -55,7 +55,7 @@ async function listenUntilStopped(
 
   const endings: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
   if (config.exitWhenIdle !== undefined) endings.push(server.idleFor(config.exitWhenIdle * 1000));
-  if (isPublic(endpoint) && !tls && hasSignIn(config.signIn)) {
+  if (isPublic(endpoint) && !tls && requiresAuthentication(config.signIn)) {
     log.warn("Callers' secrets cross the network in the clear. Give --tls-cert, unless a proxy ends TLS");
   }
   log.info({ url: server.url, status: status?.url, qdrant: cluster.urls }, "Listening");

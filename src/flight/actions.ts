@@ -1,5 +1,6 @@
 /** The job actions. Each takes a JSON object of options, and answers with one JSON object. */
-import { GatewayError, invalid } from "../errors.js";
+import { GatewayError, invalid } from "../common/errors.js";
+import { listOf, quote } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
 import { jobOf, newJobId, splitId } from "../load/jobs/job.js";
 import { abortJob, beginJob, commitJob } from "../load/jobs/jobs.js";
@@ -7,7 +8,6 @@ import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
 import type { AnyOptions, Options } from "../options/definitions.js";
 import { seconds, wholeNumber } from "../options/kinds.js";
 import { parseAnyOptions, parseOptions, parseValue } from "../options/parse.js";
-import { listOf, quote } from "../wording.js";
 import { readCommand } from "./descriptor.js";
 import type { Action, ActionType } from "./protocol.js";
 

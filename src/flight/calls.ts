@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Metadata } from "@grpc/grpc-js";
 import type { Access } from "../auth/access.js";
 import { certificateOn } from "../auth/caller.js";
-import { GatewayError, toGatewayError } from "../errors.js";
+import { GatewayError, toGatewayError } from "../common/errors.js";
 import type { CallContext, Gateway } from "../gateway/context.js";
 import { LoggedError } from "../gateway/report.js";
 import { discardRequests, socketOf } from "./grpc-internals.js";

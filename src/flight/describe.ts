@@ -7,7 +7,7 @@ import { forExport } from "../scan/export.js";
 import { noteRoles } from "../scan/note-roles.js";
 import { selectByOptions } from "../scan/plan.js";
 import { describeTable } from "../scan/table.js";
-import { offer } from "../scan/ticket.js";
+import { planRead } from "../scan/ticket.js";
 import type { Answer } from "../sql/call.js";
 import { listTables } from "../sql/catalog.js";
 import { answerCommand } from "../sql/commands.js";
@@ -53,10 +53,10 @@ async function answer(call: DescribeCall, context: CallContext): Promise<Answer>
   const { client } = await openSession(context, options);
   const table = await describeTable(client, options, context.gateway.workers);
   const chosen = selectByOptions(table, options, predicate);
-  if (!options.for_export) return offer(client, table, noteRoles(chosen, table, options), options);
+  if (!options.for_export) return planRead(client, table, noteRoles(chosen, table, options), options);
   const { selection, metadata, hasEveryPoint } = forExport(chosen, table, options);
   const estimate = hasEveryPoint ? table.collection.points : undefined;
-  return { ...offer(client, table, noteRoles(selection, table, options), options), metadata, estimate };
+  return { ...planRead(client, table, noteRoles(selection, table, options), options), metadata, estimate };
 }
 
 function flightInfo(flightDescriptor: FlightDescriptor, schema: Buffer): FlightInfo {

@@ -1,17 +1,17 @@
-import { invalid, pastLimit } from "../errors.js";
+import { invalid, limitExceeded } from "../common/errors.js";
+import { parseJsonObject } from "../common/json.js";
+import { MAX_COMMAND_BYTES } from "../common/limits.js";
+import { inMiB } from "../common/wording.js";
 import type { CallContext } from "../gateway/context.js";
-import { parseJsonObject } from "../json.js";
-import { MAX_COMMAND_BYTES } from "../limits.js";
 import { optionsAmong, type SqlCall } from "../sql/call.js";
 import { type Command, unwrap } from "../sql/protocol.js";
-import { inMiB } from "../wording.js";
 import type { AnyCall } from "./calls.js";
 import type { FlightDescriptor } from "./protocol.js";
 
 /** `what` names the bytes, as a message starts. */
 export function readCommand(bytes: Buffer, what: string): Record<string, unknown> {
   if (bytes.length > MAX_COMMAND_BYTES)
-    throw pastLimit(`${what} is past the limit of ${inMiB(MAX_COMMAND_BYTES)}.`);
+    throw limitExceeded(`${what} is past the limit of ${inMiB(MAX_COMMAND_BYTES)}.`);
   const options = parseJsonObject(bytes);
   if (options) return options;
   throw invalid(`${what} must be a JSON object of options, like {"collection_name": "films"}.`);

@@ -2,12 +2,12 @@ import type { ServerWritableStream } from "@grpc/grpc-js";
 import { ArrayBuilder } from "../arrow/write/builder.js";
 import { layOut } from "../arrow/write/lay-out.js";
 import { encodeSchema } from "../arrow/write/schema.js";
-import { invalid, pastLimit, toGatewayError } from "../errors.js";
+import { invalid, limitExceeded, toGatewayError } from "../common/errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
 import { planScan } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
-import { redeem } from "../scan/redeem.js";
+import { resolveTicket } from "../scan/resolve-ticket.js";
 import { type OpenTicket, openTicket } from "../scan/ticket.js";
 import { Warnings } from "../scan/warnings.js";
 import { answerCommand } from "../sql/commands.js";
@@ -50,7 +50,7 @@ async function readPartition(
 ): Promise<void> {
   const { options } = ticket;
   const session = await openSession(context, options);
-  const { collection, ranges } = await redeem(session.client, ticket, asOf);
+  const { collection, ranges } = await resolveTicket(session.client, ticket, asOf);
   const scan = planScan(ticket.selectionIn(collection), collection, options);
   const fields = scan.columns.map(({ field }) => field);
   const reader = new Reader(session.client, context.gateway.workers, scan);
@@ -110,7 +110,9 @@ function sender(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send
       const onAbort = () => settle(signal.reason);
       const onIdle = () =>
         settle(
-          pastLimit(`The client took nothing for ${idleTimeoutMs / 1000} s, the limit of --idle-timeout.`),
+          limitExceeded(
+            `The client took nothing for ${idleTimeoutMs / 1000} s, the limit of --idle-timeout.`,
+          ),
         );
       const timer = setTimeout(onIdle, idleTimeoutMs);
       signal.addEventListener("abort", onAbort);

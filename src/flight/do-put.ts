@@ -1,7 +1,7 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import type { CallContext } from "../gateway/context.js";
-import { type Incoming, runLoad } from "../load/run.js";
+import { type IncomingMessage, runLoad } from "../load/run.js";
 import { parseOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
 import { givenOptions, sqlCall, sqlCommandIn } from "./descriptor.js";
@@ -36,14 +36,14 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
   }
 }
 
-async function* messagesIn(first: Frame, rest: AsyncIterable<Frame>): AsyncGenerator<Incoming> {
+async function* messagesIn(first: Frame, rest: AsyncIterable<Frame>): AsyncGenerator<IncomingMessage> {
   yield open(first);
   for await (const frame of rest) yield open(frame);
 }
 
-function open({ message, lease }: Frame): Incoming {
+function open({ message, pooled }: Frame): IncomingMessage {
   const { dataHeader, dataBody, appMetadata } = decodeFlightData(message);
   // An absent field is not a view of the lease, as a body must be.
   const body = dataBody.length > 0 ? dataBody : message.subarray(0, 0);
-  return { header: dataHeader, body, owner: lease, metadata: appMetadata };
+  return { header: dataHeader, body, bufferRef: pooled, metadata: appMetadata };
 }

@@ -1,16 +1,16 @@
 /** gRPC's framing: a compression flag, a big-endian length, then the message. */
 import type { ServerHttp2Stream } from "node:http2";
-import { GatewayError, invalid, pastLimit } from "../errors.js";
-import type { BufferPool, Lease } from "../gateway/buffer-pool.js";
-import { MAX_MESSAGE_BYTES, MAX_PAUSE_IN_MESSAGE_MS } from "../limits.js";
-import { FRAME_PREFIX_BYTES } from "../protobuf.js";
-import { inMiB } from "../wording.js";
+import { GatewayError, invalid, limitExceeded } from "../common/errors.js";
+import { MAX_MESSAGE_BYTES, MAX_PAUSE_IN_MESSAGE_MS } from "../common/limits.js";
+import { inMiB } from "../common/wording.js";
+import type { BufferPool, PooledBuffer } from "../gateway/buffer-pool.js";
+import { FRAME_PREFIX_BYTES } from "../wire/fields.js";
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
 export interface Frame {
   message: Buffer;
-  lease: Lease;
+  pooled: PooledBuffer;
 }
 
 /**
@@ -33,12 +33,12 @@ export async function* readFrames(
       try {
         yield frame;
       } finally {
-        frame.lease.release();
+        frame.pooled.release();
       }
     }
   } finally {
     next.then(
-      (unread) => unread?.lease.release(),
+      (unread) => unread?.pooled.release(),
       () => {},
     );
   }
@@ -57,18 +57,18 @@ async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Pro
   }
   const size = prefix.readUInt32BE(1);
   if (size > MAX_MESSAGE_BYTES) {
-    throw pastLimit(
+    throw limitExceeded(
       `A message has ${inMiB(size)}, and the limit is ${inMiB(MAX_MESSAGE_BYTES)}. Send smaller batches.`,
     );
   }
 
-  const lease = await pool.acquire(size, signal);
+  const pooled = await pool.acquire(size, signal);
   try {
-    const message = Buffer.from(lease.buffer, 0, size);
+    const message = Buffer.from(pooled.buffer, 0, size);
     if ((await fill(message, MAX_PAUSE_IN_MESSAGE_MS)) < size) throw cutShort();
-    return { message, lease };
+    return { message, pooled };
   } catch (error) {
-    lease.release();
+    pooled.release();
     throw error;
   }
 }
@@ -108,7 +108,7 @@ function filler(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: n
       const timer = setTimeout(() => {
         advance = undefined;
         const limit = pauseMs === idleTimeoutMs ? "of --idle-timeout" : "within a message";
-        reject(pastLimit(`The client sent nothing for ${pauseMs / 1000} s, the limit ${limit}.`));
+        reject(limitExceeded(`The client sent nothing for ${pauseMs / 1000} s, the limit ${limit}.`));
       }, pauseMs);
       let filled = 0;
       advance = () => {

@@ -5,8 +5,8 @@
 import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
 import type { Socket } from "node:net";
 import type { Server } from "@grpc/grpc-js";
-import { MiB } from "../limits.js";
-import { framePrefix } from "../protobuf.js";
+import { MiB } from "../common/limits.js";
+import { framePrefix } from "../wire/fields.js";
 
 /** Also the most that a stream can have buffered outside the memory budget. */
 const STREAM_WINDOW_BYTES = 4 * MiB;

@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { loadSync, type MethodDefinition, type ServiceDefinition } from "@grpc/proto-loader";
-import { invalid } from "../errors.js";
-import { delimited, fieldHead } from "../protobuf.js";
+import { invalid } from "../common/errors.js";
+import { delimited, fieldHead } from "../wire/fields.js";
 
 export interface FlightDescriptor {
   type: "UNKNOWN" | "PATH" | "CMD";

@@ -9,11 +9,11 @@ import {
 } from "@grpc/grpc-js";
 import type { Access } from "../auth/access.js";
 import type { Tls } from "../auth/tls.js";
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
+import { type Endpoint, listen } from "../common/listen.js";
+import { withTimeout } from "../common/timeout.js";
 import type { Gateway } from "../gateway/context.js";
-import { type Endpoint, listen } from "../listen.js";
 import { SQL_ACTIONS } from "../sql/actions.js";
-import { within } from "../within.js";
 import { doAction, listActions } from "./actions.js";
 import { Calls } from "./calls.js";
 import { getFlightInfo, getSchema, listFlights } from "./describe.js";
@@ -89,9 +89,9 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
   async function close(graceMs: number): Promise<void> {
     listener.close();
     const drained = promisify(server.tryShutdown.bind(server))().then(() => calls.settled());
-    await within(graceMs, drained);
+    await withTimeout(graceMs, drained);
     calls.abortAll(new GatewayError("UNAVAILABLE", "The gateway is stopping. Try again."));
-    await within(LAST_WORDS_MS, drained);
+    await withTimeout(LAST_WORDS_MS, drained);
     server.forceShutdown();
   }
   return { url, idleFor: (ms) => calls.idleFor(ms), close };

@@ -1,5 +1,5 @@
 import { status } from "@grpc/grpc-js";
-import type { GatewayError } from "../errors.js";
+import type { GatewayError } from "../common/errors.js";
 
 /** Percent-encoding can triple these, and clients replace a trailer past 8 KiB with an error of their own. */
 const HEAD_BYTES = 1600;

@@ -1,8 +1,8 @@
-import { KiB } from "../limits.js";
+import { KiB } from "../common/limits.js";
 
 const SMALLEST_BUFFER = 4 * KiB;
 
-export interface Lease {
+export interface PooledBuffer {
   /** Replaced when it comes back from a worker, since a transfer makes a new object of the same memory. */
   buffer: ArrayBuffer;
   /** Pass `reuse: false` if something may still be reading the memory. */
@@ -35,7 +35,7 @@ export class BufferPool {
     return this.#waiting.size > 0 || !this.#fits(roundUp(bytes));
   }
 
-  async acquire(bytes: number, signal: AbortSignal): Promise<Lease> {
+  async acquire(bytes: number, signal: AbortSignal): Promise<PooledBuffer> {
     signal.throwIfAborted();
     const size = roundUp(bytes);
     if (!this.wouldWait(bytes)) return this.#lend(size);
@@ -65,28 +65,28 @@ export class BufferPool {
     return this.#lentBytes === 0 || this.#lentBytes + size <= this.limit;
   }
 
-  #lend(size: number): Lease {
+  #lend(size: number): PooledBuffer {
     const buffer = this.#takeIdle(size) ?? Buffer.allocUnsafeSlow(size).buffer;
     this.#lentBytes += size;
     this.#trimIdle();
 
     let isReleased = false;
-    const lease: Lease = {
+    const pooled: PooledBuffer = {
       buffer,
       release: ({ reuse } = { reuse: true }) => {
         if (isReleased) return;
         isReleased = true;
         this.#lentBytes -= size;
         // A buffer that was lost with a worker is detached, and has no length.
-        if (reuse && lease.buffer.byteLength === size) {
-          this.#idle.push(lease.buffer);
+        if (reuse && pooled.buffer.byteLength === size) {
+          this.#idle.push(pooled.buffer);
           this.#idleBytes += size;
         }
         this.#serveWaiting();
         this.#trimIdle();
       },
     };
-    return lease;
+    return pooled;
   }
 
   #takeIdle(size: number): ArrayBuffer | undefined {

@@ -1,13 +1,13 @@
 import type { Logger } from "pino";
 import { type Caller, ownerOf } from "../auth/caller.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { listOf } from "../common/wording.js";
 import type { AnyOptions } from "../options/definitions.js";
 import { Client } from "../qdrant/client.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { requestHeaders } from "../qdrant/headers.js";
 import { isSameNode, parseQdrantUrl } from "../qdrant/url.js";
 import type { Monitor } from "../status/monitor.js";
-import { listOf } from "../wording.js";
 import type { Memory } from "./memory.js";
 import type { Workers } from "./workers.js";
 
@@ -44,10 +44,10 @@ export async function openSession(
 ): Promise<Session> {
   const { cluster } = gateway;
   const isServed = (url: string) => cluster.urls.some((served) => isSameNode(served, url));
-  const stranger = options.qdrant_url?.map(parseQdrantUrl).find((url) => !isServed(url));
-  if (stranger) {
+  const foreign = options.qdrant_url?.map(parseQdrantUrl).find((url) => !isServed(url));
+  if (foreign) {
     throw invalid(
-      `Option qdrant_url: this gateway writes to ${listOf(cluster.urls)}, not to ${stranger}. ` +
+      `Option qdrant_url: this gateway writes to ${listOf(cluster.urls)}, not to ${foreign}. ` +
         "Remove the option, or use a gateway that was started with that URL.",
     );
   }
@@ -56,7 +56,7 @@ export async function openSession(
     headers: requestHeaders(apiKey ?? gateway.apiKey, new Map([...options.header, ...caller.forwarded])),
     timeoutMs: options.timeout * 1000,
     retries: options.retries,
-    patienceMs: options.retry_timeout === undefined ? undefined : options.retry_timeout * 1000,
+    retryTimeoutMs: options.retry_timeout === undefined ? undefined : options.retry_timeout * 1000,
     firstPauseMs: options.retry_backoff * 1000,
     signal: controller.signal,
     onRetry: () => session.retries++,

@@ -1,4 +1,4 @@
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 import type { Identity, Progress } from "../status/monitor.js";
 import type { CallContext } from "./context.js";
 

@@ -1,5 +1,5 @@
 import { Piscina } from "piscina";
-import { GatewayError, messageOf } from "../errors.js";
+import { GatewayError, messageOf } from "../common/errors.js";
 import { type TaskReply, WORKER_LIMITS } from "./workers.js";
 
 const IDLE_MS = 60_000;

@@ -1,15 +1,15 @@
 import { Piscina } from "piscina";
 import type { Batch } from "../arrow/message.js";
 import type { IpcMessage } from "../arrow/write/message.js";
-import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
-import type { Inference } from "../points/decode/infer.js";
-import type { BatchRows, JsonRows } from "../points/decode/json-rows.js";
+import { type ErrorCode, GatewayError, messageOf } from "../common/errors.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
-import type { EncodeRequest, Piece } from "../points/encode.js";
+import type { Inference } from "../points/decode/payload/infer.js";
+import type { EncodeRequest, EncodeResult } from "../points/encode/batch.js";
+import type { BatchRows, JsonRows } from "../points/json/rows.js";
 
 export interface Tasks {
   /** The batch comes back too, since its memory moves to the worker and back. */
-  encode(request: EncodeRequest): { piece: Piece; batch: Batch };
+  encode(request: EncodeRequest): { encoded: EncodeResult; batch: Batch };
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
   decode(request: PageRequest): Page;
   infer(request: Uint8Array[]): Inference;
@@ -17,7 +17,7 @@ export interface Tasks {
   fromRows(request: JsonRows): IpcMessage[];
 }
 
-export interface BufferOwner {
+export interface BufferRef {
   buffer: ArrayBuffer;
 }
 
@@ -60,9 +60,9 @@ export class Workers {
   async run<Name extends keyof Tasks>(
     name: Name,
     request: Parameters<Tasks[Name]>[0],
-    owners: BufferOwner[],
+    bufferRefs: BufferRef[],
   ): Promise<ReturnType<Tasks[Name]>> {
-    const buffers = owners.map(({ buffer }) => buffer);
+    const buffers = bufferRefs.map(({ buffer }) => buffer);
     const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool
       .run({ request, buffers }, { name, transferList: buffers })
       .catch((cause) => {
@@ -70,8 +70,8 @@ export class Workers {
           cause,
         });
       });
-    owners.forEach((owner, i) => {
-      owner.buffer = reply.buffers[i] as ArrayBuffer;
+    bufferRefs.forEach((bufferRef, i) => {
+      bufferRef.buffer = reply.buffers[i] as ArrayBuffer;
     });
     if ("result" in reply) return reply.result;
     throw new GatewayError(reply.error.code, reply.error.message, { cause: reply.error.cause });

@@ -1,11 +1,12 @@
 import { hash, randomUUID } from "node:crypto";
 import { create, toBinary } from "@bufbuild/protobuf";
 import { PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
-import { PointId } from "../points/ids/point-id.js";
-import type { BadRow } from "../points/point.js";
-import { encodePoint } from "../points/stored/point.js";
+import { PointId } from "../points/encode/ids/point-id.js";
+import type { BadRow } from "../points/encode/point.js";
+import { encodePoint } from "../points/encode/single-point.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import {
@@ -17,7 +18,6 @@ import {
 } from "../qdrant/collections.js";
 import { toValues } from "../qdrant/json-value.js";
 import { upsert } from "../qdrant/writes.js";
-import { quote } from "../wording.js";
 
 /** Keeps one stream's rejected rows, each as a point without vectors. */
 export class DeadLetters {

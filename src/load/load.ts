@@ -1,28 +1,28 @@
 import { damaged } from "../arrow/damaged.js";
 import { readMessage } from "../arrow/message.js";
-import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../errors.js";
+import { GatewayError, hasCode, invalid, messageOf, toGatewayError } from "../common/errors.js";
+import { counted } from "../common/wording.js";
 import type { CallContext, Session } from "../gateway/context.js";
-import type { BufferOwner } from "../gateway/workers.js";
+import type { BufferRef } from "../gateway/workers.js";
 import type { Options } from "../options/definitions.js";
-import { type Preview, preview } from "../points/preview.js";
+import { type Preview, preview } from "../points/json/preview.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import type { Client } from "../qdrant/client.js";
 import { Routes } from "../qdrant/routes.js";
 import type { Progress } from "../status/monitor.js";
-import { counted } from "../wording.js";
+import { BadRows, type Reject } from "./bad-rows.js";
 import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
-import { Findings } from "./findings.js";
+import { BatchEncoder } from "./encoder.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
-import { Pipeline } from "./pipeline.js";
-import { planLayout } from "./plan/layout.js";
-import { Preparation } from "./preparation.js";
-import { type Reject, Rejects } from "./rejects.js";
-import { Sender } from "./sender.js";
-import { type PlainBatch, Unpacker } from "./unpacker.js";
-import { Delivery } from "./writes/delivery.js";
+import { planLanes } from "./plan/layout.js";
+import { Planner } from "./planner.js";
+import { type ReceivedBatch, Unpacker } from "./receiver.js";
+import { RowChecks } from "./row-checks.js";
+import { LaneQueues } from "./sender.js";
+import { RequestWriter } from "./writer.js";
 
 /** The reply to a load, in the names that clients read. */
 export interface LoadResult {
@@ -40,11 +40,11 @@ export interface LoadResult {
 export type Origin = "flight" | "ingest" | "statement";
 
 interface Stages {
-  pipeline: Pipeline;
-  sender: Sender;
-  delivery: Delivery;
-  rejects: Rejects;
-  findings: Findings;
+  pipeline: BatchEncoder;
+  sender: LaneQueues;
+  delivery: RequestWriter;
+  rejects: BadRows;
+  rowChecks: RowChecks;
   schemaUpdate: SchemaUpdate | undefined;
 }
 
@@ -57,7 +57,7 @@ export class Load {
   readonly #client: Client;
   readonly #job: Job;
   readonly #unpacker: Unpacker;
-  #preparation: Preparation | undefined;
+  #preparation: Planner | undefined;
   #stages: Stages | undefined;
   #isAtWork = false;
   #hasCheckedValues = false;
@@ -76,7 +76,7 @@ export class Load {
   }
 
   /** Returns when the load has room for more. The body lies in the owner's buffer, which stays the caller's. */
-  async accept(header: Uint8Array, body: Uint8Array, owner: BufferOwner): Promise<void> {
+  async accept(header: Uint8Array, body: Uint8Array, owner: BufferRef): Promise<void> {
     this.#isAtWork = true;
     await this.#acceptMessage(header, body, owner);
     this.#isAtWork = false;
@@ -99,7 +99,7 @@ export class Load {
     };
   }
 
-  async #acceptMessage(header: Uint8Array, body: Uint8Array, owner: BufferOwner): Promise<void> {
+  async #acceptMessage(header: Uint8Array, body: Uint8Array, owner: BufferRef): Promise<void> {
     const message = readMessage(header, body.length);
     if (message.kind !== "schema") {
       if (!this.#preparation) throw damaged("a batch comes before the schema");
@@ -110,14 +110,7 @@ export class Load {
     if (this.#preparation) throw damaged("it has a second schema");
     const source = this.origin === "statement" ? "statement" : "client";
     const { workers } = this.context.gateway;
-    this.#preparation = new Preparation(
-      this.#client,
-      workers,
-      this.options,
-      this.#job,
-      message.fields,
-      source,
-    );
+    this.#preparation = new Planner(this.#client, workers, this.options, this.#job, message.fields, source);
     await this.#preparation.survey();
     if (!this.#preparation.sample) await this.#start(this.#preparation);
   }
@@ -136,15 +129,15 @@ export class Load {
       await this.#start(preparation);
     if (!this.#stages) preparation.giveUp();
 
-    const { pipeline, sender, delivery, rejects, findings, schemaUpdate } = this.#stages ?? {};
+    const { pipeline, sender, delivery, rejects, rowChecks, schemaUpdate } = this.#stages ?? {};
     await sender?.drain();
     this.context.controller.signal.throwIfAborted();
     await delivery?.finish();
     const totals = { written: delivery?.written ?? 0, rejected: rejects?.count ?? 0 };
-    if (findings) {
+    if (rowChecks) {
       preparation.warnings.push(
-        ...findings.warnings(),
-        ...((await schemaUpdate?.finish(findings.firstRows)) ?? []),
+        ...rowChecks.warnings(),
+        ...((await schemaUpdate?.finish(rowChecks.firstRows)) ?? []),
       );
     }
     await preparation.close();
@@ -174,7 +167,7 @@ export class Load {
     await this.#stages?.schemaUpdate?.settle();
     await this.#preparation?.close();
     const untidy = this.#hasOwnJob
-      ? await abortJob(this.#client.forTidying(), this.options, this.#job).catch(messageOf)
+      ? await abortJob(this.#client.forCleanup(), this.options, this.#job).catch(messageOf)
       : undefined;
     const outcome = this.#describeOutcome(untidy ?? undefined);
     return new GatewayError(error.code, [error.message, ...outcome].join(" "), { cause: error.cause });
@@ -185,8 +178,8 @@ export class Load {
     return !this.#job.isShared && this.#preparation?.hasBegunJob === true;
   }
 
-  async #acceptRecords(records: PlainBatch): Promise<void> {
-    const preparation = this.#preparation as Preparation;
+  async #acceptRecords(records: ReceivedBatch): Promise<void> {
+    const preparation = this.#preparation as Planner;
     const { rows } = records.batch.layout;
     this.rowsReceived += rows;
     if (!this.#stages && preparation.sample?.keeps(records)) return;
@@ -196,22 +189,22 @@ export class Load {
     await pipeline.accept(records);
   }
 
-  async #start(preparation: Preparation): Promise<Stages> {
+  async #start(preparation: Planner): Promise<Stages> {
     const { options } = this;
     const { gateway, controller } = this.context;
     // A staging collection will be on one cluster only, so it cannot tell two apart.
     if (options.mode === "overwrite") await Routes.learn(this.#client, options.collection_name);
-    const rejects = new Rejects(options, await openDeadLetters(this.#client, options));
+    const rejects = new BadRows(options, await openDeadLetters(this.#client, options));
     const { plan, collection, schemaUpdate } = await preparation.open();
     const routes = await Routes.learn(this.#client, collection.name);
     preparation.warnings.push(...routes.warnings);
-    const findings = new Findings(options, plan.mapping, schemaUpdate?.watches ?? []);
-    const delivery = new Delivery(this.#client, options, plan, collection, routes, rejects, (lastRow) =>
-      schemaUpdate?.rowsWritten(lastRow, findings.firstRows),
+    const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? []);
+    const delivery = new RequestWriter(this.#client, options, plan, collection, routes, rejects, (lastRow) =>
+      schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows),
     );
-    const sender = new Sender(planLayout(plan, routes), plan.requestLimits, delivery, controller);
-    const pipeline = new Pipeline(plan.mapping, sender, rejects, findings, gateway, controller.signal);
-    this.#stages = { pipeline, sender, delivery, rejects, findings, schemaUpdate };
+    const sender = new LaneQueues(planLanes(plan, routes), plan.requestLimits, delivery, controller);
+    const pipeline = new BatchEncoder(plan.mapping, sender, rejects, rowChecks, gateway, controller.signal);
+    this.#stages = { pipeline, sender, delivery, rejects, rowChecks, schemaUpdate };
     for (const records of preparation.sample?.held.splice(0) ?? []) await pipeline.accept(records);
     return this.#stages;
   }

@@ -1,18 +1,18 @@
-import { GatewayError, invalid } from "../errors.js";
+import { GatewayError, invalid } from "../common/errors.js";
+import { parseJsonObject } from "../common/json.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
-import type { BufferOwner } from "../gateway/workers.js";
-import { parseJsonObject } from "../json.js";
+import type { BufferRef } from "../gateway/workers.js";
 import { checkLoadOptions } from "../options/combinations.js";
 import type { Options } from "../options/definitions.js";
 import { Load, type LoadResult, type Origin } from "./load.js";
 
 /** One message of a stream. Without a header it is metadata alone. */
-export interface Incoming {
+export interface IncomingMessage {
   header: Uint8Array;
   /** It lies in the owner's buffer, which is needed no more once the next message is asked for. */
   body: Uint8Array;
-  owner: BufferOwner;
+  bufferRef: BufferRef;
   metadata?: Buffer;
 }
 
@@ -20,7 +20,7 @@ export interface Incoming {
 export async function runLoad(
   options: Options,
   context: CallContext,
-  messages: AsyncIterable<Incoming>,
+  messages: AsyncIterable<IncomingMessage>,
   origin: Origin,
 ): Promise<LoadResult> {
   const session = await openSession(context, checkLoadOptions(options));
@@ -31,13 +31,13 @@ export async function runLoad(
   let hasEndMarker = false;
 
   try {
-    for await (const { header, body, owner, metadata } of messages) {
+    for await (const { header, body, bufferRef, metadata } of messages) {
       if (header.length === 0) {
         hasEndMarker = checkEndMarker(metadata, load.rowsReceived) || hasEndMarker;
         continue;
       }
       if (hasEndMarker) throw invalid("The stream goes on after its end marker. Send the marker last.");
-      await load.accept(header, body, owner);
+      await load.accept(header, body, bufferRef);
     }
     const result = await load.finish(hasEndMarker || origin !== "flight");
     const { rejected: _, plan: __, ...counts } = result;

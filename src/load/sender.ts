@@ -1,18 +1,18 @@
-import type { Lease } from "../gateway/buffer-pool.js";
-import { countOf } from "../points/encoded-points.js";
-import type { Layout, Run } from "../points/runs.js";
-import { Lane, type RequestLimits } from "./lane.js";
-import type { Delivery } from "./writes/delivery.js";
+import type { PooledBuffer } from "../gateway/buffer-pool.js";
+import { countOf } from "../points/encode/encoded-points.js";
+import type { LaneLayout, PointGroup } from "../points/encode/groups.js";
+import { Lane, type RequestLimits } from "./lanes.js";
+import type { RequestWriter } from "./writer.js";
 
 /** Queues one load's points in their lanes, and gives their memory back once they are delivered. */
-export class Sender {
+export class LaneQueues {
   readonly #lanes: Lane[];
 
   /** A failed delivery aborts the controller, which drops whatever is still queued. */
   constructor(
-    readonly layout: Layout,
+    readonly layout: LaneLayout,
     limits: RequestLimits,
-    delivery: Delivery,
+    delivery: RequestWriter,
     private readonly controller: AbortController,
   ) {
     function fail(error: unknown): boolean {
@@ -29,8 +29,8 @@ export class Sender {
   }
 
   /** Takes over the lease, whose buffer holds every run. */
-  push(runs: Run[], lease: Lease): void {
-    let pending = countOf(runs);
+  push(groups: PointGroup[], lease: PooledBuffer): void {
+    let pending = countOf(groups);
     if (pending === 0 || this.controller.signal.aborted) {
       lease.release();
       return;
@@ -41,7 +41,7 @@ export class Sender {
       reuse &&= isReusable;
       if (pending === 0) lease.release({ reuse });
     }
-    for (const run of runs) this.#lanes[run.lane]?.push({ ...run, done });
+    for (const group of groups) this.#lanes[group.lane]?.push({ ...group, done });
   }
 
   async hasRoom(): Promise<void> {

@@ -1,16 +1,16 @@
 /** Finds the vector columns that no option names. Loads use it, and so do reads with a given schema. */
 import { decoded } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { listOf, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import type { VectorTarget } from "../points/mapping.js";
-import { describeVector } from "../points/vectors/names.js";
-import { isEmbedding, vectorShape } from "../points/vectors/shapes.js";
+import { describeVector } from "../points/vector-names.js";
+import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { roleOf } from "../schema/roles.js";
 import { listTargets, targetNamedLike } from "../schema/targets.js";
-import { listOf, quote } from "../wording.js";
 import type { SchemaColumn } from "./columns.js";
-import { type Evidence, isKnownAsPayload } from "./evidence.js";
-import type { Feed } from "./feeds.js";
+import { isKnownAsPayload, type MappingHints } from "./hints.js";
+import type { VectorBinding } from "./vector-bindings.js";
 import { holdsVectorsAsText, isNamedLikeVector } from "./vector-lookalikes.js";
 
 const ORIGIN = "auto_map";
@@ -19,45 +19,45 @@ const ORIGIN = "auto_map";
  * Guesses only where there is one answer, and refuses to store embeddings as payload by mistake.
  * An embedding that is not named like a vector goes to the one that vector_name says.
  */
-export function inferFeeds(
+export function inferBindings(
   columns: SchemaColumn[],
   targets: VectorTarget[],
   options: Options,
-  evidence: Evidence,
-): Feed[] {
-  const candidates = columns.filter((column) => !isPayloadReadBack(column, evidence));
-  const feeds = namedFeeds(candidates, targets, options, evidence);
+  hints: MappingHints,
+): VectorBinding[] {
+  const candidates = columns.filter((column) => !isPayloadReadBack(column, hints));
+  const bindings = namedBindings(candidates, targets, options, hints);
   const unfed = candidates.filter(
     (candidate) =>
-      !feeds.some(({ column, indexColumn }) => [column, indexColumn].includes(candidate.name)) &&
-      !updatesPayloadKey(candidate, options, evidence),
+      !bindings.some(({ column, indexColumn }) => [column, indexColumn].includes(candidate.name)) &&
+      !updatesPayloadKey(candidate, options, hints),
   );
   const fallback = options.vector_name ?? "";
   const hasFallback = fallback !== "" || targets.some(({ name }) => name === "");
-  const isFallbackOpen = hasFallback && !feeds.some(({ vector }) => vector === fallback);
+  const isFallbackOpen = hasFallback && !bindings.some(({ vector }) => vector === fallback);
 
   let embeddings = unfed.filter(
-    (column) => isEmbedding(column, targets) || isEarlierFeed(column, fallback, evidence),
+    (column) => isEmbedding(column, targets) || wasBoundTo(column, fallback, hints),
   );
   if (embeddings.length === 0 && isFallbackOpen) {
     const texts = unfed.filter(
-      (column) => !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, evidence),
+      (column) => !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, hints),
     );
     embeddings = texts.length === 1 ? texts : [];
   }
-  const spare = withoutPayload(embeddings, options, evidence).map(({ name }) => name);
+  const spare = withoutPayload(embeddings, options, hints).map(({ name }) => name);
   const [sole] = spare;
-  if (sole === undefined) return feeds;
+  if (sole === undefined) return bindings;
   const names = listOf(spare.map(quote));
   if (isFallbackOpen) {
     const origin = fallback === "" ? ORIGIN : "Option vector_name";
-    if (spare.length === 1) return [...feeds, { origin, vector: fallback, column: sole }];
+    if (spare.length === 1) return [...bindings, { origin, vector: fallback, column: sole }];
     throw invalid(
       `Any of the columns ${names} could feed ${describeVector({ name: fallback })}. ` +
         "Set embedding_field to one of them.",
     );
   }
-  if (feeds.length > 0 || targets.length === 0) return feeds;
+  if (bindings.length > 0 || targets.length === 0) return bindings;
   throw invalid(
     `No column is named like one of the collection's vectors, which are ${listTargets(targets)}. ` +
       `Set vectors:<name> to one of the columns ${names}, or auto_map=false to store them as payload.`,
@@ -68,59 +68,59 @@ export function inferFeeds(
 export function withoutPayload(
   embeddings: SchemaColumn[],
   options: Options,
-  evidence: Evidence,
+  hints: MappingHints,
 ): SchemaColumn[] {
   const unlisted = embeddings.filter(({ name }) => !options.payload_fields?.includes(name));
-  const unknown = unlisted.filter((column) => !isKnownAsPayload(column, evidence));
+  const unknown = unlisted.filter((column) => !isKnownAsPayload(column, hints));
   return [unknown, unlisted].find(({ length }) => length > 0) ?? embeddings;
 }
 
 /** The feeds that put vectors back where a read, or the destination's own schema, says they belong. */
-export function earlierFeeds(columns: SchemaColumn[], evidence: Evidence): Feed[] {
+export function earlierBindings(columns: SchemaColumn[], hints: MappingHints): VectorBinding[] {
   const known = columns.flatMap((column) => {
-    const vector = earlierVectorOf(column, evidence);
+    const vector = earlierVectorOf(column, hints);
     return vector ? [{ ...vector, column: column.name }] : [];
   });
-  return known.flatMap(({ name, part, column }): Feed[] => {
-    const feed = { origin: ORIGIN, vector: name, column };
-    if (!part) return [feed];
+  return known.flatMap(({ name, part, column }): VectorBinding[] => {
+    const binding = { origin: ORIGIN, vector: name, column };
+    if (!part) return [binding];
     const indices = known.find((other) => other.name === name && other.part === "indices");
-    return part === "values" && indices ? [{ ...feed, indexColumn: indices.column, kind: "sparse" }] : [];
+    return part === "values" && indices ? [{ ...binding, indexColumn: indices.column, kind: "sparse" }] : [];
   });
 }
 
 /** The named vectors: by a column's name, and else by what that column fed before. */
-function namedFeeds(
+function namedBindings(
   columns: SchemaColumn[],
   targets: VectorTarget[],
   options: Options,
-  evidence: Evidence,
-): Feed[] {
+  hints: MappingHints,
+): VectorBinding[] {
   const named = targets.filter(({ name }) => name !== "");
-  const earlier = earlierFeeds(columns, evidence).filter(
+  const earlier = earlierBindings(columns, hints).filter(
     ({ vector }) => options.vector_name === undefined && named.some(({ name }) => name === vector),
   );
-  const byName = columns.flatMap((column): Feed[] => {
+  const byName = columns.flatMap((column): VectorBinding[] => {
     const target = targetNamedLike(named, column.name);
-    if (!target || earlier.some((feed) => [feed.column, feed.indexColumn].includes(column.name))) return [];
-    const isPayload =
-      isKnownAsPayload(column, evidence) && earlier.some(({ vector }) => vector === target.name);
+    if (!target || earlier.some((binding) => [binding.column, binding.indexColumn].includes(column.name)))
+      return [];
+    const isPayload = isKnownAsPayload(column, hints) && earlier.some(({ vector }) => vector === target.name);
     return isPayload ? [] : [{ origin: ORIGIN, vector: target.name, column: column.name }];
   });
   // In the order of the columns, on which seeded ids depend.
-  const position = (feed: Feed) => columns.findIndex(({ name }) => name === feed.column);
-  const unnamed = earlier.filter(({ vector }) => !byName.some((feed) => feed.vector === vector));
+  const position = (binding: VectorBinding) => columns.findIndex(({ name }) => name === binding.column);
+  const unnamed = earlier.filter(({ vector }) => !byName.some((binding) => binding.vector === vector));
   return [...byName, ...unnamed].sort((a, b) => position(a) - position(b));
 }
 
-function isEarlierFeed(column: SchemaColumn, vector: string, evidence: Evidence): boolean {
-  const earlier = earlierVectorOf(column, evidence);
+function wasBoundTo(column: SchemaColumn, vector: string, hints: MappingHints): boolean {
+  const earlier = earlierVectorOf(column, hints);
   return earlier?.name === vector && earlier.part === undefined;
 }
 
 function earlierVectorOf(
   column: SchemaColumn,
-  { existing }: Evidence,
+  { existing }: MappingHints,
 ): { name: string; part?: string } | undefined {
   const role = roleOf(column);
   if (role) return role.vector === undefined ? undefined : { name: role.vector, part: role.part };
@@ -135,12 +135,12 @@ function earlierVectorOf(
 }
 
 /** An update of a payload key such as `location` needs no vector, so it is not taken for one. */
-function updatesPayloadKey(column: SchemaColumn, options: Options, evidence: Evidence): boolean {
+function updatesPayloadKey(column: SchemaColumn, options: Options, hints: MappingHints): boolean {
   const couldBeEmbedding = isNamedLikeVector(column) && decoded(column).type.kind !== "text";
-  return options.on_conflict === "update" && isKnownAsPayload(column, evidence) && !couldBeEmbedding;
+  return options.on_conflict === "update" && isKnownAsPayload(column, hints) && !couldBeEmbedding;
 }
 
 /** A list of numbers that was read from a payload key goes back to that key. */
-function isPayloadReadBack(column: SchemaColumn, { existing }: Evidence): boolean {
+function isPayloadReadBack(column: SchemaColumn, { existing }: MappingHints): boolean {
   return roleOf(column)?.role === "payload" && existing?.columns.get(column.name)?.source.from === "payload";
 }

@@ -64,13 +64,14 @@ function writtenColumns(
     // A hash cannot be undone, so that column comes from the payload.
     if (name === stored.id && name !== hashedIdColumn(stored)) return { from: "id" };
     if (name === stored.shard_key && hasShardKeys) return { from: "shard_key" };
-    const feed = stored.vectors.find(
+    const binding = stored.vectors.find(
       (each) =>
         !each.model && [each.column, each.index_column].includes(name) && vectorNames.includes(each.name),
     );
-    if (!feed) return stored.payload.includes(name) ? { from: "payload", key: name } : undefined;
-    const part = feed.index_column === undefined ? undefined : name === feed.column ? "values" : "indices";
-    return { from: "vector", name: feed.name, part };
+    if (!binding) return stored.payload.includes(name) ? { from: "payload", key: name } : undefined;
+    const part =
+      binding.index_column === undefined ? undefined : name === binding.column ? "values" : "indices";
+    return { from: "vector", name: binding.name, part };
   }
   return stored.fields.flatMap((written) => {
     const { name } = written;

@@ -1,6 +1,6 @@
 import type { Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
-import { didYouMean, listOf, quote } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { didYouMean, listOf, quote } from "../common/wording.js";
 
 /** A column with its place in the schema. */
 export interface SchemaColumn extends Field {

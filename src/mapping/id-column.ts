@@ -1,14 +1,14 @@
 /** Chooses the column of point ids. A wrong choice replaces or deletes other points, so doubt is reported. */
 import { decoded, describeType } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
-import { canHoldIds } from "../points/ids/from-column.js";
+import { canHoldIds } from "../points/encode/ids/from-column.js";
 import type { IdMapping } from "../points/mapping.js";
 import { roleOf } from "../schema/roles.js";
 import { hashedIdColumn } from "../schema/stored.js";
-import { quote } from "../wording.js";
 import { findColumn, type SchemaColumn } from "./columns.js";
-import { type Evidence, isKnownAsPayload } from "./evidence.js";
+import { isKnownAsPayload, type MappingHints } from "./hints.js";
 
 export interface IdChoice {
   ids: IdMapping;
@@ -18,12 +18,12 @@ export interface IdChoice {
   warnings: string[];
 }
 
-export function chooseIds(options: Options, columns: SchemaColumn[], evidence: Evidence): IdChoice {
-  const pointIds = findPointIds(columns, evidence);
+export function chooseIds(options: Options, columns: SchemaColumn[], hints: MappingHints): IdChoice {
+  const pointIds = findPointIds(columns, hints);
   const { column, rival, warnings } =
     options.id_field === undefined
-      ? inferColumn(options, columns, pointIds, evidence)
-      : namedColumn(options.id_field, columns, evidence);
+      ? inferColumn(options, columns, pointIds, hints)
+      : namedColumn(options.id_field, columns, hints);
   if (!column) {
     const seed = options.id_seed;
     return { ids: seed === undefined ? { from: "random" } : { from: "content", seed }, warnings };
@@ -36,7 +36,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], evidence: E
     );
   }
 
-  const stored = evidence.existing?.stored;
+  const stored = hints.existing?.stored;
   const role = roleOf(column);
   const hashedName = (pointIds && roleOf(pointIds)?.hashed_from) ?? hashedIdColumn(stored);
   const hashedText = columns.find(({ name }) => name === hashedName);
@@ -63,10 +63,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], evidence: E
       rival: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedText },
     },
     redundant: column === hashedText ? pointIds : undefined,
-    warnings: [
-      ...warnings,
-      ...(isHashedAlready ? [] : hashingWarnings(column, hashText && isText, evidence)),
-    ],
+    warnings: [...warnings, ...(isHashedAlready ? [] : hashingWarnings(column, hashText && isText, hints))],
   };
 }
 
@@ -78,7 +75,7 @@ interface Chosen {
 }
 
 /** The column that a read marked as the id, or else the one that the destination would give its ids in. */
-function findPointIds(columns: SchemaColumn[], { existing }: Evidence): SchemaColumn | undefined {
+function findPointIds(columns: SchemaColumn[], { existing }: MappingHints): SchemaColumn | undefined {
   // Hashed ids are UUIDs, which a read gives as text.
   const hasHashedText = columns.some(({ name }) => name === hashedIdColumn(existing?.stored));
   const candidates = columns.filter((column) => !hasHashedText || decoded(column).type.kind === "text");
@@ -88,7 +85,7 @@ function findPointIds(columns: SchemaColumn[], { existing }: Evidence): SchemaCo
   );
 }
 
-function namedColumn(name: string, columns: SchemaColumn[], { existing }: Evidence): Chosen {
+function namedColumn(name: string, columns: SchemaColumn[], { existing }: MappingHints): Chosen {
   const column = findColumn(columns, name, "Option id_field");
   const earlier = existing?.stored?.id;
   const differs = earlier !== name && !roleOf(column) && columns.some((each) => each.name === earlier);
@@ -100,20 +97,20 @@ function inferColumn(
   options: Options,
   columns: SchemaColumn[],
   pointIds: SchemaColumn | undefined,
-  evidence: Evidence,
+  hints: MappingHints,
 ): Chosen {
   const named = (name: string | undefined) =>
     columns.some((each) => each.name === name) ? findColumn(columns, name ?? "", "auto_map") : undefined;
-  const earlier = evidence.existing?.stored?.id;
+  const earlier = hints.existing?.stored?.id;
   const plain = options.auto_map ? named("id") : undefined;
   const known = options.auto_map ? (pointIds ?? named(earlier)) : undefined;
   if (plain && options.hash_ids && decoded(plain).type.kind === "text" && earlier === "id")
     return { column: plain, warnings: [] };
-  if (known && plain && !roleOf(known) && isCopyOfPointIds(evidence))
+  if (known && plain && !roleOf(known) && isCopyOfPointIds(hints))
     return { column: known, rival: plain, warnings: [] };
-  if (known && (!plain || known === plain || isKnownAsPayload(plain, evidence))) {
+  if (known && (!plain || known === plain || isKnownAsPayload(plain, hints))) {
     // Where the destination has no payload key `id`, it cannot tell what `_id` meant to another collection.
-    const rival = known === plain && !roleOf(plain) ? unexplainedRival(columns, evidence) : undefined;
+    const rival = known === plain && !roleOf(plain) ? unexplainedRival(columns, hints) : undefined;
     return { column: known, warnings: rival ? reportRival(rival, options.operation === "delete") : [] };
   }
   if (!plain) {
@@ -126,20 +123,20 @@ function inferColumn(
   if (known) return { column: plain, warnings: reportRival(known, roleOf(known) ? destroys : isDelete) };
   const isHashed = options.hash_ids && decoded(plain).type.kind === "text";
   // A sample can miss the points whose key differs from their id, so a delete goes by the role too.
-  if (!isHashed && (isOtherPayloadKey(evidence) || (isDelete && roleOf(plain)?.role === "payload"))) {
+  if (!isHashed && (isOtherPayloadKey(hints) || (isDelete && roleOf(plain)?.role === "payload"))) {
     const doubt =
       'The collection has a payload key "id" that may differ from its points\' ids, so the column "id" could hold ' +
       'either. If it holds point ids, set id_field=id. If not, read the column "_id" too.';
     if (destroys) throw invalid(doubt);
     return { column: plain, warnings: [`The column "id" was taken for the point ids. ${doubt}`] };
   }
-  const rival = unexplainedRival(columns, evidence);
+  const rival = unexplainedRival(columns, hints);
   return { column: plain, warnings: rival ? reportRival(rival, isDelete) : [] };
 }
 
 /** A read calls the ids `_id` if the payload has a key `id`. Polars and DuckDB drop the role that says so. */
-function unexplainedRival(columns: SchemaColumn[], evidence: Evidence): SchemaColumn | undefined {
-  return columns.find((each) => each.name === "_id" && canHoldIds(each) && !isKnownAsPayload(each, evidence));
+function unexplainedRival(columns: SchemaColumn[], hints: MappingHints): SchemaColumn | undefined {
+  return columns.find((each) => each.name === "_id" && canHoldIds(each) && !isKnownAsPayload(each, hints));
 }
 
 function reportRival(rival: SchemaColumn, refuses: boolean): string[] {
@@ -149,17 +146,17 @@ function reportRival(rival: SchemaColumn, refuses: boolean): string[] {
 }
 
 /** Whether the payload key `id` repeats the point's id, as far as a sample shows. */
-function isCopyOfPointIds({ existing }: Evidence): boolean {
+function isCopyOfPointIds({ existing }: MappingHints): boolean {
   return existing?.columns.get("id")?.sampled !== undefined && existing.sample?.hasOtherIdKey === false;
 }
 
-function isOtherPayloadKey({ existing }: Evidence): boolean {
+function isOtherPayloadKey({ existing }: MappingHints): boolean {
   const column = existing?.columns.get("id");
   if (column?.source.from !== "payload") return false;
   return column.written ? existing?.stored?.id !== "id" : existing?.sample?.hasOtherIdKey === true;
 }
 
-function hashingWarnings(column: SchemaColumn, hashes: boolean, { existing }: Evidence): string[] {
+function hashingWarnings(column: SchemaColumn, hashes: boolean, { existing }: MappingHints): string[] {
   const stored = existing?.stored;
   if (stored?.id === undefined || existing?.collection.points === 0) return [];
   if (hashes === (hashedIdColumn(stored) !== undefined)) return [];

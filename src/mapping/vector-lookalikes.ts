@@ -1,11 +1,11 @@
 /** Columns that hold vectors in a form that their type does not show: text, bytes, integers or objects. */
 import { childrenOf, decoded, describeType, type Field } from "../arrow/types.js";
+import { parseNumberList } from "../points/encode/vectors/dense.js";
 import type { VectorTarget } from "../points/mapping.js";
-import { parseNumberList } from "../points/vectors/dense.js";
-import { isEmbedding, vectorShape } from "../points/vectors/shapes.js";
+import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { roleOf } from "../schema/roles.js";
 import { targetNamedLike } from "../schema/targets.js";
-import type { Evidence } from "./evidence.js";
+import type { MappingHints } from "./hints.js";
 
 const VECTOR_NAME = /(^|[\W_])(vectors?|embeddings?|vec|emb)$/i;
 /** Two numbers in a row as Python, NumPy or a database prints them, an object of lists, or base64. */
@@ -29,19 +29,19 @@ export function mayHoldVectorsAsText(field: Field): boolean {
 }
 
 /** JSON lists of numbers under a name like `embedding`, which is how a CSV file holds vectors. */
-export function holdsVectorsAsText(field: Field, evidence: Evidence): boolean {
-  return mayHoldVectorsAsText(field) && firstNumberLists(field, evidence).length > 0;
+export function holdsVectorsAsText(field: Field, hints: MappingHints): boolean {
+  return mayHoldVectorsAsText(field) && firstNumberLists(field, hints).length > 0;
 }
 
 /** `targets` is empty for a collection that is made from the data. */
 export function asLookalike(
   field: Field,
   targets: VectorTarget[],
-  evidence: Evidence,
+  hints: MappingHints,
 ): Lookalike | undefined {
   const { type } = decoded(field);
   const isNamed = isNamedLikeVector(field);
-  const values = evidence.firstValues?.get(field.name) ?? [];
+  const values = hints.firstValues?.get(field.name) ?? [];
   const sizes = targets.flatMap((target) => ("size" in target ? [target.size] : []));
   const likely = (explanation: string) => ({ explanation, isLikely: true });
   const convert = "Convert it to a list of floats, or name it in payload_fields if it is no vector.";
@@ -50,7 +50,7 @@ export function asLookalike(
     case "text": {
       const fits = (list: number[]) =>
         !list.every(Number.isInteger) && (sizes.length === 0 || sizes.includes(list.length));
-      if (firstNumberLists(field, evidence).some((list) => isNamed || fits(list)))
+      if (firstNumberLists(field, hints).some((list) => isNamed || fits(list)))
         return likely("holds JSON lists of numbers. To use it, set embedding_field or vectors:<name>.");
       const isPrinted =
         isNamed && values.some((value) => PRINTED_VECTOR.test(value.toString("utf8", 0, 200)));
@@ -87,7 +87,7 @@ export function asLookalike(
   }
 }
 
-function firstNumberLists({ name }: Field, { firstValues }: Evidence): number[][] {
+function firstNumberLists({ name }: Field, { firstValues }: MappingHints): number[][] {
   const lists = (firstValues?.get(name) ?? []).map((value) => parseNumberList(value.toString()) ?? []);
   return lists.filter(({ length }) => length > 0);
 }

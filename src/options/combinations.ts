@@ -1,4 +1,4 @@
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import type { Options } from "./definitions.js";
 
 /** Options that are each sound, but that cannot be meant together. */

@@ -1,5 +1,5 @@
 /** The one definition of the options. Parsing, errors and docs/options.md all come from it. */
-import { MAX_PARTITIONS, MiB } from "../limits.js";
+import { MAX_PARTITIONS, MiB } from "../common/limits.js";
 import {
   anything,
   flag,

@@ -1,7 +1,7 @@
 /** The kinds of option value. Each takes a JSON value, or the string that Spark makes of it. */
 import { z } from "zod";
-import { isDeeperThan } from "../json.js";
-import { MAX_PAYLOAD_DEPTH } from "../limits.js";
+import { isDeeperThan } from "../common/json.js";
+import { MAX_PAYLOAD_DEPTH } from "../common/limits.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 
 export interface Kind<Value> {

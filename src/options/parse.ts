@@ -1,5 +1,5 @@
-import { invalid } from "../errors.js";
-import { describeJson, nearest, quote } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { describeJson, nearest, quote } from "../common/wording.js";
 import { checkCombination } from "./combinations.js";
 import { type AnyOptions, OPTION_GROUPS, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
 import { flag, type Kind, secret } from "./kinds.js";

@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { AliasOperationsSchema } from "@qdrant/js-client-grpc";
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
 import type { Client } from "./client.js";
 import { newToken, readUntil } from "./lag.js";
 
@@ -24,7 +24,7 @@ export async function listCurrentAliases(
 ): Promise<Aliases | undefined> {
   const token = TOKEN_PREFIX + newToken();
   const place = () =>
-    changeAliases(client, point(token, collectionName)).then(() => true, unless("NOT_FOUND"));
+    changeAliases(client, point(token, collectionName)).then(() => true, ignoring("NOT_FOUND"));
   if (!(await place())) return undefined;
   // The token goes with its collection, which someone else may delete.
   const read = async () => {
@@ -40,7 +40,7 @@ export async function listCurrentAliases(
 export async function waitForAllNodes(client: Client, collectionName: string): Promise<void> {
   const token = TOKEN_PREFIX + newToken();
   const target = (await listAliases(client)).get(collectionName) ?? collectionName;
-  await changeAliases(client, point(token, target), remove(token)).catch(unless("NOT_FOUND"));
+  await changeAliases(client, point(token, target), remove(token)).catch(ignoring("NOT_FOUND"));
 }
 
 function withoutTokens(aliases: Aliases): Aliases {
@@ -48,13 +48,13 @@ function withoutTokens(aliases: Aliases): Aliases {
 }
 
 async function listWithTokens(client: Client): Promise<Aliases> {
-  const { aliases } = await client.ask("Collections/ListAliases", {});
+  const { aliases } = await client.request("Collections/ListAliases", {});
   return new Map(aliases.map(({ aliasName, collectionName }) => [aliasName, collectionName]));
 }
 
 /** Readers see all of the changes or none. The first that fails stops the rest, and undoes nothing. */
 export async function changeAliases(client: Client, ...actions: AliasChange[]): Promise<void> {
-  await client.ask("Collections/UpdateAliases", { actions });
+  await client.request("Collections/UpdateAliases", { actions });
 }
 
 /** Whether or not the alias exists. */

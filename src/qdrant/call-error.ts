@@ -1,5 +1,5 @@
 import { status } from "@grpc/grpc-js";
-import { type ErrorCode, GatewayError, messageOf } from "../errors.js";
+import { type ErrorCode, GatewayError, messageOf } from "../common/errors.js";
 import { GRPC_PORT } from "./url.js";
 
 interface Traits {

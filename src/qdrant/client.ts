@@ -6,7 +6,7 @@ import type { Node } from "./node.js";
 const CHANGED = api.CollectionOperationResponseSchema;
 
 /** The calls that are made from message objects, each with its request and its reply. */
-const QUESTIONS = {
+const READS = {
   "Qdrant/HealthCheck": [api.HealthCheckRequestSchema, api.HealthCheckReplySchema],
   "Collections/Get": [api.GetCollectionInfoRequestSchema, api.GetCollectionInfoResponseSchema],
   "Collections/List": [api.ListCollectionsRequestSchema, api.ListCollectionsResponseSchema],
@@ -20,7 +20,7 @@ const QUESTIONS = {
   "Points/Scroll": [api.ScrollPointsSchema, api.ScrollResponseSchema],
 } as const;
 
-const CHANGES = {
+const WRITES = {
   "Collections/Create": [api.CreateCollectionSchema, CHANGED],
   "Collections/Update": [api.UpdateCollectionSchema, CHANGED],
   "Collections/Delete": [api.DeleteCollectionSchema, CHANGED],
@@ -29,11 +29,11 @@ const CHANGES = {
   "Points/CreateFieldIndex": [api.CreateFieldIndexCollectionSchema, api.PointsOperationResponseSchema],
 } as const;
 
-const METHODS = { ...QUESTIONS, ...CHANGES };
+const METHODS = { ...READS, ...WRITES };
 type Methods = typeof METHODS;
 
 /** Tidying up after a failure must not hold its report back for long. */
-const TIDYING = { retries: 2, timeoutMs: 10_000 };
+const FOR_CLEANUP = { retries: 2, timeoutMs: 10_000 };
 const IN_PASSING = { retries: 0, timeoutMs: 3000, lagMs: 0 };
 
 /** Qdrant as one caller reaches it: with that caller's key, headers and patience. */
@@ -57,7 +57,7 @@ export class Client {
     return this.cluster.call(call, this.options, route);
   }
 
-  async ask<Method extends keyof Methods>(
+  async request<Method extends keyof Methods>(
     method: Method,
     request: MessageInitShape<Methods[Method][0]>,
   ): Promise<MessageShape<Methods[Method][1]>> {
@@ -66,7 +66,7 @@ export class Client {
     const { result } = await this.call({
       method: `/qdrant.${method}`,
       parts: [toBinary(requestSchema, create(requestSchema, request))],
-      isWrite: method in CHANGES,
+      isWrite: method in WRITES,
       read: (reply) => fromBinary(replySchema, reply),
     });
     return result;
@@ -78,11 +78,11 @@ export class Client {
   }
 
   /** For a question whose answer can be done without. */
-  onceAt(node: Node): Client {
+  withoutRetriesAt(node: Node): Client {
     return new Client(this.cluster, { ...this.options, ...IN_PASSING }, { nodes: () => [node] });
   }
 
-  forTidying(): Client {
-    return new Client(this.cluster, { ...this.options, ...TIDYING }).detached();
+  forCleanup(): Client {
+    return new Client(this.cluster, { ...this.options, ...FOR_CLEANUP }).detached();
   }
 }

@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { within } from "../within.js";
-import { counted } from "../wording.js";
+import { withTimeout } from "../common/timeout.js";
+import { counted } from "../common/wording.js";
 import { CallError, PORT_HINT, QdrantError } from "./call-error.js";
+import type { Outcome, Release, RequestStream } from "./concurrency-limiter.js";
 import type { Exchange } from "./connection.js";
 import { Node } from "./node.js";
-import type { Flow, Outcome, Release } from "./pacer.js";
 import {
-  FIRST_CONTACT_PATIENCE_MS,
+  FIRST_CONTACT_RETRY_TIMEOUT_MS,
   nextPauseMs,
-  PATIENCE_MS,
+  RETRY_TIMEOUT_MS,
   type RetryPolicy,
   USUAL_LAG_MS,
 } from "./retry.js";
@@ -26,7 +26,7 @@ export interface CallOptions extends RetryPolicy {
   headers: Record<string, string>;
   timeoutMs: number;
   /** How long to retry, if `retries` does not say. */
-  patienceMs?: number;
+  retryTimeoutMs?: number;
   /** How long to retry a call that a lagging node may have refused. */
   lagMs?: number;
   /** Stops further attempts. One that is under way runs on, so that its outcome is known. */
@@ -46,7 +46,7 @@ export interface Route {
   /** Those that may take the call, the best first. It is asked again for each attempt. */
   nodes(): Node[];
   /** Present for bulk requests, which take turns at a node. */
-  flow?: Flow;
+  stream?: RequestStream;
 }
 
 export interface Answer<Result> {
@@ -65,7 +65,7 @@ export class Cluster {
   /** Calls without a route stay with one node, which has usually seen their earlier changes. */
   #primary: Node;
   /** When each stream last had a request answered. */
-  readonly #progressedAt = new WeakMap<Flow, number>();
+  readonly #progressedAt = new WeakMap<RequestStream, number>();
 
   constructor(
     readonly urls: string[],
@@ -125,10 +125,10 @@ export class Cluster {
 
     for (let attempts = 1; ; attempts++) {
       const nodes = candidates();
-      const { node, release } = await takeTurn(nodes, failures, route.flow, options.signal);
+      const { node, release } = await takeTurn(nodes, failures, route.stream, options.signal);
       try {
         const result = await this.#attempt(node, call, options, release, unsettled);
-        if (route.flow) this.#progressedAt.set(route.flow, performance.now());
+        if (route.stream) this.#progressedAt.set(route.stream, performance.now());
         return { result, attempts };
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
@@ -150,14 +150,15 @@ export class Cluster {
         failingSince ??= performance.now();
         // Under a rate limit lanes take turns, so a request is not stuck as long as its stream moves.
         const movedAt =
-          retryAfterMs !== undefined && route.flow ? this.#progressedAt.get(route.flow) : undefined;
+          retryAfterMs !== undefined && route.stream ? this.#progressedAt.get(route.stream) : undefined;
         const failingForMs = performance.now() - Math.max(failingSince, movedAt ?? 0);
-        const patienceMs =
-          options.patienceMs ?? (this.#hasAnswered ? PATIENCE_MS : FIRST_CONTACT_PATIENCE_MS * nodes.length);
+        const retryTimeoutMs =
+          options.retryTimeoutMs ??
+          (this.#hasAnswered ? RETRY_TIMEOUT_MS : FIRST_CONTACT_RETRY_TIMEOUT_MS * nodes.length);
         const pauseMs = nextPauseMs(error, options, {
           attempts: attempts - lagRetries,
           failingForMs,
-          patienceMs,
+          retryTimeoutMs,
         });
         if (pauseMs === undefined) throw this.#giveUp(error, node.url, attempts);
 
@@ -201,7 +202,7 @@ export class Cluster {
     const connection = node.connection();
     const sentAt = performance.now();
     const exchange = connection.send(call.method, call.parts, options.headers);
-    const reply = await within(timeoutMs, exchange.reply).catch((error: CallError) => {
+    const reply = await withTimeout(timeoutMs, exchange.reply).catch((error: CallError) => {
       if (error.traits.isOfTransport) node.markDown(error);
       else this.#noteAnswer(node);
       throw error;
@@ -237,12 +238,12 @@ export class Cluster {
 async function takeTurn(
   nodes: Node[],
   failures: Map<Node, number>,
-  flow: Flow | undefined,
+  stream: RequestStream | undefined,
   signal: AbortSignal,
 ) {
   for (;;) {
     const node = choose(nodes, failures);
-    const release = flow && (await node.pacer.acquire(flow, signal));
+    const release = stream && (await node.limiter.acquire(stream, signal));
     if (node.state !== "down" || nodes.every(({ state }) => state === "down")) return { node, release };
     release?.("failed");
   }
@@ -259,7 +260,7 @@ function choose(nodes: Node[], failures: Map<Node, number>): Node {
 
 /** Cancelling does not undo a write, so the call stays open: its reply tells that it can land no later. */
 async function waitOut(exchange: Exchange, graceMs: number): Promise<"answered" | "lost"> {
-  const isAnswered = await within(graceMs, exchange.reply).then(
+  const isAnswered = await withTimeout(graceMs, exchange.reply).then(
     Boolean,
     ({ traits }: CallError) => !traits.mayStillLand,
   );

@@ -10,8 +10,8 @@ import {
   type VectorsConfig,
   VectorsConfigSchema,
 } from "@qdrant/js-client-grpc";
-import { GatewayError, hasCode, messageOf, unless } from "../errors.js";
-import { quote } from "../wording.js";
+import { GatewayError, hasCode, ignoring, messageOf } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 import { readUntil, readWhileLagging } from "./lag.js";
 import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexes.js";
@@ -42,12 +42,14 @@ export async function findCollection(
   name: string,
   { withShardKeys = true } = {},
 ): Promise<Collection | undefined> {
-  const reply = await client.ask("Collections/Get", { collectionName: name }).catch(unless("NOT_FOUND"));
+  const reply = await client
+    .request("Collections/Get", { collectionName: name })
+    .catch(ignoring("NOT_FOUND"));
   if (!reply) return undefined;
   if (!reply.result) throw new GatewayError("UNAVAILABLE", "Qdrant gave an empty reply. Try again.");
   const collection = fromInfo(name, reply.result);
   if (!withShardKeys || !isShardedByKey(collection)) return collection;
-  const shardKeys = await listShardKeys(client, name).catch(unless("PERMISSION_DENIED", "NOT_FOUND"));
+  const shardKeys = await listShardKeys(client, name).catch(ignoring("PERMISSION_DENIED", "NOT_FOUND"));
   return { ...collection, shardKeys };
 }
 
@@ -61,7 +63,7 @@ export function noSuchCollection(name: string, advice = ""): GatewayError {
 }
 
 export async function listCollections(client: Client): Promise<string[]> {
-  const { collections } = await client.ask("Collections/List", {});
+  const { collections } = await client.request("Collections/List", {});
   return collections.map(({ name }) => name).sort();
 }
 
@@ -70,7 +72,7 @@ export async function createCollection(client: Client, wanted: Collection): Prom
   const { name, settings, metadata } = wanted;
   let refusal: unknown;
   try {
-    await client.ask("Collections/Create", { ...settings, collectionName: name, metadata });
+    await client.request("Collections/Create", { ...settings, collectionName: name, metadata });
   } catch (error) {
     if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
     refusal = error;
@@ -83,14 +85,14 @@ export async function createCollection(client: Client, wanted: Collection): Prom
 }
 
 /** Adds what the collection still lacks. Any caller may, so none depends on the creator's survival. */
-export async function furnish(
+export async function addKeysAndIndexes(
   client: Client,
   collection: Collection,
   wanted: Pick<Collection, "readFanOut" | "indexes" | "shardKeys">,
 ): Promise<Collection> {
   const { name, indexes } = collection;
   if (wanted.readFanOut && !collection.readFanOut) {
-    await client.ask("Collections/Update", { collectionName: name, params: wanted.readFanOut });
+    await client.request("Collections/Update", { collectionName: name, params: wanted.readFanOut });
   }
   // The keys come first: an index waits for every shard, and a collection may have none yet.
   for (const [key, layout] of wanted.shardKeys ?? []) {
@@ -105,7 +107,7 @@ export async function furnish(
 
 /** Does nothing if the name is an alias, or unknown. */
 export async function deleteCollection(client: Client, name: string): Promise<void> {
-  await client.ask("Collections/Delete", { collectionName: name });
+  await client.request("Collections/Delete", { collectionName: name });
 }
 
 export function isShardedByKey({ settings }: Collection): boolean {

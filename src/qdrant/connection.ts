@@ -1,8 +1,8 @@
 /** Unary gRPC on bare HTTP/2, which sends encoded points without copying them. */
 import http2, { type ClientHttp2Session, type ClientHttp2Stream, type IncomingHttpHeaders } from "node:http2";
 import { unescape as percentDecode } from "node:querystring";
-import { MiB } from "../limits.js";
-import { FRAME_PREFIX_BYTES, framePrefix } from "../protobuf.js";
+import { MiB } from "../common/limits.js";
+import { FRAME_PREFIX_BYTES, framePrefix } from "../wire/fields.js";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
 /** A page of points then takes one round trip, and not one for every 64 KiB. */

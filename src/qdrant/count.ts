@@ -1,4 +1,4 @@
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
 import type { Client } from "./client.js";
 import { type ShardKey, selectorFor } from "./shard-keys.js";
 
@@ -10,7 +10,7 @@ export async function countPoints(
 ): Promise<{ points: number; isExact: boolean }> {
   const count = async (exact: boolean) => {
     const request = { collectionName, exact, shardKeySelector: selectorFor(...shardKeys) };
-    return { points: Number((await client.ask("Points/Count", request)).result?.count), isExact: exact };
+    return { points: Number((await client.request("Points/Count", request)).result?.count), isExact: exact };
   };
-  return (await count(true).catch(unless("INVALID_ARGUMENT"))) ?? count(false);
+  return (await count(true).catch(ignoring("INVALID_ARGUMENT"))) ?? count(false);
 }

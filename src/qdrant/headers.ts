@@ -1,6 +1,6 @@
-import { invalid, pastLimit } from "../errors.js";
-import { KiB } from "../limits.js";
-import { quote } from "../wording.js";
+import { invalid, limitExceeded } from "../common/errors.js";
+import { KiB } from "../common/limits.js";
+import { quote } from "../common/wording.js";
 
 const NAME = /^[a-z\d][a-z\d_.-]*$/;
 /** Those that steer gRPC or HTTP, that say who the caller is, or that a proxy routes by. */
@@ -27,6 +27,6 @@ export function requestHeaders(
     bytes += name.length + value.length;
   }
   if (bytes > MAX_HEADER_BYTES)
-    throw pastLimit(`The key and the header options are past the limit of ${MAX_HEADER_BYTES} bytes.`);
+    throw limitExceeded(`The key and the header options are past the limit of ${MAX_HEADER_BYTES} bytes.`);
   return Object.fromEntries(headers);
 }

@@ -4,7 +4,7 @@
  */
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 
 /** How long a change that Qdrant has accepted may take to show. */
 const MAX_LAG_MS = 15_000;

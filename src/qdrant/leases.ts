@@ -10,7 +10,7 @@ import {
   CreateCollectionSchema,
   OptimizersConfigDiffSchema,
 } from "@qdrant/js-client-grpc";
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
 import type { Client } from "./client.js";
 import { type Collection, findCollection } from "./collections.js";
 import { type Records, readRecord, readRecords, timeOf } from "./records.js";
@@ -85,7 +85,7 @@ export async function releaseLease(client: Client, name: string, jobId: string):
   if (!seen && !(await supports(client, "metadata"))) return;
   await SettingsEditor.run(client, name, async (editor) => {
     // A key that may not change the collection cannot have taken a lease.
-    const own = seen ?? leaseOf(await editor.changeAndRead().catch(unless("PERMISSION_DENIED")), jobId);
+    const own = seen ?? leaseOf(await editor.changeAndRead().catch(ignoring("PERMISSION_DENIED")), jobId);
     if (own) await endLease(editor, own);
   });
 }

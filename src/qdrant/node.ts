@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
-import { within } from "../within.js";
+import { withTimeout } from "../common/timeout.js";
 import { CallError } from "./call-error.js";
+import { ConcurrencyLimiter } from "./concurrency-limiter.js";
 import { Connection } from "./connection.js";
-import { Pacer } from "./pacer.js";
 
 /** Qdrant's HTTP/2 window lets one connection carry only 1 MiB for each round trip. */
 const CONNECTIONS = 8;
@@ -16,11 +16,11 @@ export class Node {
   fault: string | undefined;
   hasAnswered = false;
   /** The nodes that were found to be of another cluster. */
-  readonly strangers = new Set<Node>();
+  readonly foreignNodes = new Set<Node>();
   retries = 0;
   /** Of all its answers, which is about the round trip. */
   quickestMs = Infinity;
-  readonly pacer = new Pacer();
+  readonly limiter = new ConcurrencyLimiter();
   readonly #connections: Connection[];
   #probe: Promise<void> | undefined;
   #nextProbe: NodeJS.Timeout | undefined;
@@ -50,7 +50,7 @@ export class Node {
   markDown({ message }: CallError): void {
     if (this.state !== "down") {
       this.log.warn({ url: this.url }, `A node is down: it ${message}`);
-      this.pacer.admitAll();
+      this.limiter.admitAll();
     }
     this.state = "down";
     this.fault = message;
@@ -78,7 +78,7 @@ export class Node {
   async #askForHealth(): Promise<void> {
     const connection = this.connection();
     const exchange = connection.send("/qdrant.Qdrant/HealthCheck", [], {});
-    const reply = await within(PROBE_TIMEOUT_MS, exchange.reply).catch((error: CallError) => error);
+    const reply = await withTimeout(PROBE_TIMEOUT_MS, exchange.reply).catch((error: CallError) => error);
     if (reply === undefined) {
       connection.retire();
       exchange.cancel();

@@ -5,8 +5,8 @@ import {
   PayloadIndexParamsSchema,
   type PayloadSchemaInfo,
 } from "@qdrant/js-client-grpc";
-import { invalid } from "../errors.js";
-import { didYouMean, quote } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { didYouMean, quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 import { isObject } from "./json-value.js";
 import { fromRestJson } from "./rest-json.js";
@@ -71,5 +71,5 @@ export async function createIndex(
   fieldName: string,
   index: PayloadIndex,
 ): Promise<void> {
-  await client.ask("Points/CreateFieldIndex", { collectionName, fieldName, ...index, wait: true });
+  await client.request("Points/CreateFieldIndex", { collectionName, fieldName, ...index, wait: true });
 }

@@ -44,7 +44,7 @@ export function asMetadata(records: Records): Record<string, Value> {
 }
 
 export async function writeRecords(client: Client, collectionName: string, records: Records): Promise<void> {
-  await client.ask("Collections/Update", { collectionName, metadata: asMetadata(records) });
+  await client.request("Collections/Update", { collectionName, metadata: asMetadata(records) });
 }
 
 export function withoutRecords(metadata: Record<string, Value>): Record<string, Value> {

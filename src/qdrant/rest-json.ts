@@ -8,8 +8,8 @@ import {
   type MessageShape,
   ScalarType,
 } from "@bufbuild/protobuf";
-import { invalid } from "../errors.js";
-import { describeJson, nearest, quote } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { describeJson, nearest, quote } from "../common/wording.js";
 import { isObject, type JsonObject, toValue } from "./json-value.js";
 import { RESHAPE, REST_NAMES } from "./rest-shapes.js";
 

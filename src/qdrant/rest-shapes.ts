@@ -1,7 +1,7 @@
 /** Where the JSON of Qdrant's REST API differs from its gRPC messages. */
 import { VectorParamsSchema } from "@qdrant/js-client-grpc";
-import { invalid } from "../errors.js";
-import { describeJson } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { describeJson } from "../common/wording.js";
 import { isObject, type JsonObject } from "./json-value.js";
 
 /** REST's name for each field that gRPC calls otherwise. Null hides a field. */

@@ -1,12 +1,12 @@
 /** Which node holds which shard of one collection, as one caller may see it. A wrong answer costs speed only. */
 import type { CollectionClusterInfoResponse as Report } from "@qdrant/js-client-grpc";
 import { ReplicaState } from "@qdrant/js-client-grpc";
-import { hasCode, notNow } from "../errors.js";
-import { quote } from "../wording.js";
+import { failedPrecondition, hasCode } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 import type { Route } from "./cluster.js";
+import { RequestStream } from "./concurrency-limiter.js";
 import type { Node } from "./node.js";
-import { Flow } from "./pacer.js";
 import type { ShardKey } from "./shard-keys.js";
 
 const REFRESH_MS = 5000;
@@ -20,7 +20,7 @@ interface Replica {
 
 export class Routes {
   readonly warnings: string[] = [];
-  readonly #flow = new Flow();
+  readonly #stream = new RequestStream();
   /** The nodes that are known to be of the cluster. No other gets a point. */
   readonly #peerIds = new Map<Node, bigint>();
   readonly #knownPeers = new Set<bigint>();
@@ -36,19 +36,19 @@ export class Routes {
   static async learn(client: Client, collection: string): Promise<Routes> {
     const routes = new Routes(client, collection);
     if (client.nodes.length === 1) return routes;
-    const { strangers, unaware } = await routes.#ask();
+    const { foreignNodes, unaware } = await routes.#request();
     const [member] = routes.#peerIds.keys();
     if (member) {
       // Remembered, or the load would go to whichever of them happens to be up.
       for (const node of routes.#peerIds.keys())
-        for (const other of routes.#peerIds.keys()) node.strangers.delete(other);
-      for (const node of strangers) member.strangers.add(node);
+        for (const other of routes.#peerIds.keys()) node.foreignNodes.delete(other);
+      for (const node of foreignNodes) member.foreignNodes.add(node);
     }
     for (const node of client.nodes) {
-      const [stranger] = node.strangers;
-      if (!stranger) continue;
-      throw notNow(
-        `Qdrant at ${node.url} and at ${stranger.url} are not one cluster. Give the nodes of only one.`,
+      const [foreign] = node.foreignNodes;
+      if (!foreign) continue;
+      throw failedPrecondition(
+        `Qdrant at ${node.url} and at ${foreign.url} are not one cluster. Give the nodes of only one.`,
       );
     }
     for (const { url } of member ? unaware : []) {
@@ -86,23 +86,25 @@ export class Routes {
         .flatMap(({ peerId }) => members.filter((node) => this.#peerIds.get(node) === peerId));
       return [...new Set([...owners.slice(turn % (owners.length || 1)), ...owners, ...members])];
     };
-    return { nodes, flow: this.#flow };
+    return { nodes, stream: this.#stream };
   }
 
   #refreshIfDue(): void {
     if (this.#peerIds.size === 0 || performance.now() - this.#askedAt < REFRESH_MS) return;
     this.#askedAt = performance.now();
-    this.#ask();
+    this.#request();
   }
 
   /** Never rejects: a node that cannot say is left out until it can. */
-  async #ask(): Promise<{ strangers: Node[]; unaware: Node[] }> {
+  async #request(): Promise<{ foreignNodes: Node[]; unaware: Node[] }> {
     const nodes = this.client.nodes.filter(({ state }) => state !== "down");
     const request = { collectionName: this.collection };
     const answers = await Promise.allSettled(
-      nodes.map((node) => this.client.onceAt(node).ask("Collections/CollectionClusterInfo", request)),
+      nodes.map((node) =>
+        this.client.withoutRetriesAt(node).request("Collections/CollectionClusterInfo", request),
+      ),
     );
-    const strangers: Node[] = [];
+    const foreignNodes: Node[] = [];
     const unaware: Node[] = [];
     let replicas: Replica[] | undefined;
     for (const [index, answer] of answers.entries()) {
@@ -112,11 +114,11 @@ export class Routes {
       } else if (this.#admit(node, answer.value)) {
         replicas ??= replicasIn(answer.value);
       } else if (replicasIn(answer.value).length > 0) {
-        strangers.push(node);
+        foreignNodes.push(node);
       }
     }
     this.#replicas = replicas ?? this.#replicas;
-    return { strangers, unaware };
+    return { foreignNodes, unaware };
   }
 
   /** Peer ids are random, so nodes that name a common one are of one cluster. */

@@ -1,4 +1,4 @@
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
 import type { Client } from "./client.js";
 import { type Collection, findCollection } from "./collections.js";
 import { newToken, readUntil } from "./lag.js";
@@ -39,7 +39,7 @@ export class SettingsEditor {
   /** Qdrant applies all of it as one operation. */
   async change({ records, indexingThreshold }: SettingsChange): Promise<void> {
     const spent = Object.fromEntries(this.#tokens.map((token) => [`token:${token}`, null]));
-    await this.client.ask("Collections/Update", {
+    await this.client.request("Collections/Update", {
       collectionName: this.name,
       metadata: asMetadata({ ...spent, ...records }),
       optimizersConfig:
@@ -76,6 +76,6 @@ export class SettingsEditor {
   }
 
   async #changeIfPresent(change: SettingsChange): Promise<boolean> {
-    return (await this.change(change).then(() => true, unless("NOT_FOUND"))) ?? false;
+    return (await this.change(change).then(() => true, ignoring("NOT_FOUND"))) ?? false;
   }
 }

@@ -1,5 +1,5 @@
-import { hasCode, messageOf } from "../errors.js";
-import { quote } from "../wording.js";
+import { hasCode, messageOf } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 
 /** The keyword "1" and the number 1 are different keys. */
@@ -29,7 +29,7 @@ export function selectorFor(...keys: (ShardKey | undefined)[]) {
 }
 
 export async function listShardKeys(client: Client, collection: string): Promise<ShardKeys> {
-  const info = await client.ask("Collections/CollectionClusterInfo", { collectionName: collection });
+  const info = await client.request("Collections/CollectionClusterInfo", { collectionName: collection });
   const shardIds = new Map<ShardKey, number[]>();
   for (const { shardKey, shardId } of [...info.localShards, ...info.remoteShards]) {
     const key = shardKey?.key.value;
@@ -52,7 +52,7 @@ export async function createShardKey(
 ): Promise<void> {
   const request = { shardKey: shardKeyMessage(key), ...layout };
   try {
-    await client.ask("Collections/CreateShardKey", { collectionName: collection, request });
+    await client.request("Collections/CreateShardKey", { collectionName: collection, request });
   } catch (error) {
     if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
     const exists =

@@ -1,4 +1,4 @@
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 
 export const GRPC_PORT = 6334;
 

@@ -1,5 +1,5 @@
 /** A Qdrant skips the fields that it does not know, so what is new must not be sent to one that is old. */
-import { GatewayError } from "../errors.js";
+import { GatewayError } from "../common/errors.js";
 import type { Client } from "./client.js";
 
 const SINCE = {
@@ -38,14 +38,16 @@ export function requireSupportedQdrant(client: Client): Promise<void> {
 }
 
 async function versionOf(client: Client): Promise<string> {
-  return (await client.ask("Qdrant/HealthCheck", {})).version;
+  return (await client.request("Qdrant/HealthCheck", {})).version;
 }
 
 async function oldestVersion(client: Client): Promise<string> {
   const first = await versionOf(client);
   const questions = client.nodes
     .filter(({ state }) => state !== "down")
-    .flatMap((node) => Array.from({ length: QUESTIONS_PER_ADDRESS }, () => versionOf(client.onceAt(node))));
+    .flatMap((node) =>
+      Array.from({ length: QUESTIONS_PER_ADDRESS }, () => versionOf(client.withoutRetriesAt(node))),
+    );
   const others = await Promise.all(questions.map((answer) => answer.catch(() => first)));
   return [first, ...others].sort(compareVersions)[0] as string;
 }

@@ -13,7 +13,7 @@ import {
   UpsertPointsSchema,
   WriteOrderingType,
 } from "@qdrant/js-client-grpc";
-import { delimited } from "../protobuf.js";
+import { delimited } from "../wire/fields.js";
 import { CallError } from "./call-error.js";
 import type { Call } from "./cluster.js";
 import { type ShardKey, selectorFor } from "./shard-keys.js";

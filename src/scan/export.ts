@@ -5,7 +5,7 @@ import { extensionName, type Field } from "../arrow/types.js";
 import { claimName } from "../mapping/collection-columns.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { isVariant } from "../points/payload/variant.js";
+import { isVariant } from "../points/encode/payload/variant.js";
 import { unpausedSettings } from "../qdrant/leases.js";
 import { hasKnownType, indexJson, unknownIndexSettings } from "../qdrant/payload-indexes.js";
 import { withoutRecords } from "../qdrant/records.js";
@@ -52,7 +52,7 @@ export function forExport(selection: Selection, table: Table, options: Options) 
   };
   return {
     hasEveryPoint,
-    selection: { ...selection, columns: [...kept, rest], strays: "ignored" as const },
+    selection: { ...selection, columns: [...kept, rest], unknownKeys: "ignored" as const },
     metadata: new Map([[METADATA_KEY, JSON.stringify(record)]]),
   };
 }

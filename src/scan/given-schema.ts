@@ -1,15 +1,15 @@
 /** A read with a schema of the user's. Its fields find their parts of a point by the rules of a load. */
 import { describeType, type Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
-import { inferFeeds } from "../mapping/auto-map.js";
+import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
+import { inferBindings } from "../mapping/auto-map.js";
 import { schemaColumns } from "../mapping/columns.js";
-import { type Feed, feedsFromOptions } from "../mapping/feeds.js";
+import { bindingsFromOptions, type VectorBinding } from "../mapping/vector-bindings.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake } from "../points/decode/vectors.js";
-import { describeVector } from "../points/vectors/names.js";
+import { describeVector } from "../points/vector-names.js";
 import { vectorTargets } from "../schema/targets.js";
-import { quote } from "../wording.js";
 import { findColumn } from "./lookup.js";
 import { payloadColumn, type Table } from "./table.js";
 
@@ -37,8 +37,10 @@ export function withSchema(table: Table, fields: Field[], options: Options, isDe
 
 /** A Spark view has one set of options for reading and writing, so those that map columns count in both. */
 function columnsNamedByOptions(table: Table, fields: Field[], options: Options): Map<string, ReadColumn> {
-  const feeds = feedsFromOptions(options, vectorTargets(table.collection)).filter(({ model }) => !model);
-  const named = vectorColumns(table, fields, feeds);
+  const bindings = bindingsFromOptions(options, vectorTargets(table.collection)).filter(
+    ({ model }) => !model,
+  );
+  const named = vectorColumns(table, fields, bindings);
   // With hash_ids, the id column's text is in the payload.
   const isHashed = (name: string) => options.hash_ids || table.hashedIdColumn === name;
   for (const [name, from] of [
@@ -77,13 +79,13 @@ function guessVectorColumns(
     : unmatched.filter(({ name }) =>
         unread.some((target) => target.name.toLowerCase() === name.toLowerCase()),
       );
-  return vectorColumns(table, fields, inferFeeds(candidates, unread, options, {}));
+  return vectorColumns(table, fields, inferBindings(candidates, unread, options, {}));
 }
 
-function vectorColumns(table: Table, fields: Field[], feeds: Feed[]): Map<string, ReadColumn> {
+function vectorColumns(table: Table, fields: Field[], bindings: VectorBinding[]): Map<string, ReadColumn> {
   const targets = vectorTargets(table.collection);
   const columns = new Map<string, ReadColumn>();
-  for (const { vector, column, indexColumn } of feeds) {
+  for (const { vector, column, indexColumn } of bindings) {
     const target = targets.find(({ name }) => name === vector);
     const parts =
       indexColumn === undefined

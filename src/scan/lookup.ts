@@ -1,6 +1,6 @@
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { didYouMean, listOf, quote } from "../common/wording.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { didYouMean, listOf, quote } from "../wording.js";
 import type { Table } from "./table.js";
 
 /** An exact match, or else the only one in another letter case. */

@@ -2,7 +2,7 @@ import { decoded } from "../arrow/types.js";
 import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { vectorShape } from "../points/vectors/shapes.js";
+import { vectorShape } from "../points/vector-shapes.js";
 import { type Role, withRole } from "../schema/roles.js";
 import { targetNamedLike, vectorTargets } from "../schema/targets.js";
 import type { Selection } from "./plan.js";

@@ -4,32 +4,35 @@ import { type DataType, decoded, type Field } from "../arrow/types.js";
 import type { Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
-import { hasNumberFrom, hasUuids, type Subject } from "./sample.js";
+import { hasNumberFrom, hasUuids, type SampleSource } from "./sample.js";
 
 const PAST_INT64 = 2n ** 63n;
 const PAST_UINT64 = 2n ** 64n;
 
 /** `written` stands if it holds every id, and text holds any. `wraps` says that negative ids were written. */
-export async function idField(subject: Subject, written: Field | undefined, wraps = false) {
+export async function idField(sampleSource: SampleSource, written: Field | undefined, wraps = false) {
   const type = written && decoded(written).type;
   if (written && type?.kind === "text") return { field: written, wraps };
   const name = written?.name ?? "id";
-  if (await hasUuids(subject)) {
-    const holdsAll = written && type?.kind === "binary" && !(await hasNumberFrom(subject, 0n));
+  if (await hasUuids(sampleSource)) {
+    const holdsAll = written && type?.kind === "binary" && !(await hasNumberFrom(sampleSource, 0n));
     return { field: holdsAll ? written : fieldOf(name, TEXT), wraps: false };
   }
   const isSigned = type?.kind === "decimal" || (type?.kind === "int" && type.signed);
   if (written && type) {
     const past = firstPast(type);
     const isOutgrown = await hasNumberFrom(
-      subject,
+      sampleSource,
       past,
       wraps && isSigned ? PAST_UINT64 - past : PAST_UINT64,
     );
     if (!isOutgrown) return { field: written, wraps: wraps && isSigned };
     if (wraps && isSigned) return { field: fieldOf(name, INT64), wraps };
   }
-  return { field: fieldOf(name, (await hasNumberFrom(subject, PAST_INT64)) ? UINT64 : INT64), wraps: false };
+  return {
+    field: fieldOf(name, (await hasNumberFrom(sampleSource, PAST_INT64)) ? UINT64 : INT64),
+    wraps: false,
+  };
 }
 
 /** Only JSON tells the keyword "1" from the number 1. */

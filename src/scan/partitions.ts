@@ -1,7 +1,7 @@
 /** Splits a read into parts of about equal size. Every point is in exactly one, however wrong the estimates. */
 import { Sample } from "@qdrant/js-client-grpc";
-import { unless } from "../errors.js";
-import { columnsIn, compileCondition } from "../points/decode/condition.js";
+import { ignoring } from "../common/errors.js";
+import { columnsIn, compileCondition } from "../points/conditions/evaluate.js";
 import { compareIds } from "../points/decode/point.js";
 import type { Client } from "../qdrant/client.js";
 import { strictLimit } from "../qdrant/collections.js";
@@ -76,9 +76,9 @@ async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undef
       exact: false,
       shardKeySelector: selectorFor(key),
     };
-    const count = (filter = scan.filter) => client.ask("Points/Count", { ...request, filter });
+    const count = (filter = scan.filter) => client.request("Points/Count", { ...request, filter });
     const reply =
-      (await count(allOf(scan.filter, scan.pushed)).catch(unless("INVALID_ARGUMENT"))) ?? (await count());
+      (await count(allOf(scan.filter, scan.pushed)).catch(ignoring("INVALID_ARGUMENT"))) ?? (await count());
     return Number(reply.result?.count ?? 0);
   };
   const sizes: number[] = [];
@@ -91,7 +91,7 @@ async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undef
 /** By ranges of ids. Qdrant's slices would cost it several times as much, since each walks all ids. */
 async function split(client: Client, scan: Scan, key: ShardKey | undefined, parts: number): Promise<Range[]> {
   if (parts <= 1) return [{ key }];
-  const { result } = await client.ask("Points/Query", {
+  const { result } = await client.request("Points/Query", {
     ...selection([], []),
     collectionName: scan.collection.name,
     shardKeySelector: selectorFor(key),

@@ -2,15 +2,15 @@
 import { type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
 import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
-import { invalid, pastLimit } from "../errors.js";
-import { MAX_HITS, MAX_POINT_BYTES } from "../limits.js";
+import { invalid, limitExceeded } from "../common/errors.js";
+import { MAX_HITS, MAX_POINT_BYTES } from "../common/limits.js";
+import { inMiB, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
+import { type Condition, columnsIn } from "../points/conditions/evaluate.js";
 import type { Decoding, ReadColumn } from "../points/decode/columns.js";
-import { type Condition, columnsIn } from "../points/decode/condition.js";
 import type { Collection } from "../qdrant/collections.js";
 import { allOf, type Filter, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
-import { inMiB, quote } from "../wording.js";
 import { withSchema } from "./given-schema.js";
 import { getColumn } from "./lookup.js";
 import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
@@ -28,7 +28,7 @@ export interface Selection {
   predicate: Predicate;
   /** The predicate's columns, under the names that it uses. */
   tested: ReadColumn[];
-  strays: Decoding["strays"];
+  unknownKeys: Decoding["unknownKeys"];
 }
 
 export interface Scan extends Decoding {
@@ -52,8 +52,8 @@ export function selectByOptions(natural: Table, options: Options, predicate: Pre
   const isUsers = given !== undefined && !given.metadata.has(IS_WHOLE);
   const table = given ? withSchema(natural, given.fields, options, isUsers) : natural;
   if (!options.columns?.length) {
-    const strays = isUsers ? "noted" : "faults";
-    return { ...select(table, table.columns, predicate), strays };
+    const unknownKeys = isUsers ? "noted" : "faults";
+    return { ...select(table, table.columns, predicate), unknownKeys };
   }
   const names = new Set([...options.columns, options.corrupt_record_column ?? []].flat());
   return select(
@@ -69,7 +69,7 @@ export function select(table: Table, columns: ReadColumn[], predicate = EVERY_RO
     columns: columns.map((column, index) => ({ ...column, field: fields[index] as Field })),
     predicate,
     tested: [...new Set(namesIn(predicate))].map((name) => renamed(getColumn(table, name), name)),
-    strays: "ignored",
+    unknownKeys: "ignored",
   };
 }
 
@@ -78,7 +78,7 @@ export function renamed(column: ReadColumn, name: string): ReadColumn {
 }
 
 export function planScan(
-  { columns, predicate, tested, strays }: Selection,
+  { columns, predicate, tested, unknownKeys }: Selection,
   collection: Collection,
   options: Options,
 ): Scan {
@@ -89,16 +89,16 @@ export function planScan(
   });
   const leastRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
   if (leastRowBytes > MAX_POINT_BYTES)
-    throw pastLimit(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
+    throw limitExceeded(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
   const { filter: pushed, missingIndexes } = pushDown(condition, collection, options.query !== undefined);
   const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
   return {
-    ...{ collection, columns, condition, strays, query, leastRowBytes, missingIndexes },
+    ...{ collection, columns, condition, unknownKeys, query, leastRowBytes, missingIndexes },
     parseMode: options.parse_mode,
     filter: allOf(options.filter && parseFilter(options.filter, "Option filter"), query?.filter),
     pushed: pushed && parseFilter({ must: pushed }, "The condition"),
     limit: query ? hitsWanted(query, options, condition) : (options.limit ?? Infinity),
-    wanted: partsWanted([...columns, ...columnsIn(condition)], strays),
+    wanted: partsWanted([...columns, ...columnsIn(condition)], unknownKeys),
   };
 }
 
@@ -113,14 +113,14 @@ function hitsWanted(query: QueryPoints, { limit }: Options, condition: Condition
   const hits =
     query.limit === undefined ? (limit ?? DEFAULT_HITS) : Math.min(Number(query.limit), limit ?? Infinity);
   if (hits <= MAX_HITS) return hits;
-  throw pastLimit(`The search asks for ${hits} hits, and the limit is ${MAX_HITS}.`);
+  throw limitExceeded(`The search asks for ${hits} hits, and the limit is ${MAX_HITS}.`);
 }
 
-function partsWanted(columns: ReadColumn[], strays: Decoding["strays"]): Scan["wanted"] {
+function partsWanted(columns: ReadColumn[], unknownKeys: Decoding["unknownKeys"]): Scan["wanted"] {
   const sources = columns.map(({ source }) => source);
   const paths = sources.flatMap((source) => (source.from === "payload" ? [pathOf(source.key)] : []));
   const needsAll =
-    strays !== "ignored" ||
+    unknownKeys !== "ignored" ||
     paths.includes(undefined) ||
     sources.some(({ from }) => from === "corrupt" || from === "rest");
   const vectors = sources.flatMap((source) => (source.from === "vector" ? [source.name] : []));

@@ -1,15 +1,15 @@
 /** A condition as a client states it: columns by name, and values as JSON text, which keeps every digit. */
 import { z } from "zod";
 import { decoded, describeType, extensionName, type Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { canonicalUuid } from "../common/uuid-text.js";
+import { quote } from "../common/wording.js";
+import { type Bound, type Condition, NEVER } from "../points/conditions/evaluate.js";
+import { parsePattern } from "../points/conditions/like.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { type Bound, type Condition, NEVER } from "../points/decode/condition.js";
-import { valueFromJson } from "../points/decode/from-json.js";
-import { parsePattern } from "../points/decode/like.js";
-import { scalarReader, scaleText } from "../points/decode/scalars.js";
-import { Misfit } from "../points/decode/value.js";
-import { canonicalUuid } from "../points/uuid-text.js";
-import { quote } from "../wording.js";
+import { scalarReader, scaleText } from "../points/decode/payload/scalars.js";
+import { TypeMismatch } from "../points/decode/payload/value.js";
+import { valueFromJson } from "../points/json/from-json.js";
 
 const column = z.string();
 const LEAF = z.union([
@@ -91,7 +91,7 @@ function toBound(json: string, { field, source }: ReadColumn): Bound {
     if (isText || json === "true" || json === "false")
       return { value: read(valueFromJson(json)), isExact: true, json };
   } catch (thrown) {
-    if (!(thrown instanceof Misfit)) throw thrown;
+    if (!(thrown instanceof TypeMismatch)) throw thrown;
   }
   throw cannotCompare(json, field);
 }

@@ -3,14 +3,14 @@
  * Qdrant's rules on nulls, arrays and numbers are not SQL's, so the gateway checks each point again.
  */
 import { decoded, extensionName } from "../arrow/types.js";
+import { canonicalUuid } from "../common/uuid-text.js";
+import { listOf, quote } from "../common/wording.js";
+import type { Bound, Condition } from "../points/conditions/evaluate.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import type { Bound, Condition } from "../points/decode/condition.js";
-import { scalarReader } from "../points/decode/scalars.js";
-import { canonicalUuid } from "../points/uuid-text.js";
+import { scalarReader } from "../points/decode/payload/scalars.js";
 import type { Collection } from "../qdrant/collections.js";
 import { indexTypeName, type PayloadIndex } from "../qdrant/payload-indexes.js";
 import { pathOf } from "../qdrant/reads.js";
-import { listOf, quote } from "../wording.js";
 
 /** A condition in the JSON of Qdrant's REST API. Undefined lets every point through. */
 type Clause = object | undefined;

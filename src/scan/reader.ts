@@ -1,6 +1,7 @@
-import { hasCode, notNow, pastLimit } from "../errors.js";
+import { failedPrecondition, hasCode, limitExceeded } from "../common/errors.js";
+import { MAX_HITS } from "../common/limits.js";
+import { quote } from "../common/wording.js";
 import type { Workers } from "../gateway/workers.js";
-import { MAX_HITS } from "../limits.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Client } from "../qdrant/client.js";
 import { findKnownCollection, strictLimit } from "../qdrant/collections.js";
@@ -8,7 +9,6 @@ import { generationOf, isStaging } from "../qdrant/generation.js";
 import { allOf, type Filter, search } from "../qdrant/reads.js";
 import { Routes } from "../qdrant/routes.js";
 import { selectorFor } from "../qdrant/shard-keys.js";
-import { quote } from "../wording.js";
 import type { Partition, Range } from "./partitions.js";
 import { type Scan, takesEveryRow } from "./plan.js";
 import { describeMissingIndexes } from "./pushdown.js";
@@ -42,7 +42,7 @@ export class Reader {
       for (const range of ranges) if (this.rows < limit) yield* this.#scroll(range, routes);
     } catch (error) {
       if (query || !hasCode(error, "NOT_FOUND")) throw error;
-      throw gone(collection.name);
+      throw collectionGoneError(collection.name);
     }
   }
 
@@ -79,7 +79,8 @@ export class Reader {
     const { collection } = this.scan;
     if (isStaging(collection)) return;
     const current = await findKnownCollection(this.client, collection.name, { withShardKeys: false });
-    if (!current || generationOf(current) !== generationOf(collection)) throw gone(collection.name);
+    if (!current || generationOf(current) !== generationOf(collection))
+      throw collectionGoneError(collection.name);
   }
 
   /** Hits that fail the second check leave room for others, so it asks for more until there are enough. */
@@ -102,7 +103,7 @@ export class Reader {
     if (page.rows >= limit || page.points < hits || takesEveryRow(condition)) return page;
     const most = Math.min(MAX_HITS, strictLimit(collection, "maxQueryLimit"));
     if (hits < most) return this.#search(ranges, Math.min(hits * SEARCH_GROWTH, most));
-    throw pastLimit(
+    throw limitExceeded(
       `Only ${page.rows} of the nearest ${most} points meet the condition, and no more can be looked at. ` +
         (describeMissingIndexes(this.scan.missingIndexes) ??
           "Use one that Qdrant can filter by, such as = or a range."),
@@ -117,12 +118,12 @@ export class Reader {
   }
 
   async #decode(reply: Buffer, kind: PageRequest["kind"], before: Range["before"]): Promise<Page> {
-    const { columns, condition, parseMode, strays, limit } = this.scan;
+    const { columns, condition, parseMode, unknownKeys, limit } = this.scan;
     const request = {
       columns,
       condition,
       parseMode,
-      strays,
+      unknownKeys,
       reply,
       kind,
       before,
@@ -142,6 +143,8 @@ export class Reader {
   }
 }
 
-export function gone(name: string) {
-  return notNow(`The collection ${quote(name)} was deleted or overwritten while it was read. Read it again.`);
+export function collectionGoneError(name: string) {
+  return failedPrecondition(
+    `The collection ${quote(name)} was deleted or overwritten while it was read. Read it again.`,
+  );
 }

@@ -1,8 +1,8 @@
 /** A look at what a collection holds: its first points' payloads, and the kinds of its ids. */
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
+import { MiB } from "../common/limits.js";
 import type { Workers } from "../gateway/workers.js";
-import { MiB } from "../limits.js";
-import type { Inference } from "../points/decode/infer.js";
+import type { Inference } from "../points/decode/payload/infer.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
 import { idMessage, type PointId, parseFilter, pathOf, selection } from "../qdrant/reads.js";
@@ -12,7 +12,7 @@ import { scrollPages } from "./scroll.js";
 const MAX_SAMPLE_BYTES = 32 * MiB;
 const LOWEST_UUID = "00000000-0000-0000-0000-000000000000";
 
-export interface Subject {
+export interface SampleSource {
   client: Client;
   collection: Collection;
   /** None means all. */
@@ -24,12 +24,12 @@ export interface Subject {
  * With `payloadKeys`, other keys may be left out.
  */
 export async function samplePayloads(
-  subject: Subject,
+  sampleSource: SampleSource,
   size: number,
   workers: Workers,
   payloadKeys?: string[],
 ): Promise<Inference> {
-  const { client, collection, keys } = subject;
+  const { client, collection, keys } = sampleSource;
   const paths = payloadKeys?.map(pathOf);
   const wanted = paths?.every((path) => path !== undefined) ? paths : "all";
   const request = { ...selection(wanted, []), shardKeySelector: selectorFor(...keys) };
@@ -50,11 +50,14 @@ export async function samplePayloads(
 }
 
 /** Whether any point has a value under the key. Without an index, Qdrant may have to look at every payload. */
-export async function hasPayloadKey({ client, collection, keys }: Subject, key: string): Promise<boolean> {
+export async function hasPayloadKey(
+  { client, collection, keys }: SampleSource,
+  key: string,
+): Promise<boolean> {
   const path = pathOf(key);
   if (path === undefined) return false;
   const reply = await client
-    .ask("Points/Scroll", {
+    .request("Points/Scroll", {
       ...selection([], []),
       collectionName: collection.name,
       shardKeySelector: selectorFor(...keys),
@@ -62,22 +65,29 @@ export async function hasPayloadKey({ client, collection, keys }: Subject, key: 
       limit: 1,
     })
     // Strict mode refuses a filter on a key without an index.
-    .catch(unless("INVALID_ARGUMENT", "PERMISSION_DENIED"));
+    .catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
   return Boolean(reply?.result.length);
 }
 
-export async function hasUuids(subject: Subject): Promise<boolean> {
-  return (await firstIdFrom(subject, LOWEST_UUID)) !== undefined;
+export async function hasUuids(sampleSource: SampleSource): Promise<boolean> {
+  return (await firstIdFrom(sampleSource, LOWEST_UUID)) !== undefined;
 }
 
-export async function hasNumberFrom(subject: Subject, least: bigint, before = 2n ** 64n): Promise<boolean> {
-  const first = least < before ? await firstIdFrom(subject, least) : undefined;
+export async function hasNumberFrom(
+  sampleSource: SampleSource,
+  least: bigint,
+  before = 2n ** 64n,
+): Promise<boolean> {
+  const first = least < before ? await firstIdFrom(sampleSource, least) : undefined;
   return typeof first === "bigint" && first < before;
 }
 
 /** Qdrant's order is all numbers, and then the UUIDs. */
-async function firstIdFrom({ client, collection, keys }: Subject, id: PointId): Promise<PointId | undefined> {
-  const { result } = await client.ask("Points/Scroll", {
+async function firstIdFrom(
+  { client, collection, keys }: SampleSource,
+  id: PointId,
+): Promise<PointId | undefined> {
+  const { result } = await client.request("Points/Scroll", {
     ...selection([], []),
     collectionName: collection.name,
     shardKeySelector: selectorFor(...keys),

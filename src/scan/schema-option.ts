@@ -1,5 +1,5 @@
 import { decodeSchema } from "../arrow/message.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import { withoutRole } from "../schema/roles.js";
 
 /** Decodes the value of the option `schema`. */

@@ -1,7 +1,7 @@
 /** Pages of points in the order of their ids. Each names where the next starts, so any node can go on. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ScrollPointsSchema } from "@qdrant/js-client-grpc";
-import { MiB } from "../limits.js";
+import { MiB } from "../common/limits.js";
 import { compareIds, outline } from "../points/decode/point.js";
 import type { Client } from "../qdrant/client.js";
 import type { Route } from "../qdrant/cluster.js";
@@ -38,7 +38,7 @@ export async function* scrollPages(
   );
   let left = maxPoints;
 
-  function ask(start: PointId | undefined, points: number) {
+  function requestPage(start: PointId | undefined, points: number) {
     const limit = Math.max(1, Math.floor(Math.min(points, mostPoints, left)));
     const offset = start === undefined ? undefined : idMessage(start);
     const page = { ...request, $typeName: undefined, collectionName: collection.name, offset, limit };
@@ -47,13 +47,13 @@ export async function* scrollPages(
     return answer;
   }
 
-  for (let pending = left > 0 ? ask(from, FIRST_PAGE_POINTS) : undefined; pending; ) {
+  for (let pending = left > 0 ? requestPage(from, FIRST_PAGE_POINTS) : undefined; pending; ) {
     const reply: Buffer = (await pending).result;
     const { points, next } = outline(reply);
     left -= points;
     const isLast = next === undefined || (before !== undefined && compareIds(next, before) >= 0);
     const nextPoints = points * Math.min(PAGE_BYTES / reply.length, MAX_GROWTH);
-    pending = isLast || left <= 0 ? undefined : ask(next, nextPoints);
+    pending = isLast || left <= 0 ? undefined : requestPage(next, nextPoints);
     yield { reply, isLast };
   }
 }

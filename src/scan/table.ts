@@ -1,7 +1,8 @@
 /** A collection as a table: the columns that were written, and then whatever else its points hold. */
 import { FLOAT32, fieldOf, TEXT, withSpellableTypes } from "../arrow/fields.js";
 import { decoded, type Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Workers } from "../gateway/workers.js";
 import { type CollectionColumn, claimName, collectionColumns } from "../mapping/collection-columns.js";
 import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
@@ -9,7 +10,7 @@ import type { Options } from "../options/definitions.js";
 import type { ReadColumn, Source } from "../points/decode/columns.js";
 import { canTake, type Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
-import { isEmbedding, vectorShape } from "../points/vectors/shapes.js";
+import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
@@ -17,9 +18,8 @@ import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
 import { requireSupportedQdrant } from "../qdrant/version.js";
 import { hashedIdColumn, readStoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
-import { quote } from "../wording.js";
 import { idField, shardKeyField, vectorType } from "./own-columns.js";
-import { hasPayloadKey, type Subject, samplePayloads } from "./sample.js";
+import { hasPayloadKey, type SampleSource, samplePayloads } from "./sample.js";
 import { readGivenSchema } from "./schema-option.js";
 
 const CORRUPT_RECORD = "_corrupt_record";
@@ -45,14 +45,14 @@ export async function describeTable(client: Client, options: Options, workers: W
   const [collection] = await Promise.all([resolveCollection(client, name), requireSupportedQdrant(client)]);
   if (!collection) throw noSuchCollection(name);
   const keys = keysToRead(collection, options);
-  const subject = { client, collection, keys: options.shard_key_selector ?? [] };
+  const sampleSource = { client, collection, keys: options.shard_key_selector ?? [] };
   const stored = readStoredSchema(collection);
   const hashed = hashedIdColumn(stored);
   const writtenId = stored?.fields.find((field) => field.name === stored.id && field.name !== hashed);
 
   const [sample, { field: id, wraps }] = await Promise.all([
-    samplePayloads(subject, options.sample_size, workers),
-    idField(subject, writtenId, stored?.wrap_negative_ids),
+    samplePayloads(sampleSource, options.sample_size, workers),
+    idField(sampleSource, writtenId, stored?.wrap_negative_ids),
   ]);
   const targets = vectorTargets(collection);
 
@@ -83,21 +83,21 @@ export async function describeTable(client: Client, options: Options, workers: W
     hidden: [own({ ...id, name: "_id" }, { from: "id", wraps }), corrupt, ...targets.map(vectorColumn)],
     score,
     hashedIdColumn: hashed,
-    rarePayloadKeys: sample.isExact ? [] : await findRarePayloadKeys(subject, options, names),
+    rarePayloadKeys: sample.isExact ? [] : await findRarePayloadKeys(sampleSource, options, names),
   };
 }
 
 async function findRarePayloadKeys(
-  subject: Subject,
+  sampleSource: SampleSource,
   options: Options,
   known: Set<string>,
 ): Promise<string[]> {
   if (options.schema === undefined || !options.auto_map) return [];
-  const targets = vectorTargets(subject.collection);
+  const targets = vectorTargets(sampleSource.collection);
   const doubtful = readGivenSchema(options.schema).fields.filter(
     (field) => !known.has(field.name) && isEmbedding(field, targets) && !isNamedLikeVector(field),
   );
-  const found = await Promise.all(doubtful.map(({ name }) => hasPayloadKey(subject, name)));
+  const found = await Promise.all(doubtful.map(({ name }) => hasPayloadKey(sampleSource, name)));
   return doubtful.filter((_, index) => found[index]).map(({ name }) => name);
 }
 

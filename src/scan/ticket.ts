@@ -3,9 +3,9 @@ import { z } from "zod";
 import { decodeSchema } from "../arrow/message.js";
 import type { Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
-import { invalid } from "../errors.js";
-import { isDeeperThan, parseJsonObject } from "../json.js";
-import { MAX_CONDITION_DEPTH, MiB } from "../limits.js";
+import { invalid } from "../common/errors.js";
+import { isDeeperThan, parseJsonObject } from "../common/json.js";
+import { MAX_CONDITION_DEPTH, MiB } from "../common/limits.js";
 import type { Options } from "../options/definitions.js";
 import { parseOptions } from "../options/parse.js";
 import type { ReadColumn } from "../points/decode/columns.js";
@@ -62,6 +62,7 @@ const TICKET = z.object({
   columns: COLUMNS,
   tested: COLUMNS,
   predicate: PREDICATE,
+  /** A selection's `unknownKeys`, under the name that older gateways read. */
   strays: z.enum(["ignored", "noted", "faults"]),
   ranges: z.array(
     z.object({
@@ -83,7 +84,7 @@ export interface OpenTicket {
 }
 
 /** Checks the read. The partitions are made only if their tickets are asked for. */
-export function offer(client: Client, table: Table, selection: Selection, options: Options) {
+export function planRead(client: Client, table: Table, selection: Selection, options: Options) {
   const scan = planScan(selection, table.collection, options);
   return {
     fields: selection.columns.map(({ field }) => field),
@@ -107,7 +108,8 @@ function ticketMaker(selection: Selection, collection: Collection, options: Opti
       generation: generationOf(collection),
       isShardedByKey: isShardedByKey(collection),
     },
-    ...selection,
+    predicate: selection.predicate,
+    strays: selection.unknownKeys,
     columns: packColumns(selection.columns),
     tested: packColumns(selection.tested),
   };
@@ -130,7 +132,7 @@ export function openTicket(bytes: Buffer): OpenTicket {
       columns: unpackColumns(ticket.columns, collection),
       tested: unpackColumns(ticket.tested, collection),
       predicate: ticket.predicate,
-      strays: ticket.strays,
+      unknownKeys: ticket.strays,
     }),
   };
 }

@@ -1,5 +1,5 @@
+import { counted, listOf, quote } from "../common/wording.js";
 import type { Notes } from "../points/decode/page.js";
-import { counted, listOf, quote } from "../wording.js";
 import type { Scan } from "./plan.js";
 import { describeMissingIndexes } from "./pushdown.js";
 
@@ -7,9 +7,9 @@ const MAX_NAMED_KEYS = 100;
 
 /** Says what a read leaves out as soon as it is seen, since the reader may stop at any time. */
 export class Warnings {
-  misfits = 0;
+  mismatches = 0;
   #hasNotedCondition = false;
-  readonly #strayKeys = new Set<string>();
+  readonly #unknownKeyNames = new Set<string>();
 
   constructor(private readonly scan: Scan) {}
 
@@ -18,7 +18,7 @@ export class Warnings {
   }
 
   /** Gives only what has not been said before. */
-  about({ misfits, firstMisfit, firstTestedMisfit, strayKeys }: Notes): string[] {
+  about({ mismatches, firstMismatch, firstTestedMismatch, unknownKeyNames }: Notes): string[] {
     const warnings: string[] = [];
     // An export keeps all of it.
     if (this.scan.columns.some(({ source }) => source.from === "rest")) return warnings;
@@ -27,26 +27,26 @@ export class Warnings {
       keeper === undefined
         ? "To keep them, give a schema that fits, or set corrupt_record_column."
         : `See the column ${quote(keeper)}.`;
-    if (firstMisfit !== undefined && this.misfits === 0) {
+    if (firstMismatch !== undefined && this.mismatches === 0) {
       const fate =
         this.scan.parseMode === "dropmalformed" ? "Such rows are dropped." : `It is read as null. ${kept}`;
-      warnings.push(`${firstMisfit}. ${fate}`);
+      warnings.push(`${firstMismatch}. ${fate}`);
     }
-    this.misfits += misfits;
-    if (firstTestedMisfit !== undefined && !this.#hasNotedCondition) {
+    this.mismatches += mismatches;
+    if (firstTestedMismatch !== undefined && !this.#hasNotedCondition) {
       this.#hasNotedCondition = true;
-      warnings.push(`${firstTestedMisfit}. The condition was tested on the stored value.`);
+      warnings.push(`${firstTestedMismatch}. The condition was tested on the stored value.`);
     }
 
-    const fresh = strayKeys.filter((key) => !this.#strayKeys.has(key));
-    if (fresh.length > 0 && this.#strayKeys.size < MAX_NAMED_KEYS) {
-      for (const key of fresh) this.#strayKeys.add(key);
+    const fresh = unknownKeyNames.filter((key) => !this.#unknownKeyNames.has(key));
+    if (fresh.length > 0 && this.#unknownKeyNames.size < MAX_NAMED_KEYS) {
+      for (const key of fresh) this.#unknownKeyNames.add(key);
       warnings.push(`Some points have keys that the schema lacks: ${listOf(fresh.map(quote))}. ${kept}`);
     }
     return warnings;
   }
 
   atEnd(): string[] {
-    return this.misfits > 1 ? [`${counted(this.misfits, "point")} had a value that did not fit.`] : [];
+    return this.mismatches > 1 ? [`${counted(this.mismatches, "point")} had a value that did not fit.`] : [];
   }
 }

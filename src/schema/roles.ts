@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { rewrite } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
-import { parseJsonObject } from "../json.js";
+import { parseJsonObject } from "../common/json.js";
 
 const METADATA_KEY = "qdrant_flight:role";
 

@@ -4,7 +4,7 @@ import { withOwnDictionaries } from "../arrow/fields.js";
 import { decodeSchema } from "../arrow/message.js";
 import { decoded, type Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
-import { KiB } from "../limits.js";
+import { KiB } from "../common/limits.js";
 import type { PointMapping } from "../points/mapping.js";
 import type { Collection } from "../qdrant/collections.js";
 import { type Records, readRecord } from "../qdrant/records.js";

@@ -1,7 +1,7 @@
 import { Datatype, Distance, type VectorParams } from "@qdrant/js-client-grpc";
+import { listOf, quote } from "../common/wording.js";
 import type { DenseTarget, VectorTarget } from "../points/mapping.js";
 import { type Collection, denseVectors } from "../qdrant/collections.js";
-import { listOf, quote } from "../wording.js";
 
 export function vectorTargets({ settings }: Collection): VectorTarget[] {
   const targets: VectorTarget[] = [

@@ -1,6 +1,6 @@
 import type { Field } from "../arrow/types.js";
 import type { IpcMessage } from "../arrow/write/message.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
 import type { Options } from "../options/definitions.js";
 import { parseOptions, refuseSecrets } from "../options/parse.js";

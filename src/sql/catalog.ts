@@ -2,12 +2,12 @@
 import { BINARY, fieldOf, INT32, plainField, TEXT } from "../arrow/fields.js";
 import type { DataType, Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
-import { unless } from "../errors.js";
+import { ignoring } from "../common/errors.js";
 import { openSession } from "../gateway/context.js";
 import { parseJobName } from "../load/jobs/job.js";
 import { parseAnyOptions } from "../options/parse.js";
-import { fromJsonRows } from "../points/decode/json-rows.js";
-import { matches, parsePattern } from "../points/decode/like.js";
+import { matches, parsePattern } from "../points/conditions/like.js";
+import { fromJsonRows } from "../points/json/rows.js";
 import { listAliases } from "../qdrant/aliases.js";
 import { listCollections } from "../qdrant/collections.js";
 import { select } from "../scan/plan.js";
@@ -76,7 +76,7 @@ export async function* listTables(
       yield { name };
       continue;
     }
-    const { table } = (await openTable(call, name).catch(unless("NOT_FOUND", "PERMISSION_DENIED"))) ?? {};
+    const { table } = (await openTable(call, name).catch(ignoring("NOT_FOUND", "PERMISSION_DENIED"))) ?? {};
     const fields = table && select(table, table.columns).columns.map(({ field }) => field);
     if (fields) yield { name, fields: schemas === "plain" ? fields.map(plainField) : fields };
   }

@@ -1,6 +1,6 @@
 /** Flight SQL's commands, each to the part that serves it. */
-import { invalid } from "../errors.js";
-import type { Incoming } from "../load/run.js";
+import { invalid } from "../common/errors.js";
+import type { IncomingMessage } from "../load/run.js";
 import type { Answer, SqlCall } from "./call.js";
 import { answerCatalog } from "./catalog.js";
 import { answerSqlInfo } from "./info.js";
@@ -30,7 +30,7 @@ export async function answerCommand(command: Command, call: SqlCall): Promise<An
 export async function putCommand(
   command: Command,
   call: SqlCall,
-  messages: AsyncGenerator<Incoming>,
+  messages: AsyncGenerator<IncomingMessage>,
 ): Promise<Buffer> {
   const updated = (recordCount: number) => encode("DoPutUpdateResult", { recordCount });
   switch (command.name) {

@@ -1,5 +1,5 @@
 import { fieldOf, jsonField, TEXT } from "../arrow/fields.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
 import { openSession } from "../gateway/context.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { changeAliases, listAliases, listCurrentAliases, remove } from "../qdrant/aliases.js";
@@ -9,7 +9,7 @@ import { partition } from "../scan/partitions.js";
 import { planScan, select } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
 import { openTable, optionsFor, type SqlCall } from "./call.js";
-import { feed, STATEMENT_DEFAULTS } from "./feed.js";
+import { loadRows, STATEMENT_DEFAULTS } from "./load-rows.js";
 import type { Delete, Drop } from "./parse/statement.js";
 
 const ID: ReadColumn = { field: fieldOf("id", TEXT), source: { from: "id" } };
@@ -45,7 +45,7 @@ export async function deleteRows(
         yield page.messages;
       }
     }
-    deleted += await feed(
+    deleted += await loadRows(
       deleting,
       call,
       columns.map(({ field }) => field),

@@ -3,10 +3,10 @@ import { BOOL, fieldOf, INT32, INT64, listType, mapType, TEXT, UINT32 } from "..
 import { ArrayBuilder } from "../arrow/write/builder.js";
 import { layOut } from "../arrow/write/lay-out.js";
 import { addInteger } from "../arrow/write/numbers.js";
-import { MAX_STATEMENT_BYTES } from "../limits.js";
-import { appender } from "../points/decode/append.js";
-import { valueFromJson } from "../points/decode/from-json.js";
-import { VERSION } from "../version.js";
+import { MAX_STATEMENT_BYTES } from "../common/limits.js";
+import { VERSION } from "../common/version.js";
+import { appender } from "../points/decode/payload/append.js";
+import { valueFromJson } from "../points/json/from-json.js";
 import type { Answer } from "./call.js";
 
 const MEMBERS = [

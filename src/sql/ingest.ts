@@ -1,10 +1,10 @@
 import { readMessage } from "../arrow/message.js";
-import { GatewayError, invalid } from "../errors.js";
+import { GatewayError, invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import { openSession } from "../gateway/context.js";
-import { type Incoming, runLoad } from "../load/run.js";
+import { type IncomingMessage, runLoad } from "../load/run.js";
 import { refuseSecrets } from "../options/parse.js";
 import { findCollection } from "../qdrant/collections.js";
-import { quote } from "../wording.js";
 import { optionsAmong, optionsFor, type SqlCall } from "./call.js";
 import { checkPlace } from "./names.js";
 import type { Command } from "./protocol.js";
@@ -13,7 +13,7 @@ import type { Command } from "./protocol.js";
 export async function ingest(
   command: Command<"CommandStatementIngest">,
   call: SqlCall,
-  messages: AsyncGenerator<Incoming>,
+  messages: AsyncGenerator<IncomingMessage>,
 ): Promise<number> {
   const { table, modes, temporary } = command;
   checkPlace(command.catalog, command.schema);
@@ -50,7 +50,9 @@ export async function ingest(
   return (await runLoad(options, call, all(), "ingest")).rows_written;
 }
 
-async function nextWithHeader(messages: AsyncGenerator<Incoming>): Promise<Incoming | undefined> {
+async function nextWithHeader(
+  messages: AsyncGenerator<IncomingMessage>,
+): Promise<IncomingMessage | undefined> {
   const { value } = await messages.next();
   return value?.header.length === 0 ? nextWithHeader(messages) : value;
 }

@@ -1,15 +1,15 @@
 import { FLOAT64, fieldOf, jsonField, listType, plainField, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { counted } from "../common/wording.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { vectorOptions } from "../scan/export.js";
 import { findColumn, getColumn } from "../scan/lookup.js";
 import { vectorType } from "../scan/own-columns.js";
 import { payloadColumn, type Table } from "../scan/table.js";
 import { readStoredSchema } from "../schema/stored.js";
-import { counted } from "../wording.js";
 import { openTable, optionsFor, type SqlCall } from "./call.js";
-import { feed, STATEMENT_DEFAULTS } from "./feed.js";
+import { loadRows, STATEMENT_DEFAULTS } from "./load-rows.js";
 import type { Insert } from "./parse/statement.js";
 
 export function insertable(table: Table): ReadColumn[] {
@@ -45,7 +45,7 @@ export async function insertRows(
       rowsBefore += rows.length;
     }
   }
-  return feed(options, call, fields, batches());
+  return loadRows(options, call, fields, batches());
 }
 
 /** Any name will do for the first keys of a payload. Later, an unknown one is more likely a slip. */

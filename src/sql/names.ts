@@ -1,19 +1,19 @@
-import { GatewayError } from "../errors.js";
-import { quote } from "../wording.js";
+import { GatewayError } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 
 /** Qdrant has neither, and SQL tools want one of each. */
 export const CATALOG = "qdrant";
 export const SCHEMA = "public";
 
 export function checkPlace(catalog: string | undefined, schema: string | undefined): void {
-  const stranger = [
+  const foreign = [
     [catalog, CATALOG],
     [schema, SCHEMA],
   ].find(([given, own]) => given && given.toLowerCase() !== own);
-  if (!stranger) return;
+  if (!foreign) return;
   throw new GatewayError(
     "NOT_FOUND",
-    `There is no catalog or schema ${quote(String(stranger[0]))}. All tables are in ${CATALOG}.${SCHEMA}. ` +
+    `There is no catalog or schema ${quote(String(foreign[0]))}. All tables are in ${CATALOG}.${SCHEMA}. ` +
       "Put a name that holds a dot in double quotes.",
   );
 }

@@ -3,13 +3,13 @@ import { z } from "zod";
 import { fieldOf, INT64, plainField, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
-import { invalid, pastLimit } from "../errors.js";
-import { parseJsonObject } from "../json.js";
-import { MAX_HANDLE_BYTES } from "../limits.js";
-import { scalarReader } from "../points/decode/scalars.js";
+import { invalid, limitExceeded } from "../common/errors.js";
+import { parseJsonObject } from "../common/json.js";
+import { MAX_HANDLE_BYTES } from "../common/limits.js";
+import { inMiB } from "../common/wording.js";
+import { scalarReader } from "../points/decode/payload/scalars.js";
 import { findColumn } from "../scan/lookup.js";
 import type { Table } from "../scan/table.js";
-import { inMiB } from "../wording.js";
 import { openTable, type SqlCall } from "./call.js";
 import { insertable } from "./insert.js";
 import { statementIn } from "./parse/statement.js";
@@ -41,7 +41,7 @@ export async function prepare(sql: string, call: SqlCall): Promise<Buffer> {
 export function makeHandle(sql: string, rows: string[][]): Buffer {
   const handle = Buffer.from(JSON.stringify({ sql, rows }));
   if (handle.length <= MAX_HANDLE_BYTES) return handle;
-  throw pastLimit(`A query and its parameters are past the limit of ${inMiB(MAX_HANDLE_BYTES)}.`);
+  throw limitExceeded(`A query and its parameters are past the limit of ${inMiB(MAX_HANDLE_BYTES)}.`);
 }
 
 export function openHandle(handle: Buffer): z.infer<typeof HANDLE> {

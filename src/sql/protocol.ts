@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { loadSync, type MessageTypeDefinition } from "@grpc/proto-loader";
-import { GatewayError, invalid } from "../errors.js";
-import { quote } from "../wording.js";
+import { GatewayError, invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 
 interface Patterns {
   catalog?: string;

@@ -1,16 +1,16 @@
 import { BOOL, FLOAT64, fieldOf, INT64, plainField, TEXT } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
-import { invalid } from "../errors.js";
+import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { fromJsonRows } from "../points/decode/json-rows.js";
+import { fromJsonRows } from "../points/json/rows.js";
 import { countPoints } from "../qdrant/count.js";
 import { findColumn, getColumn } from "../scan/lookup.js";
 import { partition } from "../scan/partitions.js";
 import { planScan, renamed, type Selection, select, takesEveryRow } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
 import type { Table } from "../scan/table.js";
-import { offer } from "../scan/ticket.js";
-import { quote } from "../wording.js";
+import { planRead } from "../scan/ticket.js";
 import { type Answer, type OpenTable, openTable, optionsFor, type SqlCall } from "./call.js";
 import type { Item, Select } from "./parse/statement.js";
 import { unsupported } from "./parse/tree.js";
@@ -40,12 +40,12 @@ export async function answerSelect(statement: Select, call: SqlCall): Promise<An
     return oneRow(async () => [String(await count(opened, select(table, [], where), call))]);
   if (nearest && limit === undefined) throw unsupported("ORDER BY without LIMIT");
   const selection = select(table, columnsOf(statement, table), where);
-  if (items.some(({ kind }) => kind === "all")) selection.strays = "faults";
+  if (items.some(({ kind }) => kind === "all")) selection.unknownKeys = "faults";
   const options = optionsFor(call, opened.options.collection_name, {
     limit: limit ?? null,
     query: nearest ? searchFor(nearest, table) : null,
   });
-  return offer(client, table, selection, options);
+  return planRead(client, table, selection, options);
 }
 
 function countIn({ items, nearest }: Select) {

@@ -1,5 +1,5 @@
-import { invalid } from "../errors.js";
-import { counted } from "../wording.js";
+import { invalid } from "../common/errors.js";
+import { counted } from "../common/wording.js";
 import type { Answer, SqlCall } from "./call.js";
 import { deleteRows, dropTable } from "./delete.js";
 import { insertRows } from "./insert.js";

@@ -4,8 +4,8 @@ import { createServer as createSecureServer } from "node:https";
 import type { Access } from "../auth/access.js";
 import { type Caller, certificateOn, ownerOf, unauthenticated } from "../auth/caller.js";
 import type { Tls } from "../auth/tls.js";
-import { type ErrorCode, toGatewayError } from "../errors.js";
-import { type Address, listen } from "../listen.js";
+import { type ErrorCode, toGatewayError } from "../common/errors.js";
+import { type Address, listen } from "../common/listen.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { isLoopback } from "../qdrant/url.js";
 import { createMetrics } from "./metrics.js";
@@ -46,8 +46,8 @@ export async function startStatusServer(
 ): Promise<{ url: string; close(): void }> {
   const { monitor, cluster, access, tls } = sources;
   const shared = () => ({
-    nodes: cluster.nodes.map(({ url, state, fault, retries, pacer }) => {
-      return { url, state, fault, retries, inFlight: pacer.inFlight, limit: pacer.limit };
+    nodes: cluster.nodes.map(({ url, state, fault, retries, limiter }) => {
+      return { url, state, fault, retries, inFlight: limiter.inFlight, limit: limiter.limit };
     }),
     memory: { ...sources.memory(), resident: process.memoryUsage.rss() },
   });

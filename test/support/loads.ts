@@ -5,7 +5,7 @@ import { addDictionaryPart } from "../../src/arrow/dictionaries.js";
 import { readMessage } from "../../src/arrow/message.js";
 import { planMapping } from "../../src/load/plan/mapping.js";
 import { parseOptions } from "../../src/options/parse.js";
-import { encodePiece } from "../../src/points/encode.js";
+import { encodeRows } from "../../src/points/encode/batch.js";
 
 export function randomLoads(count) {
   const root = new URL("../../", import.meta.url);
@@ -58,15 +58,15 @@ export function* encodeLoad({ messages, size }, { laneCount, outputBytes }) {
 function* encodeBatch(request, outputBytes) {
   let needed = 0;
   for (let firstRow = 0; firstRow < request.batch.layout.rows; ) {
-    const piece = encodePiece({
+    const encoded = encodeRows({
       ...request,
       firstRow,
       rowsBefore: 0,
       output: new Uint8Array(Math.max(outputBytes, needed)),
     });
-    yield piece;
-    firstRow += piece.rows;
-    needed = piece.nextPointBytes;
+    yield encoded;
+    firstRow += encoded.rows;
+    needed = encoded.nextPointBytes;
   }
 }
 

@@ -1,8 +1,13 @@
 /** Where a load's points go: first found without changing anything, then made ready. */
-import { notNow, unless } from "../../errors.js";
+import { failedPrecondition, ignoring } from "../../common/errors.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, createCollection, furnish, noSuchCollection } from "../../qdrant/collections.js";
+import {
+  addKeysAndIndexes,
+  type Collection,
+  createCollection,
+  noSuchCollection,
+} from "../../qdrant/collections.js";
 import { dropExpiredLeases, holdLease, leaseOf } from "../../qdrant/leases.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { requireVersion, supports } from "../../qdrant/version.js";
@@ -13,7 +18,7 @@ import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
 
-export interface Found {
+export interface Destination {
   /** Under the name that the user gave. */
   collection: Collection;
   /** Whether it exists, is to be made like the one that it replaces, or is to be made from the data. */
@@ -22,14 +27,14 @@ export interface Found {
   current: Collection | undefined;
 }
 
-export interface Opened {
+export interface OpenDestination {
   /** Under the name that takes writes. */
   collection: Collection;
   /** Absent if the load holds no lease. */
   stopRenewing?(): Promise<void>;
 }
 
-export async function findDestination(client: Client, options: Options, job: Job): Promise<Found> {
+export async function findDestination(client: Client, options: Options, job: Job): Promise<Destination> {
   const name = options.collection_name;
   const isOverwrite = options.mode === "overwrite";
   if (options.pause_indexing) await requireVersion(client, "metadata", "Option pause_indexing");
@@ -41,7 +46,9 @@ export async function findDestination(client: Client, options: Options, job: Job
 
   const target = await findTarget(client, name, { mayRecover: !options.dry_run });
   if (!isOverwrite && remembers(target, job)) {
-    throw notNow(`The job ${quoteJob(job)} is an overwrite. Set mode=overwrite, or use another job_id.`);
+    throw failedPrecondition(
+      `The job ${quoteJob(job)} is an overwrite. Set mode=overwrite, or use another job_id.`,
+    );
   }
   if (target && !isOverwrite) return { collection: target, origin: "exists", current: target };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
@@ -61,9 +68,9 @@ export async function openDestination(
   client: Client,
   options: Options,
   job: Job,
-  found: Found,
+  found: Destination,
   schema?: StoredSchema,
-): Promise<Opened> {
+): Promise<OpenDestination> {
   const isOverwrite = options.mode === "overwrite";
   const collection = isOverwrite
     ? await openForOverwrite(client, options, job, found, schema)
@@ -78,23 +85,23 @@ export async function openDestination(
   if (pauses || isOverwrite) {
     return { collection, stopRenewing: await holdLease(client, collection, job.id, pauses) };
   }
-  await dropExpiredLeases(client, collection).catch(unless("PERMISSION_DENIED"));
+  await dropExpiredLeases(client, collection).catch(ignoring("PERMISSION_DENIED"));
   return { collection };
 }
 
-async function openForAppend(client: Client, options: Options, found: Found, schema?: StoredSchema) {
+async function openForAppend(client: Client, options: Options, found: Destination, schema?: StoredSchema) {
   const wanted = withAdditions(found.collection, options);
-  if (found.origin === "exists") return furnish(client, found.collection, wanted);
+  if (found.origin === "exists") return addKeysAndIndexes(client, found.collection, wanted);
   const records = schema && (await supports(client, "metadata")) ? asMetadata(schemaRecord(schema)) : {};
   const created = await createCollection(client, { ...wanted, metadata: { ...wanted.metadata, ...records } });
-  return furnish(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
+  return addKeysAndIndexes(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
 }
 
 async function openForOverwrite(
   client: Client,
   options: Options,
   job: Job,
-  found: Found,
+  found: Destination,
   schema?: StoredSchema,
 ) {
   const staging = await openStaging(client, job, withAdditions(found.collection, options));

@@ -1,9 +1,9 @@
 /** Learns what columns the destination has, so that a load maps its own as a read would. */
 import type { Field } from "../../arrow/types.js";
-import { unless } from "../../errors.js";
+import { ignoring } from "../../common/errors.js";
 import type { Workers } from "../../gateway/workers.js";
 import { collectionColumns } from "../../mapping/collection-columns.js";
-import type { ExistingCollection } from "../../mapping/evidence.js";
+import type { ExistingCollection } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
@@ -31,7 +31,7 @@ export async function describeExisting(
   const keys = [...new Set(fields.flatMap(({ name }) => withFewerUnderscores(name)))];
   const sample = needsSample
     ? await samplePayloads({ client, collection, keys: [] }, size, workers, keys).catch(
-        unless("PERMISSION_DENIED", "NOT_FOUND"),
+        ignoring("PERMISSION_DENIED", "NOT_FOUND"),
       )
     : undefined;
   const columns = collectionColumns(collection, stored, sample?.fields ?? []);

@@ -8,20 +8,20 @@ import {
   VectorParamsSchema,
 } from "@qdrant/js-client-grpc";
 import type { Field } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
-import { earlierFeeds, withoutPayload } from "../../mapping/auto-map.js";
+import { invalid } from "../../common/errors.js";
+import { listOf, quote } from "../../common/wording.js";
+import { earlierBindings, withoutPayload } from "../../mapping/auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
-import type { Evidence } from "../../mapping/evidence.js";
-import { BM25, type Feed, feedsFromOptions } from "../../mapping/feeds.js";
+import type { MappingHints } from "../../mapping/hints.js";
+import { BM25, bindingsFromOptions, type VectorBinding } from "../../mapping/vector-bindings.js";
 import { holdsVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
-import { describeVector } from "../../points/vectors/names.js";
-import { fixedSize, isEmbedding, vectorShape } from "../../points/vectors/shapes.js";
+import { describeVector } from "../../points/vector-names.js";
+import { fixedSize, isEmbedding, vectorShape } from "../../points/vector-shapes.js";
 import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
 import { roleOf } from "../../schema/roles.js";
 import { targetNamedLike, vectorTargets } from "../../schema/targets.js";
-import { listOf, quote } from "../../wording.js";
 import { planMapping } from "../plan/mapping.js";
 import { distanceOf } from "./design.js";
 
@@ -37,28 +37,28 @@ export function withVectorsFor(
   options: Options,
   fields: Field[],
   sizes: Sizes,
-  evidence: Evidence,
+  hints: MappingHints,
 ): Collection {
   const settings = clone(CreateCollectionSchema, collection.settings);
   const columns = schemaColumns(fields);
   const declared = vectorTargets(collection);
-  const named = feedsFromOptions(options, declared);
+  const named = bindingsFromOptions(options, declared);
   const guesses = options.auto_map && named.every(({ model }) => model !== undefined);
-  const feeds = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes, evidence) : [])];
+  const bindings = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes, hints) : [])];
 
   const dense = denseVectors(settings);
-  for (const feed of feeds.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
-    const kind = kindFor(feed, findColumn(columns, feed.column, feed.origin), sizes);
+  for (const binding of bindings.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
+    const kind = kindFor(binding, findColumn(columns, binding.column, binding.origin), sizes);
     if (kind === "sparse") {
-      if (feed.vector === "")
-        throw invalid(`${feed.origin}: a sparse vector needs a name. Use vectors:<name>.`);
-      const modifier = feed.model === undefined ? undefined : Modifier.Idf;
+      if (binding.vector === "")
+        throw invalid(`${binding.origin}: a sparse vector needs a name. Use vectors:<name>.`);
+      const modifier = binding.model === undefined ? undefined : Modifier.Idf;
       settings.sparseVectorsConfig ??= create(SparseVectorConfigSchema);
-      settings.sparseVectorsConfig.map[feed.vector] = create(SparseVectorParamsSchema, { modifier });
+      settings.sparseVectorsConfig.map[binding.vector] = create(SparseVectorParamsSchema, { modifier });
     } else {
       const multivectorConfig = kind === "multi" ? {} : undefined;
       dense.set(
-        feed.vector,
+        binding.vector,
         create(VectorParamsSchema, { distance: distanceOf(options), multivectorConfig }),
       );
     }
@@ -66,7 +66,7 @@ export function withVectorsFor(
   settings.vectorsConfig = toVectorsConfig(dense);
 
   const designed = { ...collection, settings };
-  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed), evidence)
+  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed), hints)
     .vectors) {
     const params = denseVectors(settings).get(target.name);
     if (!params || model !== undefined) continue;
@@ -84,7 +84,7 @@ export function unsizedVectors({ settings }: Collection): string[] {
 /** A short list of floats, such as a location, is easily taken for an embedding beside the real one. */
 export function guessedVectorsWarnings(options: Options, { fields, vectors }: PointMapping): string[] {
   const isGuessed =
-    feedsFromOptions(options, []).every(({ model }) => model) && !options.collection_config?.vectors;
+    bindingsFromOptions(options, []).every(({ model }) => model) && !options.collection_config?.vectors;
   const guessed = vectors
     .filter(({ target, column }) => target.kind !== "sparse" && !roleOf(fields[column] as Field)?.vector)
     .map(({ target }) => quote(target.name));
@@ -101,13 +101,13 @@ function proposeFeeds(
   declared: VectorTarget[],
   options: Options,
   sizes: Sizes,
-  evidence: Evidence,
-): Feed[] {
+  hints: MappingHints,
+): VectorBinding[] {
   const spare = columns.filter(({ name }) => name !== options.id_field && !targetNamedLike(declared, name));
   const isSparse = (column: SchemaColumn) =>
     vectorShape(column)?.kind === "index-struct" || isHuge(column, sizes);
   const hasDense = declared.some(({ kind }) => kind !== "sparse");
-  const readBack = earlierFeeds(spare, evidence);
+  const readBack = earlierBindings(spare, hints);
   const isReadBack = ({ name }: SchemaColumn) =>
     readBack.some((each) => [each.column, each.indexColumn].includes(name));
   // Beside vectors that were read, a column that was read from the payload is no vector.
@@ -119,29 +119,31 @@ function proposeFeeds(
 
   const texts = spare.filter(
     (column) =>
-      !hasDense && !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, evidence),
+      !hasDense && !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, hints),
   );
   const embeddings = withoutPayload(
     floats.length === 0 && texts.length === 1 ? texts : floats,
     options,
-    evidence,
+    hints,
   );
-  const feed = (vector: string, column: string): Feed => ({ origin: "auto_map", vector, column });
+  const binding = (vector: string, column: string): VectorBinding => ({ origin: "auto_map", vector, column });
   return [
-    ...embeddings.map(({ name }) => feed(embeddings.length === 1 ? (options.vector_name ?? "") : name, name)),
-    ...others.filter(isSparse).map(({ name }) => feed(name, name)),
+    ...embeddings.map(({ name }) =>
+      binding(embeddings.length === 1 ? (options.vector_name ?? "") : name, name),
+    ),
+    ...others.filter(isSparse).map(({ name }) => binding(name, name)),
   ];
 }
 
-function kindFor(feed: Feed, column: SchemaColumn, sizes: Sizes): VectorTarget["kind"] {
-  if (feed.model === BM25) return "sparse";
-  if (feed.model !== undefined) {
+function kindFor(binding: VectorBinding, column: SchemaColumn, sizes: Sizes): VectorTarget["kind"] {
+  if (binding.model === BM25) return "sparse";
+  if (binding.model !== undefined) {
     throw invalid(
-      `${feed.origin}: only the model knows the size of ${describeVector({ name: feed.vector })}. ` +
+      `${binding.origin}: only the model knows the size of ${describeVector({ name: binding.vector })}. ` +
         "Describe it in collection_config.",
     );
   }
-  if (feed.kind) return feed.kind;
+  if (binding.kind) return binding.kind;
   const shape = vectorShape(column);
   if (shape?.kind === "index-struct" || shape?.kind === "index-map" || isHuge(column, sizes)) return "sparse";
   return shape?.kind === "rows" || (shape?.kind === "numbers" && shape.rowSize !== undefined)

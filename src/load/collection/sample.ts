@@ -2,12 +2,12 @@ import { openBatch } from "../../arrow/batch.js";
 import type { Column } from "../../arrow/column.js";
 import { firstValues } from "../../arrow/first-values.js";
 import { decoded, type Field } from "../../arrow/types.js";
-import { MiB } from "../../limits.js";
+import { MiB } from "../../common/limits.js";
 import { mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
+import { parseNumberList } from "../../points/encode/vectors/dense.js";
+import { firstSizes } from "../../points/encode/vectors/sizes.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { parseNumberList } from "../../points/vectors/dense.js";
-import { firstSizes } from "../../points/vectors/sizes.js";
-import type { PlainBatch } from "../unpacker.js";
+import type { ReceivedBatch } from "../receiver.js";
 
 const VECTORS_SAMPLED = 100;
 /** Of a column that nothing but its values makes a suspect. */
@@ -22,7 +22,7 @@ const BATCH_OVERHEAD_BYTES = 1024;
  */
 export class Sample {
   /** Copies of the batches that came before enough had been seen. */
-  readonly held: PlainBatch[] = [];
+  readonly held: ReceivedBatch[] = [];
   /** By column, the sizes of its first vectors, and the first values of a text or binary column. */
   readonly #sizes: Map<number, number[]>;
   readonly #values: Map<number, Buffer[]>;
@@ -61,7 +61,7 @@ export class Sample {
   }
 
   /** Keeps a copy of the batch if it is still worth waiting for more, and says whether it did. */
-  keeps({ batch, dictionaries }: PlainBatch): boolean {
+  keeps({ batch, dictionaries }: ReceivedBatch): boolean {
     this.#look(openBatch(this.mapping.fields, batch, dictionaries));
     this.#hasSeenRows ||= batch.layout.rows > 0;
     const dictionaryBytes = [...dictionaries.values()].reduce(
@@ -75,7 +75,7 @@ export class Sample {
     this.held.push({
       batch: { layout: batch.layout, body },
       dictionaries: structuredClone(dictionaries),
-      owner: { buffer: body.buffer },
+      bufferRef: { buffer: body.buffer },
     });
     return true;
   }

@@ -2,9 +2,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { jsonField } from "../../arrow/fields.js";
 import { decoded, extensionName, type Field } from "../../arrow/types.js";
-import { messageOf, unless } from "../../errors.js";
+import { ignoring, messageOf } from "../../common/errors.js";
+import type { Watch } from "../../points/encode/watch.js";
 import type { PointMapping } from "../../points/mapping.js";
-import type { Watch } from "../../points/watch.js";
 import { waitForAllNodes } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
@@ -75,7 +75,7 @@ export class SchemaUpdate {
     if (due.length === this.#changesQueued) return;
     this.#changesQueued = due.length;
     // `finish` tries again, and reports a failure.
-    this.#saving = this.#saving.then(() => this.#save(this.client.forTidying(), due)).catch(() => {});
+    this.#saving = this.#saving.then(() => this.#save(this.client.forCleanup(), due)).catch(() => {});
   }
 
   /** For a load that has failed. */
@@ -112,7 +112,7 @@ export class SchemaUpdate {
       }
     });
     // The next load goes by this record, on whichever node.
-    await saving.then(() => waitForAllNodes(client, name)).catch(unless("PERMISSION_DENIED"));
+    await saving.then(() => waitForAllNodes(client, name)).catch(ignoring("PERMISSION_DENIED"));
     this.#changesSaved = due.length;
   }
 
@@ -186,8 +186,8 @@ async function mayHavePoint(client: Client, { name }: Collection, filter: object
     limit: 1,
   };
   const reply = await client
-    .ask("Points/Scroll", request)
-    .catch(unless("INVALID_ARGUMENT", "PERMISSION_DENIED"));
+    .request("Points/Scroll", request)
+    .catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
   return reply?.result.length !== 0;
 }
 

@@ -1,4 +1,4 @@
-import { notNow, unless } from "../../errors.js";
+import { failedPrecondition, ignoring } from "../../common/errors.js";
 import { changeAliases, listCurrentAliases, point, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
@@ -23,7 +23,7 @@ export async function abortOverwrite(
     const claim = view.has("open")
       ? rename(markName(job, "open"), aborted)
       : point(aborted, stagingName(job));
-    const isClaimed = await changeAliases(client, claim).then(() => true, unless("NOT_FOUND"));
+    const isClaimed = await changeAliases(client, claim).then(() => true, ignoring("NOT_FOUND"));
     const wasOpen = view.has("open");
     const showsOutcome = ({ state, staging, has }: JobView) =>
       has("aborted") ||
@@ -47,9 +47,9 @@ async function inspectUncommitted(
 ): Promise<JobView> {
   const view = await inspect(client, job, showsChange);
   if (view.state === "committed")
-    throw notNow(`The job ${quoteJob(job)} has been committed, and cannot be aborted.`);
+    throw failedPrecondition(`The job ${quoteJob(job)} has been committed, and cannot be aborted.`);
   if (view.state !== "committing") return view;
-  throw notNow(
+  throw failedPrecondition(
     `The commit of the job ${quoteJob(job)} has begun, so its rows are kept. Commit it again, or run it again.`,
   );
 }

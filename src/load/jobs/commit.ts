@@ -1,4 +1,5 @@
-import { GatewayError, invalid, messageOf, notNow, unless } from "../../errors.js";
+import { failedPrecondition, GatewayError, ignoring, invalid, messageOf } from "../../common/errors.js";
+import { counted, quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
 import { changeAliases, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
@@ -7,7 +8,6 @@ import { countPoints } from "../../qdrant/count.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { hasGeneratedIds } from "../../schema/stored.js";
-import { counted, quote } from "../../wording.js";
 import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
 import { hasEnded, inspect, type JobView } from "./state.js";
@@ -43,13 +43,13 @@ export async function commitOverwrite(
     }
     // An earlier commit that was cut off must not be finished after this one.
     for (const earlier of committingJobs(view.aliases, job.target))
-      await swap(client, earlier).catch(unless("FAILED_PRECONDITION"));
+      await swap(client, earlier).catch(ignoring("FAILED_PRECONDITION"));
     const claim = rename(markName(job, "open"), markName(job, "committing"));
-    await changeAliases(client, claim).catch(unless("NOT_FOUND"));
+    await changeAliases(client, claim).catch(ignoring("NOT_FOUND"));
     view = await inspect(client, job, hasEnded);
   }
   if (view.state === "aborted")
-    throw notNow(`The job ${quoteJob(job)} was aborted, and cannot be committed. Start another.`);
+    throw failedPrecondition(`The job ${quoteJob(job)} was aborted, and cannot be committed. Start another.`);
   if (view.state !== "committing" && view.state !== "committed") {
     throw new GatewayError(
       "NOT_FOUND",
@@ -87,11 +87,11 @@ async function checkTotals(
 
   const found = `The job wrote ${counted(expected, "point")}, but its staging collection holds ${points}`;
   if (points === 0 || (isExact && points < expected && hasGeneratedIds(staging))) {
-    throw notNow(`${found}. Run the job again.`);
+    throw failedPrecondition(`${found}. Run the job again.`);
   }
   if (!isExact && expected > 0) return [`${found} or so: strict mode forbids an exact count.`];
   if (points < expected) return [`${found}. Rows that share an id leave one point.`];
-  throw notNow(
+  throw failedPrecondition(
     `${found}. A failed attempt may have left rows that its retry did not write again: ` +
       "make the ids the same on every attempt, and run the job again.",
   );

@@ -1,7 +1,7 @@
 /** The names that a job uses in Qdrant. All follow from its id and its collection, so any gateway finds them. */
 import { randomBytes } from "node:crypto";
+import { quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
-import { quote } from "../../wording.js";
 
 export interface Job {
   /** The caller's name for it, and then `~` and its owner, so that no two callers can mean the same job. */

@@ -1,5 +1,5 @@
 /** What jobs leave in Qdrant while they run, and for good if they die. */
-import { unless } from "../../errors.js";
+import { ignoring } from "../../common/errors.js";
 import { listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import {
@@ -70,7 +70,7 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
     if (idleMs < minIdleMs && (state !== "aborted" || suffix)) return false;
     const aborting = abortOverwrite(client, job, { mayLeaveTombstone: minIdleMs > 0 && !suffix });
     // It may have begun to commit since it was looked at.
-    const isAborted = await aborting.then(() => true, unless("FAILED_PRECONDITION"));
+    const isAborted = await aborting.then(() => true, ignoring("FAILED_PRECONDITION"));
     if (isAborted && suffix) await deleteCollection(client, name);
     return isAborted ?? false;
   }

@@ -1,12 +1,12 @@
 /** The start of an overwrite. Every stream of a job does all of it, so none waits on another. */
-import { type GatewayError, invalid, notNow, unless } from "../../errors.js";
+import { failedPrecondition, type GatewayError, ignoring, invalid } from "../../common/errors.js";
+import { listOf } from "../../common/wording.js";
 import { changeAliases, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, createCollection, furnish } from "../../qdrant/collections.js";
+import { addKeysAndIndexes, type Collection, createCollection } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
-import { listOf } from "../../wording.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, markName, quoteJob, stagingName } from "./job.js";
 import { hasEnded, inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
@@ -37,13 +37,13 @@ export async function openStaging(client: Client, job: Job, wanted: Collection):
     view = await inspect(client, job, ({ state }) => state !== "new");
   }
   if (view.state === "preparing" && view.staging) {
-    await furnish(client, view.staging, wanted);
+    await addKeysAndIndexes(client, view.staging, wanted);
     if (job.isShared && view.target && !remembers(view.target, job)) {
-      await writeRecords(client, job.target, outcomeRecord(job, "begun")).catch(unless("NOT_FOUND"));
+      await writeRecords(client, job.target, outcomeRecord(job, "begun")).catch(ignoring("NOT_FOUND"));
     }
     const isOpened = await changeAliases(client, point(markName(job, "open"), stagingName(job))).then(
       () => true,
-      unless("NOT_FOUND"),
+      ignoring("NOT_FOUND"),
     );
     view = await inspect(
       client,
@@ -52,7 +52,7 @@ export async function openStaging(client: Client, job: Job, wanted: Collection):
     );
   }
   if (view.state === "open" && view.staging) {
-    return furnish(client, { ...view.staging, name: markName(job, "open") }, wanted);
+    return addKeysAndIndexes(client, { ...view.staging, name: markName(job, "open") }, wanted);
   }
 
   // The job ended in the meantime, so what this stream has just made is taken back.
@@ -66,7 +66,7 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
   const others = [...(target.shardKeys?.keys() ?? [])].filter((key) => !selected.includes(key));
   if (selected.length === 0 || others.length === 0) return;
   if ((await countPoints(client, target.name, others)).points === 0) return;
-  throw notNow(
+  throw failedPrecondition(
     `Option shard_key_selector: an overwrite replaces the whole collection, and would drop the points under ` +
       `the keys ${listOf(others.map(describeShardKey).sort())}. If you mean that, use shard_key_field.`,
   );
@@ -75,5 +75,5 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
 export function jobEnded(job: Job, view?: JobView): GatewayError {
   const how =
     !view || !hasEnded(view) ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
-  return notNow(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
+  return failedPrecondition(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
 }

@@ -2,7 +2,8 @@
  * An overwrite's state lies in Qdrant. Streams write through the alias `<staging>.open`. Commit and abort
  * each rename that alias, which only one of them can do, and which shuts out every late write.
  */
-import { notNow } from "../../errors.js";
+import { failedPrecondition } from "../../common/errors.js";
+import { quote } from "../../common/wording.js";
 import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
@@ -10,7 +11,6 @@ import { isStaging } from "../../qdrant/generation.js";
 import { readUntil, readWhileLagging } from "../../qdrant/lag.js";
 import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
-import { quote } from "../../wording.js";
 import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
 
 export type State = "new" | "preparing" | "open" | "committing" | "committed" | "aborted";
@@ -60,7 +60,7 @@ async function readView(client: Client, job: Job): Promise<JobView> {
   const aliases = await listAliases(client);
   const staging = await findCollection(client, stagingName(job));
   if (staging && !isStaging(staging)) {
-    throw notNow(
+    throw failedPrecondition(
       `The collection ${quote(staging.name)} is not one of this job's making. Use another job_id.`,
     );
   }

@@ -1,6 +1,7 @@
 /** The part of a commit that cannot be taken back. Anyone may run it again, from wherever it was cut off. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasCode, messageOf, notNow, unless } from "../../errors.js";
+import { failedPrecondition, hasCode, ignoring, messageOf } from "../../common/errors.js";
+import { quote } from "../../common/wording.js";
 import {
   type Aliases,
   changeAliases,
@@ -22,7 +23,6 @@ import { readWhileLagging } from "../../qdrant/lag.js";
 import { releaseLease } from "../../qdrant/leases.js";
 import { writeRecords } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
-import { quote } from "../../wording.js";
 import { type Job, markName, parseJobName, quoteJob, stagingName } from "./job.js";
 import { aliasesOf, inspect, type JobView, outcomeRecord, recentOutcomes } from "./state.js";
 
@@ -34,7 +34,7 @@ export async function swap(client: Client, job: Job, seen?: JobView): Promise<st
   const view = seen ?? (await inspect(client, job));
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
-    throw notNow(
+    throw failedPrecondition(
       `The job ${quoteJob(job)} was committed and aborted at once, so both have stopped. Run it again.`,
     );
   }
@@ -56,7 +56,7 @@ async function isCommitted(client: Client, job: Job): Promise<boolean> {
 
 /** Only lets an earlier Spark DataFrame read the new points, so a failure is no reason to fail the job. */
 async function noteSwap(client: Client, job: Job): Promise<void> {
-  await writeRecords(client.forTidying(), stagingName(job), swapRecord()).catch(() => {});
+  await writeRecords(client.forCleanup(), stagingName(job), swapRecord()).catch(() => {});
 }
 
 /** Gives the collection that the name was an alias of, if it was one. */
@@ -94,7 +94,7 @@ export async function findTarget(
 ): Promise<Collection | undefined> {
   const found = await findCollection(client, name);
   if (found) return found;
-  const aliases = (await listAliases(client).catch(unless("PERMISSION_DENIED"))) ?? new Map();
+  const aliases = (await listAliases(client).catch(ignoring("PERMISSION_DENIED"))) ?? new Map();
   const [job] = committingJobs(aliases, name);
   if (job && !mayRecover) {
     const staging = await findCollection(client, stagingName(job));

@@ -3,16 +3,16 @@ import type { Column } from "../../arrow/column.js";
 import { keysAndValues } from "../../arrow/column.js";
 import { firstValues } from "../../arrow/first-values.js";
 import { childrenOf, decoded, extensionName, type Field } from "../../arrow/types.js";
-import { type Evidence, hasPoints } from "../../mapping/evidence.js";
+import { quote } from "../../common/wording.js";
+import { hasPoints, type MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { describeVector } from "../../points/vectors/names.js";
+import { describeVector } from "../../points/vector-names.js";
 import { roleOf } from "../../schema/roles.js";
-import { quote } from "../../wording.js";
 
 const TEXTS_SAMPLED = 100;
 
-export function changedValueWarnings(options: Options, mapping: PointMapping, evidence: Evidence): string[] {
+export function changedValueWarnings(options: Options, mapping: PointMapping, hints: MappingHints): string[] {
   if (options.operation === "delete") return [];
   const { fields, id, vectors, payload } = mapping;
   const fed = vectors
@@ -40,7 +40,7 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, ev
     ) {
       return `Column ${name} was read from the point's ${isId ? "id" : "vector"} as Qdrant stores it, and replaces the payload key ${name} too.`;
     }
-    const wasPayloadToo = hasPoints(evidence) && evidence.existing?.stored?.payload.includes(field.name);
+    const wasPayloadToo = hasPoints(hints) && hints.existing?.stored?.payload.includes(field.name);
     if (
       !isPayload &&
       (isId || fed.includes(index)) &&
@@ -50,7 +50,7 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, ev
     ) {
       return `Column ${name} was stored in the payload too, but this load leaves it out. To keep it, list it in payload_fields.`;
     }
-    if (isPayload && hasFloats(field) && evidence.existing?.sample?.mixedNumberKeys.includes(field.name)) {
+    if (isPayload && hasFloats(field) && hints.existing?.sample?.mixedNumberKeys.includes(field.name)) {
       return `The collection has both integers and doubles under the key ${name}. This load stores only doubles, such as 1.0 for 1.`;
     }
     return [];
@@ -61,7 +61,7 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, ev
 export function untypedJsonWarnings(
   columns: Column[],
   { payload }: PointMapping,
-  { existing }: Evidence,
+  { existing }: MappingHints,
 ): string[] {
   return payload.flatMap((index) => {
     const column = columns[index] as Column;

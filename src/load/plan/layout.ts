@@ -1,4 +1,4 @@
-import type { Layout } from "../../points/runs.js";
+import type { LaneLayout } from "../../points/encode/groups.js";
 import type { Routes } from "../../qdrant/routes.js";
 import type { Plan } from "./plan.js";
 
@@ -9,7 +9,7 @@ const FAR_LANES = 8;
 const FAR_MS = 10;
 const MAX_LANES = 12;
 
-export function planLayout({ shardKeys }: Plan, routes: Routes): Layout {
+export function planLanes({ shardKeys }: Plan, routes: Routes): LaneLayout {
   const byKey = routes.shardsByKey();
   // A point that goes to several selected keys lies on another ring in each.
   const selected = shardKeys.length === 1 ? byKey.get(shardKeys[0]) : undefined;

@@ -1,16 +1,16 @@
 import { decoded, describeType, type Field } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
-import { inferFeeds } from "../../mapping/auto-map.js";
+import { invalid } from "../../common/errors.js";
+import { quote } from "../../common/wording.js";
+import { inferBindings } from "../../mapping/auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
-import type { Evidence } from "../../mapping/evidence.js";
-import { type Feed, feedsFromOptions } from "../../mapping/feeds.js";
+import type { MappingHints } from "../../mapping/hints.js";
 import { chooseIds } from "../../mapping/id-column.js";
+import { bindingsFromOptions, type VectorBinding } from "../../mapping/vector-bindings.js";
 import type { Options } from "../../options/definitions.js";
+import { canHoldShardKeys } from "../../points/encode/shard-key.js";
 import type { PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
-import { canHoldShardKeys } from "../../points/shard-key.js";
 import { isShardedByKey } from "../../qdrant/collections.js";
 import { roleOf } from "../../schema/roles.js";
-import { quote } from "../../wording.js";
 import { findKeysColumn, payloadColumns, withJsonTypes } from "./payload.js";
 import { mapVectors } from "./vectors.js";
 
@@ -19,30 +19,30 @@ export function planMapping(
   options: Options,
   given: Field[],
   targets: VectorTarget[],
-  evidence: Evidence = {},
+  hints: MappingHints = {},
   warn: (warning: string) => void = () => {},
 ): PointMapping {
   const fields = withJsonTypes(given, options);
   const all = schemaColumns(fields);
-  const payloadJson = findKeysColumn(options, all, evidence);
+  const payloadJson = findKeysColumn(options, all, hints);
   const columns = all.filter(({ index }) => index !== payloadJson?.column);
-  const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, evidence);
+  const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, hints);
   for (const warning of warnings) warn(warning);
   const isDelete = options.operation === "delete";
   if (!idColumn && (isDelete || options.on_conflict === "update")) {
     const origin = isDelete ? "operation=delete" : "on_conflict=update";
     throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
   }
-  const keyColumn = findShardKeyColumn(options, columns, evidence);
+  const keyColumn = findShardKeyColumn(options, columns, hints);
   const common = { id: ids, shardKey: keyColumn?.index, omitNullFields: options.ignore_null_fields };
   if (isDelete) return { ...common, fields, vectors: [], payload: [] };
 
   const others = columns.filter((column) => column !== idColumn);
-  const vectors = mapVectors(chooseFeeds(options, others, targets, evidence), columns, targets);
+  const vectors = mapVectors(chooseBindings(options, others, targets, hints), columns, targets);
   const ownParts = new Set([
     idColumn?.index,
     redundant?.index,
-    keyReadBack(options, columns, keyColumn, evidence)?.index,
+    keyReadBack(options, columns, keyColumn, hints)?.index,
     // Text cannot be had back from its vector, so it stays.
     ...vectors.flatMap(({ column, indexColumn, model }) => (model ? [] : [column, indexColumn])),
   ]);
@@ -62,7 +62,7 @@ export function planMapping(
 function findShardKeyColumn(
   options: Options,
   columns: SchemaColumn[],
-  { existing }: Evidence,
+  { existing }: MappingHints,
 ): SchemaColumn | undefined {
   if (options.shard_key_field === undefined) {
     const needsKeys = existing && isShardedByKey(existing.collection) && !options.shard_key_selector?.length;
@@ -87,7 +87,7 @@ function keyReadBack(
   options: Options,
   columns: SchemaColumn[],
   keyColumn: SchemaColumn | undefined,
-  { existing }: Evidence,
+  { existing }: MappingHints,
 ): SchemaColumn | undefined {
   const noted = columns.find((column) => roleOf(column)?.role === "shard_key");
   if (noted) return keyColumn === noted || options.shard_key_selector?.length ? noted : undefined;
@@ -96,17 +96,17 @@ function keyReadBack(
 }
 
 /** Text feeds go beside an embedding, so they leave `auto_map` the other vectors to fill. */
-function chooseFeeds(
+function chooseBindings(
   options: Options,
   columns: SchemaColumn[],
   targets: VectorTarget[],
-  evidence: Evidence,
-): Feed[] {
-  const named = feedsFromOptions(options, targets);
+  hints: MappingHints,
+): VectorBinding[] {
+  const named = bindingsFromOptions(options, targets);
   if (!options.auto_map || named.some(({ model }) => model === undefined)) return named;
   const unfed = targets.filter(({ name }) => !named.some(({ vector }) => vector === name));
   const spare = columns.filter(({ name }) => !named.some(({ column }) => column === name));
-  return [...named, ...inferFeeds(spare, unfed, options, evidence)];
+  return [...named, ...inferBindings(spare, unfed, options, hints)];
 }
 
 /** Spark has no unsigned integers, so qdrant-spark took a negative int for the upper half of the indices. */

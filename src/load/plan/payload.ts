@@ -1,14 +1,14 @@
 /** Which columns a load stores as payload. */
 import { jsonField, rewrite } from "../../arrow/fields.js";
 import { decoded, describeType, type Field } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
+import { invalid } from "../../common/errors.js";
+import { quote } from "../../common/wording.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
-import { type Evidence, isKnownAsPayload } from "../../mapping/evidence.js";
+import { isKnownAsPayload, type MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
+import { repeatedName, whyNotStorable } from "../../points/encode/payload/storable.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { repeatedName, whyNotStorable } from "../../points/payload/storable.js";
 import { roleOf } from "../../schema/roles.js";
-import { quote } from "../../wording.js";
 
 /** The columns that `json_fields` lists get Arrow's JSON type, in place of their text at any depth. */
 export function withJsonTypes(fields: Field[], { json_fields: names = [] }: Options): Field[] {
@@ -26,7 +26,7 @@ export function withJsonTypes(fields: Field[], { json_fields: names = [] }: Opti
 export function findKeysColumn(
   options: Options,
   columns: SchemaColumn[],
-  evidence: Evidence,
+  hints: MappingHints,
 ): PointMapping["payloadJson"] {
   const isText = (column: Field) => ["text", "null"].includes(decoded(column).type.kind);
   if (options.payload_json_field !== undefined) {
@@ -39,9 +39,7 @@ export function findKeysColumn(
   if (options.payload_fields) return undefined;
   const isCorruptByName = (column: Field) =>
     column.name === options.corrupt_record_column ||
-    (options.auto_map &&
-      /^_+(corrupt_record|rest)$/.test(column.name) &&
-      !isKnownAsPayload(column, evidence));
+    (options.auto_map && /^_+(corrupt_record|rest)$/.test(column.name) && !isKnownAsPayload(column, hints));
   const texts = columns.filter(isText);
   const column = texts.find(overflowKind) ?? texts.findLast(isCorruptByName);
   return column && { column: column.index, kind: overflowKind(column) ?? "corrupt_record" };

@@ -1,14 +1,14 @@
 import type { Field } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
-import { MiB } from "../../limits.js";
-import type { Evidence } from "../../mapping/evidence.js";
+import { invalid } from "../../common/errors.js";
+import { MiB } from "../../common/limits.js";
+import { listOf, quote } from "../../common/wording.js";
+import type { MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { vectorTargets } from "../../schema/targets.js";
-import { listOf, quote } from "../../wording.js";
-import type { RequestLimits } from "../lane.js";
+import type { RequestLimits } from "../lanes.js";
 import { changedValueWarnings } from "./changed-values.js";
 import { planMapping } from "./mapping.js";
 import { checkVectorLoss } from "./vector-loss.js";
@@ -31,16 +31,16 @@ export function planLoad(
   options: Options,
   fields: Field[],
   collection: Collection,
-  evidence: Evidence,
+  hints: MappingHints,
 ): Plan {
   const readsPoints = options.operation === "upsert" && ["update", "error"].includes(options.on_conflict);
   const targets = vectorTargets(collection);
   const warnings = [...options.warnings];
-  const mapping = planMapping(options, fields, targets, evidence, (warning) => warnings.push(warning));
+  const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(
     ...idNearMiss(options, mapping),
-    ...checkVectorLoss(options, mapping, targets, evidence),
-    ...changedValueWarnings(options, mapping, evidence),
+    ...checkVectorLoss(options, mapping, targets, hints),
+    ...changedValueWarnings(options, mapping, hints),
   );
   return {
     mapping,

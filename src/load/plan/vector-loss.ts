@@ -1,30 +1,30 @@
 /** An upsert replaces whole points. This finds the loads that would lose vectors without meaning to. */
 import type { Field } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
-import { type Evidence, hasPoints } from "../../mapping/evidence.js";
+import { invalid } from "../../common/errors.js";
+import { listOf, quote } from "../../common/wording.js";
+import { hasPoints, type MappingHints } from "../../mapping/hints.js";
 import { asLookalike, mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
-import { describeVector } from "../../points/vectors/names.js";
+import { describeVector } from "../../points/vector-names.js";
 import { roleOf } from "../../schema/roles.js";
 import { vectorTargets } from "../../schema/targets.js";
-import { listOf, quote } from "../../wording.js";
 
 /** Throws if stored vectors would be destroyed. Returns warnings. */
 export function checkVectorLoss(
   options: Options,
   mapping: PointMapping,
   targets: VectorTarget[],
-  evidence: Evidence,
+  hints: MappingHints,
 ): string[] {
   const unused = unusedColumns(options, mapping);
-  const awaitsRows = !evidence.firstValues && unused.some(mayHoldVectorsAsText);
+  const awaitsRows = !hints.firstValues && unused.some(mayHoldVectorsAsText);
   if (options.operation === "delete" || awaitsRows) return [];
 
   const isOverwrite = options.mode === "overwrite";
   const unfed = targets.filter((target) => !mapping.vectors.some((each) => each.target.name === target.name));
   const lacking = listOf(unfed.map(describeVector));
-  const replacesPoints = hasPoints(evidence) && (isOverwrite || options.on_conflict === "replace");
+  const replacesPoints = hasPoints(hints) && (isOverwrite || options.on_conflict === "replace");
   const dropsAll = replacesPoints && targets.length > 0 && mapping.vectors.length === 0;
   if (isOverwrite && options.on_conflict === "update" && replacesPoints && unfed.length > 0) {
     throw invalid(
@@ -36,7 +36,7 @@ export function checkVectorLoss(
   const wantsVectors =
     (isOverwrite || options.on_conflict !== "update") && (targets.length > 0 || options.create_collection);
   const lookalikes = (wantsVectors ? unused : []).flatMap((field) => {
-    const found = asLookalike(field, targets, evidence);
+    const found = asLookalike(field, targets, hints);
     return found ? [{ ...found, text: `column ${quote(field.name)} ${found.explanation}` }] : [];
   });
   const likely = lookalikes.find(({ isLikely }) => isLikely);
@@ -59,7 +59,7 @@ export function checkVectorLoss(
   if (isReadBack && unfed.length > 0)
     return [`The points lose ${lacking}, which no column feeds. ${useUpdate}`];
   if (isOverwrite && dropsAll) return [`The overwrite leaves no vectors, since no column feeds ${lacking}.`];
-  const stored = evidence.existing ? vectorTargets(evidence.existing.collection) : [];
+  const stored = hints.existing ? vectorTargets(hints.existing.collection) : [];
   const dropped = unfed.filter(({ name }) => stored.some((target) => target.name === name));
   if (isOverwrite && replacesPoints && dropped.length > 0)
     return [`The overwrite drops ${listOf(dropped.map(describeVector))}, which no column feeds.`];

@@ -1,10 +1,11 @@
 /** Checks each feed against the data's types and the collection's vectors. */
 import { decoded, describeType } from "../../arrow/types.js";
-import { invalid } from "../../errors.js";
+import { invalid } from "../../common/errors.js";
+import { counted, didYouMean, quote } from "../../common/wording.js";
 import { findColumn, type SchemaColumn } from "../../mapping/columns.js";
-import type { Feed } from "../../mapping/feeds.js";
+import type { VectorBinding } from "../../mapping/vector-bindings.js";
 import type { VectorMapping, VectorTarget } from "../../points/mapping.js";
-import { describeVector } from "../../points/vectors/names.js";
+import { describeVector } from "../../points/vector-names.js";
 import {
   canFeed,
   EXPECTED_TYPES,
@@ -12,32 +13,35 @@ import {
   isIndexList,
   isNumberList,
   vectorShape,
-} from "../../points/vectors/shapes.js";
+} from "../../points/vector-shapes.js";
 import { listTargets } from "../../schema/targets.js";
-import { counted, didYouMean, quote } from "../../wording.js";
 
-export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: VectorTarget[]): VectorMapping[] {
-  return feeds.map((feed) => {
-    const target = findTarget(feed, targets);
-    const rival = feeds.find((other) => other !== feed && other.vector === feed.vector);
+export function mapVectors(
+  bindings: VectorBinding[],
+  columns: SchemaColumn[],
+  targets: VectorTarget[],
+): VectorMapping[] {
+  return bindings.map((binding) => {
+    const target = findTarget(binding, targets);
+    const rival = bindings.find((other) => other !== binding && other.vector === binding.vector);
     if (rival) {
       throw invalid(
-        `${feed.origin}: both ${quote(feed.column)} and ${quote(rival.column)} would feed ` +
+        `${binding.origin}: both ${quote(binding.column)} and ${quote(rival.column)} would feed ` +
           `${describeVector(target)}. Name one column for it.`,
       );
     }
-    const column = findColumn(columns, feed.column, feed.origin);
-    if (feed.model !== undefined) {
+    const column = findColumn(columns, binding.column, binding.origin);
+    if (binding.model !== undefined) {
       if (!["text", "null"].includes(decoded(column).type.kind))
-        throw wrongType(feed.origin, column, target, "text");
-      return { target, column: column.index, model: feed.model };
+        throw wrongType(binding.origin, column, target, "text");
+      return { target, column: column.index, model: binding.model };
     }
-    if (feed.indexColumn === undefined) {
-      checkColumn(feed, column, target);
+    if (binding.indexColumn === undefined) {
+      checkColumn(binding, column, target);
       return { target, column: column.index };
     }
-    const indices = findColumn(columns, feed.indexColumn, "Option sparse_vector_index_fields");
-    if (!isNumberList(column)) throw wrongType(feed.origin, column, target, "a list of numbers");
+    const indices = findColumn(columns, binding.indexColumn, "Option sparse_vector_index_fields");
+    if (!isNumberList(column)) throw wrongType(binding.origin, column, target, "a list of numbers");
     if (!isIndexList(indices)) {
       throw wrongType("Option sparse_vector_index_fields", indices, target, "a list of integers");
     }
@@ -45,7 +49,7 @@ export function mapVectors(feeds: Feed[], columns: SchemaColumn[], targets: Vect
   });
 }
 
-function findTarget({ origin, vector, kind, model }: Feed, targets: VectorTarget[]): VectorTarget {
+function findTarget({ origin, vector, kind, model }: VectorBinding, targets: VectorTarget[]): VectorTarget {
   const target = targets.find(({ name }) => name === vector);
   if (!target) {
     const names = targets.map(({ name }) => name);
@@ -68,7 +72,7 @@ function findTarget({ origin, vector, kind, model }: Feed, targets: VectorTarget
   return target;
 }
 
-function checkColumn({ origin }: Feed, column: SchemaColumn, target: VectorTarget): void {
+function checkColumn({ origin }: VectorBinding, column: SchemaColumn, target: VectorTarget): void {
   const shape = vectorShape(column);
   if (!shape || !canFeed(shape, target)) throw wrongType(origin, column, target, EXPECTED_TYPES[target.kind]);
   const size = fixedSize(shape, target);

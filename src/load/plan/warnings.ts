@@ -1,4 +1,5 @@
 import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
+import { listOf, quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
@@ -6,7 +7,6 @@ import { isObject } from "../../qdrant/json-value.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
 import { toRestJson } from "../../qdrant/to-rest-json.js";
-import { listOf, quote } from "../../wording.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
 
 /** A column that `auto_map` passed over, but that the user may well have meant for the id. */
@@ -17,7 +17,7 @@ export function idNearMiss(options: Options, { fields, id }: PointMapping): stri
 }
 
 /** Options for a new collection that the one which exists does not follow. */
-export function unheededSettings(options: Options, collection: Collection): string[] {
+export function ignoredSettings(options: Options, collection: Collection): string[] {
   const warnings = [...requestedIndexes(options)].flatMap(([key, wanted]) => {
     const index = collection.indexes.get(key);
     if (!index || index.fieldType === wanted.fieldType) return [];

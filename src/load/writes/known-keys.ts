@@ -1,5 +1,5 @@
-import { pastLimit } from "../../errors.js";
-import { MAX_CREATED_SHARD_KEYS } from "../../limits.js";
+import { limitExceeded } from "../../common/errors.js";
+import { MAX_CREATED_SHARD_KEYS } from "../../common/limits.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { createShardKey, listShardKeys, type ShardKey } from "../../qdrant/shard-keys.js";
@@ -26,7 +26,7 @@ export class KnownKeys {
     const keys = await listShardKeys(this.client, this.collection.name);
     if (keys.has(key) || this.onMissing === "refuse") return keys.has(key);
     if (keys.size >= MAX_CREATED_SHARD_KEYS) {
-      throw pastLimit(
+      throw limitExceeded(
         `Option shard_key_field: the collection has ${keys.size} shard keys, the limit for creating more. ` +
           "Each is a shard of its own, so keep small tenants apart by an indexed payload key.",
       );

@@ -3,7 +3,7 @@
  * id. Qdrant cannot be told to refuse it, so such rows are held back for a while. Other rows go on.
  */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { EncodedPoints } from "../../points/encoded-points.js";
+import type { EncodedPoints } from "../../points/encode/encoded-points.js";
 import { openAll } from "./write.js";
 
 /** A proxy that holds a request for longer than this, after its client has gone, is broken. */

@@ -1,27 +1,28 @@
 /** Changes only what the rows give, by operations that leave other keys and vectors to other writers. */
+
+import { type MergeRules, merge } from "../../points/compare/merge.js";
+import { findDifference } from "../../points/compare/points.js";
+import { entriesOf, isNull, isSameValue, type Members } from "../../points/compare/values.js";
+import { encodePoint, encodeVectors, type Point } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { findDifference } from "../../points/stored/compare.js";
-import { type MergeRules, merge } from "../../points/stored/merge.js";
-import { encodePoint, encodeVectors, type Point } from "../../points/stored/point.js";
-import { entriesOf, isNull, isSameValue, type Members } from "../../points/stored/values.js";
 import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
-import { type Channel, inRounds, openAll, readStored, type SinglePoint, type Write } from "./write.js";
+import { inRounds, openAll, readStored, type SinglePoint, type Write, type WriteContext } from "./write.js";
 
 /** Qdrant's paths cannot name any other key. */
 const NAMEABLE_KEY = /^[^"\\]+$/;
 
 export function update(mapping: PointMapping, rules: MergeRules): Write {
   /** Inserts the ids that are new. Gives the stored points that remain to be changed. */
-  async function insertNew(round: SinglePoint[], channel: Channel): Promise<Map<string, Point>> {
-    const stored = await readStored(round, channel, { withVectors: false });
+  async function insertNew(round: SinglePoint[], context: WriteContext): Promise<Map<string, Point>> {
+    const stored = await readStored(round, context, { withVectors: false });
     const added = round
       .filter(({ point }) => !stored.has(point.identity))
       .map(({ point }) => ({ point: { ...point, payload: merge(new Map(), point.payload, rules) } }));
     if (added.length === 0) return stored;
 
-    await channel.send(insert(channel.target, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]));
+    await context.send(insert(context.target, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]));
     // Another writer may have been first, and then the insert did nothing.
-    const found = await readStored(added, channel, { withVectors: true });
+    const found = await readStored(added, context, { withVectors: true });
     for (const { point } of added) {
       const rival = found.get(point.identity);
       if (rival && findDifference(point, rival, mapping)) stored.set(point.identity, rival);
@@ -31,9 +32,9 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
 
   return async (points, { target, send }) => {
     // Each round reads what the last has left, so it ends on a wait in any case.
-    const channel = { target: { ...target, wait: true }, send };
+    const context = { target: { ...target, wait: true }, send };
     for (const round of inRounds(openAll(points))) {
-      const stored = await insertNew(round, channel);
+      const stored = await insertNew(round, context);
       const changed = round.map(({ point }) => point).filter(({ identity }) => stored.has(identity));
       const operations = [
         ...vectorOperations(changed, mapping),

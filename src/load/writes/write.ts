@@ -1,12 +1,13 @@
 /** The ways to put one request's points into Qdrant. Each can be repeated without changing the outcome. */
-import { type EncodedPoints, oneByOne } from "../../points/encoded-points.js";
+
+import { findDifference } from "../../points/compare/points.js";
+import { type EncodedPoints, splitIntoSinglePoints } from "../../points/encode/encoded-points.js";
+import { openPoint, openRetrieved, type Point } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { findDifference } from "../../points/stored/compare.js";
-import { openPoint, openRetrieved, type Point } from "../../points/stored/point.js";
 import type { Call } from "../../qdrant/cluster.js";
 import { deleteIds, insert, retrieve, upsert, type WriteTarget } from "../../qdrant/writes.js";
 
-export interface Channel {
+export interface WriteContext {
   target: WriteTarget;
   send<Result>(call: Call<Result>): Promise<Result>;
 }
@@ -16,14 +17,14 @@ export interface SinglePoint extends EncodedPoints {
   point: Point;
 }
 
-export interface Refusal {
+export interface RefusedPoint {
   of: EncodedPoints;
   column?: string;
   reason: string;
 }
 
 /** Gives the points that it left out. */
-export type Write = (points: EncodedPoints[], channel: Channel) => Promise<Refusal[]>;
+export type Write = (points: EncodedPoints[], context: WriteContext) => Promise<RefusedPoint[]>;
 
 export const replace: Write = async (points, { target, send }) => {
   await send(upsert(target, points.map(bytesOf)));
@@ -43,11 +44,11 @@ export const remove: Write = async (points, { target, send }) => {
 
 /** Inserts first and compares afterwards, so that of two writers who race for an id, one is told. */
 export function refuseConflicts(mapping: PointMapping): Write {
-  return async (points, channel) => {
+  return async (points, context) => {
     const opened = openAll(points);
     const [firsts = []] = inRounds(opened);
-    await channel.send(insert({ ...channel.target, wait: true }, firsts.map(bytesOf)));
-    const stored = await readStored(firsts, channel, { withVectors: true });
+    await context.send(insert({ ...context.target, wait: true }, firsts.map(bytesOf)));
+    const stored = await readStored(firsts, context, { withVectors: true });
 
     return opened.flatMap((each) => {
       const rival = stored.get(each.point.identity);
@@ -62,7 +63,7 @@ export function refuseConflicts(mapping: PointMapping): Write {
 }
 
 export function openAll(points: EncodedPoints[]): SinglePoint[] {
-  return oneByOne(points).map((single) => ({ ...single, point: openPoint(single) }));
+  return splitIntoSinglePoints(points).map((single) => ({ ...single, point: openPoint(single) }));
 }
 
 /** The n-th round has the n-th point of each id. Qdrant would take the last of them within one request. */
@@ -81,7 +82,7 @@ export function inRounds(points: SinglePoint[]): SinglePoint[][] {
 /** The stored points with these ids, by identity. */
 export async function readStored(
   points: { point: Point }[],
-  { target, send }: Channel,
+  { target, send }: WriteContext,
   { withVectors }: { withVectors: boolean },
 ) {
   return openRetrieved(await send(retrieve(target, idsOf(points), withVectors)));

@@ -1,13 +1,13 @@
 /** Which part of a point each column of a read holds. Plain data: it is made once and posted with each task. */
 import { decoded, extensionName, type Field } from "../../arrow/types.js";
-import { delimited } from "../../protobuf.js";
+import { cursorOn } from "../../wire/cursor.js";
+import { delimited } from "../../wire/fields.js";
+import { numberOf, VALUE } from "../../wire/tags.js";
+import { valueFromJson } from "../json/from-json.js";
 import type { VectorTarget } from "../mapping.js";
-import { numberOf, VALUE } from "../tags.js";
-import { valueFromJson } from "./from-json.js";
+import { NULL, type Value } from "./payload/value.js";
 import type { Id, ReadPoint } from "./point.js";
-import { NULL, type Value } from "./value.js";
 import type { Part } from "./vectors.js";
-import { cursorOn } from "./wire.js";
 
 /** `key` is the payload key that the column accounts for. An id, vector or shard key may be stored there too. */
 export type Source = Origin & { key?: string };
@@ -29,7 +29,7 @@ export interface Decoding {
   columns: ReadColumn[];
   parseMode: "permissive" | "dropmalformed" | "failfast";
   /** What a payload key without a column is: none of the read's business, worth a warning, or a fault too. */
-  strays: "ignored" | "noted" | "faults";
+  unknownKeys: "ignored" | "noted" | "faults";
 }
 
 export interface ReadColumn {

@@ -1,15 +1,15 @@
 /** One reply of Qdrant's as record batches. */
 import { asBuffer } from "../../arrow/bytes.js";
 import type { IpcMessage } from "../../arrow/write/message.js";
-import { invalid } from "../../errors.js";
-import { MiB } from "../../limits.js";
-import { quote } from "../../wording.js";
-import { REPLY } from "../tags.js";
-import { BatchBuilder, describeMisfit } from "./batch-builder.js";
+import { invalid } from "../../common/errors.js";
+import { MiB } from "../../common/limits.js";
+import { quote } from "../../common/wording.js";
+import { Cursor } from "../../wire/cursor.js";
+import { REPLY } from "../../wire/tags.js";
+import { type Condition, compileCondition } from "../conditions/evaluate.js";
+import { BatchBuilder, describeMismatch } from "./batch.js";
 import type { Decoding } from "./columns.js";
-import { type Condition, compileCondition } from "./condition.js";
 import { compareIds, type Id, type ReadPoint, type ReplyKind, readPoint } from "./point.js";
-import { Cursor } from "./wire.js";
 
 /** Within the 4 MiB that gRPC's clients take by default, unless a single row is larger. */
 const BATCH_BYTES = 3 * MiB;
@@ -26,11 +26,11 @@ export interface PageRequest extends Decoding {
 
 export interface Notes {
   /** Points with a value that did not fit, and the first of those values. */
-  misfits: number;
-  firstMisfit: string | undefined;
+  mismatches: number;
+  firstMismatch: string | undefined;
   /** The first such value that was only tested by the condition, and not read into a row. */
-  firstTestedMisfit?: string;
-  strayKeys: string[];
+  firstTestedMismatch?: string;
+  unknownKeyNames: string[];
 }
 
 export interface Page extends Notes {
@@ -42,12 +42,19 @@ export interface Page extends Notes {
 
 export function decodePage(request: PageRequest): Page {
   const { reply, kind, before, maxRows, parseMode } = request;
-  const page: Page = { messages: [], rows: 0, points: 0, misfits: 0, firstMisfit: undefined, strayKeys: [] };
+  const page: Page = {
+    messages: [],
+    rows: 0,
+    points: 0,
+    mismatches: 0,
+    firstMismatch: undefined,
+    unknownKeyNames: [],
+  };
   const startBatch = () => new BatchBuilder(request, Math.min(reply.length, BATCH_BYTES));
   let batch = startBatch();
   let testedMisfit: string | undefined;
-  const passes = compileCondition(request.condition, (point, column, misfit) => {
-    testedMisfit ??= describeMisfit(point, column, misfit);
+  const passes = compileCondition(request.condition, (point, column, mismatch) => {
+    testedMisfit ??= describeMismatch(point, column, mismatch);
   });
 
   function nextBatch(): BatchBuilder {
@@ -55,18 +62,21 @@ export function decodePage(request: PageRequest): Page {
     batch = startBatch();
     return batch;
   }
-  function note({ id }: ReadPoint, misfit: string | undefined, strayKeys: string[]): void {
-    const stray = request.strays === "faults" ? strayKeys[0] : undefined;
-    if (parseMode === "failfast" && (misfit ?? testedMisfit ?? stray) !== undefined) {
+  function note({ id }: ReadPoint, mismatch: string | undefined, unknownKeyNames: string[]): void {
+    const stray = request.unknownKeys === "faults" ? unknownKeyNames[0] : undefined;
+    if (parseMode === "failfast" && (mismatch ?? testedMisfit ?? stray) !== undefined) {
       const fault =
-        misfit ?? testedMisfit ?? `Point ${id} has the key ${quote(String(stray))}, which the schema lacks`;
+        mismatch ?? testedMisfit ?? `Point ${id} has the key ${quote(String(stray))}, which the schema lacks`;
       throw invalid(`${fault}. Give a schema that fits it, or set parse_mode=permissive.`);
     }
-    if (misfit) page.misfits++;
-    else page.firstTestedMisfit ??= testedMisfit;
-    page.firstMisfit ??= misfit;
-    if (strayKeys.length > 0)
-      page.strayKeys = [...new Set([...page.strayKeys, ...strayKeys])].slice(0, MAX_NOTED_KEYS);
+    if (mismatch) page.mismatches++;
+    else page.firstTestedMismatch ??= testedMisfit;
+    page.firstMismatch ??= mismatch;
+    if (unknownKeyNames.length > 0)
+      page.unknownKeyNames = [...new Set([...page.unknownKeyNames, ...unknownKeyNames])].slice(
+        0,
+        MAX_NOTED_KEYS,
+      );
   }
 
   for (const field = new Cursor(asBuffer(reply), 0, reply.length); field.next() && page.rows < maxRows; ) {
@@ -76,7 +86,7 @@ export function decodePage(request: PageRequest): Page {
     page.points++;
     testedMisfit = undefined;
     const outcome = passes(point) ? (batch.add(point) ?? nextBatch().add(point)) : undefined;
-    note(point, outcome?.misfit, outcome?.strayKeys ?? []);
+    note(point, outcome?.mismatch, outcome?.unknownKeyNames ?? []);
     if (outcome?.isKept) page.rows++;
     if (batch.size >= BATCH_BYTES) nextBatch();
   }

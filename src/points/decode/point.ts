@@ -1,6 +1,6 @@
-import { MAP_ENTRY, NAMED_VECTORS, NEXT_PAGE, POINT_ID, REPLY, SHARD_KEY, VECTORS } from "../tags.js";
-import { readEntry, type Value } from "./value.js";
-import { Cursor } from "./wire.js";
+import { Cursor } from "../../wire/cursor.js";
+import { MAP_ENTRY, NAMED_VECTORS, NEXT_PAGE, POINT_ID, REPLY, SHARD_KEY, VECTORS } from "../../wire/tags.js";
+import { readEntry, type Value } from "./payload/value.js";
 
 /** A number, or a UUID in lower case. */
 export type Id = bigint | string;

@@ -2,12 +2,12 @@
 import { type DataType, decoded, type Field } from "../../arrow/types.js";
 import type { ArrayBuilder } from "../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../arrow/write/numbers.js";
-import { counted } from "../../wording.js";
+import { counted } from "../../common/wording.js";
+import type { Cursor } from "../../wire/cursor.js";
+import { DENSE_VECTOR, OLD_VECTOR, SPARSE_VECTOR, VECTOR } from "../../wire/tags.js";
 import type { VectorTarget } from "../mapping.js";
-import { DENSE_VECTOR, OLD_VECTOR, SPARSE_VECTOR, VECTOR } from "../tags.js";
-import { vectorShape } from "../vectors/shapes.js";
-import { Misfit } from "./value.js";
-import type { Cursor } from "./wire.js";
+import { vectorShape } from "../vector-shapes.js";
+import { TypeMismatch } from "./payload/value.js";
 
 interface Numbers {
   /** Little-endian float32, at any alignment. A multi-vector's rows follow each other. */
@@ -105,7 +105,7 @@ function addFloatList(list: ArrayBuilder, floats: Buffer): void {
 function endList(list: ArrayBuilder, count: number): void {
   const { type } = list.field;
   if (type.kind === "list" && type.extent.by === "size" && type.extent.size !== count)
-    throw new Misfit(`a vector of ${counted(count, "item")}`);
+    throw new TypeMismatch(`a vector of ${counted(count, "item")}`);
   list.endRow();
 }
 
@@ -123,7 +123,7 @@ function addNumber(items: ArrayBuilder, value: number): void {
   const { type } = items.field;
   if (type.kind === "float") addFloat(items, value);
   else if (type.kind === "int" && holds(type, value)) addInteger(items, BigInt(value));
-  else throw new Misfit(`${value} in a vector`);
+  else throw new TypeMismatch(`${value} in a vector`);
 }
 
 function holds({ bits, signed }: Extract<DataType, { kind: "int" }>, value: number): boolean {

@@ -1,12 +1,12 @@
 /** The values of a row that was refused after its batch had gone, taken back out of its point. */
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import { delimited } from "../../protobuf.js";
+import { delimited } from "../../wire/fields.js";
+import { LIST, numberOf, VALUE } from "../../wire/tags.js";
+import { type Members, structOf } from "../compare/values.js";
+import { type VectorContent, vectorContent } from "../compare/vectors.js";
+import type { KeyValue } from "../encode/shard-key.js";
+import { idOf, type Point } from "../encode/single-point.js";
 import type { PointMapping } from "../mapping.js";
-import type { KeyValue } from "../shard-key.js";
-import { idOf, type Point } from "../stored/point.js";
-import { type Members, structOf } from "../stored/values.js";
-import { type VectorContent, vectorContent } from "../stored/vectors.js";
-import { LIST, numberOf, VALUE } from "../tags.js";
 
 /** Gives the content of a `Value`: an object by column name, as `rowValuesReader` does. */
 export function pointValues(point: Point, key: KeyValue | undefined, mapping: PointMapping): Uint8Array {

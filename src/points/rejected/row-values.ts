@@ -5,12 +5,12 @@ import type { RowFunction } from "../../arrow/column.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
 import type { DataType, Field } from "../../arrow/types.js";
-import { delimited } from "../../protobuf.js";
-import { BadValue } from "../bad-value.js";
-import { valueWriter } from "../payload/value.js";
-import { PayloadWriter } from "../payload/writer.js";
-import { structOf } from "../stored/values.js";
-import { numberOf, VALUE } from "../tags.js";
+import { delimited } from "../../wire/fields.js";
+import { numberOf, VALUE } from "../../wire/tags.js";
+import { structOf } from "../compare/values.js";
+import { BadValue } from "../encode/bad-value.js";
+import { valueWriter } from "../encode/payload/value.js";
+import { PayloadWriter } from "../encode/payload/writer.js";
 
 /** Leaves room in a point for the reason and the rest. */
 const MAX_VALUES_BYTES = 16 * 1024 * 1024;

@@ -1,6 +1,6 @@
 /** Runs PostgreSQL's parser. A long statement takes it seconds, so this is for a thread of its own. */
 import { parse, type ScanToken, scan } from "libpg-query";
-import { invalid, messageOf } from "../../errors.js";
+import { invalid, messageOf } from "../../common/errors.js";
 import { type ParsedSql, restoreNames } from "./tree.js";
 
 export async function parseSql(sql: string): Promise<ParsedSql> {

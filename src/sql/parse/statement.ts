@@ -1,6 +1,6 @@
 /** The few statements that are served, from a parse tree and one row of parameters. */
 import type { DeleteStmt, DropStmt, InsertStmt, Node, ResTarget, SelectStmt } from "libpg-query";
-import { invalid } from "../../errors.js";
+import { invalid } from "../../common/errors.js";
 import type { Predicate } from "../../scan/predicate.js";
 import { checkPlace } from "../names.js";
 import { type Binder, columnIn, isStar, type Scope, tableIn, valueIn, wordsOf } from "./terms.js";

@@ -1,8 +1,8 @@
 /** The smallest parts of a statement: names, and values as JSON text. */
 import type { A_Const, Node, RangeVar } from "libpg-query";
-import { invalid } from "../../errors.js";
-import { MAX_CONDITION_DEPTH } from "../../limits.js";
-import { quote } from "../../wording.js";
+import { invalid } from "../../common/errors.js";
+import { MAX_CONDITION_DEPTH } from "../../common/limits.js";
+import { quote } from "../../common/wording.js";
 import { checkPlace } from "../names.js";
 import { only, type Tree, unsupported } from "./tree.js";
 

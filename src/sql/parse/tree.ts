@@ -1,8 +1,8 @@
 /** SQL text to PostgreSQL's parse tree, with names spelled as they were typed. */
 import type { Node } from "libpg-query";
-import { invalid, pastLimit } from "../../errors.js";
+import { invalid, limitExceeded } from "../../common/errors.js";
+import { KiB, MAX_STATEMENT_BYTES } from "../../common/limits.js";
 import { SqlThread } from "../../gateway/sql-thread.js";
-import { KiB, MAX_STATEMENT_BYTES } from "../../limits.js";
 
 const PLACEHOLDER = /#(\d+)#/g;
 
@@ -27,7 +27,7 @@ const parser = new SqlThread();
 
 export async function parseTree(sql: string): Promise<Tree> {
   if (Buffer.byteLength(sql) > MAX_STATEMENT_BYTES) {
-    throw pastLimit(
+    throw limitExceeded(
       `The SQL is past the limit of ${MAX_STATEMENT_BYTES / KiB} KiB. Use parameters, or bulk ingest.`,
     );
   }

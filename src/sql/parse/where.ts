@@ -1,8 +1,8 @@
 import { parseTree as parseJson } from "jsonc-parser";
 import type { A_Expr, Node } from "libpg-query";
-import { invalid, pastLimit } from "../../errors.js";
-import { MAX_CONDITION_DEPTH } from "../../limits.js";
-import type { Comparison } from "../../points/decode/condition.js";
+import { invalid, limitExceeded } from "../../common/errors.js";
+import { MAX_CONDITION_DEPTH } from "../../common/limits.js";
+import type { Comparison } from "../../points/conditions/evaluate.js";
 import { EVERY_ROW, NO_ROW, type Predicate } from "../../scan/predicate.js";
 import { columnIn, type Scope, valueIn, wordsOf } from "./terms.js";
 import { only, parseTree, unsupported } from "./tree.js";
@@ -37,7 +37,7 @@ export async function parseWhere(text: string | undefined): Promise<Predicate> {
 export function predicateIn(node: Node | undefined, scope: Scope, isNegated = false, depth = 0): Predicate {
   if (!node) return EVERY_ROW;
   if (depth > MAX_CONDITION_DEPTH)
-    throw pastLimit(`The condition is nested more than ${MAX_CONDITION_DEPTH} deep, the limit.`);
+    throw limitExceeded(`The condition is nested more than ${MAX_CONDITION_DEPTH} deep, the limit.`);
   if ("BoolExpr" in node) {
     const { boolop, args = [] } = node.BoolExpr;
     if (boolop === "NOT_EXPR") return predicateIn(args[0], scope, !isNegated, depth + 1);

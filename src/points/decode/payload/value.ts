@@ -1,0 +1,84 @@
+/** A payload value is a cursor that stands on the one field of its `Value`. */
+import { quote } from "../../../common/wording.js";
+import { type Cursor, cursorOn } from "../../../wire/cursor.js";
+import { LIST, MAP_ENTRY, STRUCT, VALUE } from "../../../wire/tags.js";
+
+export type Value = Cursor;
+
+export const NULL: Value = cursorOn(new Uint8Array(0));
+
+/** A value that its column's type cannot hold. It is no Error, since there may be one in every row. */
+export class TypeMismatch {
+  constructor(readonly found: Value | string) {}
+
+  toString(): string {
+    if (typeof this.found === "string") return this.found;
+    const json = toJson(this.found);
+    return this.found.tag === VALUE.text
+      ? quote(this.found.text())
+      : json.length > 80
+        ? `${json.slice(0, 80)}…`
+        : json;
+  }
+}
+
+export function isNull({ tag }: Value): boolean {
+  return tag === 0 || tag === VALUE.null;
+}
+
+/** The cursor stands on an entry of a protobuf map. */
+export function readEntry(entry: Cursor): [key: string, value: Cursor] {
+  let key = "";
+  let value = NULL;
+  for (const field = entry.open(); field.next(); ) {
+    if (field.tag === MAP_ENTRY.key) key = field.text();
+    else value = field.first();
+  }
+  return [key, value];
+}
+
+/** By key, since Qdrant's own order changes from call to call. */
+export function membersOf(object: Value): [key: string, value: Value][] {
+  const members: [string, Value][] = [];
+  for (const entry = object.open(); entry.next(); )
+    if (entry.tag === STRUCT.entry) members.push(readEntry(entry));
+  return members.sort(byKey);
+}
+
+export function byKey([a]: [string, unknown], [b]: [string, unknown]): number {
+  return a < b ? -1 : 1;
+}
+
+export function itemsOf(list: Value): Value[] {
+  const items: Value[] = [];
+  for (const item = list.open(); item.next(); ) if (item.tag === LIST.item) items.push(item.first());
+  return items;
+}
+
+/** Exact: an integer keeps its digits, and a double its decimal point. */
+export function toJson(value: Value): string {
+  switch (value.tag) {
+    case VALUE.text:
+      return JSON.stringify(value.text());
+    case VALUE.integer:
+      return String(value.signed());
+    case VALUE.unsigned:
+      return String(value.unsigned());
+    case VALUE.double: {
+      const digits = Object.is(value.double(), -0) ? "-0" : String(value.double());
+      return /[.e]/.test(digits) ? digits : `${digits}.0`;
+    }
+    case VALUE.bool:
+      return String(value.unsigned() !== 0n);
+    case VALUE.list:
+      return `[${itemsOf(value).map(toJson).join()}]`;
+    case VALUE.struct:
+      return objectJson(membersOf(value));
+    default:
+      return "null";
+  }
+}
+
+export function objectJson(members: [key: string, value: Value][]): string {
+  return `{${members.map(([key, value]) => `${JSON.stringify(key)}:${toJson(value)}`).join()}}`;
+}

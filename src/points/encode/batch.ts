@@ -1,0 +1,99 @@
+import { openBatch } from "../../arrow/batch.js";
+import type { Dictionaries } from "../../arrow/dictionaries.js";
+import type { Batch } from "../../arrow/message.js";
+import { MAX_POINT_BYTES, MiB } from "../../common/limits.js";
+import type { PointMapping } from "../mapping.js";
+import { rowValuesReader } from "../rejected/row-values.js";
+import { type LaneLayout, type PointGroup, PointGrouper } from "./groups.js";
+import { DuplicateFinder } from "./ids/duplicates.js";
+import { PayloadWriter } from "./payload/writer.js";
+import { type BadRow, pointWriter } from "./point.js";
+import { type Watch, watchTest } from "./watch.js";
+
+export interface EncodeRequest {
+  mapping: PointMapping;
+  batch: Batch;
+  dictionaries: Dictionaries;
+  /** The stream's rows before this batch. */
+  rowsBefore: number;
+  firstRow: number;
+  layout: LaneLayout;
+  /** Whether a bad row ends the piece, is passed over, or is passed over with a copy of its values. */
+  onBadRow: "stop" | "skip" | "keep";
+  watches?: Watch[];
+  findsDuplicates?: boolean;
+  output: Uint8Array;
+}
+
+/** As many of a batch's rows as fit the output. */
+export interface EncodeResult {
+  groups: PointGroup[];
+  badRows: BadRow[];
+  /** The rows dealt with, good and bad. */
+  rows: number;
+  bytes: number;
+  /** The size of the point that did not fit, or 0. */
+  nextPointBytes: number;
+  nanCount: number;
+  /** For each watch, the first good row that has such a value. */
+  watchedRows: (number | undefined)[];
+  /** The first row with the id of an earlier one in this piece. */
+  duplicate?: { row: number; id: string };
+}
+
+/** Bad rows take no room in the output, so these bound a piece of them. */
+const MAX_BAD_ROWS = 256;
+const MAX_KEPT_BYTES = MiB;
+
+let scratch: PayloadWriter | undefined;
+
+/**
+ * Encodes rows until the output is full. Points can be any number of times larger than their Arrow form
+ * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
+ */
+export function encodeRows(request: EncodeRequest): EncodeResult {
+  const { mapping, batch, dictionaries, rowsBefore, firstRow, layout, onBadRow, output } = request;
+  scratch ??= new PayloadWriter();
+  const out = scratch;
+  const columns = openBatch(mapping.fields, batch, dictionaries);
+  const writer = pointWriter(mapping, columns, out);
+  const watchTests = (request.watches ?? []).map((watch) => watchTest(watch, columns));
+  const duplicates = request.findsDuplicates ? new DuplicateFinder() : undefined;
+  const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
+  const sorter = new PointGrouper(layout);
+  const encoded: Omit<EncodeResult, "groups"> = {
+    badRows: [],
+    rows: 0,
+    bytes: 0,
+    nextPointBytes: 0,
+    nanCount: 0,
+    watchedRows: [],
+  };
+  let keptBytes = 0;
+
+  for (let row = firstRow; row < batch.layout.rows && encoded.bytes <= MAX_POINT_BYTES; row++) {
+    out.startPoint(encoded.bytes);
+    const fault = writer.write(row);
+    if (fault) {
+      const values = valuesAt?.(row);
+      keptBytes += values?.length ?? 0;
+      encoded.badRows.push({ ...fault, row: rowsBefore + row, values });
+      encoded.rows++;
+      if (onBadRow === "stop" || encoded.badRows.length >= MAX_BAD_ROWS || keptBytes >= MAX_KEPT_BYTES) break;
+    } else if (out.position > output.length) {
+      encoded.nextPointBytes = out.position - encoded.bytes;
+      break;
+    } else {
+      sorter.add(writer.key(), writer.id, encoded.bytes, rowsBefore + row);
+      encoded.rows++;
+      encoded.bytes = out.position;
+      encoded.nanCount += out.nanCount;
+      for (let i = 0; i < watchTests.length; i++)
+        if (encoded.watchedRows[i] === undefined && watchTests[i]?.(row))
+          encoded.watchedRows[i] = rowsBefore + row;
+      if (!encoded.duplicate && duplicates?.isRepeat(writer.id, writer.key(), out))
+        encoded.duplicate = { row: rowsBefore + row, id: writer.id.toString() };
+    }
+  }
+  return { ...encoded, groups: sorter.gather(out.bytes, output) };
+}

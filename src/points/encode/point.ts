@@ -1,0 +1,117 @@
+import type { Column, RowFunction } from "../../arrow/column.js";
+import { POINT, UPSERT_POINTS, VECTORS } from "../../wire/tags.js";
+import type { IdMapping, PointMapping } from "../mapping.js";
+import { BadValue } from "./bad-value.js";
+import { idReader } from "./ids/from-column.js";
+import { contentIds, type IdGenerator, randomIds } from "./ids/generated.js";
+import { PointId } from "./ids/point-id.js";
+import { overflowWriter } from "./payload/overflow.js";
+import { spreadWriter } from "./payload/spread.js";
+import { fieldWriter } from "./payload/value.js";
+import type { PayloadWriter } from "./payload/writer.js";
+import { type KeyValue, shardKeyReader } from "./shard-key.js";
+import { vectorWriter } from "./vectors/vector.js";
+
+export interface BadRow {
+  /** Counts from 0 in the stream. */
+  row: number;
+  /** Absent if it is the id that is bad, or if ids are generated. */
+  id: string | undefined;
+  /** Absent if Qdrant refused the row without naming a part of it. */
+  column: string | undefined;
+  reason: string;
+  /** The content of a `Value`, if the row is to be kept. */
+  values?: Uint8Array;
+}
+
+type Fault = Pick<BadRow, "id" | "column" | "reason">;
+
+export interface PointWriter {
+  /** Writes the row's point, or says why it has none. */
+  write(row: number): Fault | undefined;
+  /** The id of the point written last. */
+  id: PointId;
+  /** Its shard key, if a column gives one. */
+  key(): KeyValue | undefined;
+}
+
+interface Step {
+  column: string;
+  run: RowFunction;
+}
+
+/** Every decision about types is taken here, once for a batch, and none for each row. */
+export function pointWriter(mapping: PointMapping, columns: Column[], out: PayloadWriter): PointWriter {
+  const columnAt = (index: number) => columns[index] as Column;
+  const step = (index: number, run: RowFunction): Step => ({ column: columnAt(index).field.name, run });
+
+  const id = new PointId();
+  const generateId = idGenerator(mapping.id, out, id);
+  const idStep =
+    mapping.id.from === "column" ? step(mapping.id.column, idReader(columns, mapping.id, id)) : undefined;
+  let key: KeyValue | undefined;
+  const keySteps = [mapping.shardKey ?? []].flat().map((index) => {
+    const keyAt = shardKeyReader(columnAt(index));
+    return step(index, (row) => {
+      key = keyAt(row);
+    });
+  });
+  const vectorSteps = mapping.vectors.map((vector) =>
+    step(vector.column, vectorWriter(vector, columnAt, out)),
+  );
+  const payloadSteps = mapping.payload.map((index) =>
+    step(index, fieldWriter(POINT.payload, columnAt(index), out, { omitNull: mapping.omitNullFields })),
+  );
+  if (mapping.payloadJson) {
+    const { column, kind } = mapping.payloadJson;
+    const mayBePlainText = kind === "corrupt_record";
+    const write =
+      kind === "keys"
+        ? spreadWriter(columnAt(column), out)
+        : overflowWriter(columnAt(column), mapping.payload.map(columnAt), out, { mayBePlainText });
+    payloadSteps.push(step(column, write));
+  }
+  let current: Step | undefined;
+
+  function runAll(steps: Step[], row: number): void {
+    for (current of steps) current.run(row);
+  }
+
+  function writePoint(row: number): void {
+    const point = out.openWide(UPSERT_POINTS.point);
+    current = idStep;
+    idStep?.run(row);
+    runAll(keySteps, row);
+
+    // Qdrant wants this field even for a point without vectors.
+    const vectors = out.openWide(POINT.vectors);
+    const named = out.openWide(VECTORS.named);
+    runAll(vectorSteps, row);
+    out.closeWide(named);
+    out.closeWide(vectors);
+    runAll(payloadSteps, row);
+
+    // Last, because a generated id may depend on all the rest.
+    generateId?.(key);
+    id.write(out);
+    out.closeWide(point);
+  }
+
+  function write(row: number): Fault | undefined {
+    try {
+      writePoint(row);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof BadValue) || !current) throw error;
+      const knownId = idStep && current !== idStep ? id.toString() : undefined;
+      return { id: knownId, column: current.column, reason: error.message };
+    }
+  }
+
+  return { write, id, key: () => key };
+}
+
+function idGenerator(ids: IdMapping, out: PayloadWriter, id: PointId): IdGenerator | undefined {
+  if (ids.from === "column") return undefined;
+  return ids.from === "random" ? randomIds(id) : contentIds(ids.seed, out, id);
+}

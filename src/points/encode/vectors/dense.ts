@@ -1,0 +1,124 @@
+/** The content of a `DenseVector` message. */
+import {
+  type BytesColumn,
+  childNamed,
+  type ListColumn,
+  type RowFunction,
+  type StructColumn,
+  type ValueColumn,
+} from "../../../arrow/column.js";
+import { MAX_POINT_BYTES } from "../../../common/limits.js";
+import { counted, quote } from "../../../common/wording.js";
+import { DENSE_VECTOR } from "../../../wire/tags.js";
+import type { DenseTarget } from "../../mapping.js";
+import { describeVector } from "../../vector-names.js";
+import { BadValue } from "../bad-value.js";
+import type { ProtoWriter } from "../proto-writer.js";
+import { elementReader, forLists } from "./elements.js";
+import { floatsWriter, writeFloatArray } from "./floats.js";
+import { entriesReader, expand, isDenseReader, malformed } from "./ml-vector.js";
+
+/** From here up, a float16 rounds to infinity. */
+const FLOAT16_OVERFLOW = 65_520;
+
+export function denseWriter(column: ValueColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+  if (column.kind === "struct") return mlVectorWriter(column, target, out);
+  if (column.kind === "text") return jsonWriter(column, target, out);
+  const { items, start, end } = column as ListColumn;
+  const writeSpan = denseSpanWriter(items, target, out);
+  return (row) => writeSpan(start(row), end(row));
+}
+
+export function denseSpanWriter(
+  items: ListColumn["items"],
+  target: DenseTarget,
+  out: ProtoWriter,
+): (start: number, end: number) => void {
+  const writeFloats = floatsWriter(DENSE_VECTOR.data, items, out);
+  return (start, end) => {
+    checkSize(end - start, target);
+    checkStorable(writeFloats(start, end), target, out);
+  };
+}
+
+function mlVectorWriter(column: StructColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+  const isDenseAt = isDenseReader(column);
+  const sizeAt = elementReader(childNamed(column, "size"));
+  const entriesAt = entriesReader(column);
+  const writeValues = forLists(
+    childNamed(column, "values"),
+    (values) => denseWriter(values, target, out),
+    () => {
+      throw malformed();
+    },
+  );
+  return (row) => {
+    if (isDenseAt(row)) return writeValues(row);
+    checkSize(sizeAt(row), target);
+    writeArray(expand(entriesAt(row), target.size), target, out);
+  };
+}
+
+function jsonWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+  return (row) => {
+    const numbers = parseNumbers(column, row);
+    if (!numbers) {
+      throw new BadValue(
+        `found ${quote(textAt(column, row))}, expected a JSON list of numbers for ${describeVector(target)}. ` +
+          "Mend it, or feed that vector from another column.",
+      );
+    }
+    checkSize(numbers.length, target);
+    writeArray(numbers, target, out);
+  };
+}
+
+function textAt({ bytes, start, end }: BytesColumn, row: number): string {
+  return bytes.toString("utf8", start(row), Math.min(end(row), start(row) + MAX_POINT_BYTES));
+}
+
+export function parseNumbers(column: BytesColumn, row: number): number[] | undefined {
+  return parseNumberList(textAt(column, row));
+}
+
+export function parseNumberList(text: string): number[] | undefined {
+  try {
+    const parsed: unknown = JSON.parse(text);
+    return Array.isArray(parsed) && parsed.every((item) => typeof item === "number") ? parsed : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function writeArray(numbers: ArrayLike<number>, target: DenseTarget, out: ProtoWriter): void {
+  checkStorable(writeFloatArray(DENSE_VECTOR.data, numbers, out), target, out);
+}
+
+function checkSize(size: number, target: DenseTarget): void {
+  if (size === target.size) return;
+  throw new BadValue(
+    `found ${counted(size, "number")}, expected ${target.size} for ${describeVector(target)}. ` +
+      "Check that the embedding model matches the collection.",
+  );
+}
+
+/** Looks at the floats just written. */
+function checkStorable(sumOfSquares: number, target: DenseTarget, out: ProtoWriter): void {
+  const { storedAs, size } = target;
+  if (storedAs === "direction" && Math.fround(sumOfSquares) === Infinity) {
+    throw new BadValue(
+      `found a length of ${Math.sqrt(sumOfSquares).toPrecision(2)}, expected under 1.8e+19, or cosine distance ` +
+        `would turn ${describeVector(target)} into zeros. Scale it down.`,
+    );
+  }
+  if (storedAs === "float32" || storedAs === "direction") return;
+  for (let i = 0; i < size; i++) {
+    const value = out.view.getFloat32(out.position - (size - i) * 4, true);
+    if (storedAs === "uint8" ? (value & 0xff) === value : Math.abs(value) < FLOAT16_OVERFLOW) continue;
+    const expected = storedAs === "uint8" ? "a whole number from 0 to 255" : "a number within ±65504";
+    throw new BadValue(
+      `found ${value} at position ${i}, expected ${expected}, as ${describeVector(target)} is stored as ` +
+        `${storedAs}. Scale the vector, or use a float32 collection.`,
+    );
+  }
+}

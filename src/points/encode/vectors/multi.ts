@@ -1,0 +1,53 @@
+/** The content of a `MultiDenseVector` message. */
+import { forRows, type ListColumn, type RowFunction, type ValueColumn } from "../../../arrow/column.js";
+import { MULTI_VECTOR } from "../../../wire/tags.js";
+import type { DenseTarget } from "../../mapping.js";
+import { vectorShape } from "../../vector-shapes.js";
+import { BadValue } from "../bad-value.js";
+import type { ProtoWriter } from "../proto-writer.js";
+import { denseSpanWriter, denseWriter } from "./dense.js";
+
+/** Qdrant takes fewer numbers than this in one multi-vector. */
+const MAX_NUMBERS = 1024 * 1024;
+
+export function multiWriter(column: ValueColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+  function writeRows(first: number, end: number, step: number, writeRow: RowFunction): void {
+    checkRowCount((end - first) / step, target);
+    for (let index = first; index < end; index += step) {
+      const row = out.openWide(MULTI_VECTOR.row);
+      writeRow(index);
+      out.closeWide(row);
+    }
+  }
+
+  const shape = vectorShape(column.field);
+  if (shape?.kind === "rows") {
+    const { items, start, end } = column as ListColumn;
+    const writeRow = forRows(items, (rows) => denseWriter(rows, target, out), nullRow);
+    return (row) => writeRows(start(row), end(row), 1, writeRow);
+  }
+  if (shape?.kind === "numbers" && shape.rowSize !== undefined) {
+    const { items, start, end } = column as ListColumn;
+    const writeSpan = denseSpanWriter(items, target, out);
+    return (row) => {
+      const last = end(row);
+      writeRows(start(row), last, target.size, (at) => writeSpan(at, Math.min(at + target.size, last)));
+    };
+  }
+  const writeOnlyRow = denseWriter(column, target, out);
+  return (row) => writeRows(row, row + 1, 1, writeOnlyRow);
+}
+
+function checkRowCount(rows: number, { size }: DenseTarget): void {
+  if (rows === 0)
+    throw new BadValue("found an empty multi-vector, expected at least one row. Send null for none.");
+  if (rows * size >= MAX_NUMBERS) {
+    throw new BadValue(
+      `found ${rows} rows of ${size}, expected under ${MAX_NUMBERS} numbers in all. Send fewer rows.`,
+    );
+  }
+}
+
+function nullRow(): never {
+  throw new BadValue("found null inside a multi-vector, expected a list of numbers. Remove that row of it.");
+}

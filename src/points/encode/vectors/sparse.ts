@@ -1,0 +1,112 @@
+/** The content of a `SparseVector` message. */
+import {
+  type Column,
+  childNamed,
+  keysAndValues,
+  type ListColumn,
+  type RowFunction,
+  type StructColumn,
+  type ValueColumn,
+} from "../../../arrow/column.js";
+import { SPARSE_VECTOR } from "../../../wire/tags.js";
+import { vectorShape } from "../../vector-shapes.js";
+import { BadValue } from "../bad-value.js";
+import type { ProtoWriter } from "../proto-writer.js";
+import { elementReader, forLists } from "./elements.js";
+import { floatsWriter, writeFloatArray } from "./floats.js";
+import { entriesReader } from "./ml-vector.js";
+
+const MAX_INDEX = 2 ** 32 - 1;
+const NULL_LIST = -1;
+
+/** The function says whether there was a vector, which a struct of two null lists is not. */
+export function sparseWriter(column: ValueColumn, out: ProtoWriter): RowFunction<boolean> {
+  if (column.kind !== "struct") return mapWriter(column as ListColumn, out);
+  if (vectorShape(column.field)?.kind === "ml-vector") return mlVectorWriter(column, out);
+  return sparsePairWriter(childNamed(column, "indices"), childNamed(column, "values"), out);
+}
+
+export function sparsePairWriter(indices: Column, values: Column, out: ProtoWriter): RowFunction<boolean> {
+  const writeIndexList = listWriter(indices, (items) => indicesWriter(items, out));
+  const writeValueList = listWriter(values, (items) => floatsWriter(SPARSE_VECTOR.values, items, out));
+  return (row) => {
+    const valueCount = writeValueList(row);
+    const indexCount = writeIndexList(row);
+    if (indexCount === valueCount) return valueCount !== NULL_LIST;
+    const shown = (count: number) => (count === NULL_LIST ? "null" : count);
+    throw new BadValue(
+      `found ${shown(indexCount)} indices and ${shown(valueCount)} values, expected as many of each in a sparse vector.`,
+    );
+  };
+}
+
+type SpanWriter = (start: number, end: number) => void;
+
+/** The function returns the list's length. */
+function listWriter(column: Column, forItems: (items: Column) => SpanWriter): RowFunction<number> {
+  return forLists(
+    column,
+    ({ items, start, end }) => {
+      const writeSpan = forItems(items);
+      return (row) => {
+        writeSpan(start(row), end(row));
+        return end(row) - start(row);
+      };
+    },
+    () => NULL_LIST,
+  );
+}
+
+function mapWriter(map: ListColumn, out: ProtoWriter): RowFunction<boolean> {
+  const { start, end } = map;
+  const [keys, values] = keysAndValues(map);
+  const writeKeys = indicesWriter(keys, out);
+  const writeValues = floatsWriter(SPARSE_VECTOR.values, values, out);
+  return (row) => {
+    writeValues(start(row), end(row));
+    writeKeys(start(row), end(row));
+    return true;
+  };
+}
+
+function mlVectorWriter(column: StructColumn, out: ProtoWriter): RowFunction<boolean> {
+  const entriesAt = entriesReader(column);
+  return (row) => {
+    const { indices, values } = entriesAt(row);
+    writeFloatArray(SPARSE_VECTOR.values, values, out);
+    writeIndices((i) => indices[i] as number, 0, indices.length, out);
+    return true;
+  };
+}
+
+function indicesWriter(items: Column, out: ProtoWriter): SpanWriter {
+  const indexAt = elementReader(items);
+  return (start, end) => writeIndices(indexAt, start, end, out);
+}
+
+function writeIndices(indexAt: RowFunction<number>, start: number, end: number, out: ProtoWriter): void {
+  const field = out.openWide(SPARSE_VECTOR.indices);
+  let previous = -1;
+  let isAscending = true;
+  for (let i = start; i < end; i++) {
+    const index = indexAt(i);
+    if (index < 0 || index > MAX_INDEX) {
+      throw new BadValue(
+        `found the sparse index ${index}, expected one from 0 to ${MAX_INDEX}. Renumber it.`,
+      );
+    }
+    isAscending &&= index > previous;
+    previous = index;
+    out.varint32(index);
+    out.checkRoom();
+  }
+  out.closeWide(field);
+  if (!isAscending) checkUnique(indexAt, start, end);
+}
+
+function checkUnique(indexAt: RowFunction<number>, start: number, end: number): void {
+  const sorted = new Uint32Array(end - start).map((_, i) => indexAt(start + i)).sort();
+  const repeated = sorted.find((index, i) => index === sorted[i + 1]);
+  if (repeated === undefined) return;
+  throw new BadValue(`found the sparse index ${repeated} twice, expected it once. Add up its values first.`);
+}

@@ -1,0 +1,131 @@
+/** Which Arrow types can feed which kind of vector. */
+import { decoded, extensionName, type Field } from "../arrow/types.js";
+import type { VectorTarget } from "./mapping.js";
+
+export type VectorShape =
+  /**
+   * `size` is known for fixed-size lists and tensors; `rowSize` is the last axis of a tensor that has
+   * several.
+   */
+  | { kind: "numbers"; element: Field; size?: number; rowSize?: number }
+  | { kind: "rows"; element: Field; size?: number }
+  | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "null" };
+
+const TENSOR = "arrow.fixed_shape_tensor";
+
+const ACCEPTED: Record<VectorTarget["kind"], VectorShape["kind"][]> = {
+  dense: ["numbers", "ml-vector", "json", "null"],
+  // As in Qdrant, a single vector counts as a multi-vector of one row.
+  multi: ["rows", "numbers", "ml-vector", "null"],
+  sparse: ["index-struct", "index-map", "ml-vector", "null"],
+};
+
+export const EXPECTED_TYPES: Record<VectorTarget["kind"], string> = {
+  dense: "a list of numbers, a Spark ML vector, a fixed-shape tensor or JSON text",
+  multi: "a list of lists of numbers",
+  sparse: "a struct of indices and values, a map from integers to numbers or a Spark ML vector",
+};
+
+export function canFeed(shape: VectorShape, target: VectorTarget): boolean {
+  return ACCEPTED[target.kind].includes(shape.kind);
+}
+
+/** The size that every vector of this shape would have, if the type says. */
+export function fixedSize(shape: VectorShape, target: VectorTarget): number | undefined {
+  if (shape.kind === "numbers" && target.kind === "multi") return shape.rowSize ?? shape.size;
+  return "size" in shape ? shape.size : undefined;
+}
+
+/**
+ * Whether `auto_map` takes a column for an embedding. Integers are tags and the like, unless bytes are
+ * wanted.
+ */
+export function isEmbedding(field: Field, targets: VectorTarget[]): boolean {
+  // Even one that can feed nothing, so that it is refused and not stored as payload.
+  if (extensionName(decoded(field)) === TENSOR) return true;
+  const shape = vectorShape(field);
+  if (!shape || !("element" in shape)) return shape?.kind === "ml-vector";
+  const { type } = decoded(shape.element);
+  const isByte = type.kind === "int" && type.bits === 8 && !type.signed;
+  return (
+    type.kind === "float" ||
+    (isByte && targets.some((each) => "storedAs" in each && each.storedAs === "uint8"))
+  );
+}
+
+export function vectorShape(field: Field): VectorShape | undefined {
+  const values = decoded(field);
+  const { type } = values;
+  switch (type.kind) {
+    case "null":
+      return { kind: "null" };
+    case "text":
+      return { kind: "json" };
+    case "list":
+      return listShape(values, type.item, type.extent.by === "size" ? type.extent.size : undefined);
+    case "map": {
+      const [key, value] = type.item.type.kind === "struct" ? type.item.type.fields : [];
+      return key && value && isInteger(key) && isNumber(value) ? { kind: "index-map" } : undefined;
+    }
+    case "struct":
+      return structShape(type.fields);
+    default:
+      return undefined;
+  }
+}
+
+export function isIndexList(field: Field): boolean {
+  return isListOf(field, isInteger);
+}
+
+export function isNumberList(field: Field): boolean {
+  return isListOf(field, isNumber);
+}
+
+function listShape(list: Field, item: Field, size: number | undefined): VectorShape | undefined {
+  if (isNumber(item)) {
+    if (extensionName(list) !== TENSOR) return { kind: "numbers", element: item, size };
+    const axes = tensorAxes(list);
+    return (
+      axes && { kind: "numbers", element: item, size, rowSize: axes.length > 1 ? axes.at(-1) : undefined }
+    );
+  }
+  const row = vectorShape(item);
+  return row?.kind === "numbers" ? { kind: "rows", element: row.element, size: row.size } : undefined;
+}
+
+/** Nothing for a permuted tensor, whose numbers are not stored in the order that its user sees. */
+function tensorAxes(tensor: Field): number[] | undefined {
+  try {
+    const { shape, permutation } = JSON.parse(tensor.metadata.get("ARROW:extension:metadata") ?? "");
+    const isInOrder = (permutation ?? []).every((axis: number, place: number) => axis === place);
+    return isInOrder && shape.every(Number.isInteger) ? shape : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Spark sends its ML vector as a bare struct, so it is known by its fields. */
+function structShape(fields: Field[]): VectorShape | undefined {
+  const has = (name: string, test: (field: Field) => boolean) =>
+    fields.some((field) => field.name === name && test(field));
+  if (!has("indices", isIndexList) || !has("values", isNumberList)) return undefined;
+  if (fields.length === 2) return { kind: "index-struct" };
+  return fields.length === 4 && has("type", isInteger) && has("size", isInteger)
+    ? { kind: "ml-vector" }
+    : undefined;
+}
+
+function isListOf(field: Field, test: (item: Field) => boolean): boolean {
+  const { type } = decoded(field);
+  return type.kind === "null" || (type.kind === "list" && test(type.item));
+}
+
+/** The null type passes, since it is what gets inferred for lists that are all empty. */
+function isInteger(field: Field): boolean {
+  return ["int", "null"].includes(decoded(field).type.kind);
+}
+
+function isNumber(field: Field): boolean {
+  return isInteger(field) || ["float", "decimal"].includes(decoded(field).type.kind);
+}

@@ -1,0 +1,36 @@
+import type { Field } from "../arrow/types.js";
+import type { IpcMessage } from "../arrow/write/message.js";
+import { encodeSchema } from "../arrow/write/schema.js";
+import { runLoad } from "../load/run.js";
+import type { Options } from "../options/definitions.js";
+import type { SqlCall } from "./call.js";
+
+/** Options that a connection may have set for its ingests, and that would make a statement do something else. */
+export const STATEMENT_DEFAULTS = {
+  mode: "append",
+  operation: "upsert",
+  job_id: null,
+  filter: null,
+  payload_json_field: null,
+  auto_map: false,
+  create_collection: false,
+};
+
+/** Runs a load on batches that a statement has made, and gives the rows written. */
+export async function loadRows(
+  options: Options,
+  call: SqlCall,
+  fields: Field[],
+  batches: AsyncIterable<IpcMessage[]>,
+) {
+  const incoming = ({ header, body }: IpcMessage) => ({
+    header,
+    body,
+    bufferRef: { buffer: body.buffer as ArrayBuffer },
+  });
+  async function* messages() {
+    yield incoming({ header: encodeSchema(fields), body: new Uint8Array(0) });
+    for await (const some of batches) yield* some.map(incoming);
+  }
+  return (await runLoad(options, call, messages(), "statement")).rows_written;
+}

@@ -1,7 +1,0 @@
-/** Gives undefined if the time runs out first. */
-export function within<T>(timeoutMs: number, promise: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, timeoutMs, undefined);
-    promise.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
-}

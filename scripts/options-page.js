@@ -1,11 +1,10 @@
 /** Prints docs/options.md from the options' one definition. */
-import { OPTION_GROUPS, PREFIXED_OPTIONS } from "../dist/src/options/definitions.js";
+import { ALL_OPTIONS, OPTION_GROUPS } from "../dist/src/options/definitions.js";
 
-const prefixed = Object.entries(PREFIXED_OPTIONS).map(([prefix, option]) => [`${prefix}:<name>`, option]);
-
-function section([title, options]) {
-  const rows = [...Object.entries(options), ...prefixed.filter(([, { group }]) => group === title)].map(
-    ([key, option]) => `| \`${key}\` | ${option.kind.expected} | ${option.default ?? ""} | ${option.about} |`,
+function section(title) {
+  const rows = ALL_OPTIONS.filter(({ group }) => group === title).map(
+    ({ name, isPrefix, kind, default: usual = "", about }) =>
+      `| \`${name}${isPrefix ? ":<name>" : ""}\` | ${kind.expected} | ${usual} | ${about} |`,
   );
   return [`## ${title}`, "", "| Option | Value | Default | Meaning |", "|---|---|---|---|", ...rows].join(
     "\n",
@@ -25,4 +24,4 @@ The same options serve Python's keyword arguments, Spark's options and a Flight 
 - Each of the Python client's own options may also be a variable: \`QDRANT_FLIGHT_\` and its name in capitals, without
   \`flight_\`, such as \`QDRANT_FLIGHT_URL\` or \`QDRANT_FLIGHT_OIDC_CLIENT_SECRET\`.
 
-${Object.entries(OPTION_GROUPS).map(section).join("\n\n")}`);
+${Object.keys(OPTION_GROUPS).map(section).join("\n\n")}`);

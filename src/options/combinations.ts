@@ -1,5 +1,5 @@
 import { invalid } from "../common/errors.js";
-import type { Options } from "./definitions.js";
+import { type Options, optionNames } from "./definitions.js";
 
 /** Options that are each sound, but that cannot be meant together. */
 const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string][] = [
@@ -27,11 +27,11 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
 
 /** A load that ignored these would write, or delete, more than was meant. */
 export function checkLoadOptions(options: Options): Options {
-  const stray = (["where", "filter", "query", "limit", "columns"] as const).find(
+  const refused = optionNames(({ refusedIn }) => refusedIn?.includes("load")).find(
     (key) => options[key] !== undefined,
   );
-  if (stray === undefined || options.qdrant_spark_compat) return options;
-  throw invalid(`Option ${stray} is for reading. Remove it, and shape the data before it is written.`);
+  if (refused === undefined || options.qdrant_spark_compat) return options;
+  throw invalid(`Option ${refused} is for reading. Remove it, and shape the data before it is written.`);
 }
 
 export function checkCombination(options: Options): Options {

@@ -1,4 +1,4 @@
-/** The one definition of the options. Parsing, errors and docs/options.md all come from it. */
+/** The one definition of the options. After a change, `npm run docs` updates the docs and the Python package. */
 import { MAX_PARTITIONS, MiB } from "../common/limits.js";
 import {
   anything,
@@ -21,7 +21,17 @@ export interface Definition<Value = unknown> {
   kind: Kind<Value>;
   about: string;
   default?: Value;
+  /** Where it differs from that of its group, in `GROUP_USES`. */
+  use?: Use;
+  /** It is never written to a log, an error, a ticket or a command line. */
+  isSecret?: true;
+  /** The gateway that serves a partition needs it, so it travels in the ticket. */
+  inTicket?: true;
+  /** Where ignoring it would affect more rows than the user meant, it is refused. */
+  refusedIn?: readonly ("load" | "sql")[];
 }
+
+type Use = "read" | "write" | "both";
 
 const MAX_INT32 = 2 ** 31 - 1;
 
@@ -35,6 +45,7 @@ export const OPTION_GROUPS = {
     },
     api_key: {
       kind: secret,
+      isSecret: true,
       about: "Passed on to Qdrant. Flight clients should send it as the call header `api-key` instead.",
     },
     shard_key_selector: {
@@ -45,6 +56,7 @@ export const OPTION_GROUPS = {
     },
     shard_key_field: {
       kind: text,
+      use: "write",
       about: "The column that gives each row's shard key: text is a keyword, and an integer a number.",
     },
   },
@@ -189,28 +201,54 @@ export const OPTION_GROUPS = {
     },
   },
   Reading: {
-    columns: { kind: names, about: "The columns to [read](reading.md). Unset: all." },
-    where: { kind: text, about: "A [condition in SQL](sql.md#conditions) that the rows must meet." },
-    filter: { kind: jsonObject, about: "A filter in Qdrant's own JSON." },
-    query: { kind: jsonObject, about: "A search, as in the body of Qdrant's `POST …/points/query`." },
-    limit: { kind: wholeNumber(0, Number.MAX_SAFE_INTEGER), about: "The most rows. Unset: all." },
+    columns: {
+      kind: names,
+      refusedIn: ["load", "sql"],
+      about: "The columns to [read](reading.md). Unset: all.",
+    },
+    where: {
+      kind: text,
+      refusedIn: ["load", "sql"],
+      about: "A [condition in SQL](sql.md#conditions) that the rows must meet.",
+    },
+    filter: {
+      kind: jsonObject,
+      refusedIn: ["load"],
+      inTicket: true,
+      about: "A filter in Qdrant's own JSON.",
+    },
+    query: {
+      kind: jsonObject,
+      refusedIn: ["load", "sql"],
+      inTicket: true,
+      about: "A search, as in the body of Qdrant's `POST …/points/query`.",
+    },
+    limit: {
+      kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
+      refusedIn: ["load", "sql"],
+      inTicket: true,
+      about: "The most rows. Unset: all.",
+    },
     partitions: {
       kind: wholeNumber(1, MAX_PARTITIONS),
       about: "How many parts can be read at once. Unset: one for each 50,000 points, up to 64.",
     },
     schema: {
       kind: anything,
+      refusedIn: ["sql"],
       about:
         "The columns and types to read: a pyarrow schema, or in a Flight command its IPC message in base64. " +
         "A load does not need it.",
     },
     sample_size: {
       kind: wholeNumber(1, 100_000),
+      use: "both",
       default: 1000,
       about: "How many points are looked at for payload keys and their types.",
     },
     parse_mode: {
       kind: oneOf("permissive", "dropmalformed", "failfast"),
+      inTicket: true,
       default: "permissive",
       about: "Whether a value that does not fit its column becomes null, drops its row, or ends the read.",
     },
@@ -241,19 +279,31 @@ export const OPTION_GROUPS = {
         "Whether each request waits until Qdrant has applied it. If not, the load waits once, at its end.",
     },
     ordering: { kind: oneOf("weak", "medium", "strong"), default: "weak", about: "Qdrant's write ordering." },
-    timeout: { kind: seconds(0.001, 86_400), default: 60, about: "How long one request may take." },
+    timeout: {
+      kind: seconds(0.001, 86_400),
+      use: "both",
+      inTicket: true,
+      default: 60,
+      about: "How long one request may take.",
+    },
     retries: {
       kind: wholeNumber(0, MAX_INT32),
+      use: "both",
+      inTicket: true,
       about: "How often a request is sent again after a transient fault. Unset: `retry_timeout` decides.",
     },
     retry_timeout: {
       kind: seconds(0, 86_400),
+      use: "both",
+      inTicket: true,
       about:
         "How long a request is sent again, if `retries` is unset. Unset: two minutes, or three seconds for each " +
         "node of a Qdrant that has never answered the gateway.",
     },
     retry_backoff: {
       kind: seconds(0, 3600),
+      use: "both",
+      inTicket: true,
       default: 0.25,
       about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
     },
@@ -263,29 +313,45 @@ export const OPTION_GROUPS = {
       kind: forClient,
       about: "The gateway, or several to fail over among. Unset: a private one, for `qdrant_url`.",
     },
-    flight_token: { kind: forClient, about: "A bearer token to [sign in](running.md#security) with." },
-    flight_user: { kind: forClient, about: "A user to sign in as." },
-    flight_password: { kind: forClient, about: "That user's password." },
+    flight_token: {
+      kind: forClient,
+      isSecret: true,
+      about: "A bearer token to [authenticate](running.md#security) with.",
+    },
+    flight_user: { kind: forClient, about: "The user name to authenticate with." },
+    flight_password: { kind: forClient, isSecret: true, about: "That user's password." },
     flight_ca: {
       kind: forClient,
-      about: "The authority of the gateway's certificate, as PEM text or a file.",
+      about: "The CA certificate that signed the gateway's certificate, as PEM text or a file.",
     },
-    flight_cert: { kind: forClient, about: "The client's certificate, likewise." },
-    flight_key: { kind: forClient, about: "Its private key, likewise." },
+    flight_cert: { kind: forClient, about: "The client's certificate, as PEM text or a file." },
+    flight_key: {
+      kind: forClient,
+      isSecret: true,
+      about: "The client's private key, as PEM text or a file.",
+    },
     qdrant_ca: {
       kind: forClient,
-      about: "For a private gateway, the authority of Qdrant's certificate, likewise.",
+      about: "For a private gateway, the CA certificate that signed Qdrant's, as PEM text or a file.",
     },
-    oidc_issuer: { kind: forClient, about: "The provider to get access tokens from." },
-    oidc_client_id: { kind: forClient, about: "The client that asks it." },
-    oidc_client_secret: { kind: forClient, about: "That client's secret. Alone, it signs in as the client." },
+    oidc_issuer: { kind: forClient, about: "The OIDC provider to get access tokens from." },
+    oidc_client_id: { kind: forClient, about: "The OIDC client id." },
+    oidc_client_secret: {
+      kind: forClient,
+      isSecret: true,
+      about: "The OIDC client secret. Without a user, the client itself is authenticated.",
+    },
     oidc_username: { kind: forClient, about: "A user to get tokens for." },
-    oidc_password: { kind: forClient, about: "That user's password." },
-    oidc_refresh_token: { kind: forClient, about: "A refresh token to get them with." },
+    oidc_password: { kind: forClient, isSecret: true, about: "That user's password." },
+    oidc_refresh_token: {
+      kind: forClient,
+      isSecret: true,
+      about: "A refresh token to get access tokens with.",
+    },
     oidc_scope: { kind: forClient, about: "The scopes to ask for, with spaces between them." },
     oidc_audience: {
       kind: forClient,
-      about: "The audience to ask for, where the provider wants to be told.",
+      about: "The audience to ask for, if the provider requires one.",
     },
   },
   Compatibility: {
@@ -315,6 +381,8 @@ export const PREFIXED_OPTIONS = {
   },
   header: {
     kind: secret,
+    isSecret: true,
+    use: "both",
     group: "Requests",
     about:
       "A header for every request to Qdrant, such as an inference provider's key. Flight clients should send " +
@@ -323,6 +391,21 @@ export const PREFIXED_OPTIONS = {
 } as const satisfies Record<string, Definition<string> & { group: keyof typeof OPTION_GROUPS }>;
 
 type Groups = typeof OPTION_GROUPS;
+
+const GROUP_USES: Record<keyof Groups, Use> = {
+  Destination: "both",
+  "What to do": "write",
+  "The collection": "write",
+  "Bad rows": "write",
+  Ids: "write",
+  Vectors: "write",
+  Payload: "write",
+  Reading: "read",
+  Requests: "write",
+  "The Python client": "both",
+  Compatibility: "write",
+};
+
 type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
   all: infer All,
 ) => void
@@ -333,9 +416,23 @@ type ValueOf<Option> = Option extends { kind: Kind<infer Value> }
   ? Value | (Option extends { default: unknown } ? never : undefined)
   : never;
 
-export const OPTIONS: ReadonlyMap<string, Definition> = new Map(
-  Object.values(OPTION_GROUPS).flatMap((group): [string, Definition][] => Object.entries(group)),
-);
+export interface Option extends Definition {
+  name: string;
+  group: keyof Groups;
+  use: Use;
+  isPrefix: boolean;
+}
+
+export const ALL_OPTIONS: readonly Option[] = [
+  ...Object.entries(OPTION_GROUPS).flatMap(([group, options]) =>
+    Object.entries(options).map(([name, option]) => ({ ...option, name, group, isPrefix: false })),
+  ),
+  ...Object.entries(PREFIXED_OPTIONS).map(([name, option]) => ({ ...option, name, isPrefix: true })),
+].map((option) => ({ use: GROUP_USES[option.group as keyof Groups], ...option }));
+
+export function optionNames(test: (option: Option) => unknown): (keyof AnyOptions)[] {
+  return ALL_OPTIONS.filter(test).map(({ name }) => name as keyof AnyOptions);
+}
 
 export type AnyOptions = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
   readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;

@@ -1,8 +1,8 @@
 import { invalid } from "../common/errors.js";
 import { describeJson, nearest, quote } from "../common/wording.js";
 import { checkCombination } from "./combinations.js";
-import { type AnyOptions, OPTION_GROUPS, OPTIONS, type Options, PREFIXED_OPTIONS } from "./definitions.js";
-import { flag, type Kind, secret } from "./kinds.js";
+import { ALL_OPTIONS, type AnyOptions, type Options, optionNames, PREFIXED_OPTIONS } from "./definitions.js";
+import { flag, forClient, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself. */
 const FOREIGN_KEYS = new Set([
@@ -18,14 +18,17 @@ const FOREIGN_KEYS = new Set([
 const PROVIDER_KEY = /-api-key\\?"\s*:/i;
 
 /** A job from before these may have a stray key of the same name, which only warned. */
-const NEWER_THAN_COMPAT = new Set(
-  (["What to do", "The collection", "Bad rows", "Reading"] as const).flatMap((group) =>
-    Object.keys(OPTION_GROUPS[group]),
-  ),
+const NEWER_THAN_COMPAT = new Set<string>(
+  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)),
 );
 
 const MAX_WARNINGS = 20;
-const KNOWN_KEYS = [...OPTIONS.keys(), ...Object.keys(PREFIXED_OPTIONS).map((prefix) => `${prefix}:<name>`)];
+const OPTIONS = new Map(
+  ALL_OPTIONS.filter(({ isPrefix }) => !isPrefix).map((option) => [option.name, option]),
+);
+const KNOWN_KEYS = ALL_OPTIONS.map(({ name, isPrefix }) => (isPrefix ? `${name}:<name>` : name));
+/** The Python client's own secrets never reach the gateway. */
+const SECRETS: string[] = optionNames(({ isSecret, kind }) => isSecret && kind !== forClient);
 
 /** qdrant-spark guessed no column, and let Java's signed longs wrap. */
 const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = {
@@ -127,9 +130,7 @@ export function refuseSecrets<Given extends Record<string, unknown>>(given: Give
       "Option query holds a provider's key, which would go into the tickets. Set header:<name> instead.",
     );
   }
-  const key = Object.keys(given).find(
-    (each) => given[each] && ["api_key", "header"].includes(splitKey(each).key),
-  );
+  const key = Object.keys(given).find((each) => given[each] && SECRETS.includes(splitKey(each).key));
   if (key === undefined) return given;
   throw invalid(
     `Option ${quote(key)} is a secret. Send it as the call header api-key, or qdrant-header-<name>.`,

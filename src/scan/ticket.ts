@@ -6,7 +6,7 @@ import { loneSchema } from "../arrow/write/schema.js";
 import { invalid } from "../common/errors.js";
 import { isDeeperThan, parseJsonObject } from "../common/json.js";
 import { MAX_CONDITION_DEPTH, MiB } from "../common/limits.js";
-import type { Options } from "../options/definitions.js";
+import { type Options, optionNames } from "../options/definitions.js";
 import { parseOptions } from "../options/parse.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake } from "../points/decode/vectors.js";
@@ -19,17 +19,6 @@ import { type Partition, partition } from "./partitions.js";
 import { planScan, type Selection } from "./plan.js";
 import { PREDICATE } from "./predicate.js";
 import type { Table } from "./table.js";
-
-const CARRIED = [
-  "filter",
-  "query",
-  "limit",
-  "parse_mode",
-  "timeout",
-  "retries",
-  "retry_timeout",
-  "retry_backoff",
-] as const;
 
 /** Each ticket repeats the schema and the condition, and all go in one message. */
 const MAX_TICKETS_BYTES = 3 * MiB;
@@ -99,7 +88,9 @@ export function planRead(client: Client, table: Table, selection: Selection, opt
 }
 
 function ticketMaker(selection: Selection, collection: Collection, options: Options) {
-  const carried = Object.fromEntries(CARRIED.map((key) => [key, options[key]]));
+  const carried = Object.fromEntries(
+    optionNames(({ inTicket }) => inTicket).map((key) => [key, options[key]]),
+  );
   const common = {
     version: 1,
     options: { ...carried, collection_name: collection.name },

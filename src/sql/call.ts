@@ -2,7 +2,7 @@ import type { Field } from "../arrow/types.js";
 import type { IpcMessage } from "../arrow/write/message.js";
 import { invalid } from "../common/errors.js";
 import { type CallContext, openSession } from "../gateway/context.js";
-import type { Options } from "../options/definitions.js";
+import { type Options, optionNames } from "../options/definitions.js";
 import { parseOptions, refuseSecrets } from "../options/parse.js";
 import { describeTable } from "../scan/table.js";
 
@@ -37,9 +37,9 @@ export function optionsFor(
   changes: Record<string, unknown> = {},
 ): Options {
   const options = parseOptions({ ...given, ...changes, collection_name: table });
-  const stray = (["where", "query", "limit", "columns", "schema"] as const).find((key) => key in given);
-  if (stray === undefined) return options;
-  throw invalid(`Option ${stray} cannot be set for SQL. Say it in the statement.`);
+  const refused = optionNames(({ refusedIn }) => refusedIn?.includes("sql")).find((key) => key in given);
+  if (refused === undefined) return options;
+  throw invalid(`Option ${refused} cannot be set for SQL. Say it in the statement.`);
 }
 
 export async function openTable(call: SqlCall, name: string) {

@@ -1,12 +1,12 @@
 import { hash, randomUUID } from "node:crypto";
-import { create, toBinary } from "@bufbuild/protobuf";
-import { PointIdSchema, ValueSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
+import { membersOf } from "../points/decode/payload/value.js";
 import { PointId } from "../points/encode/ids/point-id.js";
 import type { BadRow } from "../points/encode/point.js";
 import { encodePoint } from "../points/encode/single-point.js";
+import { valueFromJson } from "../points/json/from-json.js";
 import { listAliases } from "../qdrant/aliases.js";
 import type { Client } from "../qdrant/client.js";
 import {
@@ -16,8 +16,8 @@ import {
   plainCollection,
   strictLimit,
 } from "../qdrant/collections.js";
-import { toValues } from "../qdrant/json-value.js";
 import { upsert } from "../qdrant/writes.js";
+import { cursorOn } from "../wire/cursor.js";
 
 /** Keeps one stream's rejected rows, each as a point without vectors. */
 export class DeadLetters {
@@ -49,21 +49,13 @@ export class DeadLetters {
   #letter({ row, id, column, reason, values = new Uint8Array(0) }: BadRow): Uint8Array {
     const { collection_name, job_id } = this.options;
     const facts = { collection_name, job_id, row, id, column, reason, rejected_at: new Date().toISOString() };
-    const payload = new Map(
-      Object.entries(toValues(facts)).map(([key, value]) => [
-        key,
-        toBinary(ValueSchema, value) as Uint8Array,
-      ]),
-    );
-    return encodePoint({
-      id: this.#idFor(values),
-      vectors: new Map(),
-      payload: payload.set("values", values),
-    });
+    const payload = new Map(membersOf(valueFromJson(JSON.stringify(facts, wellFormed))));
+    payload.set("values", cursorOn(values));
+    return encodePoint({ id: this.#idFor(values), vectors: new Map(), payload });
   }
 
   /** Like seeded ids, these follow from the values, so a task that runs again keeps no row twice. */
-  #idFor(values: Uint8Array): Uint8Array {
+  #idFor(values: Uint8Array): string {
     const digest = hash("sha256", Buffer.from(values), "base64");
     const earlier = this.#seen.get(digest) ?? 0;
     this.#seen.set(digest, earlier + 1);
@@ -73,11 +65,13 @@ export class DeadLetters {
       0,
       8,
     );
-    return toBinary(
-      PointIdSchema,
-      create(PointIdSchema, { pointIdOptions: { case: "uuid", value: id.toString() } }),
-    );
+    return id.toString();
   }
+}
+
+/** A name or a quoted value may hold half of a surrogate pair, which no payload can. */
+function wellFormed(_key: string, value: unknown): unknown {
+  return typeof value === "string" ? value.toWellFormed() : value;
 }
 
 /** Creates their collection if it is missing, so that a lack of rights shows before any row. */

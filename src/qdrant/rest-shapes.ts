@@ -1,6 +1,7 @@
 /** Where the JSON of Qdrant's REST API differs from its gRPC messages. */
 import { VectorParamsSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../common/errors.js";
+import { divide, parseInstant } from "../common/parse-exact.js";
 import { describeJson } from "../common/wording.js";
 import { isObject, type JsonObject } from "./json-value.js";
 
@@ -114,15 +115,12 @@ function pointId(json: unknown): unknown {
 }
 
 function timestamp(json: unknown): unknown {
-  const [, date, clock = "00:00", fraction = "", zone = "Z"] =
-    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d{1,9}))?(Z|[+-]\d\d:?\d\d)?)?$/.exec(
-      String(json),
-    ) ?? [];
-  const milliseconds = Date.parse(`${date}T${clock}${zone}`);
-  if (Number.isNaN(milliseconds)) {
+  const nanoseconds = parseInstant(String(json), 9)?.floor;
+  if (nanoseconds === undefined) {
     throw invalid(`A range has the bound ${describeJson(json)}, expected a number or an RFC 3339 time.`);
   }
-  return { seconds: milliseconds / 1000, nanos: Number(fraction.padEnd(9, "0")) };
+  const seconds = divide(nanoseconds, 10n ** 9n).floor;
+  return { seconds: Number(seconds), nanos: Number(nanoseconds - seconds * 10n ** 9n) };
 }
 
 function query(json: unknown): unknown {

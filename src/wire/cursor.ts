@@ -11,6 +11,8 @@ export class Cursor {
   /** What follows the length, or else the scalar as it is encoded. */
   start = 0;
   end: number;
+  /** Where the field's tag is. */
+  #head = 0;
 
   constructor(
     readonly bytes: Buffer,
@@ -24,6 +26,7 @@ export class Cursor {
     const { bytes } = this;
     let at = this.end;
     if (at >= this.limit) return false;
+    this.#head = at;
     const first = bytes[at++] as number;
     this.tag = first < 0x80 ? first : first | ((bytes[at] as number) << 8);
     if (first >= 0x80) at = endOfVarint(bytes, at);
@@ -62,7 +65,18 @@ export class Cursor {
 
   /** Standing on the same field, and staying there when this one moves on. */
   copy(): Cursor {
-    return Object.assign(new Cursor(this.bytes, this.end, this.limit), { tag: this.tag, start: this.start });
+    const copy = new Cursor(this.bytes, this.#head, this.limit);
+    copy.next();
+    return copy;
+  }
+
+  /** The whole field, with its tag. Empty if the cursor stands on none. */
+  field(): Buffer {
+    return this.bytes.subarray(this.tag === 0 ? this.end : this.#head, this.end);
+  }
+
+  content(): Buffer {
+    return this.bytes.subarray(this.start, this.end);
   }
 
   text(): string {

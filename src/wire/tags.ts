@@ -42,10 +42,11 @@ export const VALUE = {
 export const OLD_VECTOR = { data: tag(1), indices: tag(2) };
 export const SHARD_KEY = { keyword: tag(1) };
 
-/** The points of a `ScrollResponse`, a `QueryResponse` and an `UpsertPoints`, and their parts. */
+/** The points of a `ScrollResponse`, a `QueryResponse`, a `GetResponse` and an `UpsertPoints`, and their parts. */
 export const REPLY = {
   scroll: { point: tag(2), id: tag(1), payload: tag(2), vectors: tag(4), key: tag(5), score: undefined },
   query: { point: tag(1), id: tag(1), payload: tag(2), vectors: tag(6), key: tag(7), score: tag(3, FIXED32) },
+  get: { point: tag(1), id: tag(1), payload: tag(2), vectors: tag(4), key: undefined, score: undefined },
   upsert: { ...UPSERT_POINTS, ...POINT, key: undefined, score: undefined },
 };
 export const NEXT_PAGE = tag(1);

@@ -3,14 +3,15 @@
  * id. Qdrant cannot be told to refuse it, so such rows are held back for a while. Other rows go on.
  */
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Id } from "../../points/decode/point.js";
 import type { EncodedPoints } from "../../points/encode/encoded-points.js";
-import { openAll } from "./write.js";
+import { readEach } from "./write.js";
 
 /** A proxy that holds a request for longer than this, after its client has gone, is broken. */
 const MAX_HOLD_MS = 10_000;
 
 export class LostWrites {
-  #lost: { ids: Set<string>; until: number }[] = [];
+  #lost: { ids: Set<Id>; until: number }[] = [];
   readonly #holdMs: number;
 
   constructor(timeoutMs: number) {
@@ -31,6 +32,6 @@ export class LostWrites {
   }
 }
 
-function idsOf(points: EncodedPoints[]): string[] {
-  return openAll(points).map(({ point }) => point.identity);
+function idsOf(points: EncodedPoints[]): Id[] {
+  return readEach(points).map(({ point }) => point.id);
 }

@@ -2,21 +2,23 @@
 
 import { type MergeRules, merge } from "../../points/compare/merge.js";
 import { findDifference } from "../../points/compare/points.js";
-import { entriesOf, isNull, isSameValue, type Members } from "../../points/compare/values.js";
-import { encodePoint, encodeVectors, type Point } from "../../points/encode/single-point.js";
+import { isSameValue } from "../../points/compare/values.js";
+import { isNull, type Members } from "../../points/decode/payload/value.js";
+import type { Id, ReadPoint } from "../../points/decode/point.js";
+import { encodeEntries, encodeId, encodePoint, encodeVectors } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
-import { inRounds, openAll, readStored, type SinglePoint, type Write, type WriteContext } from "./write.js";
+import { inRounds, readEach, readStored, type SinglePoint, type Write, type WriteContext } from "./write.js";
 
 /** Qdrant's paths cannot name any other key. */
 const NAMEABLE_KEY = /^[^"\\]+$/;
 
 export function update(mapping: PointMapping, rules: MergeRules): Write {
   /** Inserts the ids that are new. Gives the stored points that remain to be changed. */
-  async function insertNew(round: SinglePoint[], context: WriteContext): Promise<Map<string, Point>> {
+  async function insertNew(round: SinglePoint[], context: WriteContext): Promise<Map<Id, ReadPoint>> {
     const stored = await readStored(round, context, { withVectors: false });
     const added = round
-      .filter(({ point }) => !stored.has(point.identity))
+      .filter(({ point }) => !stored.has(point.id))
       .map(({ point }) => ({ point: { ...point, payload: merge(new Map(), point.payload, rules) } }));
     if (added.length === 0) return stored;
 
@@ -24,8 +26,8 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
     // Another writer may have been first, and then the insert did nothing.
     const found = await readStored(added, context, { withVectors: true });
     for (const { point } of added) {
-      const rival = found.get(point.identity);
-      if (rival && findDifference(point, rival, mapping)) stored.set(point.identity, rival);
+      const other = found.get(point.id);
+      if (other && findDifference(point, other, mapping)) stored.set(point.id, other);
     }
     return stored;
   }
@@ -33,13 +35,13 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
   return async (points, { target, send }) => {
     // Each round reads what the last has left, so it ends on a wait in any case.
     const context = { target: { ...target, wait: true }, send };
-    for (const round of inRounds(openAll(points))) {
+    for (const round of inRounds(readEach(points))) {
       const stored = await insertNew(round, context);
-      const changed = round.map(({ point }) => point).filter(({ identity }) => stored.has(identity));
+      const changed = round.map(({ point }) => point).filter(({ id }) => stored.has(id));
       const operations = [
         ...vectorOperations(changed, mapping),
         ...changed.flatMap((point) =>
-          payloadOperations(point, stored.get(point.identity)?.payload ?? new Map(), rules),
+          payloadOperations(point, stored.get(point.id)?.payload ?? new Map(), rules),
         ),
       ];
       if (operations.length === 0) continue;
@@ -50,18 +52,19 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
   };
 }
 
-function vectorOperations(points: Point[], { vectors, omitNullFields }: PointMapping): Operation[] {
+function vectorOperations(points: ReadPoint[], { vectors, omitNullFields }: PointMapping): Operation[] {
   const given = points
     .filter((point) => point.vectors.size > 0)
-    .map(({ id, vectors }) => ({ id, vectors: encodeVectors(vectors) }));
+    .map(({ id, vectors }) => ({ id: encodeId(id), vectors: encodeVectors(vectors) }));
   const removals = (omitNullFields ? [] : vectors).flatMap(({ target: { name } }): Operation[] => {
-    const ids = points.filter((point) => !point.vectors.has(name)).map(({ id }) => id);
+    const ids = points.filter((point) => !point.vectors.has(name)).map(({ id }) => encodeId(id));
     return ids.length > 0 ? [{ kind: "delete-vectors", ids, names: [name] }] : [];
   });
   return given.length > 0 ? [{ kind: "update-vectors", points: given }, ...removals] : removals;
 }
 
-function payloadOperations({ id, payload }: Point, stored: Members, rules: MergeRules): Operation[] {
+function payloadOperations({ id, payload }: ReadPoint, stored: Members, rules: MergeRules): Operation[] {
+  const ids = [encodeId(id)];
   const merged = merge(stored, payload, rules);
   const changed = [...merged].filter(
     ([key, value]) => payload.has(key) && !isSameValue(value, stored.get(key)),
@@ -70,12 +73,12 @@ function payloadOperations({ id, payload }: Point, stored: Members, rules: Merge
 
   // Setting a key to null removes it, so a null can be stored only with the whole payload.
   if (changed.some(([, value]) => isNull(value)) || !removed.every((key) => NAMEABLE_KEY.test(key))) {
-    return [{ kind: "overwrite-payload", ids: [id], entries: entriesOf(merged) }];
+    return [{ kind: "overwrite-payload", ids, entries: encodeEntries(merged) }];
   }
   const operations: Operation[] = [];
   if (changed.length > 0)
-    operations.push({ kind: "set-payload", ids: [id], entries: entriesOf(new Map(changed)) });
+    operations.push({ kind: "set-payload", ids, entries: encodeEntries(new Map(changed)) });
   if (removed.length > 0)
-    operations.push({ kind: "delete-payload", ids: [id], names: removed.map((key) => `"${key}"`) });
+    operations.push({ kind: "delete-payload", ids, names: removed.map((key) => `"${key}"`) });
   return operations;
 }

@@ -1,4 +1,6 @@
-import { isNull, type Members, membersOf, structOf } from "./values.js";
+import { VALUE } from "../../wire/tags.js";
+import { isNull, type Members, membersOf } from "../decode/payload/value.js";
+import { objectValue } from "../encode/single-point.js";
 
 export interface MergeRules {
   /** Whether an object is merged into the stored one, or replaces it. Lists always replace. */
@@ -11,10 +13,10 @@ export interface MergeRules {
 export function merge(stored: Members, given: Members, rules: MergeRules): Members {
   const merged = new Map(stored);
   for (const [key, value] of given) {
-    const members = membersOf(value);
-    if (members) {
-      const base = (rules.mergeObjects && membersOf(stored.get(key))) || new Map();
-      merged.set(key, structOf(merge(base, members, rules)));
+    if (value.tag === VALUE.struct) {
+      const before = stored.get(key);
+      const base = rules.mergeObjects && before?.tag === VALUE.struct ? membersOf(before) : [];
+      merged.set(key, objectValue(merge(new Map(base), new Map(membersOf(value)), rules)));
     } else if (isNull(value) && !rules.keepNull) {
       merged.delete(key);
     } else {

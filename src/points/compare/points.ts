@@ -1,5 +1,5 @@
 import { quote } from "../../common/wording.js";
-import type { Point } from "../encode/single-point.js";
+import type { ReadPoint } from "../decode/point.js";
 import type { PointMapping } from "../mapping.js";
 import { describeVector } from "../vector-names.js";
 import { differingKey } from "./values.js";
@@ -16,7 +16,11 @@ export interface Difference {
 }
 
 /** Where a stored point is other than what an upsert of the sent one would have left. */
-export function findDifference(sent: Point, stored: Point, mapping: PointMapping): Difference | undefined {
+export function findDifference(
+  sent: ReadPoint,
+  stored: ReadPoint,
+  mapping: PointMapping,
+): Difference | undefined {
   const key = differingKey(sent.payload, stored.payload, DOUBLE_ULPS);
   if (key !== undefined) {
     return { column: sent.payload.has(key) ? key : undefined, part: `the payload key ${quote(key)}` };

@@ -1,4 +1,4 @@
-import { Cursor } from "../../wire/cursor.js";
+import { Cursor, cursorOn } from "../../wire/cursor.js";
 import { MAP_ENTRY, NAMED_VECTORS, NEXT_PAGE, POINT_ID, REPLY, SHARD_KEY, VECTORS } from "../../wire/tags.js";
 import { readEntry, type Value } from "./payload/value.js";
 
@@ -29,6 +29,18 @@ export function readPoint(field: Cursor, kind: ReplyKind): ReadPoint {
       point.key = part.first().tag === SHARD_KEY.keyword ? part.first().text() : part.first().unsigned();
   }
   return point;
+}
+
+/** Reads back a single point that the gateway has encoded. */
+export function readEncodedPoint({ bytes }: { bytes: Uint8Array }): ReadPoint {
+  return readPoint(cursorOn(bytes), "upsert");
+}
+
+export function readPoints(reply: Buffer, kind: ReplyKind): ReadPoint[] {
+  const points: ReadPoint[] = [];
+  for (const field = new Cursor(reply, 0, reply.length); field.next(); )
+    if (field.tag === REPLY[kind].point) points.push(readPoint(field, kind));
+  return points;
 }
 
 /** Of a reply to a scroll, without looking into its points. */

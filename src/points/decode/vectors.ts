@@ -4,16 +4,10 @@ import type { ArrayBuilder } from "../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../arrow/write/numbers.js";
 import { counted } from "../../common/wording.js";
 import type { Cursor } from "../../wire/cursor.js";
-import { DENSE_VECTOR, OLD_VECTOR, SPARSE_VECTOR, VECTOR } from "../../wire/tags.js";
 import type { VectorTarget } from "../mapping.js";
 import { vectorShape } from "../vector-shapes.js";
 import { TypeMismatch } from "./payload/value.js";
-
-interface Numbers {
-  /** Little-endian float32, at any alignment. A multi-vector's rows follow each other. */
-  floats: Buffer;
-  indices: number[];
-}
+import { type Numbers, readNumbers, toFloats } from "./vector-content.js";
 
 /** Which of a sparse vector's two lists a column holds, if not both. */
 export type Part = "indices" | "values";
@@ -27,34 +21,11 @@ export function vectorAppender(
   return (vector) => append(readNumbers(vector));
 }
 
-export function readNumbers(vector: Cursor): Numbers {
-  const rows: Buffer[] = [];
-  let indices: number[] = [];
-  const addRow = (field: Cursor | undefined) =>
-    field && rows.push(field.bytes.subarray(field.start, field.end));
-  for (const field = vector.open(); field.next(); ) {
-    if (field.tag === VECTOR.dense) addRow(field.find(DENSE_VECTOR.data));
-    else if (field.tag === VECTOR.multi)
-      for (const row = field.open(); row.next(); ) addRow(row.find(DENSE_VECTOR.data));
-    else if (field.tag === VECTOR.sparse) {
-      addRow(field.find(SPARSE_VECTOR.values));
-      indices = field.find(SPARSE_VECTOR.indices)?.varints() ?? [];
-    }
-  }
-  // Up to version 1.16, Qdrant fills only these.
-  if (rows.length === 0) {
-    addRow(vector.find(OLD_VECTOR.data));
-    indices = vector.find(OLD_VECTOR.indices)?.first().varints() ?? [];
-  }
-  return { floats: rows.length === 1 ? (rows[0] as Buffer) : Buffer.concat(rows), indices };
-}
-
 function wholeAppender(array: ArrayBuilder, target: VectorTarget): (numbers: Numbers) => void {
   const named = (name: string) => array.children.find(({ field }) => field.name === name) as ArrayBuilder;
   switch (vectorShape(array.field)?.kind) {
     case "json":
-      return ({ floats }) =>
-        array.addBytes(Buffer.from(JSON.stringify([...new Float32Array(new Uint8Array(floats).buffer)])));
+      return ({ floats }) => array.addBytes(Buffer.from(JSON.stringify([...toFloats(floats)])));
     case "rows": {
       const rowBytes = "size" in target ? target.size * 4 : Infinity;
       return ({ floats }) => {

@@ -1,64 +1,61 @@
-/** Points taken apart as far as their ids, vectors and payload keys. The parts are views, still encoded. */
-import { BinaryReader } from "@bufbuild/protobuf/wire";
-import { asBuffer } from "../../arrow/bytes.js";
-import { delimited, fieldsOf, repeated, single } from "../../wire/fields.js";
-import { NAMED_VECTORS, numberOf, POINT, POINT_ID, UPSERT_POINTS, VECTORS } from "../../wire/tags.js";
-import { entriesOf, type Members, readEntries } from "../compare/values.js";
-import { type EncodedPoints, POINT_HEAD_BYTES } from "./encoded-points.js";
+/** Encodes a point, or a part of one, from values that were read. Bulk loads use `point.ts` instead. */
+import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { cursorOn } from "../../wire/cursor.js";
+import { delimited } from "../../wire/fields.js";
+import {
+  MAP_ENTRY,
+  NAMED_VECTORS,
+  numberOf,
+  POINT,
+  POINT_ID,
+  STRUCT,
+  UPSERT_POINTS,
+  VALUE,
+  VECTORS,
+} from "../../wire/tags.js";
+import type { Members, Value } from "../decode/payload/value.js";
+import type { Id, ReadPoint } from "../decode/point.js";
 
-export interface Point {
-  /** The content of a `PointId`. */
-  id: Uint8Array;
-  /** The id as a key for maps. Qdrant spells an id as we do. */
-  identity: string;
-  vectors: Members;
-  payload: Members;
-}
-
-const RETRIEVED = { point: 1, payload: 2 };
-
-/** From a single point of ours. */
-export function openPoint({ bytes }: EncodedPoints): Point {
-  return takeApart(bytes.subarray(POINT_HEAD_BYTES), numberOf(POINT.payload));
-}
-
-/** From a `GetResponse`, by identity. */
-export function openRetrieved(reply: Uint8Array): Map<string, Point> {
-  const points = repeated(reply, RETRIEVED.point).map((point) => takeApart(point, RETRIEVED.payload));
-  return new Map(points.map((point) => [point.identity, point]));
-}
-
-export function idOf({ id }: Point): bigint | string {
-  const [field] = fieldsOf(id);
-  if (field?.number === numberOf(POINT_ID.uuid)) return asBuffer(field.content).toString();
-  return field ? BigInt(new BinaryReader(field.content).uint64()) : 0n;
-}
-
-/** As it stands in an upsert request. */
-export function encodePoint({ id, vectors, payload }: Omit<Point, "identity">): Uint8Array {
+/** The point as a field of an upsert request. */
+export function encodePoint({
+  id,
+  vectors,
+  payload,
+}: Pick<ReadPoint, "id" | "vectors" | "payload">): Uint8Array {
   return delimited(numberOf(UPSERT_POINTS.point), [
-    delimited(numberOf(POINT.id), id),
+    delimited(numberOf(POINT.id), encodeId(id)),
     delimited(numberOf(POINT.vectors), encodeVectors(vectors)),
-    ...entriesOf(payload).map((entry) => delimited(numberOf(POINT.payload), entry)),
+    ...encodeEntries(payload).map((entry) => delimited(numberOf(POINT.payload), entry)),
   ]);
 }
 
-/** The content of a `Vectors`. */
-export function encodeVectors(vectors: Members): Uint8Array {
-  const entries = entriesOf(vectors).map((entry) => delimited(numberOf(NAMED_VECTORS.entry), entry));
+/** The content of a `PointId` message. */
+export function encodeId(id: Id): Uint8Array {
+  if (typeof id === "string") return delimited(numberOf(POINT_ID.uuid), Buffer.from(id));
+  return new BinaryWriter().tag(numberOf(POINT_ID.number), WireType.Varint).uint64(id).finish();
+}
+
+/** The content of a `Vectors` message. */
+export function encodeVectors(vectors: ReadPoint["vectors"]): Uint8Array {
+  const entries = [...vectors].map(([name, vector]) =>
+    delimited(numberOf(NAMED_VECTORS.entry), encodeEntry(name, vector.content())),
+  );
   return delimited(numberOf(VECTORS.named), entries);
 }
 
-function takeApart(point: Uint8Array, payloadField: number): Point {
-  const id = single(point, numberOf(POINT.id));
-  const [vectors] = fieldsOf(single(point, numberOf(POINT.vectors)));
-  return {
-    id,
-    identity: asBuffer(id).toString("latin1"),
-    payload: readEntries(repeated(point, payloadField)),
-    vectors:
-      vectors?.number === numberOf(VECTORS.named)
-        ? readEntries(repeated(vectors.content, numberOf(NAMED_VECTORS.entry)))
-        : new Map(vectors && [["", vectors.content]]),
-  };
+/** The entries of a protobuf map from keys to payload values. */
+export function encodeEntries(members: Members): Uint8Array[] {
+  return [...members].map(([key, value]) => encodeEntry(key, value.field()));
+}
+
+export function objectValue(members: Members): Value {
+  const entries = encodeEntries(members).map((entry) => delimited(numberOf(STRUCT.entry), entry));
+  return cursorOn(delimited(numberOf(VALUE.struct), entries));
+}
+
+function encodeEntry(key: string, value: Uint8Array): Uint8Array {
+  return Buffer.concat([
+    delimited(numberOf(MAP_ENTRY.key), Buffer.from(key)),
+    delimited(numberOf(MAP_ENTRY.value), value),
+  ]);
 }

@@ -1,14 +1,12 @@
 /** What a dry run shows of a load. */
 
-import { asBuffer } from "../../arrow/bytes.js";
 import { describeType, type Field } from "../../arrow/types.js";
-import { type Cursor, cursorOn } from "../../wire/cursor.js";
-import { DOCUMENT, VECTOR } from "../../wire/tags.js";
 import { objectJson } from "../decode/payload/value.js";
-import { readPoint } from "../decode/point.js";
-import { readNumbers } from "../decode/vectors.js";
-import type { PointMapping, VectorTarget } from "../mapping.js";
+import { readEncodedPoint } from "../decode/point.js";
+import { readVectorContent } from "../decode/vector-content.js";
+import type { PointMapping } from "../mapping.js";
 import { describeVector } from "../vector-names.js";
+import { vectorJson } from "./vector-json.js";
 
 /** Keeps the reply small, whatever the point. */
 const MAX_POINT_CHARACTERS = 256 * 1024;
@@ -47,27 +45,14 @@ function rolesOf(index: number, { id, shardKey, vectors, payload, payloadJson }:
 }
 
 function pointJson(bytes: Uint8Array, mapping: PointMapping): string {
-  const { id, vectors, payload } = readPoint(cursorOn(asBuffer(bytes)), "upsert");
+  const { id, vectors, payload } = readEncodedPoint({ bytes });
+  const shortest = (value: number) => String(Number(value.toPrecision(7)));
   const named = mapping.vectors.flatMap(({ target }) => {
     const vector = vectors.get(target.name);
-    return vector ? [[target.name, vectorJson(vector, target)] as const] : [];
+    return vector ? [[target.name, vectorJson(readVectorContent(vector, target), shortest)] as const] : [];
   });
-  const vector = named.length === 1 && named[0]?.[0] === "" ? named[0][1] : Object.fromEntries(named);
+  const members = named.map(([name, json]) => `${JSON.stringify(name)}:${json}`);
+  const vector = named.length === 1 && named[0]?.[0] === "" ? named[0][1] : `{${members}}`;
   const idJson = typeof id === "string" ? `"${id}"` : id;
-  return `{"id":${idJson},"vector":${JSON.stringify(vector)},"payload":${objectJson([...payload])}}`;
-}
-
-function vectorJson(vector: Cursor, target: VectorTarget): unknown {
-  const document = vector.find(VECTOR.text);
-  if (document)
-    return { text: document.find(DOCUMENT.text)?.text() ?? "", model: document.find(DOCUMENT.model)?.text() };
-  const { floats, indices } = readNumbers(vector);
-  const values = [...new Float32Array(new Uint8Array(floats).buffer)].map((value) =>
-    Number(value.toPrecision(7)),
-  );
-  if (target.kind === "sparse") return { indices, values };
-  if (target.kind === "dense") return values;
-  return Array.from({ length: values.length / target.size }, (_, row) =>
-    values.slice(row * target.size, (row + 1) * target.size),
-  );
+  return `{"id":${idJson},"vector":${vector},"payload":${objectJson([...payload])}}`;
 }

@@ -5,12 +5,13 @@ import type { RowFunction } from "../../arrow/column.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
 import type { DataType, Field } from "../../arrow/types.js";
+import { cursorOn } from "../../wire/cursor.js";
 import { delimited } from "../../wire/fields.js";
 import { numberOf, VALUE } from "../../wire/tags.js";
-import { structOf } from "../compare/values.js";
 import { BadValue } from "../encode/bad-value.js";
 import { valueWriter } from "../encode/payload/value.js";
 import { PayloadWriter } from "../encode/payload/writer.js";
+import { objectValue } from "../encode/single-point.js";
 
 /** Leaves room in a point for the reason and the rest. */
 const MAX_VALUES_BYTES = 16 * 1024 * 1024;
@@ -66,12 +67,12 @@ export function rowValuesReader(
 
   return (row) => {
     let room = MAX_VALUES_BYTES;
-    const values = fields.map(({ name }, column): [string, Uint8Array] => {
+    const values = fields.map(({ name }, column) => {
       const value = encodeColumn(column, row, room);
       room -= value.length;
-      return [name, value];
+      return [name, cursorOn(value)] as const;
     });
-    return structOf(new Map(values));
+    return objectValue(new Map(values)).field();
   };
 }
 

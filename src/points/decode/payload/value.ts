@@ -5,6 +5,9 @@ import { LIST, MAP_ENTRY, STRUCT, VALUE } from "../../../wire/tags.js";
 
 export type Value = Cursor;
 
+/** A payload, or an object within one. */
+export type Members = Map<string, Value>;
+
 export const NULL: Value = cursorOn(new Uint8Array(0));
 
 /** A value that its column's type cannot hold. It is no Error, since there may be one in every row. */
@@ -64,10 +67,8 @@ export function toJson(value: Value): string {
       return String(value.signed());
     case VALUE.unsigned:
       return String(value.unsigned());
-    case VALUE.double: {
-      const digits = Object.is(value.double(), -0) ? "-0" : String(value.double());
-      return /[.e]/.test(digits) ? digits : `${digits}.0`;
-    }
+    case VALUE.double:
+      return doubleJson(value.double());
     case VALUE.bool:
       return String(value.unsigned() !== 0n);
     case VALUE.list:
@@ -77,6 +78,11 @@ export function toJson(value: Value): string {
     default:
       return "null";
   }
+}
+
+export function doubleJson(value: number): string {
+  const digits = Object.is(value, -0) ? "-0" : String(value);
+  return /[.e]/.test(digits) ? digits : `${digits}.0`;
 }
 
 export function objectJson(members: [key: string, value: Value][]): string {

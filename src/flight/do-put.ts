@@ -1,7 +1,8 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { invalid } from "../common/errors.js";
 import type { CallContext } from "../gateway/context.js";
-import { type IncomingMessage, runLoad } from "../load/run.js";
+import type { IncomingMessage } from "../load/receiver.js";
+import { runLoad } from "../load/run.js";
 import { parseOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
 import { givenOptions, sqlCall, sqlCommandIn } from "./descriptor.js";

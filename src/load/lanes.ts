@@ -1,27 +1,78 @@
-import { type EncodedPoints, pointEnd, splitPoints } from "../points/encode/encoded-points.js";
-import type { LaneAddress, PointGroup } from "../points/encode/groups.js";
+/** The fourth stage of a load: queues points by lane, and cuts each queue into requests. */
+import type { PooledBuffer } from "../gateway/buffer-pool.js";
+import { countOf, type EncodedPoints, pointEnd, splitPoints } from "../points/encode/encoded-points.js";
+import type { LaneAddress, LaneLayout, PointGroup } from "../points/encode/groups.js";
 
 export interface RequestLimits {
-  points: number;
-  bytes: number;
+  readonly points: number;
+  readonly bytes: number;
 }
 
-/** Points in a borrowed buffer. */
-export interface QueuedPoints extends PointGroup {
-  /** Says that so many of the points are needed no more, and whether their memory may be written over. */
-  done(count: number, reuse: boolean): void;
+/** An attempt that failed may still be reading the points, and then their buffer must not be reused. */
+export type BufferState = "reusable" | "in use";
+
+export interface RequestSink {
+  readonly limits: RequestLimits;
+  write(address: LaneAddress, points: EncodedPoints[]): Promise<BufferState>;
 }
 
-/** Sends one request, and says whether its memory may be written over. It never rejects. */
-export type Send = (address: LaneAddress, points: EncodedPoints[]) => Promise<boolean>;
+interface QueuedPoints extends PointGroup {
+  /** Called when so many of these points have been sent or dropped. */
+  done(count: number, buffer: BufferState): void;
+}
 
 /** How long a request that is not full waits for more points. */
 const LINGER_MS = 250;
 /** Enough to have the next request ready the moment that one is answered. */
 const REQUESTS_AHEAD = 2;
 
-/** A queue with one request in flight, so that the points which share a lane keep their order. */
-export class Lane {
+export class LaneQueues {
+  readonly #lanes: Lane[];
+
+  /** A failed request aborts the controller, which drops whatever is still queued. */
+  constructor(
+    readonly layout: LaneLayout,
+    sink: RequestSink,
+    private readonly controller: AbortController,
+  ) {
+    this.#lanes = Array.from({ length: layout.lanes }, () => new Lane(sink, controller));
+    controller.signal.addEventListener("abort", () => {
+      for (const lane of this.#lanes) lane.discard();
+    });
+  }
+
+  /** The buffer holds all the groups. It is released once they have been sent. */
+  push(groups: PointGroup[], buffer: PooledBuffer): void {
+    let pending = countOf(groups);
+    if (pending === 0 || this.controller.signal.aborted) {
+      buffer.release();
+      return;
+    }
+    let reuse = true;
+    function done(count: number, state: BufferState): void {
+      pending -= count;
+      reuse &&= state === "reusable";
+      if (pending === 0) buffer.release({ reuse });
+    }
+    for (const group of groups) this.#lanes[group.lane]?.push({ ...group, done });
+  }
+
+  async waitForRoom(): Promise<void> {
+    for (const lane of this.#lanes) await lane.waitForRoom();
+  }
+
+  flush(): void {
+    for (const lane of this.#lanes) lane.flush();
+  }
+
+  /** Returns when nothing is queued or in flight, even if a request has failed. */
+  async drain(): Promise<void> {
+    await Promise.all(this.#lanes.map((lane) => lane.drain()));
+  }
+}
+
+/** A queue with one request in flight, so that its points reach Qdrant in order. */
+class Lane {
   #queue: QueuedPoints[] = [];
   readonly #queued = { points: 0, bytes: 0 };
   #inFlight: Promise<void> | undefined;
@@ -29,8 +80,8 @@ export class Lane {
   #linger: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly limits: RequestLimits,
-    private readonly send: Send,
+    private readonly sink: RequestSink,
+    private readonly controller: AbortController,
   ) {}
 
   push(queued: QueuedPoints): void {
@@ -48,12 +99,12 @@ export class Lane {
 
   /** Drops what is queued. The request in flight runs on. */
   discard(): void {
-    for (const queued of this.#queue.splice(0)) queued.done(queued.rows.length, true);
+    for (const queued of this.#queue.splice(0)) queued.done(queued.rows.length, "reusable");
     Object.assign(this.#queued, { points: 0, bytes: 0 });
     clearTimeout(this.#linger);
   }
 
-  async hasRoom(): Promise<void> {
+  async waitForRoom(): Promise<void> {
     while (this.#inFlight && this.#queuedRequests() >= REQUESTS_AHEAD) await this.#inFlight;
   }
 
@@ -63,7 +114,8 @@ export class Lane {
   }
 
   #queuedRequests(): number {
-    return Math.max(this.#queued.points / this.limits.points, this.#queued.bytes / this.limits.bytes);
+    const { points, bytes } = this.sink.limits;
+    return Math.max(this.#queued.points / points, this.#queued.bytes / bytes);
   }
 
   #sendIfDue(): void {
@@ -77,8 +129,12 @@ export class Lane {
     this.#linger = undefined;
 
     const request = this.#takeRequest();
-    this.#inFlight = this.send(request[0] as QueuedPoints, request).then((reuse) => {
-      for (const queued of request) queued.done(queued.rows.length, reuse);
+    const written = this.sink.write(request[0] as QueuedPoints, request).catch((error): BufferState => {
+      this.controller.abort(error);
+      return "in use";
+    });
+    this.#inFlight = written.then((buffer) => {
+      for (const queued of request) queued.done(queued.rows.length, buffer);
       this.#inFlight = undefined;
       this.#sendIfDue();
     });
@@ -88,7 +144,7 @@ export class Lane {
   #takeRequest(): QueuedPoints[] {
     const { key, shard } = this.#queue[0] as QueuedPoints;
     const request: QueuedPoints[] = [];
-    const room = { ...this.limits };
+    const room = { ...this.sink.limits };
     this.#queue = this.#queue.flatMap((queued) => {
       if (queued.key !== key || queued.shard !== shard || room.points === 0) return [queued];
       // A point that is larger than a whole request goes alone.

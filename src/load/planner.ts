@@ -8,6 +8,7 @@ import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vector-names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
+import { requireSupportedQdrant, requireVersion } from "../qdrant/version.js";
 import { schemaOfLoad } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { withAdditions } from "./collection/design.js";
@@ -26,26 +27,24 @@ import { untypedJsonWarnings } from "./plan/changed-values.js";
 import { type Plan, planLoad } from "./plan/plan.js";
 import { unusedColumns } from "./plan/vector-loss.js";
 import { ignoredSettings, skippedSettings, slowSettings, uncopiedSettings } from "./plan/warnings.js";
-import type { ReceivedBatch } from "./receiver.js";
-import { checkWriteIsSupported } from "./writes/choose.js";
+import type { Origin } from "./receiver.js";
+import type { ReceivedBatch } from "./unpacker.js";
 
-/** Whether the rows are a client's own, or were made by a SQL statement, which names each column's role. */
-export type RowSource = "client" | "statement";
-
-export interface Prepared {
+export interface OpenPlan {
   plan: Plan;
   collection: Collection;
   schemaUpdate?: SchemaUpdate;
 }
 
-/** All that comes between a load's schema and its first request. Nothing is changed before the plan stands. */
+/** The second stage of a load. `draft` checks it and changes nothing, and `open` then prepares the collection. */
 export class Planner {
-  /** Present if the plan depends on values that have yet to be seen. */
-  sample: Sample | undefined;
   /** Whether Qdrant may now hold a staging collection or a lease of the job. */
   hasBegunJob = false;
   warnings: string[] = [];
-  #draft!: { found: Destination; plan: Plan; hints: MappingHints };
+  #draft!: { destination: Destination; plan: Plan; hints: MappingHints };
+  /** Present if the plan depends on the values of the first rows. */
+  #sample: Sample | undefined;
+  #hasCheckedRows = false;
   #opened: OpenDestination | undefined;
 
   constructor(
@@ -54,7 +53,7 @@ export class Planner {
     private readonly options: Options,
     private readonly job: Job,
     private readonly fields: Field[],
-    private readonly source: RowSource,
+    private readonly origin: Origin,
   ) {}
 
   get mapping(): PointMapping {
@@ -63,41 +62,46 @@ export class Planner {
 
   /** Whether the collection can only be made once a row has shown the size of its vectors. */
   get needsVectorSizes(): boolean {
-    return this.#whyUnsized() !== undefined;
+    return this.unknownSize() !== undefined;
   }
 
-  async survey(): Promise<void> {
+  /** Returns a sample if the first rows must be shown to it before `open`. */
+  async draft(): Promise<Sample | undefined> {
     const { options } = this;
-    await checkWriteIsSupported(this.client, options);
+    if (options.operation === "delete" || options.on_conflict === "replace")
+      await requireSupportedQdrant(this.client);
+    else await requireVersion(this.client, "insertOnly", `Option on_conflict=${options.on_conflict}`);
     await this.#makeDraft();
-    const { found, plan } = this.#draft;
-    const takesVectors = found.origin === "new" || vectorTargets(found.collection).length > 0;
+    const { destination, plan } = this.#draft;
+    const takesVectors = destination.origin === "new" || vectorTargets(destination.collection).length > 0;
     const unused = takesVectors ? unusedColumns(options, plan.mapping) : [];
     const sample = new Sample(plan.mapping, unused, options.on_error === "skip");
-    if (this.needsVectorSizes || sample.hasColumnsToSee) this.sample = sample;
+    if (this.needsVectorSizes || sample.hasColumnsToSee) this.#sample = sample;
+    return this.#sample;
   }
 
-  async open(): Promise<Prepared> {
+  async open(): Promise<OpenPlan> {
     const { client, options, job } = this;
-    // With the values now seen, or because another stream has created the collection in the meantime.
-    if (this.sample) await this.#makeDraft();
-    const { found, plan, hints } = this.#draft;
-    const unsized = this.#whyUnsized();
+    // The sample has seen its rows by now, and another stream may have created the collection meanwhile.
+    if (this.#sample) await this.#makeDraft();
+    const { destination, plan, hints } = this.#draft;
+    const unsized = this.unknownSize();
     if (unsized) throw invalid(`The collection cannot be created. ${unsized}`);
-    if (options.dry_run) return { plan, collection: withAdditions(found.collection, options) };
+    if (options.dry_run) return { plan, collection: withAdditions(destination.collection, options) };
 
-    this.hasBegunJob = options.mode === "overwrite" || (options.pause_indexing ?? found.origin === "new");
-    const keepsSchema = this.source === "client" && options.operation === "upsert";
+    this.hasBegunJob =
+      options.mode === "overwrite" || (options.pause_indexing ?? destination.origin === "new");
+    const keepsSchema = this.origin !== "statement" && options.operation === "upsert";
     this.#opened = await openDestination(
       client,
       options,
       job,
-      found,
+      destination,
       keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
     );
     const { collection } = this.#opened;
-    if (found.origin !== "exists") this.warnings.push(...skippedSettings(options, collection));
-    // Whoever won the race to create it may have had other ideas.
+    if (destination.origin !== "exists") this.warnings.push(...skippedSettings(options, collection));
+    // Another stream may have created the collection first, with other vectors.
     const final = planLoad(options, this.fields, { ...collection, name: options.collection_name }, hints);
     const schemaUpdate =
       keepsSchema && options.mode === "append"
@@ -106,17 +110,13 @@ export class Planner {
     return { collection, plan: final, schemaUpdate };
   }
 
-  /** For the first batch with rows, once the plan stands. */
-  checkValues({ batch, dictionaries }: ReceivedBatch): void {
+  /** Adds the warnings that only values can give. It looks at the first batch that has rows. */
+  checkFirstRows({ batch, dictionaries }: ReceivedBatch): void {
     const { plan, hints } = this.#draft;
-    if (!hints.existing) return;
+    if (!hints.existing || this.#hasCheckedRows || batch.layout.rows === 0) return;
+    this.#hasCheckedRows = true;
     const columns = openBatch(plan.mapping.fields, batch, dictionaries);
     this.warnings.push(...untypedJsonWarnings(columns, plan.mapping, hints));
-  }
-
-  /** For a stream that ends without a row to make its collection from. */
-  giveUp(): void {
-    if (!this.options.dry_run) this.warnings.push(`The collection was not created. ${this.#whyUnsized()}`);
   }
 
   async close(): Promise<void> {
@@ -124,34 +124,43 @@ export class Planner {
   }
 
   async #makeDraft(): Promise<void> {
-    const { client, workers, options, job, fields, sample } = this;
-    const found = await findDestination(client, options, job);
+    const { client, workers, options, job, fields } = this;
+    const sample = this.#sample;
+    const destination = await findDestination(client, options, job);
     const describe = (current: Collection) => describeExisting(client, workers, current, options, fields);
     const hints: MappingHints = {
       existing:
-        this.source === "client"
-          ? (this.#draft?.hints.existing ?? (found.current && (await describe(found.current))))
+        // A statement names the role of each column itself.
+        this.origin !== "statement"
+          ? (this.#draft?.hints.existing ?? (destination.current && (await describe(destination.current))))
           : undefined,
       firstValues: sample?.firstValues,
     };
-    if (found.origin === "new") {
-      found.collection = withVectorsFor(found.collection, options, fields, sample?.sizes ?? new Map(), hints);
+    if (destination.origin === "new") {
+      destination.collection = withVectorsFor(
+        destination.collection,
+        options,
+        fields,
+        sample?.sizes ?? new Map(),
+        hints,
+      );
     }
-    const plan = planLoad(options, fields, withAdditions(found.collection, options), hints);
+    const plan = planLoad(options, fields, withAdditions(destination.collection, options), hints);
     this.warnings = [
       ...plan.warnings,
-      ...uncopiedSettings(options, found.current),
-      ...(found.origin === "new" && options.pause_indexing !== false
+      ...uncopiedSettings(options, destination.current),
+      ...(destination.origin === "new" && options.pause_indexing !== false
         ? []
-        : slowSettings(options, found.collection)),
-      ...(found.origin === "exists" ? ignoredSettings(options, found.collection) : []),
-      ...(found.origin === "new" ? guessedVectorsWarnings(options, plan.mapping) : []),
+        : slowSettings(options, destination.collection)),
+      ...(destination.origin === "exists" ? ignoredSettings(options, destination.collection) : []),
+      ...(destination.origin === "new" ? guessedVectorsWarnings(options, plan.mapping) : []),
     ];
-    this.#draft = { found, plan, hints };
+    this.#draft = { destination, plan, hints };
   }
 
-  #whyUnsized(): string | undefined {
-    const [name] = unsizedVectors(this.#draft.found.collection);
+  /** A sentence that names the vector whose size is not known, if there is one. */
+  unknownSize(): string | undefined {
+    const [name] = unsizedVectors(this.#draft.destination.collection);
     if (name === undefined) return undefined;
     return `No row tells the size of ${describeVector({ name })}. Give it in collection_config.`;
   }

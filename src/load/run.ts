@@ -1,22 +1,54 @@
-import { GatewayError, invalid } from "../common/errors.js";
-import { parseJsonObject } from "../common/json.js";
-import { type CallContext, openSession } from "../gateway/context.js";
+/** The write path, from an Arrow stream to Qdrant. `Load.run` shows its stages in order. */
+import { GatewayError, hasCode, messageOf, toGatewayError } from "../common/errors.js";
+import { counted } from "../common/wording.js";
+import { type CallContext, openSession, type Session } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
-import type { BufferRef } from "../gateway/workers.js";
 import { checkLoadOptions } from "../options/combinations.js";
 import type { Options } from "../options/definitions.js";
-import { Load, type LoadResult, type Origin } from "./load.js";
+import { type Preview, preview } from "../points/json/preview.js";
+import { QdrantError } from "../qdrant/call-error.js";
+import { Routes } from "../qdrant/routes.js";
+import type { Progress } from "../status/monitor.js";
+import { BadRows, type Reject } from "./bad-rows.js";
+import type { SchemaUpdate } from "./collection/schema-update.js";
+import { openDeadLetters } from "./dead-letters.js";
+import { BatchEncoder } from "./encoder.js";
+import { type Job, jobOf } from "./jobs/job.js";
+import { abortJob, commitJob } from "./jobs/jobs.js";
+import { jobEnded } from "./jobs/staging.js";
+import { LaneQueues } from "./lanes.js";
+import { planLanes } from "./plan/layout.js";
+import { Planner } from "./planner.js";
+import { type IncomingMessage, type Origin, Receiver } from "./receiver.js";
+import { RowChecks } from "./row-checks.js";
+import { RequestWriter } from "./writer.js";
 
-/** One message of a stream. Without a header it is metadata alone. */
-export interface IncomingMessage {
-  header: Uint8Array;
-  /** It lies in the owner's buffer, which is needed no more once the next message is asked for. */
-  body: Uint8Array;
-  bufferRef: BufferRef;
-  metadata?: Buffer;
+/** The reply to a load, with the field names that clients read. */
+export interface LoadResult {
+  rows_received: number;
+  rows_written: number;
+  rows_rejected: number;
+  rejected: Reject[];
+  nans_nulled: number;
+  warnings: string[];
+  /** Only for a dry run. */
+  plan?: Preview;
 }
 
-/** Only our own protocol has an end marker. For any other, the end of the messages must mean that they are whole. */
+interface Writing {
+  stage: "writing";
+  planner: Planner;
+  encoder: BatchEncoder;
+  lanes: LaneQueues;
+  writer: RequestWriter;
+  badRows: BadRows;
+  rowChecks: RowChecks;
+  schemaUpdate: SchemaUpdate | undefined;
+}
+
+type State = { stage: "awaiting schema" } | { stage: "planning"; planner: Planner } | Writing;
+
+/** Loads one stream of Arrow messages into one collection, and reports the outcome to the log and the monitor. */
 export async function runLoad(
   options: Options,
   context: CallContext,
@@ -24,40 +56,180 @@ export async function runLoad(
   origin: Origin,
 ): Promise<LoadResult> {
   const session = await openSession(context, checkLoadOptions(options));
-  const load = new Load(options, session, context, origin);
+  const receiver = new Receiver(messages, context, options, origin);
+  const load = new Load(options, session, context, receiver);
   const { collection_name: collection, dry_run, operation, mode } = options;
   const kind = dry_run ? "check" : operation === "delete" ? operation : mode;
   const outcome = report(context, { collection, kind, owner: session.owner }, () => load.progress());
-  let hasEndMarker = false;
-
   try {
-    for await (const { header, body, bufferRef, metadata } of messages) {
-      if (header.length === 0) {
-        hasEndMarker = checkEndMarker(metadata, load.rowsReceived) || hasEndMarker;
-        continue;
-      }
-      if (hasEndMarker) throw invalid("The stream goes on after its end marker. Send the marker last.");
-      await load.accept(header, body, bufferRef);
-    }
-    const result = await load.finish(hasEndMarker || origin !== "flight");
+    const result = await load.run().finally(() => receiver.close());
     const { rejected: _, plan: __, ...counts } = result;
     outcome.succeeded("Load finished", counts);
     return result;
   } catch (thrown) {
-    throw outcome.failed(await load.fail(thrown));
+    throw outcome.failed(await load.abort(thrown));
   }
 }
 
-/**
- * A client that crashes can look like one that finished, so ours end with `{"rows": N}`, or with
- * `{"abort": true}` if their source fails. Says whether the metadata is the first; any other is the
- * client's own business.
- */
-function checkEndMarker(metadata: Buffer | undefined, rowsReceived: number): boolean {
-  const { rows, abort } = (metadata && parseJsonObject(metadata)) ?? {};
-  if (abort === true) throw new GatewayError("CANCELLED", "The client gave up.");
-  if (rows === undefined) return false;
-  if (rows === rowsReceived) return true;
-  const announced = typeof rows === "number" ? `${rows} rows` : "no number of rows";
-  throw invalid(`The end marker announces ${announced}, but ${rowsReceived} arrived. Run the load again.`);
+/** Without a `job_id`, a load is a job of its own, and commits or aborts that job itself. */
+class Load {
+  #state: State = { stage: "awaiting schema" };
+  readonly #job: Job;
+
+  constructor(
+    private readonly options: Options,
+    private readonly session: Session,
+    private readonly context: CallContext,
+    private readonly receiver: Receiver,
+  ) {
+    this.#job = jobOf(options, session.owner);
+  }
+
+  async run(): Promise<LoadResult> {
+    const planner = await this.#plan();
+    const isEmpty = this.receiver.hasEnded && this.receiver.rowCount === 0;
+    if (isEmpty && planner.needsVectorSizes) return this.#endWithoutCollection(planner);
+
+    const writing = await this.#startWriting(planner);
+    for await (const batch of this.receiver.batches()) {
+      planner.checkFirstRows(batch);
+      // Each lane hands its full requests to the writer, which sends them to Qdrant.
+      for await (const { groups, buffer } of writing.encoder.encode(batch))
+        writing.lanes.push(groups, buffer);
+    }
+    await writing.lanes.drain();
+    return this.#commit(writing);
+  }
+
+  /** Stops the load. Returns its first error, with a sentence on what has become of the collection. */
+  async abort(thrown: unknown): Promise<GatewayError> {
+    const { options, context } = this;
+    const state = this.#state;
+    context.controller.abort(thrown);
+    const { reason } = context.controller.signal;
+    const hasJobEnded =
+      options.mode === "overwrite" && reason instanceof QdrantError && hasCode(reason, "NOT_FOUND");
+    const error = hasJobEnded ? jobEnded(this.#job) : toGatewayError(reason);
+    if (state.stage === "awaiting schema") return error;
+
+    if (state.stage === "writing") {
+      await state.lanes.drain();
+      await state.schemaUpdate?.settle();
+    }
+    await state.planner.close();
+    const abortError = this.#ownsJob(state.planner)
+      ? await abortJob(this.session.client.forCleanup(), options, this.#job).catch(messageOf)
+      : undefined;
+    const outcome = this.#describeOutcome(abortError ?? undefined);
+    return new GatewayError(error.code, [error.message, ...outcome].join(" "), { cause: error.cause });
+  }
+
+  progress(): Progress {
+    const { receiver } = this;
+    const writing = this.#state.stage === "writing" ? this.#state : undefined;
+    const isBusy = receiver.isDecompressing || writing?.encoder.isEncoding;
+    return {
+      rowsReceived: receiver.rowCount,
+      rows: writing?.writer.written ?? 0,
+      rowsRejected: writing?.badRows.count ?? 0,
+      rejects: writing?.badRows.listed ?? [],
+      retries: this.session.retries,
+      waitingOn: receiver.waitingOn ?? (isBusy ? "gateway" : "qdrant"),
+    };
+  }
+
+  async #plan(): Promise<Planner> {
+    const { options, session, context, receiver } = this;
+    const fields = await receiver.readSchema();
+    const planner = new Planner(
+      session.client,
+      context.gateway.workers,
+      options,
+      this.#job,
+      fields,
+      receiver.origin,
+    );
+    this.#state = { stage: "planning", planner };
+    const sample = await planner.draft();
+    if (sample) await receiver.lookAhead(sample);
+    return planner;
+  }
+
+  async #startWriting(planner: Planner): Promise<Writing> {
+    const { options, context } = this;
+    const { client } = this.session;
+    // This refuses nodes of different clusters. A staging collection is on one of them only, so it cannot.
+    if (options.mode === "overwrite") await Routes.learn(client, options.collection_name);
+    const badRows = new BadRows(options, await openDeadLetters(client, options));
+    const { plan, collection, schemaUpdate } = await planner.open();
+    const routes = await Routes.learn(client, collection.name);
+    planner.warnings.push(...routes.warnings);
+
+    const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? []);
+    const writer = new RequestWriter(client, options, plan, collection, routes, badRows, (lastRow) =>
+      schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows),
+    );
+    const lanes = new LaneQueues(planLanes(plan, routes), writer, context.controller);
+    const encoder = new BatchEncoder(plan.mapping, lanes, badRows, rowChecks, context);
+    this.#state = { stage: "writing", planner, encoder, lanes, writer, badRows, rowChecks, schemaUpdate };
+    return this.#state;
+  }
+
+  async #commit({
+    planner,
+    encoder,
+    writer,
+    badRows,
+    rowChecks,
+    schemaUpdate,
+  }: Writing): Promise<LoadResult> {
+    this.context.controller.signal.throwIfAborted();
+    await writer.waitUntilApplied();
+    const schemaWarnings = (await schemaUpdate?.finish(rowChecks.firstRows)) ?? [];
+    await planner.close();
+    const totals = { written: writer.written, rejected: badRows.count };
+    const jobWarnings = this.#ownsJob(planner)
+      ? await commitJob(this.session.client.detached(), this.options, this.#job, totals)
+      : [];
+    return {
+      rows_received: this.receiver.rowCount,
+      rows_written: totals.written,
+      rows_rejected: totals.rejected,
+      rejected: badRows.listed,
+      nans_nulled: encoder.nanCount,
+      warnings: [...planner.warnings, ...rowChecks.warnings(), ...schemaWarnings, ...jobWarnings],
+      plan: this.options.dry_run ? preview(planner.mapping, writer.firstPoint?.bytes) : undefined,
+    };
+  }
+
+  /** A new collection cannot be created if no row shows the size of its vectors. */
+  #endWithoutCollection(planner: Planner): LoadResult {
+    const counts = { rows_received: 0, rows_written: 0, rows_rejected: 0, rejected: [], nans_nulled: 0 };
+    this.context.controller.signal.throwIfAborted();
+    if (this.options.dry_run)
+      return { ...counts, warnings: planner.warnings, plan: preview(planner.mapping, undefined) };
+    return {
+      ...counts,
+      warnings: [...planner.warnings, `The collection was not created. ${planner.unknownSize()}`],
+    };
+  }
+
+  /** Whether Qdrant holds a staging collection or a lease that this stream alone must commit or abort. */
+  #ownsJob(planner: Planner): boolean {
+    return !this.#job.isShared && planner.hasBegunJob;
+  }
+
+  #describeOutcome(abortError: string | undefined): string[] {
+    const isOverwrite = this.options.mode === "overwrite";
+    if (isOverwrite && abortError) return [`It could not be aborted. ${abortError}`];
+    if (this.#state.stage !== "writing" || this.options.dry_run) return [];
+    if (isOverwrite) return this.#job.isShared ? [] : ["The collection is as it was."];
+
+    const { written, unconfirmed } = this.#state.writer;
+    const more = unconfirmed > 0 ? `, and up to ${unconfirmed} more may have been` : "";
+    return [
+      `${counted(written, "row")} had been written${more}.`,
+      ...(abortError ? ["Indexing is still paused."] : []),
+    ];
+  }
 }

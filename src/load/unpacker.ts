@@ -4,11 +4,11 @@ import type { Batch, Message } from "../arrow/message.js";
 import type { Gateway } from "../gateway/context.js";
 import type { BufferRef } from "../gateway/workers.js";
 
-/** A record batch that can be read as it is. */
+/** A decompressed record batch, with the dictionaries that it refers to. */
 export interface ReceivedBatch {
   batch: Batch;
   dictionaries: Dictionaries;
-  /** Of the buffer that the body lies in. */
+  /** The buffer that holds the body. */
   bufferRef: BufferRef;
 }
 
@@ -22,7 +22,7 @@ export class Unpacker {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Yields the batch, unless it is a dictionary. The body lies in the owner's buffer. */
+  /** Yields the batch, unless it is a dictionary. The batch is valid until the next is asked for. */
   async *unpack(
     message: Exclude<Message, { kind: "schema" }>,
     body: Uint8Array,
@@ -30,21 +30,21 @@ export class Unpacker {
   ): AsyncGenerator<ReceivedBatch> {
     let batch: Batch = { layout: message.layout, body };
     const { memory, workers } = this.gateway;
-    const room =
+    const output =
       batch.layout.codec && (await memory.decompressed.acquire(decompressedSize(batch), this.signal));
     try {
-      if (room) {
+      if (output) {
         this.isDecompressing = true;
-        batch = await workers.run("decompress", { batch, target: new Uint8Array(room.buffer) }, [
+        batch = await workers.run("decompress", { batch, target: new Uint8Array(output.buffer) }, [
           bufferRef,
-          room,
+          output,
         ]);
         this.isDecompressing = false;
       }
       if (message.kind === "dictionary") addDictionaryPart(this.#dictionaries, message, batch);
-      else yield { batch, dictionaries: this.#dictionaries, bufferRef: room ?? bufferRef };
+      else yield { batch, dictionaries: this.#dictionaries, bufferRef: output ?? bufferRef };
     } finally {
-      room?.release();
+      output?.release();
     }
   }
 }

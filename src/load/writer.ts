@@ -1,5 +1,6 @@
 import { invalid } from "../common/errors.js";
 import type { Options } from "../options/definitions.js";
+import { readEncodedPoint } from "../points/decode/point.js";
 import {
   countOf,
   type EncodedPoints,
@@ -8,38 +9,50 @@ import {
 } from "../points/encode/encoded-points.js";
 import type { LaneAddress } from "../points/encode/groups.js";
 import type { BadRow } from "../points/encode/point.js";
-import { idOf, openPoint } from "../points/encode/single-point.js";
+import type { PointMapping } from "../points/mapping.js";
 import { pointValues } from "../points/rejected/point-values.js";
+import type { Call, Route } from "../qdrant/call.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import type { Client } from "../qdrant/client.js";
-import type { Call, Route } from "../qdrant/cluster.js";
 import type { Collection } from "../qdrant/collections.js";
+import { FAILURES } from "../qdrant/retry.js";
 import type { Routes } from "../qdrant/routes.js";
 import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
 import { barrier, type WriteTarget } from "../qdrant/writes.js";
 import type { BadRows } from "./bad-rows.js";
 import { mayCreate } from "./collection/design.js";
+import type { BufferState, RequestLimits, RequestSink } from "./lanes.js";
 import type { Plan } from "./plan/plan.js";
-import { chooseWrite } from "./writes/choose.js";
 import { KnownKeys } from "./writes/known-keys.js";
 import { LostWrites } from "./writes/lost-writes.js";
-import type { RefusedPoint, Write, WriteContext } from "./writes/write.js";
+import { update } from "./writes/update.js";
+import {
+  ignore,
+  type RefusedPoint,
+  refuseConflicts,
+  remove,
+  replace,
+  type Write,
+  type WriteContext,
+} from "./writes/write.js";
 
-/** So many rows refused one after another are not each to blame. */
+/** After this many refused rows in succession, the cause is the load and not the rows. */
 const MAX_REFUSALS_IN_A_ROW = 100;
 
-/** Writes one load's requests, and counts what became of their rows. */
-export class RequestWriter {
+/** The fifth stage of a load: sends each request to Qdrant, and counts what became of its rows. */
+export class RequestWriter implements RequestSink {
+  /** Those of the plan, until Qdrant finds a request too large. */
+  limits: RequestLimits;
   /** Rows that Qdrant acknowledged. */
   written = 0;
   /** Rows of requests that failed. Qdrant's requests are not atomic, so some may be stored. */
   unconfirmed = 0;
-  /** Of a dry run. */
-  first: EncodedPoints | undefined;
+  /** Only for a dry run, which shows it. */
+  firstPoint: EncodedPoints | undefined;
   #refusalsInARow = 0;
   readonly #write: Write;
   readonly #keys: KnownKeys;
-  /** Absent where no later row can change the point of an earlier one. */
+  /** Absent if no later row can change the point of an earlier one. */
   readonly #lostWrites: LostWrites | undefined;
   readonly #keysWritten = new Set<ShardKey | undefined>();
 
@@ -49,10 +62,11 @@ export class RequestWriter {
     private readonly plan: Plan,
     private readonly collection: Collection,
     private readonly routes: Routes,
-    private readonly rejects: BadRows,
-    /** Is told the last row of each request that Qdrant has acknowledged. */
+    private readonly badRows: BadRows,
+    /** Called with the last row of each request that Qdrant has acknowledged. */
     private readonly onWritten: (lastRow: number) => void,
   ) {
+    this.limits = plan.requestLimits;
     this.#write = chooseWrite(options, plan.mapping);
     const replacesRows =
       options.operation === "upsert" && ["replace", "update"].includes(options.on_conflict);
@@ -62,34 +76,36 @@ export class RequestWriter {
     this.#keys = new KnownKeys(client, collection, onMissing);
   }
 
-  /** Says whether the points' memory may be written over: an abandoned attempt may still be reading it. */
-  async deliver({ key, shard, lane }: LaneAddress, points: EncodedPoints[]): Promise<boolean> {
+  async write({ key, shard, lane }: LaneAddress, points: EncodedPoints[]): Promise<BufferState> {
     if (key !== undefined && !(await this.#keys.exists(key))) {
       await this.#rejectKey(key, points);
-      return true;
+      return "reusable";
     }
     if (this.options.dry_run) {
       this.#keepIfFirst(points);
-      return true;
+      return "reusable";
     }
 
-    let isReusable = true;
+    let uncleanCalls = 0;
     const sendTo =
       (route: Route) =>
       async <Result>(call: Call<Result>) => {
-        const wasReusable = isReusable;
-        isReusable = false;
         if (call.isWrite) await this.#lostWrites?.holdBack(points, this.client.signal);
+        // It stays counted unless the call's first attempt succeeds.
+        uncleanCalls++;
         const { result, attempts, hasLostAttempt } = await this.client.call(call, route);
+        if (attempts === 1) uncleanCalls--;
         if (hasLostAttempt) this.#lostWrites?.add(points);
-        isReusable = wasReusable && attempts === 1;
         return result;
       };
     let accepted = points;
     try {
       for (const shardKey of key === undefined ? this.plan.shardKeys : [key]) {
         this.#keysWritten.add(shardKey);
-        const context = { target: this.#to(shardKey), send: sendTo(this.routes.to(shardKey, shard, lane)) };
+        const context = {
+          target: this.#target(shardKey),
+          send: sendTo(this.routes.to(shardKey, shard, lane)),
+        };
         if (accepted.length > 0) accepted = await this.#writeOrSplit(accepted, context);
       }
     } catch (error) {
@@ -99,17 +115,17 @@ export class RequestWriter {
     this.written += countOf(accepted);
     const lastRow = accepted.at(-1)?.rows.at(-1);
     if (lastRow !== undefined) this.onWritten(lastRow);
-    return isReusable;
+    return uncleanCalls === 0 ? "reusable" : "in use";
   }
 
-  /** Returns when every delivered point can be found. */
-  async finish(): Promise<void> {
+  /** With `wait=false`, Qdrant has only queued the points so far. */
+  async waitUntilApplied(): Promise<void> {
     if (this.options.wait) return;
     for (const key of this.#keysWritten)
-      await this.client.call(barrier(this.#to(key)), this.routes.to(key, undefined));
+      await this.client.call(barrier(this.#target(key)), this.routes.to(key, undefined));
   }
 
-  /** Gives the points that Qdrant took. A refused request is halved until the row at fault is alone. */
+  /** Returns the points that Qdrant took. A refused request is halved until the row at fault is alone. */
   async #writeOrSplit(points: EncodedPoints[], context: WriteContext): Promise<EncodedPoints[]> {
     let refusals: RefusedPoint[];
     try {
@@ -117,58 +133,67 @@ export class RequestWriter {
       this.#refusalsInARow = 0;
     } catch (error) {
       if (!(error instanceof QdrantError)) throw error;
-      const { isOfContent, isTooLarge } = error.lastAttempt.traits;
+      const { remedy } = FAILURES[error.lastAttempt.kind];
       const singles = splitIntoSinglePoints(points);
-      if (singles.length > 1 && (isOfContent || isTooLarge)) {
-        const { requestLimits } = this.plan;
-        if (isTooLarge) requestLimits.points = Math.min(requestLimits.points, singles.length >> 1);
-        const first = await this.#writeOrSplit(singles.splice(0, singles.length >> 1), context);
+      if (singles.length > 1 && (remedy === "find bad row" || remedy === "send less")) {
+        const half = singles.length >> 1;
+        if (remedy === "send less")
+          this.limits = { ...this.limits, points: Math.min(this.limits.points, half) };
+        const first = await this.#writeOrSplit(singles.splice(0, half), context);
         return [...first, ...(await this.#writeOrSplit(singles, context))];
       }
-      if (!isOfContent) throw error;
+      if (remedy !== "find bad row") throw error;
       if (++this.#refusalsInARow >= MAX_REFUSALS_IN_A_ROW) {
         throw invalid(
           `${error.message} It refused ${MAX_REFUSALS_IN_A_ROW} rows in a row, so the rest were not tried.`,
         );
       }
-      refusals = singles.map((of) => ({ of, reason: `Qdrant ${error.lastAttempt.message}.` }));
+      refusals = singles.map((encoded) => ({ encoded, reason: `Qdrant ${error.lastAttempt.message}.` }));
     }
     if (refusals.length === 0) return points;
 
-    await this.rejects.add(refusals.map((refusal) => this.#badRow(refusal, context.target.shardKey)));
-    const refused = new Set(refusals.map(({ of }) => of.rows[0]));
+    await this.badRows.add(refusals.map((refusal) => this.#badRow(refusal, context.target.shardKey)));
+    const refused = new Set(refusals.map(({ encoded }) => encoded.rows[0]));
     return splitIntoSinglePoints(points).filter(({ rows }) => !refused.has(rows[0]));
   }
 
   #keepIfFirst(points: EncodedPoints[]): void {
     const [head] = points[0] ? splitPoints(points[0], 1, Infinity) : [];
-    if (!head || (head.rows[0] ?? Infinity) >= (this.first?.rows[0] ?? Infinity)) return;
-    this.first = { rows: head.rows.slice(), bytes: Buffer.from(head.bytes) };
+    if (!head || (head.rows[0] ?? Infinity) >= (this.firstPoint?.rows[0] ?? Infinity)) return;
+    this.firstPoint = { rows: head.rows.slice(), bytes: Buffer.from(head.bytes) };
   }
 
   #rejectKey(key: ShardKey, points: EncodedPoints[]): Promise<void> {
     const { fields, shardKey = 0 } = this.plan.mapping;
     const column = fields[shardKey]?.name;
     const reason = `the collection lacks the shard key ${describeShardKey(key)}. Create it, or set create_collection=true.`;
-    return this.rejects.add(
-      splitIntoSinglePoints(points).map((of) => this.#badRow({ of, column, reason }, key)),
+    return this.badRows.add(
+      splitIntoSinglePoints(points).map((encoded) => this.#badRow({ encoded, column, reason }, key)),
     );
   }
 
-  #badRow({ of, column, reason }: RefusedPoint, key: ShardKey | undefined): BadRow {
+  #badRow({ encoded, column, reason }: RefusedPoint, key: ShardKey | undefined): BadRow {
     const { mapping } = this.plan;
-    const point = openPoint(of);
+    const point = readEncodedPoint(encoded);
     return {
-      row: of.rows[0] as number,
-      id: mapping.id.from === "column" ? String(idOf(point)) : undefined,
+      row: encoded.rows[0] as number,
+      id: mapping.id.from === "column" ? String(point.id) : undefined,
       column,
       reason,
-      values: this.rejects.onBadRow === "keep" ? pointValues(point, key, mapping) : undefined,
+      values: this.badRows.onBadRow === "keep" ? pointValues(point, key, mapping) : undefined,
     };
   }
 
-  #to(shardKey: ShardKey | undefined): WriteTarget {
+  #target(shardKey: ShardKey | undefined): WriteTarget {
     const { ordering, wait } = this.options;
     return { collection: this.collection.name, shardKey, ordering, wait };
   }
+}
+
+function chooseWrite(options: Options, mapping: PointMapping): Write {
+  if (options.operation === "delete") return remove;
+  if (options.on_conflict === "error") return refuseConflicts(mapping);
+  if (options.on_conflict === "update")
+    return update(mapping, { mergeObjects: options.merge_objects, keepNull: options.keep_null });
+  return options.on_conflict === "ignore" ? ignore : replace;
 }

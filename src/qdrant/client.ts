@@ -1,6 +1,7 @@
 import { create, fromBinary, type MessageInitShape, type MessageShape, toBinary } from "@bufbuild/protobuf";
 import * as api from "@qdrant/js-client-grpc";
-import type { Answer, Call, CallOptions, Cluster, Route } from "./cluster.js";
+import { type Answer, type Call, type CallOptions, RetryingCall, type Route } from "./call.js";
+import type { Cluster } from "./cluster.js";
 import type { Node } from "./node.js";
 
 const CHANGED = api.CollectionOperationResponseSchema;
@@ -32,11 +33,11 @@ const WRITES = {
 const METHODS = { ...READS, ...WRITES };
 type Methods = typeof METHODS;
 
-/** Tidying up after a failure must not hold its report back for long. */
+/** Cleaning up after a failure must not delay the error for long. */
 const FOR_CLEANUP = { retries: 2, timeoutMs: 10_000 };
-const IN_PASSING = { retries: 0, timeoutMs: 3000, lagMs: 0 };
+const WITHOUT_RETRIES = { retries: 0, timeoutMs: 3000, lagMs: 0 };
 
-/** Qdrant as one caller reaches it: with that caller's key, headers and patience. */
+/** Qdrant as one caller reaches it: with that caller's key, headers, timeout and retry policy. */
 export class Client {
   constructor(
     private readonly cluster: Cluster,
@@ -54,7 +55,7 @@ export class Client {
   }
 
   call<Result>(call: Call<Result>, route = this.route): Promise<Answer<Result>> {
-    return this.cluster.call(call, this.options, route);
+    return new RetryingCall(this.cluster, call, this.options, route ?? { nodes: () => this.nodes }).run();
   }
 
   async request<Method extends keyof Methods>(
@@ -72,14 +73,14 @@ export class Client {
     return result;
   }
 
-  /** For work that goes on though its caller has gone. */
+  /** For work that must go on even if the caller cancels. */
   detached(): Client {
     return new Client(this.cluster, { ...this.options, signal: new AbortController().signal });
   }
 
-  /** For a question whose answer can be done without. */
+  /** For a read whose answer is optional. */
   withoutRetriesAt(node: Node): Client {
-    return new Client(this.cluster, { ...this.options, ...IN_PASSING }, { nodes: () => [node] });
+    return new Client(this.cluster, { ...this.options, ...WITHOUT_RETRIES }, { nodes: () => [node] });
   }
 
   forCleanup(): Client {

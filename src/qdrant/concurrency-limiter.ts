@@ -12,6 +12,8 @@ const AFTER_OVERLOAD = 0.5;
 /** One stream's requests. They are alike, so their times can be compared. */
 export class RequestStream {
   quickestMs = Infinity;
+  /** When one of them was last answered. */
+  answeredAt = 0;
 }
 
 /** A fault that says nothing about the load on the node is "failed". */
@@ -95,7 +97,10 @@ export class ConcurrencyLimiter {
       this.#places.delete(place);
       this.#releasedAt = this.now();
       if (!place.isStalled) this.#adapt(stream, outcome, place.startedAt);
-      if (outcome === "answered") this.#noteOvertaken(place);
+      if (outcome === "answered") {
+        stream.answeredAt = this.now();
+        this.#noteOvertaken(place);
+      }
       this.#serveWaiting();
     };
   }

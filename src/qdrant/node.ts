@@ -3,22 +3,23 @@ import { withTimeout } from "../common/timeout.js";
 import { CallError } from "./call-error.js";
 import { ConcurrencyLimiter } from "./concurrency-limiter.js";
 import { Connection } from "./connection.js";
+import { FAILURES } from "./retry.js";
 
 /** Qdrant's HTTP/2 window lets one connection carry only 1 MiB for each round trip. */
 const CONNECTIONS = 8;
 const PROBE_TIMEOUT_MS = 3000;
 const PROBE_PAUSE_MS = 1000;
 
-/** One of Qdrant's addresses. While it is down, it is probed, so that no load's request pays to find it back. */
+/** One of Qdrant's addresses. While it is down it is probed, so that no load has to find out that it is back. */
 export class Node {
   state: "unknown" | "up" | "down" = "unknown";
-  /** Why it is down. It comes from the transport, and holds nothing of a caller's. */
+  /** Why it is down. The text comes from the transport, so it holds no caller's data. */
   fault: string | undefined;
   hasAnswered = false;
   /** The nodes that were found to be of another cluster. */
   readonly foreignNodes = new Set<Node>();
   retries = 0;
-  /** Of all its answers, which is about the round trip. */
+  /** The time of its quickest answer, which is about the round trip. */
   quickestMs = Infinity;
   readonly limiter = new ConcurrencyLimiter();
   readonly #connections: Connection[];
@@ -26,7 +27,7 @@ export class Node {
   #nextProbe: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  /** `ca` replaces the system's authorities. */
+  /** `ca` replaces the system's CA certificates. */
   constructor(
     readonly url: string,
     ca: string | undefined,
@@ -35,7 +36,7 @@ export class Node {
     this.#connections = Array.from({ length: CONNECTIONS }, () => new Connection(url, ca));
   }
 
-  /** The least busy. The first of those, so that no more are opened than are needed. */
+  /** The first of the least busy connections, so that no more are opened than are needed. */
   connection(): Connection {
     return this.#connections.reduce((best, each) => (each.calls < best.calls ? each : best));
   }
@@ -82,8 +83,8 @@ export class Node {
     if (reply === undefined) {
       connection.retire();
       exchange.cancel();
-      this.markDown(new CallError("does not answer a health check", { code: "UNAVAILABLE" }));
-    } else if (reply instanceof CallError && (reply.isTransient || reply.traits.isOfNode)) {
+      this.markDown(new CallError("unreachable", "does not answer a health check"));
+    } else if (reply instanceof CallError && ["retry", "other node"].includes(FAILURES[reply.kind].remedy)) {
       this.markDown(reply);
     } else {
       this.markUp();

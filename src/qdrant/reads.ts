@@ -2,7 +2,7 @@
 import { create, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { QueryPointsSchema, type ScrollPoints, ScrollPointsSchema } from "@qdrant/js-client-grpc";
-import type { Call } from "./cluster.js";
+import type { Call } from "./call.js";
 import { fromRestJson } from "./rest-json.js";
 
 /** A number, or a UUID. */

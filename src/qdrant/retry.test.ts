@@ -1,16 +1,21 @@
+import { status } from "@grpc/grpc-js";
 import { afterEach, expect, test, vi } from "vitest";
-import { CallError, fromHttpStatus } from "./call-error.js";
-import { nextPauseMs } from "./retry.js";
+import { CallError, fromGrpcStatus, fromHttpStatus } from "./call-error.js";
+import { decideRetry, FAILURES } from "./retry.js";
 
-const transient = new CallError("is busy", { code: "UNAVAILABLE" });
+const transient = new CallError("busy", "is busy");
+
+function decide(error, policy = {}, history = {}) {
+  vi.spyOn(Math, "random").mockReturnValue(1);
+  return decideRetry(
+    error,
+    { retries: undefined, firstPauseMs: 250, retryTimeoutMs: 120_000, lagMs: 2000, ...policy },
+    { attempts: 1, failingForMs: 0, laggingForMs: 0, hasOtherNode: false, ...history },
+  );
+}
 
 function longestPause(error, retries, attempts, failingForMs = 0) {
-  vi.spyOn(Math, "random").mockReturnValue(1);
-  return nextPauseMs(
-    error,
-    { retries, firstPauseMs: 250 },
-    { attempts, failingForMs, retryTimeoutMs: 120_000 },
-  );
+  return decide(error, { retries }, { attempts, failingForMs }).pauseMs;
 }
 
 afterEach(() => vi.restoreAllMocks());
@@ -36,4 +41,35 @@ test("of a proxy's answers, only overload and outage are retried", () => {
     longestPause(fromHttpStatus(code), 1, 1),
   );
   expect(retried).toEqual([429, 502, 503]);
+});
+
+test("a wrong endpoint is left for another node, even without retries", () => {
+  const notGrpc = fromHttpStatus(404);
+  expect(decide(notGrpc, { retries: 0 }, { hasOtherNode: true })).toEqual({ action: "try other node" });
+  expect(decide(notGrpc)).toEqual({ action: "give up" });
+});
+
+test("a node that does not know the collection gets time to catch up, even without retries", () => {
+  const unknown = fromGrpcStatus(status.NOT_FOUND, "Not found: Collection `films` doesn't exist!");
+  expect(decide(unknown, { retries: 0 }, { laggingForMs: 1999 }).action).toBe("wait for lag");
+  expect(decide(unknown, {}, { laggingForMs: 2000 }).action).toBe("give up");
+});
+
+test.for([
+  ["INVALID_ARGUMENT", "Wrong input: Vector dimension error", Number.NaN, "find bad row", "INVALID_ARGUMENT"],
+  [
+    "INVALID_ARGUMENT",
+    'Limit exceeded 9 > 3 for "upsert limit"',
+    Number.NaN,
+    "send less",
+    "INVALID_ARGUMENT",
+  ],
+  ["RESOURCE_EXHAUSTED", "message too large", Number.NaN, "send less", "RESOURCE_EXHAUSTED"],
+  ["RESOURCE_EXHAUSTED", "rate limit", 2, "retry", "UNAVAILABLE"],
+  ["INTERNAL", "Service internal error", Number.NaN, "retry", "UNAVAILABLE"],
+  ["INTERNAL", "failed to decode Protobuf message", Number.NaN, "none", "INTERNAL"],
+  ["PERMISSION_DENIED", "Forbidden", Number.NaN, "none", "PERMISSION_DENIED"],
+])("the remedy for %s: %s", ([name, detail, retryAfter, remedy, code]) => {
+  const error = fromGrpcStatus(status[name], detail, retryAfter);
+  expect([FAILURES[error.kind].remedy, error.code]).toEqual([remedy, code]);
 });

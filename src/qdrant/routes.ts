@@ -3,8 +3,8 @@ import type { CollectionClusterInfoResponse as Report } from "@qdrant/js-client-
 import { ReplicaState } from "@qdrant/js-client-grpc";
 import { failedPrecondition, hasCode } from "../common/errors.js";
 import { quote } from "../common/wording.js";
+import type { Route } from "./call.js";
 import type { Client } from "./client.js";
-import type { Route } from "./cluster.js";
 import { RequestStream } from "./concurrency-limiter.js";
 import type { Node } from "./node.js";
 import type { ShardKey } from "./shard-keys.js";

@@ -14,8 +14,8 @@ import {
   WriteOrderingType,
 } from "@qdrant/js-client-grpc";
 import { delimited } from "../wire/fields.js";
+import type { Call } from "./call.js";
 import { CallError } from "./call-error.js";
-import type { Call } from "./cluster.js";
 import { type ShardKey, selectorFor } from "./shard-keys.js";
 
 const ORDERINGS = {
@@ -150,8 +150,6 @@ function confirm(result: UpdateResult | undefined, wait: boolean): void {
   const status = result?.status ?? UpdateStatus.UnknownUpdateStatus;
   if (status === UpdateStatus.Completed || (status === UpdateStatus.Acknowledged && !wait)) return;
   // WaitTimeout comes with gRPC's OK. The write is queued, so sending it again keeps the order.
-  throw new CallError(`did not confirm a write (${UpdateStatus[status] ?? status})`, {
-    isOverload: status === UpdateStatus.WaitTimeout,
-    code: "UNAVAILABLE",
-  });
+  const kind = status === UpdateStatus.WaitTimeout ? "busy" : "unconfirmed";
+  throw new CallError(kind, `did not confirm a write (${UpdateStatus[status] ?? status})`);
 }

@@ -3,8 +3,8 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ScrollPointsSchema } from "@qdrant/js-client-grpc";
 import { MiB } from "../common/limits.js";
 import { compareIds, outline } from "../points/decode/point.js";
+import type { Route } from "../qdrant/call.js";
 import type { Client } from "../qdrant/client.js";
-import type { Route } from "../qdrant/cluster.js";
 import { type Collection, strictLimit } from "../qdrant/collections.js";
 import { idMessage, type PointId, scroll } from "../qdrant/reads.js";
 

@@ -1,6 +1,6 @@
 /** Flight SQL's commands, each to the part that serves it. */
 import { invalid } from "../common/errors.js";
-import type { IncomingMessage } from "../load/run.js";
+import type { IncomingMessage } from "../load/receiver.js";
 import type { Answer, SqlCall } from "./call.js";
 import { answerCatalog } from "./catalog.js";
 import { answerSqlInfo } from "./info.js";

@@ -2,8 +2,8 @@ import { damaged } from "../arrow/damaged.js";
 import { readMessage } from "../arrow/message.js";
 import type { Field } from "../arrow/types.js";
 import type { CallContext } from "../gateway/context.js";
-import { Unpacker } from "../load/receiver.js";
-import type { IncomingMessage } from "../load/run.js";
+import type { IncomingMessage } from "../load/receiver.js";
+import { Unpacker } from "../load/unpacker.js";
 
 /** Rows of JSON text, some at a time. */
 export type ParameterRows = AsyncIterable<string[][]> | string[][][];

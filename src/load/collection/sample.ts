@@ -7,7 +7,7 @@ import { mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import { parseNumberList } from "../../points/encode/vectors/dense.js";
 import { firstSizes } from "../../points/encode/vectors/sizes.js";
 import type { PointMapping } from "../../points/mapping.js";
-import type { ReceivedBatch } from "../receiver.js";
+import type { ReceivedBatch } from "../unpacker.js";
 
 const VECTORS_SAMPLED = 100;
 /** Of a column that nothing but its values makes a suspect. */

@@ -20,10 +20,9 @@ const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
 export interface Plan {
   readonly mapping: PointMapping;
   /** Every point goes to each of these, unless a column gives its key. */
-  readonly shardKeys: (ShardKey | undefined)[];
-  /** They shrink if Qdrant finds a request too large. */
+  readonly shardKeys: readonly (ShardKey | undefined)[];
   readonly requestLimits: RequestLimits;
-  readonly warnings: string[];
+  readonly warnings: readonly string[];
 }
 
 /** Refuses whatever the options, the schema and the collection show to be wrong, before any row is read. */

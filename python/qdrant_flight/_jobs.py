@@ -3,9 +3,9 @@ from typing import Any
 
 from pyarrow import flight
 
-from qdrant_flight._connection import Connection, call_gateway
 from qdrant_flight._errors import readable_errors
-from qdrant_flight._options import Options
+from qdrant_flight._gateway.connection import Connection, call_gateway
+from qdrant_flight._options.values import Options
 
 
 def list_jobs(**options: Any) -> list[dict[str, Any]]:

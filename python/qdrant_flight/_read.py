@@ -7,13 +7,13 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight
 
-from qdrant_flight._as_read import ROLE_KEY, encode_schema
-from qdrant_flight._connection import Connection, call_gateway, connect, gateways_for
+from qdrant_flight._data.as_read import ROLE_KEY, encode_schema
+from qdrant_flight._data.interleave import interleave
+from qdrant_flight._data.pandas import with_pandas_attrs
 from qdrant_flight._errors import QdrantFlightError, readable_errors
-from qdrant_flight._interleave import interleave
+from qdrant_flight._gateway.connection import Connection, call_gateway, connect, gateways_for
 from qdrant_flight._log import log, log_warnings
-from qdrant_flight._options import Options, take, with_options
-from qdrant_flight._pandas import with_pandas_attrs
+from qdrant_flight._options.values import Options, take, with_options
 
 # More would only queue at Qdrant, and each holds a few batches.
 _PARTITIONS_AT_ONCE = 4

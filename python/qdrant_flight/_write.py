@@ -8,12 +8,12 @@ from uuid import uuid4
 import pyarrow as pa
 from pyarrow import flight
 
-from qdrant_flight._batches import as_batches, from_pandas, sliced, wire_schema
-from qdrant_flight._connection import Connection, call_gateway, has_spare_gateways
+from qdrant_flight._data.batches import as_batches, from_pandas, sliced, wire_schema
+from qdrant_flight._data.replay import Replay
 from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._gateway.connection import Connection, call_gateway, has_spare_gateways
 from qdrant_flight._log import log_rejects, log_warnings
-from qdrant_flight._options import Options, text_of, with_options
-from qdrant_flight._replay import Replay
+from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._result import WriteResult, parse_result
 
 # For what a lost gateway had sent to land, so that it cannot land on the replay's later rows.

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NewType
 
 from kedro.io import AbstractDataset, DatasetError
 
-from qdrant_flight._options import Options, as_text_options, is_secret, text_of, with_options
+from qdrant_flight._options.definitions import is_secret
+from qdrant_flight._options.values import Options, as_text_options, text_of, with_options
 from qdrant_flight._read import exists, read
 from qdrant_flight._write import write
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import qdrant_flight
-from qdrant_flight._batches import sliced, wire_schema
+from qdrant_flight._data.batches import sliced, wire_schema
 from support.collection import dense
 from support.servers import free_port
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import qdrant_flight
-from qdrant_flight import _private_gateway
+from qdrant_flight._gateway import private
 from support.servers import eventually
 
 TABLE = pa.table({"id": [1, 2]})
@@ -70,7 +70,7 @@ def test_a_frozen_one_is_replaced(write, private_gateways, monkeypatch):
     write()
     (first,) = private_gateways.running()
     first.send_signal(signal.SIGSTOP)
-    monkeypatch.setattr(_private_gateway, "_ANSWER_SECONDS", 1)
+    monkeypatch.setattr(private, "_ANSWER_SECONDS", 1)
     assert write().rows_written == 2
 
 

@@ -53,7 +53,7 @@ test("the name in a key keeps its case and its colons", () => {
 });
 
 test("the command line's list of options is what `npm run docs` makes", () => {
-  expect(readFileSync("python/qdrant_flight/_cli/options.json", "utf8")).toBe(
+  expect(readFileSync("python/qdrant_flight/_options/options.json", "utf8")).toBe(
     execFileSync("node", ["scripts/options-list.js"], { encoding: "utf8" }),
   );
 });
@@ -64,7 +64,7 @@ test("docs/options.md is what `npm run docs` makes", () => {
   );
 });
 
-test("under the old name, a stray key that has since become an option still only warns", () => {
+test("with qdrant_spark_compat, an invalid value of a newer option is only a warning", () => {
   const given = { collection_name: "c", filter: "x > 1", distance: "Euclidean", job_id: "nightly load" };
   expect(parseOptions({ ...given, qdrant_spark_compat: true }).warnings).toHaveLength(3);
   expect(() => parseOptions(given)).toThrow("Option filter");

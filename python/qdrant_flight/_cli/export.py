@@ -10,26 +10,14 @@ import pyarrow.parquet as pq
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
 from qdrant_flight._cli.progress import pace, with_progress
 from qdrant_flight._cli.status import Status
+from qdrant_flight._data.pandas import with_pandas_attrs
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.exported import export_record, warn_of_unknown_settings
 from qdrant_flight._log import counted
-from qdrant_flight._pandas import with_pandas_attrs
+from qdrant_flight._options.definitions import options_for
 from qdrant_flight._read import plan_read, read_all
 
-_OPTIONS = {
-    *("The Python client", "collection_name", "qdrant_url", "api_key", "header", "shard_key_selector"),
-    *(
-        "columns",
-        "where",
-        "filter",
-        "limit",
-        "partitions",
-        "sample_size",
-        "timeout",
-        "retries",
-        "retry_timeout",
-    ),
-}
+_OMITTED_OPTIONS = {"query", "schema", "parse_mode", "corrupt_record_column", "for_export", "retry_backoff"}
 _ROW_GROUP_BYTES = 32 * 1024 * 1024
 
 
@@ -37,7 +25,7 @@ def add_commands(add: AddCommand) -> None:
     command = add("export", help="write a collection to a Parquet file", epilog=SECRETS_NOTE)
     command.add_argument("path", type=Path, metavar="FILE")
     command.add_argument("--force", action="store_true", help="replace the file if it exists")
-    add_options(command, _OPTIONS)
+    add_options(command, options_for("read") - _OMITTED_OPTIONS)
     command.set_defaults(run=run)
 
 

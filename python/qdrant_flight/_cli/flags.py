@@ -1,14 +1,12 @@
-"""The gateway's options as flags, from the list that `npm run docs` makes of their one definition."""
+"""Turns options into command-line flags, and parsed flags back into options."""
 
 import argparse
-import json
 import os
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
-from qdrant_flight._options import is_secret
+from qdrant_flight._options.definitions import DEFINITIONS
 
 AddCommand = Callable[..., argparse.ArgumentParser]
 
@@ -17,20 +15,18 @@ SECRETS_NOTE = (
     "Qdrant's key, QDRANT_FLIGHT_HEADER_<NAME> for a header, and QDRANT_FLIGHT_TOKEN and the like to sign in."
 )
 
-_OPTIONS = json.loads(Path(__file__).with_name("options.json").read_bytes())
 _DESTINATION = "option:"
 _HEADER_VARIABLE = "QDRANT_FLIGHT_HEADER_"
 _PREFIXED = re.compile(r"--(vectors|multi-vectors|text|header):([^=]*)(?:=(.*))?", re.DOTALL)
 
 
-def add_options(parser: argparse.ArgumentParser, wanted: set[str], unwanted: Sequence[str] = ()) -> None:
-    """`wanted` has the names of options, and of whole groups."""
+def add_options(parser: argparse.ArgumentParser, names: set[str]) -> None:
     parser.allow_abbrev = False
     parser.usage = f"{parser.format_usage().removeprefix('usage: ').rstrip()} [OPTION ...]"
     groups: dict[str, Any] = {}
-    for option in _OPTIONS:
+    for option in DEFINITIONS:
         name, title = option["name"], option["group"]
-        if not wanted & {name, title} or name in unwanted:
+        if name not in names:
             continue
         group = groups[title] = groups.get(title) or parser.add_argument_group(title)
         settings = {
@@ -38,7 +34,7 @@ def add_options(parser: argparse.ArgumentParser, wanted: set[str], unwanted: Seq
             "help": option["about"].replace("%", "%%"),
             "metavar": "VALUE",
         }
-        if is_secret(name):
+        if option["is_secret"]:
             settings |= {"help": argparse.SUPPRESS, "type": _refuse_secret}
         elif option["form"] == "flag":
             settings |= {"action": argparse.BooleanOptionalAction}

@@ -6,6 +6,7 @@ from typing import Any
 
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
 from qdrant_flight._jobs import clean_up, list_jobs
+from qdrant_flight._options.definitions import CLIENT_OPTIONS
 
 
 def add_commands(add: AddCommand) -> None:
@@ -14,7 +15,7 @@ def add_commands(add: AddCommand) -> None:
         ("clean-up", clean_up, "remove what dead jobs left in Qdrant"),
     ]:
         command = add(name, help=about, epilog=SECRETS_NOTE)
-        add_options(command, {"The Python client", "qdrant_url", "collection_name", "job_id"})
+        add_options(command, {*CLIENT_OPTIONS, "qdrant_url", "collection_name", "job_id"})
         if action is clean_up:
             command.add_argument(
                 "--idle-for", metavar="SECONDS", help="spare jobs idle for less (default: 3600)"

@@ -11,11 +11,12 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.open import open_files
 from qdrant_flight._files.source import Source
 from qdrant_flight._log import counted, log_warnings
+from qdrant_flight._options.definitions import options_for
 from qdrant_flight._read import exists, vectors_in_use
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write_batches
 
-_GROUPS = {"Destination", "What to do", "The collection", "Bad rows", "Ids", "Vectors", "Payload", "Requests"}
+_OMITTED_OPTIONS = {"job_id", "sample_size", "qdrant_spark_compat"}
 _LISTED_REJECTS = 10
 _SHOWN_ITEMS = 4
 _SHOWN_CHARACTERS = 100
@@ -24,7 +25,7 @@ _SHOWN_CHARACTERS = 100
 def add_commands(add: AddCommand) -> None:
     command = add("load", help="load Parquet, Arrow or JSON Lines files", epilog=SECRETS_NOTE)
     command.add_argument("paths", nargs="+", metavar="FILE", help="a file, a folder or a glob")
-    add_options(command, {*_GROUPS, "The Python client"}, unwanted=["job_id"])
+    add_options(command, options_for("write") - _OMITTED_OPTIONS)
     command.set_defaults(run=run)
 
 

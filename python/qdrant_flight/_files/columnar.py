@@ -13,15 +13,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qdrant_flight._as_read import restored
+from qdrant_flight._data.as_read import restored
+from qdrant_flight._data.pandas import fields_as_read
 from qdrant_flight._files.completeness import report_incomplete
 from qdrant_flight._files.exported import read_export
 from qdrant_flight._files.find import File, partition_values
 from qdrant_flight._files.source import BATCH_BYTES, Source
 from qdrant_flight._files.unify import unify
 from qdrant_flight._log import log
-from qdrant_flight._options import Options
-from qdrant_flight._pandas import fields_as_read
+from qdrant_flight._options.values import Options
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARRO", b"\xff\xff\xff\xff"
 _END_OF_STREAM = _ARROW_STREAM + bytes(4)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.find import File
 from qdrant_flight._log import log
-from qdrant_flight._options import Options, text_of
+from qdrant_flight._options.values import Options, text_of
 
 
 def overwrites(options: Options) -> bool:

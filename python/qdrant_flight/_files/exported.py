@@ -6,11 +6,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._as_read import ROLE_KEY
+from qdrant_flight._data.as_read import ROLE_KEY
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.completeness import overwrites
 from qdrant_flight._log import log
-from qdrant_flight._options import Options
+from qdrant_flight._options.values import Options
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1

@@ -9,13 +9,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._as_read import AS_JSON
+from qdrant_flight._data.as_read import AS_JSON
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.find import File, partition_values
 from qdrant_flight._files.json_types import as_floats, kind_of, strays_among_vectors, type_for
 from qdrant_flight._files.lines import BrokenLine, Line, parse_line, read_lines
 from qdrant_flight._files.source import BATCH_BYTES, Source
-from qdrant_flight._options import Options, text_of
+from qdrant_flight._options.values import Options, text_of
 
 Row = dict[str, Any]
 

@@ -6,7 +6,7 @@ from qdrant_flight._files.completeness import check_jobs_finished
 from qdrant_flight._files.find import find_files
 from qdrant_flight._files.json_lines import open_json_lines
 from qdrant_flight._files.source import Source
-from qdrant_flight._options import Options
+from qdrant_flight._options.values import Options
 
 
 def open_files(patterns: Sequence[str], options: Options) -> Source:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from qdrant_flight._as_read import children, is_json
+from qdrant_flight._data.as_read import children, is_json
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log
-from qdrant_flight._options import Options, text_of
+from qdrant_flight._options.values import Options, text_of
 
 
 def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options import Options
+from qdrant_flight._options.values import Options
 
 
 @contextmanager

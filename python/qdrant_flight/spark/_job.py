@@ -11,10 +11,10 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._gateway.settings import portable
 from qdrant_flight._jobs import act
-from qdrant_flight._options import Options, take, text_of, with_options
+from qdrant_flight._options.values import Options, take, text_of, with_options
 from qdrant_flight._result import WriteResult
-from qdrant_flight._settings import portable
 from qdrant_flight._write import write_batches
 from qdrant_flight.spark._types import fields_as_read, restored_schema
 

@@ -13,10 +13,10 @@ from pyspark.sql.datasource import DataSourceReader, InputPartition
 from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._gateway.settings import portable
 from qdrant_flight._log import log_to_stderr
-from qdrant_flight._options import Options, text_of, with_options
+from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._read import plan_read, read_partition, read_schema
-from qdrant_flight._settings import portable
 from qdrant_flight.spark._declared_schema import declared_schema
 from qdrant_flight.spark._errors import insist_on_options, without_traceback
 from qdrant_flight.spark._job import arrow_schema, with_patience

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark import TaskContext
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options import text_of, with_options
+from qdrant_flight._options.values import text_of, with_options
 from qdrant_flight._result import WriteResult
 from qdrant_flight.spark._job import Job, write_rows
 

@@ -4,7 +4,7 @@ import pyarrow as pa
 from pyspark.sql import types
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from qdrant_flight._as_read import (
+from qdrant_flight._data.as_read import (
     AS_JSON,
     ROLE_KEY,
     children,

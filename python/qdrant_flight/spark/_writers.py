@@ -9,7 +9,7 @@ from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
-from qdrant_flight._options import Options, text_of, with_options
+from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import conformer, declared_schema
 from qdrant_flight.spark._errors import insist_on_options, without_traceback

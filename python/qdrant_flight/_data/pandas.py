@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._as_read import children, decode_fields, encode_schema, is_json, is_text, restored
+from qdrant_flight._data.as_read import children, decode_fields, encode_schema, is_json, is_text, restored
 
 _ATTRS_KEY = "qdrant_flight"
 _EXACT_IN_A_DOUBLE = 2**53

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from pyarrow import flight
 
 from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._gateway.settings import Settings, read_pem, split_settings
 from qdrant_flight._log import log
-from qdrant_flight._options import Options, as_command, as_header, as_list, secret_headers, take
-from qdrant_flight._settings import Settings, read_pem, split_settings
+from qdrant_flight._options.values import Options, as_command, as_header, as_list, secret_headers, take
 
 Result = TypeVar("Result")
 
@@ -67,7 +67,7 @@ def call_gateway(
 def _with_limit_advice(error: QdrantFlightError, location: str) -> QdrantFlightError:
     """A private gateway that runs out of addresses dies, or fails with V8's own words."""
     if location.startswith("grpc+unix:") and _OUT_OF_MEMORY.search(str(error)):
-        from qdrant_flight._address_limit import limit_advice
+        from qdrant_flight._gateway.address_limit import limit_advice
 
         error.args = (f"{error}{limit_advice()}",)
     return error
@@ -89,7 +89,7 @@ def gateways_for(options: Options) -> list[str]:
         )
     if os.name != "posix":
         raise QdrantFlightError("On Windows, start a gateway yourself, and set flight_url.")
-    from qdrant_flight._private_gateway import private_gateway
+    from qdrant_flight._gateway.private import private_gateway
 
     return [private_gateway(qdrant_urls, read_pem(settings, "qdrant_ca"))]
 
@@ -116,7 +116,7 @@ def _sign_in(settings: Settings) -> list[tuple[bytes, bytes]]:
         proof = f"Basic {b64encode(pair.encode()).decode()}"
     elif any(key.startswith("oidc_") and key not in ("oidc_issuer", "oidc_audience") for key in settings):
         # Those two alone say nothing: they are also the variables of a gateway on this machine.
-        from qdrant_flight._oidc import access_token
+        from qdrant_flight._gateway.oidc import access_token
 
         proof = f"Bearer {access_token(settings)}"
     else:

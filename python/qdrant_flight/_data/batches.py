@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._pandas import fields_as_read, frame_to_table, restore_table
+from qdrant_flight._data.pandas import fields_as_read, frame_to_table, restore_table
 
 _SLICE_BYTES = 3 * 1024 * 1024
 _SAMPLE_ROWS = 256

@@ -9,10 +9,6 @@ from qdrant_flight._errors import QdrantFlightError
 
 Options = Mapping[str, Any]
 
-_SECRETS = {
-    *("api_key", "header", "flight_token", "flight_password", "flight_key"),
-    *("oidc_client_secret", "oidc_password", "oidc_refresh_token"),
-}
 _HEADER_NAME = re.compile(r"[a-z0-9_.-]+(?<!-bin)")
 
 
@@ -83,10 +79,6 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json", exclude_none=True, by_alias=True)
     return value.tolist()
-
-
-def is_secret(key: str) -> bool:
-    return key.strip().lower().partition(":")[0] in _SECRETS
 
 
 def as_text_options(options: Options) -> dict[str, str]:

@@ -12,7 +12,7 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._settings import Settings
+from qdrant_flight._gateway.settings import Settings
 
 _TIMEOUT_SECONDS = 30
 _RENEW_EARLY_SECONDS = 60

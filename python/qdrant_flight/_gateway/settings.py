@@ -6,35 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options import Options, take
+from qdrant_flight._options.definitions import CLIENT_OPTIONS
+from qdrant_flight._options.values import Options, take
 
 Settings = dict[str, str]
 
 _PEM_KEYS = ("flight_ca", "flight_cert", "flight_key", "qdrant_ca")
-_OIDC_KEYS = (
-    "issuer",
-    "client_id",
-    "client_secret",
-    "username",
-    "password",
-    "refresh_token",
-    "scope",
-    "audience",
-)
-_KEYS = (
-    "flight_url",
-    "flight_token",
-    "flight_user",
-    "flight_password",
-    *_PEM_KEYS,
-    *(f"oidc_{key}" for key in _OIDC_KEYS),
-)
 
 
 def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
     """The settings, from the options or else from variables, and the options that are the gateway's."""
     settings, others = {}, dict(options)
-    for key in _KEYS:
+    for key in CLIENT_OPTIONS:
         value, others = take(others, key)
         if isinstance(value, list | tuple):
             value = ",".join(map(str, value))
@@ -44,7 +27,7 @@ def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
 
     # An option that names one way to sign in overrules the variables of the others.
     ways = {_way_of(key) for key in settings} - {None}
-    for key in _KEYS:
+    for key in CLIENT_OPTIONS:
         variable = os.environ.get(_variable_for(key), "").strip()
         if variable and (not ways or _way_of(key) in (None, *ways)):
             settings.setdefault(key, variable)

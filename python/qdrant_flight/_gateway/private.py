@@ -15,10 +15,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
-from qdrant_flight._address_limit import fit_to_limit, limit_advice
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._gateway.address_limit import fit_to_limit, limit_advice
 
-_MAIN = Path(__file__).parent / "_server/dist/src/cli/main.js"
+_MAIN = Path(__file__).parents[1] / "_server/dist/src/cli/main.js"
 _IDLE_SECONDS = "60"
 _START_SECONDS = 60
 _ANSWER_SECONDS = 30

@@ -1,0 +1,1 @@
+"""Converts, slices and buffers Arrow data on its way to and from a gateway."""

@@ -1,0 +1,1 @@
+"""Finds or starts a gateway, connects to it and authenticates."""

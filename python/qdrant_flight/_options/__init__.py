@@ -1,0 +1,1 @@
+"""The options that exist, and helpers for the values that users pass."""

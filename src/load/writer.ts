@@ -86,15 +86,15 @@ export class RequestWriter implements RequestSink {
       return "reusable";
     }
 
-    let uncleanCalls = 0;
+    let callsWithFailures = 0;
     const sendTo =
       (route: Route) =>
       async <Result>(call: Call<Result>) => {
         if (call.isWrite) await this.#lostWrites?.holdBack(points, this.client.signal);
         // It stays counted unless the call's first attempt succeeds.
-        uncleanCalls++;
+        callsWithFailures++;
         const { result, attempts, hasLostAttempt } = await this.client.call(call, route);
-        if (attempts === 1) uncleanCalls--;
+        if (attempts === 1) callsWithFailures--;
         if (hasLostAttempt) this.#lostWrites?.add(points);
         return result;
       };
@@ -115,7 +115,7 @@ export class RequestWriter implements RequestSink {
     this.written += countOf(accepted);
     const lastRow = accepted.at(-1)?.rows.at(-1);
     if (lastRow !== undefined) this.onWritten(lastRow);
-    return uncleanCalls === 0 ? "reusable" : "in use";
+    return callsWithFailures === 0 ? "reusable" : "in use";
   }
 
   /** With `wait=false`, Qdrant has only queued the points so far. */

@@ -12,12 +12,12 @@ export type Aliases = Map<string, string>;
 
 export type AliasChange = MessageInitShape<typeof AliasOperationsSchema>;
 
-/** A node that lags may give an earlier state. */
+/** A node that lags may return an earlier state. */
 export async function listAliases(client: Client): Promise<Aliases> {
   return withoutTokens(await listWithTokens(client));
 }
 
-/** With every change made so far, for a decision to delete. Nothing if the collection does not exist. */
+/** Never stale, so a deletion can rely on it. Returns undefined if the collection does not exist. */
 export async function listCurrentAliases(
   client: Client,
   collectionName: string,
@@ -26,7 +26,7 @@ export async function listCurrentAliases(
   const place = () =>
     changeAliases(client, point(token, collectionName)).then(() => true, ignoring("NOT_FOUND"));
   if (!(await place())) return undefined;
-  // The token goes with its collection, which someone else may delete.
+  // If someone deletes the collection, the token disappears with it.
   const read = async () => {
     const aliases = await listWithTokens(client);
     return aliases.has(token) || (await place()) ? aliases : undefined;
@@ -36,7 +36,7 @@ export async function listCurrentAliases(
   return aliases && withoutTokens(aliases);
 }
 
-/** Qdrant answers the creation of an alias only when all its nodes have applied it, and so all before it. */
+/** Qdrant confirms a new alias only once every node has applied it, and with it all earlier changes. */
 export async function waitForAllNodes(client: Client, collectionName: string): Promise<void> {
   const token = TOKEN_PREFIX + newToken();
   const target = (await listAliases(client)).get(collectionName) ?? collectionName;
@@ -57,7 +57,7 @@ export async function changeAliases(client: Client, ...actions: AliasChange[]): 
   await client.request("Collections/UpdateAliases", { actions });
 }
 
-/** Whether or not the alias exists. */
+/** Creates the alias, or moves it if it exists. */
 export function point(aliasName: string, collectionName: string): AliasChange {
   return { action: { case: "createAlias", value: { aliasName, collectionName } } };
 }

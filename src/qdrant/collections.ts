@@ -19,7 +19,7 @@ import { USUAL_LAG_MS } from "./retry.js";
 import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
 import { unknownFields } from "./unknown-settings.js";
 
-/** A collection that exists or is to be made, with all that it takes to make another like it. */
+/** A collection that exists or is about to be created, with everything needed to create a copy of it. */
 export interface Collection {
   name: string;
   /** Without the name and the metadata. */
@@ -29,7 +29,7 @@ export interface Collection {
   metadata: Record<string, Value>;
   /** Settings of a newer Qdrant that `settings` has no place for. Unknown ones within it are kept as bytes. */
   uncopiedSettings?: string[];
-  /** About how many. Absent if it is yet to be made. */
+  /** An approximate count. Absent if the collection does not exist yet. */
   points?: number;
   indexes: Map<string, PayloadIndex>;
   /** Absent if it is not sharded by key, or if the caller may not list the keys. */
@@ -53,7 +53,7 @@ export async function findCollection(
   return { ...collection, shardKeys };
 }
 
-/** For a collection that is known to have existed, so that a miss may be a node that lags. */
+/** For a collection that is known to have existed, so a miss is retried in case the node lags. */
 export function findKnownCollection(client: Client, name: string, options?: { withShardKeys: boolean }) {
   return readWhileLagging(() => findCollection(client, name, options), Boolean, USUAL_LAG_MS);
 }
@@ -67,7 +67,7 @@ export async function listCollections(client: Client): Promise<string[]> {
   return collections.map(({ name }) => name).sort();
 }
 
-/** Of callers that race, one creates it and all get it. Its indexes and shard keys are not made yet. */
+/** Also succeeds if a concurrent caller created it first. Call `addKeysAndIndexes` afterwards. */
 export async function createCollection(client: Client, wanted: Collection): Promise<Collection> {
   const { name, settings, metadata } = wanted;
   let refusal: unknown;
@@ -84,7 +84,7 @@ export async function createCollection(client: Client, wanted: Collection): Prom
   throw refusal;
 }
 
-/** Adds what the collection still lacks. Any caller may, so none depends on the creator's survival. */
+/** Adds what the collection still lacks. Every stream calls it, in case the one that created it has died. */
 export async function addKeysAndIndexes(
   client: Client,
   collection: Collection,
@@ -114,7 +114,7 @@ export function isShardedByKey({ settings }: Collection): boolean {
   return settings.shardingMethod === ShardingMethod.Custom;
 }
 
-/** One of strict mode's bounds on points: in a request, or in a minute. */
+/** A strict-mode limit on points, for each request or each minute. Infinity if there is none. */
 export function strictLimit(
   { settings }: Collection,
   limit: "upsertMaxBatchsize" | "maxQueryLimit" | "writeRateLimit",
@@ -123,7 +123,7 @@ export function strictLimit(
   return (strict?.enabled && Number(strict[limit])) || Infinity;
 }
 
-/** Multi-vectors too. The unnamed vector has the empty name. */
+/** Includes multi-vectors. The unnamed vector has the empty name. */
 export function denseVectors({ vectorsConfig }: CreateCollection): Map<string, VectorParams> {
   const config = vectorsConfig?.config;
   if (config?.case === "params") return new Map([["", config.value]]);

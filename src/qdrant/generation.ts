@@ -2,7 +2,7 @@
 import type { Collection } from "./collections.js";
 import { type Records, readRecord, timeOf } from "./records.js";
 
-/** The id of the overwrite that made the collection. Empty if none did. */
+/** The id of the overwrite that made the collection. Empty if no overwrite made it. */
 export function generationOf(collection: Collection): string {
   return String(readRecord(collection, "staging")?.job_id ?? "");
 }
@@ -13,7 +13,7 @@ export function isStaging(collection: Collection): boolean {
   return generation !== "" && collection.name.replace(/\.ended$/, "").endsWith(`.qf-${generation}`);
 }
 
-/** Written once the collection has taken its name, so that it has had the name since before this time. */
+/** Written after the swap, so the collection is known to have had its name at this time. */
 export function swapRecord(): Records {
   return { swap: { at: new Date().toISOString() } };
 }

@@ -25,7 +25,7 @@ export async function readUntil<Result>(
   );
 }
 
-/** For a change that may not have been made at all. Gives the last answer either way. */
+/** For a change that may not have been made at all. Returns the last answer either way. */
 export async function readWhileLagging<Result>(
   read: () => Promise<Result>,
   showsChange: (result: Result) => boolean,

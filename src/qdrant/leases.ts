@@ -1,8 +1,7 @@
 /**
- * A lease says that a job is at work on a collection. One that pauses indexing also holds the setting to
- * go back to: it is written before the pause and removed after it, so no crash can lose that.
- * Metadata has no compare-and-swap, so whoever writes then looks again for what a rival did meanwhile.
- * No change rests on a plain read, which may come from a node that lags.
+ * A lease is a metadata record that says a job is using a collection. If the job pauses indexing, its lease
+ * holds the threshold to restore. It is written before the pause and removed after it, so no crash loses it.
+ * Metadata has no compare-and-swap, so each write is followed by a read that finds concurrent changes.
  */
 import { clone, create } from "@bufbuild/protobuf";
 import {
@@ -20,7 +19,7 @@ import { supports } from "./version.js";
 const LEASE_MS = 5 * 60_000;
 /** Only the first of a job's streams to find its lease this old renews it. */
 const RENEW_AFTER_MS = LEASE_MS / 3;
-/** Qdrant's, where a collection names none. */
+/** Qdrant's default indexing threshold. */
 const DEFAULT_THRESHOLD = 10_000;
 
 export interface JobLease {
@@ -90,7 +89,7 @@ export async function releaseLease(client: Client, name: string, jobId: string):
   });
 }
 
-/** For the leases of jobs that have died. `seen` only says whether it is worth a look. */
+/** Removes the leases of dead jobs. `seen` may be stale, so it only decides whether to check. */
 export async function dropExpiredLeases(client: Client, seen: Collection): Promise<void> {
   if (leasesOn(seen).every(({ isLive }) => isLive)) return;
   await SettingsEditor.run(client, seen.name, async (editor) =>
@@ -102,7 +101,7 @@ async function endLease(
   editor: SettingsEditor,
   { jobId, threshold }: Pick<JobLease, "jobId" | "threshold">,
 ): Promise<void> {
-  // Expired before the others are looked at: of two jobs that end together, one then finds itself the last.
+  // Expire this lease before reading the others. If two jobs end together, one then sees that it is the last.
   const ended = { job_id: jobId, at: new Date().toISOString() };
   const records = { ...leaseRecord(jobId, 0, threshold), last_lease: ended };
   await dropExpired(editor, await editor.changeAndRead({ records }));
@@ -114,12 +113,12 @@ async function dropExpired(editor: SettingsEditor, collection: Collection | unde
   const records = Object.fromEntries(expired.map(({ jobId }) => [`lease:${jobId}`, null]));
   const threshold = expired.find((lease) => lease.threshold)?.threshold;
   if (!threshold) return editor.change({ records });
-  // A threshold that someone has set in the meantime stands. It is written all the same, since one of these
-  // leases may be renewed, and pause again, just before it is removed.
+  // A threshold that a user set during the pause is kept. It is still written, because one of these leases
+  // may be renewed, and pause indexing again, just before it is removed.
   if (!isPausedByLiveLease(collection))
     return editor.change({ records, indexingThreshold: thresholdOf(collection) || threshold });
 
-  // The other job may end meanwhile, and leave the resuming to a lease that is renewed and then removed here.
+  // The other job may end meanwhile and leave indexing paused, because it saw one of these leases renewed.
   const after = await editor.changeAndRead({ records });
   const isLeftPaused = after && thresholdOf(after) === 0 && !leasesOn(after).some((lease) => lease.threshold);
   if (isLeftPaused) await editor.change({ indexingThreshold: threshold });
@@ -137,7 +136,7 @@ async function renew(client: Client, seen: Collection, jobId: string, pauses: bo
     const current = await editor.changeAndRead({ records: lease(unpausedThreshold(seen)) });
     if (!current) return;
 
-    // A rival's lease knows the threshold better than `seen`, which may be from before that job began.
+    // Another job's lease is a better source of the threshold than `seen`, which may be stale.
     const others = leasesOn(current).filter((other) => other.jobId !== jobId && other.threshold);
     const threshold = thresholdOf(current) || (others[0]?.threshold ?? unpausedThreshold(seen));
     if (hasJustEnded(current, jobId)) return endLease(editor, { jobId, threshold });
@@ -145,7 +144,7 @@ async function renew(client: Client, seen: Collection, jobId: string, pauses: bo
     const outdated = others
       .filter((other) => other.threshold !== threshold)
       .map((other) => leaseRecord(other.jobId, other.renewedAt + LEASE_MS, threshold));
-    // The lease goes with the pause, since it may have been taken for expired and removed by now.
+    // Write the lease again with the pause, since another job may have removed it as expired by now.
     await editor.change({
       records: Object.assign({}, ...outdated, lease(threshold)),
       indexingThreshold: thresholdOf(current) === 0 ? undefined : 0,

@@ -51,7 +51,7 @@ export function withoutRecords(metadata: Record<string, Value>): Record<string, 
   return Object.fromEntries(Object.entries(metadata).filter(([key]) => !key.startsWith(PREFIX)));
 }
 
-/** Times are stored as RFC 3339. One that cannot be read is long ago. */
+/** Times are stored as RFC 3339. One that cannot be parsed counts as 1970. */
 export function timeOf(stored: unknown): number {
   return Date.parse(String(stored)) || 0;
 }

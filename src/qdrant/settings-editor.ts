@@ -49,8 +49,7 @@ export class SettingsEditor {
   }
 
   /**
-   * Gives the collection with this change and all earlier ones, whoever made them. Gives nothing if it has
-   * been deleted.
+   * Returns the collection with this change and all earlier ones, or undefined if it has been deleted.
    */
   async changeAndRead(change: SettingsChange = {}): Promise<Collection | undefined> {
     const key = `token:${newToken()}`;

@@ -5,7 +5,7 @@ import type { Client } from "./client.js";
 /** The keyword "1" and the number 1 are different keys. */
 export type ShardKey = string | bigint;
 
-/** What is absent follows the collection's settings. */
+/** A field that is absent takes the collection's setting. */
 export interface KeyLayout {
   shardsNumber?: number;
   replicationFactor?: number;
@@ -43,7 +43,7 @@ export async function listShardKeys(client: Client, collection: string): Promise
   );
 }
 
-/** Succeeds too if another caller was first. */
+/** Also succeeds if a concurrent caller created it first. */
 export async function createShardKey(
   client: Client,
   collection: string,

@@ -1,4 +1,4 @@
-/** A Qdrant skips the fields that it does not know, so what is new must not be sent to one that is old. */
+/** Qdrant ignores request fields that it does not know, so features are checked against its version. */
 import { GatewayError } from "../common/errors.js";
 import type { Client } from "./client.js";
 
@@ -10,21 +10,21 @@ const SINCE = {
 };
 
 /**
- * During an upgrade, the nodes behind one address differ. So many questions miss one old node of three
+ * During an upgrade, the nodes behind one address differ. This many health checks miss one old node of three
  * about once in 17,000 loads, if the balancer picks at random.
  */
-const QUESTIONS_PER_ADDRESS = 24;
+const CHECKS_PER_ADDRESS = 24;
 
 export type Feature = keyof typeof SINCE;
 
-/** As one node tells it. For what fails loudly, or does no harm, on another. */
+/** Asks one node only, so use it for features that are harmless, or fail loudly, on an older node. */
 export async function supports(client: Client, feature: Feature): Promise<boolean> {
   return compareVersions(await versionOf(client), SINCE[feature]) >= 0;
 }
 
-/** `origin` is what needs the feature, as a message starts: "Option mode=overwrite". */
+/** `origin` starts the error message, for example "Option mode=overwrite". */
 export async function requireVersion(client: Client, feature: Feature, origin: string): Promise<void> {
-  // An old node would take an insert for an upsert, and replace points without a word.
+  // An old node would treat an insert as an upsert, and silently replace points.
   const version = await (feature === "insertOnly" ? oldestVersion(client) : versionOf(client));
   if (compareVersions(version, SINCE[feature]) >= 0) return;
   throw new GatewayError(
@@ -43,12 +43,12 @@ async function versionOf(client: Client): Promise<string> {
 
 async function oldestVersion(client: Client): Promise<string> {
   const first = await versionOf(client);
-  const questions = client.nodes
+  const checks = client.nodes
     .filter(({ state }) => state !== "down")
     .flatMap((node) =>
-      Array.from({ length: QUESTIONS_PER_ADDRESS }, () => versionOf(client.withoutRetriesAt(node))),
+      Array.from({ length: CHECKS_PER_ADDRESS }, () => versionOf(client.withoutRetriesAt(node))),
     );
-  const others = await Promise.all(questions.map((answer) => answer.catch(() => first)));
+  const others = await Promise.all(checks.map((answer) => answer.catch(() => first)));
   return [first, ...others].sort(compareVersions)[0] as string;
 }
 

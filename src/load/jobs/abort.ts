@@ -34,7 +34,7 @@ export async function abortOverwrite(
     view = await inspectUncommitted(client, job, showsOutcome);
   }
 
-  // Remembered first, or a late stream could take the job for a new one.
+  // Record the abort before deleting, or a late stream would see no trace of the job and start it again.
   if (job.isShared && view.target) await writeRecords(client, job.target, outcomeRecord(job, "aborted"));
   else if (job.isShared && mayLeaveTombstone) await createTombstone(client, job);
   if (view.staging) await deleteCollection(client, view.staging.name);

@@ -13,13 +13,13 @@ import { sweep } from "./leftovers.js";
 import { hasEnded, inspect, type JobView } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
 
-/** The sums over the job's streams, each counted once however often it was tried. */
+/** Row counts summed over the job's streams. A stream that was retried counts once. */
 export interface Totals {
   written: number;
   rejected: number;
 }
 
-/** Puts the job's rows in the place of the collection's. Returns warnings. */
+/** Replaces the collection's points with the job's rows. Returns warnings. */
 export async function commitOverwrite(
   client: Client,
   options: Options,
@@ -41,7 +41,7 @@ export async function commitOverwrite(
     if (totals.written === 0 && view.target?.points) {
       warnings.push(`The input had no rows, so the overwrite emptied the collection ${quote(job.target)}.`);
     }
-    // An earlier commit that was cut off must not be finished after this one.
+    // Finish any interrupted commit first. If it finished later, it would replace these newer rows.
     for (const earlier of committingJobs(view.aliases, job.target))
       await swap(client, earlier).catch(ignoring("FAILED_PRECONDITION"));
     const claim = rename(markName(job, "open"), markName(job, "committing"));

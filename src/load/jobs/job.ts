@@ -4,15 +4,15 @@ import { quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
 
 export interface Job {
-  /** The caller's name for it, and then `~` and its owner, so that no two callers can mean the same job. */
+  /** The `job_id`, followed by `~` and the owner, so that two callers never share a job by accident. */
   id: string;
-  /** The name that the user gave. */
+  /** The collection name that the user gave. */
   target: string;
-  /** Whether streams can join it by its id. If not, it is one stream's own, and no attempt can come late. */
+  /** Whether other streams can join it by its id. If not, no retried task can arrive after it has ended. */
   isShared: boolean;
 }
 
-/** The aliases of a staging collection that say how far its job is. */
+/** The suffix of a staging collection's alias, which shows the state of its job. */
 export type Mark = "open" | "committing" | "aborted";
 
 const JOB_NAME = /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|committing|aborted|ended))?$/s;
@@ -27,7 +27,6 @@ export function splitId({ id }: Job): { name: string; owner: string | undefined 
   return { name, owner };
 }
 
-/** As messages name it. */
 export function quoteJob(job: Job): string {
   return quote(splitId(job).name);
 }
@@ -44,7 +43,7 @@ export function markName(job: Job, mark: Mark): string {
   return `${stagingName(job)}.${mark}`;
 }
 
-/** An empty collection that remembers an aborted job, where there is no target to remember it. */
+/** An empty collection that records an aborted job, if the target does not exist to hold that record. */
 export function tombstoneName(job: Job): string {
   return `${stagingName(job)}.ended`;
 }

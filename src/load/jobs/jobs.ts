@@ -1,4 +1,4 @@
-/** The three steps of a job of any kind. Each can be repeated, on any gateway. */
+/** Begin, commit and abort, for appends and overwrites. Each can be repeated, on any gateway. */
 
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
@@ -10,7 +10,7 @@ import { checkRejected, commitOverwrite, type Totals } from "./commit.js";
 import type { Job } from "./job.js";
 import { remembers } from "./state.js";
 
-/** Does what needs no data. A collection that is made from the data waits for the first stream. */
+/** Prepares the collection. One whose vectors depend on the data is created later, by the first stream. */
 export async function beginJob(client: Client, options: Options, job: Job): Promise<void> {
   const found = await findDestination(client, options, job);
   if (found.origin === "new") return;
@@ -37,7 +37,7 @@ export async function abortJob(client: Client, options: Options, job: Job): Prom
   else await releaseLease(client, job.target, job.id);
 }
 
-/** A commit that left the mode out must not report success while the old points are still there. */
+/** A commit that omits `mode` must still swap, or it would report success with the old points in place. */
 async function isOverwrite(client: Client, { mode }: Options, job: Job): Promise<boolean> {
   return mode === "overwrite" || (job.isShared && remembers(await findCollection(client, job.target), job));
 }

@@ -1,4 +1,4 @@
-/** What jobs leave in Qdrant while they run, and for good if they die. */
+/** Finds the staging collections and leases of jobs. They stay in Qdrant if a job dies. */
 import { ignoring } from "../../common/errors.js";
 import { listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
@@ -21,11 +21,11 @@ export interface Leftover {
   /** The collection that the job made, or that it holds a lease on. */
   holder: string;
   idleMs: number;
-  /** Says whether it is gone now. `minIdleMs` spares a job that may be alive. */
+  /** Returns whether it was removed. A job that was active within `minIdleMs` is left alone. */
   remove(minIdleMs: number): Promise<boolean>;
 }
 
-/** Of every collection, or of one. */
+/** Without `target`, it looks at every collection. */
 export async function findLeftovers(client: Client, target?: string): Promise<Leftover[]> {
   const names = await listCollections(client);
   const aliases = await listAliases(client);
@@ -43,14 +43,14 @@ export async function findLeftovers(client: Client, target?: string): Promise<Le
   return leftovers;
 }
 
-/** Removes what certainly has no job behind it any more. */
+/** Removes the leftovers of jobs that have certainly ended. */
 export async function sweep(client: Client, target: string): Promise<void> {
   for (const { state, remove } of await findLeftovers(client, target)) {
     if (state === "aborted" || state === "replaced") await remove(0);
   }
 }
 
-/** Nothing for a collection that is in use as the result of its job. */
+/** Returns undefined for a staging collection that was committed and is still in use. */
 async function ofStaging(client: Client, collection: Collection): Promise<Leftover | undefined> {
   const { name } = collection;
   const { job, suffix } = parseJobName(name) as NonNullable<ReturnType<typeof parseJobName>>;
@@ -76,12 +76,12 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
   }
   if (suffix || state === "aborted") return leftover("aborted", abort);
   if (state === "committing") {
-    // While the old collection is there, it may have taken rows since, which only its owner can give up.
+    // If the old collection still exists, it may have newer rows, so only the user may finish the swap.
     return leftover("committing", async () => !target && swap(client, job, view).then(() => true));
   }
   if (state !== "committed") return leftover("overwriting", abort);
 
-  // Read after its state, so a collection without aliases has had the name and lost it.
+  // The job was committed before this read, so if no alias points here, a later overwrite has replaced it.
   const aliases = await listAliases(client);
   const isReplaced = aliases.has(job.target) && ![...aliases.values()].includes(name);
   return isReplaced ? leftover("replaced", () => deleteIfUnused(client, name)) : undefined;

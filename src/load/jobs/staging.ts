@@ -14,7 +14,7 @@ import { hasEnded, inspect, type JobView, outcomeRecord, remembers, stagingRecor
 /** Qdrant's limit. */
 const MAX_NAME_BYTES = 255;
 
-/** Nothing if the job has yet to open its staging collection. A job that has ended is refused. */
+/** Returns undefined if the job has not opened its staging collection yet. Throws if the job has ended. */
 export async function findOpenJob(client: Client, job: Job): Promise<JobView | undefined> {
   const excess = Buffer.byteLength(markName(job, "committing")) - MAX_NAME_BYTES;
   if (excess > 0) {
@@ -28,7 +28,7 @@ export async function findOpenJob(client: Client, job: Job): Promise<JobView | u
   return view.state === "open" ? view : undefined;
 }
 
-/** Gives the staging collection under the alias that takes writes for as long as the job is open. */
+/** Returns the staging collection under its `open` alias, which takes writes only while the job is open. */
 export async function openStaging(client: Client, job: Job, wanted: Collection): Promise<Collection> {
   let view = await inspect(client, job);
   if (view.state === "new") {
@@ -55,7 +55,7 @@ export async function openStaging(client: Client, job: Job, wanted: Collection):
     return addKeysAndIndexes(client, { ...view.staging, name: markName(job, "open") }, wanted);
   }
 
-  // The job ended in the meantime, so what this stream has just made is taken back.
+  // The job ended in the meantime, so this stream removes what it has just created.
   if (view.state === "aborted" && view.staging) await abortOverwrite(client, job);
   else if (view.has("open")) await changeAliases(client, remove(markName(job, "open")));
   throw jobEnded(job, view);

@@ -1,6 +1,6 @@
 /**
- * An overwrite's state lies in Qdrant. Streams write through the alias `<staging>.open`. Commit and abort
- * each rename that alias, which only one of them can do, and which shuts out every late write.
+ * An overwrite's state is kept in Qdrant. Streams write through the alias `<staging>.open`. Commit and abort
+ * each rename that alias, which only one of them can do, and after which every late write fails.
  */
 import { failedPrecondition } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
@@ -15,10 +15,10 @@ import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName
 
 export type State = "new" | "preparing" | "open" | "committing" | "committed" | "aborted";
 
-/** What the target remembers of a job, beyond the life of its staging collection. */
+/** Recorded in the target's metadata, so that it outlives the job's staging collection. */
 type Outcome = "begun" | "committed" | "aborted";
 
-/** Each new collection takes over this many from the one that it replaces. */
+/** How many outcomes a new collection copies from the one that it replaces. */
 const OUTCOMES_KEPT = 10;
 
 export interface JobView {
@@ -27,13 +27,13 @@ export interface JobView {
   staging: Collection | undefined;
   aliases: Aliases;
   has(mark: Mark): boolean;
-  /** One part shows that the job has begun, and another that it has no staging collection. */
+  /** The replies disagree: the job has begun, yet it has no staging collection. A node may be lagging. */
   isTorn: boolean;
 }
 
 /**
- * Each part of a view may come from a node that lags. After a change of one's own, pass a test that only a
- * view with that change, or with what others did after it, passes.
+ * Reads a job's state. Each reply may come from a node that lags, so after making a change, pass `showsChange`:
+ * a test that holds only once that change, or a later one, is visible.
  */
 export async function inspect(
   client: Client,
@@ -54,7 +54,7 @@ export function hasEnded({ state }: JobView): boolean {
 }
 
 async function readView(client: Client, job: Job): Promise<JobView> {
-  // In the reverse of the order in which they are written, so that no later sign is seen without an earlier one.
+  // Read in the reverse of the order of writing, so that a later change is never seen without an earlier one.
   const target = await findCollection(client, job.target);
   const tombstone = job.isShared ? await findCollection(client, tombstoneName(job)) : undefined;
   const aliases = await listAliases(client);
@@ -76,7 +76,7 @@ async function readView(client: Client, job: Job): Promise<JobView> {
     if (outcomes.includes("committed") || aliases.get(job.target) === stagingName(job)) return "committed";
     if (has("aborted") || outcomes.includes("aborted")) return "aborted";
     if (staging) return has("open") ? "open" : "preparing";
-    // If it had begun, what its streams wrote is gone, and a fresh start would pass for the whole.
+    // The rows of a job that had begun are gone. Starting it again would commit only the remaining streams.
     return outcomes.includes("begun") ? "aborted" : "new";
   }
   const isOnlyBegun =
@@ -106,7 +106,7 @@ export function remembers(collection: Collection | undefined, job: Job): boolean
   return readRecord(collection, `job:${job.id}`) !== undefined;
 }
 
-/** A collection's aliases, without the marks of jobs. */
+/** A collection's aliases, without those that show a job's state. */
 export function aliasesOf(aliases: Aliases, collection: string): string[] {
   return [...aliases].flatMap(([alias, name]) =>
     name === collection && !parseJobName(alias)?.suffix ? [alias] : [],

@@ -1,4 +1,4 @@
-/** The part of a commit that cannot be taken back. Anyone may run it again, from wherever it was cut off. */
+/** The part of a commit that cannot be undone. If it is interrupted, any gateway can run it again. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { failedPrecondition, hasCode, ignoring, messageOf } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
@@ -39,7 +39,7 @@ export async function swap(client: Client, job: Job, seen?: JobView): Promise<st
     );
   }
   const replaced = await takeName(client, job, view.target).catch(async (error) => {
-    // Someone else has finished it, or a call's first attempt did.
+    // Another gateway may have finished the swap, or the first attempt of a call that was retried.
     if (!hasCode(error, "NOT_FOUND") || !(await isCommitted(client, job))) throw error;
   });
   await noteSwap(client, job);
@@ -54,12 +54,12 @@ async function isCommitted(client: Client, job: Job): Promise<boolean> {
   return hasCommitted(await readWhileLagging(() => inspect(client, job), hasCommitted, USUAL_LAG_MS));
 }
 
-/** Only lets an earlier Spark DataFrame read the new points, so a failure is no reason to fail the job. */
+/** The time only lets an existing Spark DataFrame read the new points, so an error here is ignored. */
 async function noteSwap(client: Client, job: Job): Promise<void> {
   await writeRecords(client.forCleanup(), stagingName(job), swapRecord()).catch(() => {});
 }
 
-/** Gives the collection that the name was an alias of, if it was one. */
+/** Returns the collection that the target's name pointed to, if that name was an alias. */
 async function takeName(
   client: Client,
   job: Job,
@@ -71,14 +71,15 @@ async function takeName(
 
   const aliases = (await listCurrentAliases(client, staging)) ?? new Map();
   const replaced = aliases.get(job.target);
-  // A rival that is in its own gap has taken the other aliases already.
+  // A concurrent commit may have moved the other aliases to its own staging collection already.
   const holders = [replaced ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
   const follow = holders
     .flatMap((holder) => aliasesOf(aliases, holder))
     .map((alias) => point(alias, staging));
   const committing = markName(job, "committing");
   if (replaced === undefined) {
-    // No alias can take the name of a collection, so here is a gap. Deleting it would drop its aliases.
+    // An alias cannot share a collection's name, so the name is briefly missing. Deleting the collection would
+    // also drop its aliases, so they move first.
     await changeAliases(client, onlyIf(committing), ...follow);
     await deleteCollection(client, job.target);
   }
@@ -86,7 +87,7 @@ async function takeName(
   return replaced;
 }
 
-/** Finds the collection, even if a commit has been cut off between deleting it and taking its name. */
+/** Finds the collection, even if a commit was interrupted between deleting it and taking its name. */
 export async function findTarget(
   client: Client,
   name: string,
@@ -125,7 +126,7 @@ async function retire(client: Client, job: Job, name: string): Promise<string[]>
   return [];
 }
 
-/** Says whether the collection is gone. One that any alias names stays. */
+/** Deletes the collection unless an alias points to it. Returns whether it is gone. */
 export async function deleteIfUnused(client: Client, name: string): Promise<boolean> {
   const aliases = await listCurrentAliases(client, name);
   if (aliases && [...aliases.values()].includes(name)) return false;

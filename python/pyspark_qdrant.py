@@ -12,8 +12,8 @@ from pyspark.sql.types import StructType
 
 class DefaultSource(DataSource):
     is_qdrant_spark: ClassVar[bool] = False
-    # What `schema` found, if Spark asked. It travels to the reader's process with this object.
-    _found: Any = None
+    # Set by `schema`, if Spark calls it. Spark pickles it with this object for the reader's process.
+    _arrow_schema: Any = None
 
     @classmethod
     def name(cls) -> str:
@@ -22,13 +22,13 @@ class DefaultSource(DataSource):
     def schema(self) -> StructType:
         from qdrant_flight.spark._reader import find_schema
 
-        self._found, schema = find_schema(self.options)
+        self._arrow_schema, schema = find_schema(self.options)
         return schema
 
     def reader(self, schema: StructType) -> DataSourceReader:
         from qdrant_flight.spark._reader import Reader
 
-        return Reader(self.options, schema, self._found)
+        return Reader(self.options, schema, self._arrow_schema)
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
         from qdrant_flight.spark._writers import BatchWriter

@@ -1,4 +1,4 @@
-"""The Spark format `io.qdrant.spark.Qdrant`. Spark takes one name from each module."""
+"""The Spark format `io.qdrant.spark.Qdrant`. Spark registers only one format per module."""
 
 import pyspark_qdrant
 

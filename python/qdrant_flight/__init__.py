@@ -13,7 +13,7 @@ __all__ = ["QdrantFlightError", "WriteResult", "clean_up", "list_jobs", "read", 
 
 
 def __getattr__(name: str) -> ModuleType:
-    # On first use, since each needs its framework.
+    # Imported on first use, since they need PySpark or Kedro installed.
     if name in ("spark", "kedro"):
         return import_module(f"qdrant_flight.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,7 +14,7 @@ from qdrant_flight._errors import QdrantFlightError
 
 def main(argv: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A finished load must not fail for want of a character in its summary.
+        # A finished load must not fail because the terminal cannot encode its summary.
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(prog="python -m qdrant_flight")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         status = arguments.run(arguments)
     except (QdrantFlightError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        status = Status.MAY_PASS if getattr(error, "retryable", False) else Status.FAILED
+        status = Status.RETRYABLE if getattr(error, "retryable", False) else Status.FAILED
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         status = Status.INTERRUPTED

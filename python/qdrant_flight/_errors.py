@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 from pyarrow import flight
 
-# What pyarrow puts before and after the gateway's own words.
+# What pyarrow puts before and after the gateway's message.
 _PREAMBLE = re.compile(r"^['\"]?(Flight|gRPC) .*?with message: ")
 _POSTSCRIPT = re.compile(r"\. (gRPC client debug context|Client context|Detail): .*", re.DOTALL)
 
@@ -14,7 +14,7 @@ class QdrantFlightError(Exception):
     """A load or a read was refused or did not finish. The message says why, and what had been written."""
 
     __module__ = "qdrant_flight"
-    # Not a subclass, whose name users would see in place of this one.
+    # A flag and not a subclass, so that tracebacks always show the public class name.
     _is_not_found = False
 
     def __init__(self, message: str, retryable: bool = False) -> None:
@@ -34,7 +34,7 @@ def readable_errors(location: str) -> Iterator[None]:
 def _readable(error: pa.ArrowException, location: str) -> QdrantFlightError:
     message = _POSTSCRIPT.sub("", _PREAMBLE.sub("", str(error)))
     retryable = isinstance(error, flight.FlightUnavailableError | flight.FlightCancelledError)
-    # The gateway writes whole sentences. Anything else is gRPC's own word, or another server's.
+    # The gateway's messages end in a full stop. Any other comes from gRPC or from another server.
     if message.endswith("."):
         refusal = QdrantFlightError(message, retryable)
         refusal._is_not_found = isinstance(error, pa.ArrowKeyError)

@@ -9,7 +9,7 @@ from qdrant_flight._options.values import Options
 
 
 def list_jobs(**options: Any) -> list[dict[str, Any]]:
-    """What running and dead jobs hold in Qdrant: staging collections, and pauses of indexing.
+    """List what running and dead jobs hold in Qdrant: staging collections and paused indexing.
 
     Each entry has `job_id`, `collection_name`, `state`, `held_in` and `idle_seconds`. `collection_name` or
     `job_id` narrows the list.
@@ -18,9 +18,9 @@ def list_jobs(**options: Any) -> list[dict[str, Any]]:
 
 
 def clean_up(**options: Any) -> list[dict[str, Any]]:
-    """Remove what `list_jobs` lists, and return the entries that are gone.
+    """Remove what `list_jobs` lists, and return the removed entries.
 
-    A job that may be alive is spared until it has been idle for `idle_for` seconds, an hour by default.
+    A job that may still be running is kept until it has been idle for `idle_for` seconds, an hour by default.
     """
     return list(act("clean_up", options)["jobs"])
 

@@ -10,29 +10,18 @@ _LOGGED_REJECTS = 5
 def log_totals(result: WriteResult, collection: str, micro_batch: int | None = None) -> None:
     subject = "The job" if micro_batch is None else f"Micro-batch {micro_batch}"
     nans = f", with {result.nans_nulled} NaN values as null" if result.nans_nulled else ""
-    log.info(
-        "%s wrote %d of %d rows to %r%s.",
-        subject,
-        result.rows_written,
-        result.rows_received,
-        collection,
-        nans,
-    )
+    written, received = result.rows_written, result.rows_received
+    log.info("%s wrote %d of %d rows to %r%s.", subject, written, received, collection, nans)
     log_rejects(result)
 
 
 def log_rejects(result: WriteResult) -> None:
     if not result.rejected:
         return
-    places = [
-        ", ".join(
-            f"{key} {value!r}" for key, value in reject.items() if key != "reason" and value is not None
-        )
-        for reject in result.rejected[:_LOGGED_REJECTS]
-    ]
-    lines = "".join(
-        f"\n  {place}: {reject['reason']}" for place, reject in zip(places, result.rejected, strict=False)
-    )
+    lines = ""
+    for reject in result.rejected[:_LOGGED_REJECTS]:
+        place = [f"{key} {value!r}" for key, value in reject.items() if key != "reason" and value is not None]
+        lines += f"\n  {', '.join(place)}: {reject['reason']}"
     log.warning(
         "%d of %d rows were rejected. The first:%s", result.rows_rejected, result.rows_received, lines
     )

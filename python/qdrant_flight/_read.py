@@ -15,15 +15,15 @@ from qdrant_flight._gateway.connection import Connection, call_gateway, connect,
 from qdrant_flight._log import log, log_warnings
 from qdrant_flight._options.values import Options, take, with_options
 
-# More would only queue at Qdrant, and each holds a few batches.
-_PARTITIONS_AT_ONCE = 4
+# More would only queue at Qdrant, and each keeps a few batches in memory.
+_CONCURRENT_PARTITIONS = 4
 
 
 @dataclass(frozen=True)
 class ReadPlan:
     schema: pa.Schema
     tickets: list[bytes]
-    #: About how many, if that is known.
+    #: The gateway's estimate, if it has one.
     rows: int | None
 
 
@@ -31,18 +31,18 @@ def read(**options: Any) -> pa.RecordBatchReader:
     """Read a collection as a stream of record batches.
 
     `collection_name` and `qdrant_url` say which. `columns`, `where`, `filter`, `limit` and `query` narrow it.
-    Partitions are read at once, so rows come in the order of their ids only with `partitions=1`.
+    Partitions are read concurrently, so rows come in id order only with `partitions=1`.
 
-    Raises `QdrantFlightError` if the read is refused, and the reader does if it fails.
+    Raises `QdrantFlightError` if the read is refused. The reader raises it if the read fails later.
     """
     plan = plan_read(options)
     return pa.RecordBatchReader.from_batches(with_pandas_attrs(plan.schema), read_all(plan, options))
 
 
 def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
-    said: set[str] = set()
-    partitions = [partial(read_partition, ticket, options, said) for ticket in plan.tickets]
-    return partitions[0]() if len(partitions) == 1 else interleave(partitions, _PARTITIONS_AT_ONCE)
+    logged_warnings: set[str] = set()
+    partitions = [partial(read_partition, ticket, options, logged_warnings) for ticket in plan.tickets]
+    return partitions[0]() if len(partitions) == 1 else interleave(partitions, _CONCURRENT_PARTITIONS)
 
 
 def plan_read(options: Options) -> ReadPlan:
@@ -57,12 +57,12 @@ def plan_read(options: Options) -> ReadPlan:
 
 
 def read_schema(options: Options) -> pa.Schema:
-    # Not by GetSchema, whose errors pyarrow raises as plain OSErrors. One partition takes no planning.
+    # Avoids GetSchema, whose errors pyarrow raises as plain OSErrors. One partition needs no planning.
     return plan_read(with_options(options, partitions=1)).schema
 
 
 def exists(options: Options) -> bool:
-    """Whether the collection does, whatever else the options ask of it."""
+    """Whether the collection exists. Options that select columns or rows do not matter."""
     try:
         read_schema(_for_first_point(options, columns="_id"))
     except QdrantFlightError as error:
@@ -73,7 +73,7 @@ def exists(options: Options) -> bool:
 
 
 def vectors_in_use(options: Options) -> set[str]:
-    """The names of the collection's vectors, or none if it has no points. The unnamed vector is `""`."""
+    """The collection's vector names, or an empty set if it has no points. The unnamed vector is `""`."""
     with read(**_for_first_point(options, columns=None)) as reader:
         first = reader.read_all()
     roles = [json.loads((field.metadata or {}).get(ROLE_KEY, "{}")) for field in first.schema]
@@ -86,11 +86,11 @@ def _for_first_point(options: Options, columns: str | None) -> Options:
 
 
 def read_partition(
-    ticket: bytes, options: Options, said: set[str], as_of: str | None = None
+    ticket: bytes, options: Options, logged_warnings: set[str], as_of: str | None = None
 ) -> Generator[pa.RecordBatch, None, None]:
-    """Moves on to another gateway only while no row has been handed on, since those would come again.
+    """Fails over to another gateway only before the first row, since a retry would repeat rows.
 
-    With `as_of`, the ticket follows an overwrite that happened before that time.
+    If the collection was overwritten after planning and before `as_of`, the new collection is read.
     """
     headers = [] if as_of is None else [(b"qdrant-read-as-of", as_of.encode())]
     options = take(options, "schema")[1]
@@ -98,7 +98,7 @@ def read_partition(
     for location in locations:
         has_begun = False
         try:
-            for batch in _batches(connect(location, options, headers), ticket, said):
+            for batch in _batches(connect(location, options, headers), ticket, logged_warnings):
                 has_begun = True
                 yield batch
             return
@@ -108,14 +108,14 @@ def read_partition(
             log.warning("Moving on to another gateway. %s", error)
 
 
-def _batches(gateway: Connection, ticket: bytes, said: set[str]) -> Iterator[pa.RecordBatch]:
+def _batches(gateway: Connection, ticket: bytes, logged_warnings: set[str]) -> Iterator[pa.RecordBatch]:
     with gateway.client, readable_errors(gateway.location):
         stream = gateway.client.do_get(flight.Ticket(ticket), gateway.call_options)
         try:
             for batch, metadata in stream:
                 warnings = json.loads(metadata.to_pybytes()).get("warnings", []) if metadata else []
-                log_warnings([warning for warning in warnings if warning not in said])
-                said.update(warnings)
+                log_warnings([warning for warning in warnings if warning not in logged_warnings])
+                logged_warnings.update(warnings)
                 if batch.num_rows:
                     yield batch
         finally:

@@ -20,14 +20,14 @@ class WriteResult:
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0
-    #: What looked amiss in the options or the mapping, but did not stop the load.
+    #: Problems with the options or the mapping that did not stop the load.
     warnings: list[str] = field(default_factory=list)
-    #: Of a dry run: `columns`, each with `name`, `type` and what it `becomes`, and `first_point` as JSON.
+    #: Only for a dry run: `columns`, each with `name`, `type` and `becomes`, and `first_point` as JSON.
     plan: dict[str, Any] | None = None
 
 
 def parse_result(reply: str | bytes) -> WriteResult:
-    # A newer gateway may say more than this client knows.
+    # A newer gateway may send fields that this client does not know.
     known = {each.name for each in fields(WriteResult)}
     return WriteResult(**{key: value for key, value in json.loads(reply).items() if key in known})
 

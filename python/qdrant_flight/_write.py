@@ -11,12 +11,12 @@ from pyarrow import flight
 from qdrant_flight._data.batches import as_batches, from_pandas, sliced, wire_schema
 from qdrant_flight._data.replay import Replay
 from qdrant_flight._errors import QdrantFlightError, readable_errors
-from qdrant_flight._gateway.connection import Connection, call_gateway, has_spare_gateways
+from qdrant_flight._gateway.connection import Connection, call_gateway, has_several_gateways
 from qdrant_flight._log import log_rejects, log_warnings
 from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._result import WriteResult, parse_result
 
-# For what a lost gateway had sent to land, so that it cannot land on the replay's later rows.
+# Lets a failed gateway's last requests reach Qdrant, so that they cannot overwrite the replay's later rows.
 _SETTLE_SECONDS = 1
 
 
@@ -33,21 +33,21 @@ def write(data: Any, /, **options: Any) -> WriteResult:
     result = write_batches(*as_batches(data), options)
     result.warnings.extend(warnings)
     if job_id := text_of(options, "job_id"):
-        result.warnings.append(f"The job {job_id!r} goes on until a Flight action commits or aborts it.")
+        result.warnings.append(f"The job {job_id!r} stays open until a Flight action commits or aborts it.")
     log_warnings(result.warnings)
     log_rejects(result)
     return result
 
 
 def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:
-    may_move = has_spare_gateways(options)
-    if may_move and not text_of(options, "id_seed"):
+    can_fail_over = has_several_gateways(options)
+    if can_fail_over and not text_of(options, "id_seed"):
         options = with_options(options, id_seed=uuid4().hex)
-    stream = _Stream(wire_schema(schema), Replay(batches, keeps=may_move))
-    return call_gateway(options, stream.send, lambda: stream.batches.is_whole)
+    upload = _Upload(wire_schema(schema), Replay(batches, buffers=can_fail_over))
+    return call_gateway(options, upload.send, lambda: upload.batches.is_complete)
 
 
-class _Stream:
+class _Upload:
     def __init__(self, schema: pa.Schema, batches: Replay) -> None:
         self.schema = schema
         self.batches = batches
@@ -61,11 +61,11 @@ class _Stream:
         with readable_errors(gateway.location):
             writer, replies = gateway.client.do_put(descriptor, self.schema, gateway.call_options)
         try:
-            # Errors of the user's own source pass as they are, so only the writes are wrapped.
-            for piece in (piece for batch in self.batches for piece in sliced(batch, self.schema)):
+            # Only the writes are wrapped, so that errors from the user's source propagate unchanged.
+            for part in (part for batch in self.batches for part in sliced(batch, self.schema)):
                 with readable_errors(gateway.location):
-                    writer.write_batch(piece)
-                self.rows_sent += piece.num_rows
+                    writer.write_batch(part)
+                self.rows_sent += part.num_rows
             with readable_errors(gateway.location):
                 return self._finish(writer, replies)
         except BaseException:
@@ -78,7 +78,7 @@ class _Stream:
         writer.write_metadata(json.dumps({"rows": self.rows_sent}).encode())
         writer.done_writing()
         reply = replies.read()
-        # A failure also reads as no reply. Only closing tells the status.
+        # A failure also reads as no reply. Only `close` raises its status.
         writer.close()
         if reply is None:
             raise QdrantFlightError("The server reported no counts. Check that flight_url names a gateway.")

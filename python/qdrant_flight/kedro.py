@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 __all__ = ["QdrantDataset"]
 
-# Kedro-Viz goes by this name.
+# Kedro-Viz picks its renderer by the name of this type.
 TablePreview = NewType("TablePreview", dict[str, Any])
 
-_FORMS = ("spark", "pandas", "arrow")
+_LOAD_TYPES = ("spark", "pandas", "arrow")
 _PREVIEW_CHARACTERS = 80
 
 
@@ -43,8 +43,8 @@ class QdrantDataset(AbstractDataset[Any, Any]):
         credentials: dict[str, Any] | None = None,
         metadata: dict[str, Any] | None = None,
     ) -> None:
-        if load_as not in _FORMS:
-            raise DatasetError(f"load_as: found {load_as!r}, expected one of {', '.join(_FORMS)}.")
+        if load_as not in _LOAD_TYPES:
+            raise DatasetError(f"load_as: found {load_as!r}, expected one of {', '.join(_LOAD_TYPES)}.")
         self._collection_name = collection_name
         self._load_as = load_as
         self._save_args = dict(save_args or {})
@@ -70,19 +70,19 @@ class QdrantDataset(AbstractDataset[Any, Any]):
             write(data, **self._options(self._save_args))
 
     def preview(self, nrows: int = 5) -> TablePreview:
-        """The first rows, read without Spark. Long values are cut."""
+        """The first rows, read without Spark. Long values are truncated."""
         options = self._options(self._load_args)
         limit = min(nrows, int(text_of(options, "limit") or nrows))
         table = read(**_without_spark_schema(with_options(options, limit=limit))).read_all()
-        data = [[_shown(value) for value in row.values()] for row in table.to_pylist()]
+        data = [[_preview_value(value) for value in row.values()] for row in table.to_pylist()]
         return TablePreview({"index": list(range(len(data))), "columns": table.column_names, "data": data})
 
     def _exists(self) -> bool:
         return exists(self._options(self._load_args))
 
     def _describe(self) -> dict[str, Any]:
-        def public(options: Options) -> dict[str, Any]:
-            # A query may hold a provider's key at any depth.
+        def redacted(options: Options) -> dict[str, Any]:
+            # A query may hold an inference provider's API key at any depth.
             return {
                 key: "***" if is_secret(key) or "api-key" in str(value).lower() else value
                 for key, value in options.items()
@@ -91,8 +91,8 @@ class QdrantDataset(AbstractDataset[Any, Any]):
         return {
             "collection_name": self._collection_name,
             "load_as": self._load_as,
-            "save_args": public(self._save_args),
-            "load_args": public(self._load_args),
+            "save_args": redacted(self._save_args),
+            "load_args": redacted(self._load_args),
         }
 
     def _options(self, own: Options) -> dict[str, Any]:
@@ -125,15 +125,12 @@ def _has_databricks_connect() -> bool:
 
 
 def _without_spark_schema(options: Options) -> dict[str, Any]:
-    """Only Spark reads a schema in its own form."""
-    return {
-        key: value
-        for key, value in options.items()
-        if key != "schema" or hasattr(value, "__arrow_c_schema__")
-    }
+    """Drops a `schema` option in Spark's format, which only the Spark reader understands."""
+    is_arrow = hasattr(options.get("schema"), "__arrow_c_schema__")
+    return {key: value for key, value in options.items() if key != "schema" or is_arrow}
 
 
-def _shown(value: Any) -> Any:
+def _preview_value(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float):
         return value
     text = json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)

@@ -70,7 +70,7 @@ def test_a_frozen_one_is_replaced(write, private_gateways, monkeypatch):
     write()
     (first,) = private_gateways.running()
     first.send_signal(signal.SIGSTOP)
-    monkeypatch.setattr(private, "_ANSWER_SECONDS", 1)
+    monkeypatch.setattr(private, "_PROBE_TIMEOUT_SECONDS", 1)
     assert write().rows_written == 2
 
 

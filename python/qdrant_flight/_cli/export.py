@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
-from qdrant_flight._cli.progress import pace, with_progress
+from qdrant_flight._cli.progress import format_speed, with_progress
 from qdrant_flight._cli.status import Status
 from qdrant_flight._data.pandas import with_pandas_attrs
 from qdrant_flight._errors import QdrantFlightError
@@ -39,28 +39,28 @@ def run(arguments: argparse.Namespace) -> Status:
     plan = plan_read(options)
     warn_of_unknown_settings(export_record(plan.schema))
 
-    # Under a name that loaders pass over, so that half of it is never taken for the whole.
+    # Loaders skip hidden names, so a partial file is never mistaken for a complete export.
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     rows = 0
     try:
         with pq.ParquetWriter(unfinished, with_pandas_attrs(plan.schema), compression="zstd") as writer:
-            for group in _in_groups(with_progress(read_all(plan, options), plan.rows)):
+            for group in _row_groups(with_progress(read_all(plan, options), plan.rows)):
                 writer.write_table(group)
                 rows += group.num_rows
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
-    print(f"Wrote {counted(rows, 'point')} to {path} {pace(rows, time.monotonic() - started)}.")
+    print(f"Wrote {counted(rows, 'point')} to {path} {format_speed(rows, time.monotonic() - started)}.")
     return Status.DONE
 
 
-def _in_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    held, size = [], 0
+def _row_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    pending, size = [], 0
     for batch in batches:
-        held.append(batch)
+        pending.append(batch)
         size += batch.nbytes
         if size >= _ROW_GROUP_BYTES:
-            yield pa.Table.from_batches(held)
-            held, size = [], 0
-    if held:
-        yield pa.Table.from_batches(held)
+            yield pa.Table.from_batches(pending)
+            pending, size = [], 0
+    if pending:
+        yield pa.Table.from_batches(pending)

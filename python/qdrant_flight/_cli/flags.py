@@ -12,10 +12,10 @@ AddCommand = Callable[..., argparse.ArgumentParser]
 
 SECRETS_NOTE = (
     "Secrets are variables only, since a flag shows in the list of processes: QDRANT_FLIGHT_API_KEY for "
-    "Qdrant's key, QDRANT_FLIGHT_HEADER_<NAME> for a header, and QDRANT_FLIGHT_TOKEN and the like to sign in."
+    "Qdrant's key, QDRANT_FLIGHT_HEADER_<NAME> for a header, and QDRANT_FLIGHT_TOKEN etc. to authenticate."
 )
 
-_DESTINATION = "option:"
+_DEST_PREFIX = "option:"
 _HEADER_VARIABLE = "QDRANT_FLIGHT_HEADER_"
 _PREFIXED = re.compile(r"--(vectors|multi-vectors|text|header):([^=]*)(?:=(.*))?", re.DOTALL)
 
@@ -29,18 +29,15 @@ def add_options(parser: argparse.ArgumentParser, names: set[str]) -> None:
         if name not in names:
             continue
         group = groups[title] = groups.get(title) or parser.add_argument_group(title)
-        settings = {
-            "dest": _DESTINATION + name,
-            "help": option["about"].replace("%", "%%"),
-            "metavar": "VALUE",
-        }
+        settings = {"dest": _DEST_PREFIX + name, "help": option["about"].replace("%", "%%")}
         if option["is_secret"]:
-            settings |= {"help": argparse.SUPPRESS, "type": _refuse_secret}
+            settings |= {"help": argparse.SUPPRESS, "metavar": "VALUE", "type": _refuse_secret}
         elif option["form"] == "flag":
             settings |= {"action": argparse.BooleanOptionalAction}
-            del settings["metavar"]
         elif option["form"] == "prefixed":
             settings |= {"action": "append", "metavar": "NAME=COLUMN", "type": _name_and_column}
+        else:
+            settings |= {"metavar": "VALUE"}
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
 
 
@@ -56,7 +53,7 @@ def expand_prefixed(argv: Sequence[str]) -> list[str]:
 def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for key, value in vars(arguments).items():
-        name = key.removeprefix(_DESTINATION)
+        name = key.removeprefix(_DEST_PREFIX)
         if name != key and isinstance(value, list):
             options |= {f"{name}:{vector}": column for vector, column in value}
         elif name != key and value is not None:

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
-from qdrant_flight._cli.progress import pace, with_progress
+from qdrant_flight._cli.progress import format_speed, with_progress
 from qdrant_flight._cli.status import Status
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.open import open_files
@@ -32,7 +32,7 @@ def add_commands(add: AddCommand) -> None:
 def run(arguments: argparse.Namespace) -> Status:
     started, given = time.monotonic(), options_in(arguments)
     source = open_files(arguments.paths, given)
-    # An export's settings are for a new collection. An overwrite would put them in the place of an old one's.
+    # An export's settings apply only to a new collection, or an overwrite would replace the existing ones.
     is_new = source.settings and not exists(given)
     if not is_new:
         _check_keeps_vectors(source, given)
@@ -47,11 +47,10 @@ def run(arguments: argparse.Namespace) -> Status:
         _print_plan(result.plan)
         print(f"Checked {read}. Nothing was written.")
     else:
-        _create_other_keys(source, options)
+        _create_empty_shard_keys(source, options)
         done = "Deleted the ids of" if str(options.get("operation")).lower() == "delete" else "Wrote"
-        print(
-            f"{done} {result.rows_written:,} of {read} to {name!r} {pace(rows, time.monotonic() - started)}."
-        )
+        speed = format_speed(rows, time.monotonic() - started)
+        print(f"{done} {result.rows_written:,} of {read} to {name!r} {speed}.")
     if result.nans_nulled:
         print(f"{counted(result.nans_nulled, 'NaN value')} became null.")
     if rejected:
@@ -60,9 +59,9 @@ def run(arguments: argparse.Namespace) -> Status:
 
 
 def _check_keeps_vectors(source: Source, given: dict[str, Any]) -> None:
-    """An export of some columns would replace whole points."""
-    is_meant = "on_conflict" in given or str(given.get("operation")).lower() == "delete"
-    if is_meant or not source.vectors_left_out:
+    """Refuses an export that lacks some vectors, since replacing whole points would erase them."""
+    is_explicit = "on_conflict" in given or str(given.get("operation")).lower() == "delete"
+    if is_explicit or not source.vectors_left_out:
         return
     if erased := sorted(vectors_in_use(given).intersection(source.vectors_left_out)):
         vectors = ", ".join(json.dumps(name) if name else "unnamed" for name in erased)
@@ -74,31 +73,33 @@ def _check_keeps_vectors(source: Source, given: dict[str, Any]) -> None:
 
 
 def _write(source: Source, options: dict[str, Any]) -> WriteResult:
+    def locate(match: re.Match[str]) -> str:
+        row = int(match[1])
+        return source.locate_rows({row})[row]
+
     if source.broken and str(options.get("max_rejected", "")).isdecimal():
         options = options | {"max_rejected": int(options["max_rejected"]) - len(source.broken)}
     try:
         return write_batches(source.schema, with_progress(source.batches(), source.rows), options)
     except QdrantFlightError as error:
-        # The gateway counts rows through all the files.
-        message = re.sub(
-            r"\bBad row (\d+)", lambda row: source.places_of({int(row[1])})[int(row[1])], str(error), count=1
-        )
+        # The gateway numbers rows across all files, so translate its number to a file and a row or line.
+        message = re.sub(r"\bBad row (\d+)", locate, str(error), count=1)
         raise QdrantFlightError(message, error.retryable) from None
 
 
-def _create_other_keys(source: Source, options: dict[str, Any]) -> None:
-    """An export's shard keys that have no point."""
+def _create_empty_shard_keys(source: Source, options: dict[str, Any]) -> None:
+    """Creates the export's shard keys that have no points, since no row has created them."""
     if source.shard_keys and options["create_collection"] and options.get("shard_key_field"):
         keys = {"shard_key_field": None, "shard_key_selector": source.shard_keys}
-        quiet = {"mode": "append", "collection_config": None, "pause_indexing": False}
-        write_batches(source.schema, [], options | keys | quiet)
+        no_other_changes = {"mode": "append", "collection_config": None, "pause_indexing": False}
+        write_batches(source.schema, [], options | keys | no_other_changes)
 
 
 def _print_rejects(count: int, source: Source, result: WriteResult) -> None:
     print(f"Rejected {counted(count, 'row')}:")
     listed = source.broken[:_LISTED_REJECTS]
     rejects = result.rejected[: _LISTED_REJECTS - len(listed)]
-    places = source.places_of({reject["row"] for reject in rejects})
+    places = source.locate_rows({reject["row"] for reject in rejects})
     for reject in rejects:
         column = f", column {json.dumps(reject['column'])}" if reject.get("column") else ""
         listed.append(f"{places[reject['row']]}{column}: {reject['reason']}")

@@ -19,7 +19,7 @@ def add_commands(add: AddCommand) -> None:
         metavar="HOST:PORT",
         help="gRPC address; port 0 picks a free one (default: %(default)s)",
     )
-    # A parent holds the other end of stdin, so that this process never outlives it.
+    # For a parent process that holds the other end of stdin, so that this one never outlives it.
     local.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
     local.set_defaults(run=run_local)
 

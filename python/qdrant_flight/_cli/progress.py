@@ -7,12 +7,12 @@ from qdrant_flight._log import counted
 
 
 def with_progress(batches: Iterable[pa.RecordBatch], rows: int | None) -> Iterator[pa.RecordBatch]:
-    """With a bar on standard error, if that is a terminal."""
+    """Shows a progress bar on standard error, if that is a terminal."""
     with tqdm(total=rows, unit=" rows", unit_scale=True, disable=None, leave=False) as bar:
         for batch in batches:
             yield batch
             bar.update(batch.num_rows)
 
 
-def pace(rows: int, seconds: float) -> str:
+def format_speed(rows: int, seconds: float) -> str:
     return f"in {seconds:,.1f} s ({counted(round(rows / seconds), 'row')} a second)"

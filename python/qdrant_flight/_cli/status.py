@@ -2,11 +2,11 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """How a command ends. argparse has 2 for a wrong flag."""
+    """Exit statuses. argparse exits with 2 for a wrong flag."""
 
     DONE = 0
     FAILED = 1
     SKIPPED_ROWS = 3
-    #: As EX_TEMPFAIL in sysexits.h.
-    MAY_PASS = 75
+    #: The same as EX_TEMPFAIL in sysexits.h.
+    RETRYABLE = 75
     INTERRUPTED = 130

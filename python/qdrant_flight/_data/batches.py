@@ -1,4 +1,4 @@
-"""Turns what users have into a stream of batches of a size that travels well."""
+"""Turns the user's data into record batches of about 3 MiB."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ _SAMPLE_ROWS = 256
 
 
 def from_pandas(data: Any) -> tuple[Any, list[str]]:
-    """A table for a DataFrame, or for a table that was made of one, and warnings. Other data is unchanged."""
+    """Returns a table and warnings for a DataFrame or a table made from one. Other data is unchanged."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.DataFrame):
         return frame_to_table(data)
@@ -23,7 +23,7 @@ def from_pandas(data: Any) -> tuple[Any, list[str]]:
 
 
 def as_batches(data: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
-    """A list for what is in memory anyway, which can then be sent again."""
+    """Data that is already in memory is returned as a list, so that it can be sent again."""
     polars = sys.modules.get("polars")
     if polars and isinstance(data, polars.DataFrame):
         data = pa.table(data)
@@ -48,17 +48,17 @@ def wire_schema(schema: pa.Schema) -> pa.Schema:
 
 
 def sliced(batch: pa.RecordBatch, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    """Slices of about equal bytes, in the wire schema."""
+    """Yields slices of about equal size in bytes, cast to the wire schema."""
     if batch.num_rows == 0:
         return
     # Views are measured by a converted sample, since they may share buffers with other batches.
-    is_ready = batch.schema.equals(schema)
-    sample = batch if is_ready else batch.slice(0, _SAMPLE_ROWS).cast(schema)
-    # Not nbytes, which counts dictionaries although they are sent once, and crashes on some unions.
+    matches_schema = batch.schema.equals(schema)
+    sample = batch if matches_schema else batch.slice(0, _SAMPLE_ROWS).cast(schema)
+    # Avoids nbytes, which counts dictionaries although they are sent once, and crashes on some unions.
     rows = max(1, sample.num_rows * _SLICE_BYTES // pa.ipc.get_record_batch_size(sample))
     for start in range(0, batch.num_rows, rows):
-        piece = batch.slice(start, rows)
-        yield piece if is_ready else piece.cast(schema)
+        part = batch.slice(start, rows)
+        yield part if matches_schema else part.cast(schema)
 
 
 def _without_views(field: pa.Field) -> pa.Field:

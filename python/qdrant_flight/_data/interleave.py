@@ -10,19 +10,19 @@ Source = Callable[[], Generator[Item, None, None]]
 _POLL_SECONDS = 0.1
 
 
-def interleave(sources: Sequence[Source[Item]], at_once: int) -> Iterator[Item]:
-    """The items of all sources as they come. Threads run ahead by one item each, and stop with the caller."""
+def interleave(sources: Sequence[Source[Item]], concurrency: int) -> Iterator[Item]:
+    """Yields the items of all sources as they arrive. Threads read one item ahead, and stop on close."""
     waiting: SimpleQueue[Source[Item]] = SimpleQueue()
     for source in sources:
         waiting.put(source)
-    # An item in a list, an error, or None from a thread that has finished.
-    ready: Queue[list[Item] | BaseException | None] = Queue(at_once)
+    # A message is an item wrapped in a list, an error, or None from a thread that has finished.
+    ready: Queue[list[Item] | BaseException | None] = Queue(concurrency)
     stop = threading.Event()
 
-    def offer(news: list[Item] | BaseException | None) -> bool:
+    def send(message: list[Item] | BaseException | None) -> bool:
         while not stop.is_set():
             with suppress(Full):
-                ready.put(news, timeout=_POLL_SECONDS)
+                ready.put(message, timeout=_POLL_SECONDS)
                 return True
         return False
 
@@ -30,20 +30,20 @@ def interleave(sources: Sequence[Source[Item]], at_once: int) -> Iterator[Item]:
         try:
             while not stop.is_set():
                 with closing(waiting.get_nowait()()) as items:
-                    all(offer([item]) for item in items)
+                    all(send([item]) for item in items)
         except Empty:
-            offer(None)
+            send(None)
         except BaseException as error:
-            offer(error)
+            send(error)
 
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(at_once, len(sources)))]
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(concurrency, len(sources)))]
     for thread in threads:
         thread.start()
     try:
         for _ in threads:
-            while (news := ready.get()) is not None:
-                if isinstance(news, BaseException):
-                    raise news
-                yield from news
+            while (message := ready.get()) is not None:
+                if isinstance(message, BaseException):
+                    raise message
+                yield from message
     finally:
         stop.set()

@@ -1,4 +1,4 @@
-"""pandas DataFrames to Arrow. A frame that was read from a collection goes back with the types it came in."""
+"""Converts pandas DataFrames to Arrow. One that was read from a collection gets its original types back."""
 
 import json
 from contextlib import suppress
@@ -6,10 +6,19 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._data.as_read import children, decode_fields, encode_schema, is_json, is_text, restored
+from qdrant_flight._data.as_read import (
+    children,
+    decode_fields,
+    encode_schema,
+    is_json,
+    is_string,
+    restore_field,
+)
+
+TableAndWarnings = tuple[pa.Table, list[str]]
 
 _ATTRS_KEY = "qdrant_flight"
-_EXACT_IN_A_DOUBLE = 2**53
+_MAX_EXACT_INTEGER = 2**53
 
 
 def with_pandas_attrs(schema: pa.Schema) -> pa.Schema:
@@ -20,7 +29,7 @@ def with_pandas_attrs(schema: pa.Schema) -> pa.Schema:
 
 
 def fields_as_read(schema: pa.Schema) -> dict[str, pa.Field]:
-    """For a table or a file that pandas has made of a frame that was read. Empty for any other."""
+    """The fields that `with_pandas_attrs` saved, if pandas produced this table or file. Otherwise empty."""
     with suppress(ValueError, LookupError, TypeError):
         record = json.loads((schema.metadata or {})[b"pandas"])
         if "creator" in record:
@@ -29,8 +38,7 @@ def fields_as_read(schema: pa.Schema) -> dict[str, pa.Field]:
     return {}
 
 
-def frame_to_table(frame: Any) -> tuple[pa.Table, list[str]]:
-    """Gives warnings too."""
+def frame_to_table(frame: Any) -> TableAndWarnings:
     as_read = decode_fields(frame.attrs.get(_ATTRS_KEY))
     maps = {name: array for name, field in as_read.items() if (array := _as_maps(frame, field)) is not None}
     # A named index is data. An unnamed one is only the row numbers that filtering left behind.
@@ -42,22 +50,21 @@ def frame_to_table(frame: Any) -> tuple[pa.Table, list[str]]:
     return restore_table(table, as_read)
 
 
-def restore_table(table: pa.Table, as_read: dict[str, pa.Field]) -> tuple[pa.Table, list[str]]:
-    """Gives warnings too."""
+def restore_table(table: pa.Table, as_read: dict[str, pa.Field]) -> TableAndWarnings:
     if not as_read:
         return table, []
     fields, columns, warnings = [], [], []
     for field, column in zip(table.schema, table.columns, strict=True):
         before = as_read.get(field.name, field)
-        if is_json(before) and is_text(field.type) and not any(map(_is_json_text, column.drop_null())):
-            # The user has decoded it, or filled it anew.
+        if is_json(before) and is_string(field.type) and not any(map(_is_json_text, column.drop_null())):
+            # No value is JSON any more, so the user has decoded or replaced the column.
             before = before.with_type(field.type)
-        wanted = restored(field, before)
+        wanted = restore_field(field, before)
         try:
             cast = column.cast(wanted.type)
         except pa.ArrowException:
-            # It has fractions by now.
-            wanted, cast = restored(field, before, integers=False), column
+            # The values are no longer all integers, so they stay floats.
+            wanted, cast = restore_field(field, before, integers=False), column
         if any(_has_rounded_integers(chunk, wanted.type) for chunk in column.chunks):
             warnings.append(
                 f"Column {json.dumps(field.name)} has integers past 2^53, which pandas rounded when it made "
@@ -80,7 +87,7 @@ def _is_json_text(text: pa.Scalar) -> bool:
 def _has_rounded_integers(array: pa.Array, wanted: pa.DataType) -> bool:
     kind = array.type
     if pa.types.is_floating(kind):
-        return pa.types.is_integer(wanted) and _largest(array) >= _EXACT_IN_A_DOUBLE
+        return pa.types.is_integer(wanted) and _largest(array) >= _MAX_EXACT_INTEGER
     if kind == wanted:
         return False
     if pa.types.is_struct(kind):
@@ -91,21 +98,21 @@ def _has_rounded_integers(array: pa.Array, wanted: pa.DataType) -> bool:
 
 
 def _largest(numbers: pa.Array) -> float:
-    # Here, since it is slow to import and few writes need it.
+    # Imported late, since it is slow to import and few writes need it.
     import pyarrow.compute as pc
 
     return float(pc.max(pc.abs(numbers)).as_py() or 0)
 
 
 def _as_maps(frame: Any, field: pa.Field) -> pa.Array | None:
-    """pandas holds a map as a list of pairs, which Arrow knows for a map only by the type that it had."""
+    """pandas holds a map as a list of pairs, which Arrow converts back only if it is given the map type."""
     if not _has_map(field.type) or list(frame.columns).count(field.name) != 1:
         return None
     cells = frame[field.name]
     if not all(_keeps_every_key(cell, field.type) for cell in cells):
         return None
     try:
-        return pa.array(cells, _as_pandas_has_it(field).type, from_pandas=True)
+        return pa.array(cells, _json_as_strings(field).type, from_pandas=True)
     except (pa.ArrowException, TypeError, ValueError):
         return None
 
@@ -114,17 +121,17 @@ def _has_map(kind: pa.DataType) -> bool:
     return pa.types.is_map(kind) or any(_has_map(child.type) for child in children(kind))
 
 
-def _as_pandas_has_it(field: pa.Field) -> pa.Field:
-    """With text in place of JSON."""
+def _json_as_strings(field: pa.Field) -> pa.Field:
+    """Replaces JSON types with strings, at any depth."""
     kind = field.type
     if is_json(field):
         return pa.field(field.name, pa.string())
     if pa.types.is_map(kind):
-        return field.with_type(pa.map_(kind.key_field, _as_pandas_has_it(kind.item_field)))
+        return field.with_type(pa.map_(kind.key_field, _json_as_strings(kind.item_field)))
     if pa.types.is_struct(kind):
-        return field.with_type(pa.struct(map(_as_pandas_has_it, kind)))
+        return field.with_type(pa.struct(map(_json_as_strings, kind)))
     if hasattr(kind, "value_field"):
-        return field.with_type(pa.list_(_as_pandas_has_it(kind.value_field)))
+        return field.with_type(pa.list_(_json_as_strings(kind.value_field)))
     return field
 
 

@@ -2,34 +2,34 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-# More than a gateway takes in before it refuses a stream.
-_KEPT_BYTES = 16 * 1024 * 1024
+# More than a gateway reads from a stream before it can refuse it.
+_BUFFER_BYTES = 16 * 1024 * 1024
 
 
 class Replay:
-    """Batches that can be gone through again: all of a list, and the first of a stream."""
+    """Batches that can be sent again after a failover: all of a list, or the start of a stream."""
 
-    def __init__(self, batches: Iterable[pa.RecordBatch], keeps: bool) -> None:
-        self._kept = batches if isinstance(batches, list) else []
+    def __init__(self, batches: Iterable[pa.RecordBatch], buffers: bool) -> None:
+        self._buffered = batches if isinstance(batches, list) else []
         self._rest = iter(() if isinstance(batches, list) else batches)
-        self._room = _KEPT_BYTES if keeps else 0
-        #: Whether going through it again gives every batch.
-        self.is_whole = True
+        self._bytes_left = _BUFFER_BYTES if buffers else 0
+        #: Whether iterating again would yield every batch.
+        self.is_complete = True
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
-        yield from list(self._kept)
+        yield from list(self._buffered)
         while (batch := self._take()) is not None:
             yield batch
 
     def _take(self) -> pa.RecordBatch | None:
-        # A source that has raised may look finished when it is asked again.
-        was_whole, self.is_whole = self.is_whole, False
+        # Stays False if the source raises, since it may look finished on the next attempt.
+        was_complete, self.is_complete = self.is_complete, False
         batch = next(self._rest, None)
-        if batch is not None and self._room <= 0:
-            self._kept = []
+        if batch is not None and self._bytes_left <= 0:
+            self._buffered = []
             return batch
         if batch is not None:
-            self._kept.append(batch)
-            self._room -= pa.ipc.get_record_batch_size(batch)
-        self.is_whole = was_whole
+            self._buffered.append(batch)
+            self._bytes_left -= pa.ipc.get_record_batch_size(batch)
+        self.is_complete = was_complete
         return batch

@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qdrant_flight._data.as_read import restored
+from qdrant_flight._data.as_read import restore_field
 from qdrant_flight._data.pandas import fields_as_read
 from qdrant_flight._files.completeness import report_incomplete
 from qdrant_flight._files.exported import read_export
@@ -32,10 +32,10 @@ _READ_BUFFER_BYTES = 1024 * 1024
 @dataclass
 class _Opened:
     schema: pa.Schema
-    #: Unknown for Arrow, until it has been read.
+    #: None for Arrow files, whose rows must be counted by reading them.
     rows: int | None
     batches: Iterator[pa.RecordBatch]
-    #: For an Arrow stream, once its batches have been read.
+    #: Only for an Arrow stream. Call it after reading all batches.
     lacks_end_marker: Callable[[], bool] = lambda: False
 
 
@@ -49,9 +49,7 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
     schemas, counts, metadata = {}, [], []
     for file in files:
         with _open(file) as opened:
-            counts.append(
-                sum(batch.num_rows for batch in opened.batches) if opened.rows is None else opened.rows
-            )
+            counts.append(sum(map(len, opened.batches)) if opened.rows is None else opened.rows)
             if opened.lacks_end_marker():
                 report_incomplete(
                     f"{file.path} has no end-of-stream marker, so it may have been cut short.",
@@ -66,7 +64,7 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
             own = _restored_after_pandas(opened.schema, file)
             schemas[file.path] = pa.schema([field.with_nullable(True) for field in (*own, *from_path)])
             metadata.append(opened.schema.metadata or {})
-    schema, suggestions = read_export(unify(schemas, options), metadata, options)
+    schema, export_fields = read_export(unify(schemas, options), metadata, options)
     starts = [0, *accumulate(counts)]
 
     def batches() -> Iterator[pa.RecordBatch]:
@@ -74,22 +72,20 @@ def open_columnar(files: Sequence[File], options: Options) -> Source:
             with _open(file) as opened:
                 yield from (_conform(batch, schema, partitions[file.path]) for batch in opened.batches)
 
-    def place_of(row: int) -> str:
+    def locate(row: int) -> str:
         index = min(bisect_right(starts, row), len(files)) - 1
         return f"{files[index].path}, row {row - starts[index]}"
 
-    source = Source(
-        len(files), schema, starts[-1], batches, lambda rows: {row: place_of(row) for row in rows}
-    )
-    return replace(source, **suggestions)
+    source = Source(len(files), schema, starts[-1], batches, lambda rows: {row: locate(row) for row in rows})
+    return replace(source, **export_fields)
 
 
 @contextmanager
 def _open(file: File) -> Iterator[_Opened]:
     with file.named_in_errors(), ExitStack() as stack:
         path = str(file.path)
-        if file.is_zipped:
-            # Their readers start from the end.
+        if file.is_gzipped:
+            # Parquet and Arrow readers seek to the footer, so they need an uncompressed copy.
             copy = stack.enter_context(tempfile.NamedTemporaryFile())
             shutil.copyfileobj(stack.enter_context(file.open()), copy)
             copy.flush()
@@ -117,7 +113,7 @@ def _open_stream(stream: pa.NativeFile) -> _Opened:
             yield batch
 
     def lacks_end_marker() -> bool:
-        # Arrow takes the end of the file for the end of the stream, without a word.
+        # Arrow silently treats the end of the file as the end of the stream.
         start = stream.tell() - len(_END_OF_STREAM)
         return bool(start < end_of_rows or stream.read_at(len(_END_OF_STREAM), start) != _END_OF_STREAM)
 
@@ -125,13 +121,13 @@ def _open_stream(stream: pa.NativeFile) -> _Opened:
 
 
 def _open_parquet(stream: pa.NativeFile) -> _Opened:
-    # Page by page, so that a row group may be larger than memory.
+    # Reads page by page, so that a row group may be larger than memory.
     parquet = pq.ParquetFile(stream, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False)
 
     def batches() -> Iterator[pa.RecordBatch]:
         for index in range(parquet.num_row_groups):
             group = parquet.metadata.row_group(index)
-            # Values count too, since a dictionary can make them very small in the file.
+            # Assumes at least 4 bytes per value, since dictionary encoding hides the size in memory.
             values = sum(group.column(column).num_values for column in range(group.num_columns))
             rows = group.num_rows * BATCH_BYTES // max(group.total_byte_size, values * 4, 1)
             yield from parquet.iter_batches(min(rows or 1, _MAX_BATCH_ROWS), [index], use_threads=False)
@@ -140,30 +136,27 @@ def _open_parquet(stream: pa.NativeFile) -> _Opened:
 
 
 def _restored_after_pandas(schema: pa.Schema, file: File) -> list[pa.Field]:
-    """For rows that were read from a collection, and that pandas has saved."""
+    """Restores roles and JSON types in a file that pandas saved from rows read from a collection."""
     as_read = fields_as_read(schema)
     pairs = [(field, as_read.get(field.name, field)) for field in schema]
-    if floats := [field.name for field, before in pairs if restored(field, before).type != field.type]:
+    if floats := [field.name for field, before in pairs if restore_field(field, before).type != field.type]:
         log.warning(
             "%s: pandas has made floats of the integers in %s, and they are stored as floats. "
             "To keep them, pass the DataFrame to qdrant_flight.write.",
             file.path,
             ", ".join(map(json.dumps, floats)),
         )
-    return [restored(field, before, integers=False) for field, before in pairs]
+    return [restore_field(field, before, integers=False) for field, before in pairs]
 
 
 def _conform(batch: pa.RecordBatch, schema: pa.Schema, from_path: dict[str, Any]) -> pa.RecordBatch:
     def column(field: pa.Field) -> pa.Array:
-        if field.name not in batch.schema.names:
-            value = from_path.get(field.name)
-            return (
-                pa.nulls(len(batch), field.type)
-                if value is None
-                else pa.repeat(value, len(batch)).cast(field.type)
-            )
-        own = batch[field.name]
-        return own if own.type == field.type else own.cast(field.type)
+        if field.name in batch.schema.names:
+            own = batch[field.name]
+            return own if own.type == field.type else own.cast(field.type)
+        if (value := from_path.get(field.name)) is None:
+            return pa.nulls(len(batch), field.type)
+        return pa.repeat(value, len(batch)).cast(field.type)
 
-    is_ready = batch.schema.names == schema.names and batch.schema.types == schema.types
-    return pa.record_batch(batch.columns if is_ready else list(map(column, schema)), schema=schema)
+    matches_schema = batch.schema.names == schema.names and batch.schema.types == schema.types
+    return pa.record_batch(batch.columns if matches_schema else list(map(column, schema)), schema=schema)

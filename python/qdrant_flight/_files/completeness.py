@@ -1,4 +1,4 @@
-"""Input that may be only a part of the data. An overwrite must not take it for the whole."""
+"""Detects input that may be incomplete. An overwrite with it would lose points."""
 
 from collections.abc import Sequence
 
@@ -12,11 +12,11 @@ def overwrites(options: Options) -> bool:
     return text_of(options, "mode").lower() == "overwrite"
 
 
-def report_incomplete(doubt: str, way_out: str, options: Options) -> None:
-    """Refuses an overwrite, and warns any other load."""
+def report_incomplete(problem: str, advice: str, options: Options) -> None:
+    """Raises for an overwrite, and logs a warning for any other load."""
     if overwrites(options):
-        raise QdrantFlightError(f"{doubt} An overwrite would drop the points that are missing. {way_out}")
-    log.warning("%s", doubt)
+        raise QdrantFlightError(f"{problem} An overwrite would drop the points that are missing. {advice}")
+    log.warning("%s", problem)
 
 
 def check_jobs_finished(files: Sequence[File], options: Options) -> None:

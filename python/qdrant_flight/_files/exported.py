@@ -1,4 +1,4 @@
-"""What a file from `export` says about loading it."""
+"""Reads the mapping and the collection settings that `export` stores in a file's metadata."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,13 +14,13 @@ from qdrant_flight._options.values import Options
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1
-_NAMING_COLUMNS = {
+_COLUMN_OPTIONS = {
     *("id_field", "shard_key_field", "payload_fields", "payload_json_field"),
     *("sparse_vector_index_fields", "sparse_vector_value_fields"),
 }
-# A file may come from anyone, so it never says where to connect or what to overwrite.
-_HEEDED = {
-    *_NAMING_COLUMNS,
+# A file may come from anyone, so it must not choose where to connect or what to overwrite.
+_ALLOWED_OPTIONS = {
+    *_COLUMN_OPTIONS,
     *("wrap_negative_ids", "auto_map", "vectors", "sparse_vector_names", "ignore_null_fields"),
     *("collection_config", "payload_indexes"),
 }
@@ -29,7 +29,7 @@ _HEEDED = {
 def read_export(
     schema: pa.Schema, metadata: Sequence[Mapping[bytes, bytes]], given: Options
 ) -> tuple[pa.Schema, dict[str, Any]]:
-    """The schema to load, and fields of a `Source`, from the schema metadata of each of its files."""
+    """Returns the schema to load and fields for its `Source`. `metadata` has one entry per file."""
     records = {each.get(_KEY) for each in metadata}
     if len(records) > 1:
         raise QdrantFlightError(
@@ -44,10 +44,10 @@ def read_export(
         record = json.loads(text)
         if record["version"] != _FORMAT_VERSION:
             raise QdrantFlightError("The file was exported by a later version. Upgrade qdrant-flight.")
-        mapping, settings = _heeded(record["mapping"]), _heeded(record["collection"])
+        mapping, settings = _only_allowed(record["mapping"]), _only_allowed(record["collection"])
         if "distance" in given:
             _drop_distances(settings["collection_config"].get("vectors") or {})
-        _follow_edits(mapping, schema, given)
+        _adapt_to_edited_columns(mapping, schema, given)
         if "shard_key_selector" in given:
             mapping.pop("shard_key_field", None)
         warn_of_unknown_settings(record)
@@ -78,9 +78,9 @@ def warn_of_unknown_settings(record: Mapping[str, Any]) -> None:
         )
 
 
-def _follow_edits(mapping: dict[str, Any], schema: pa.Schema, given: Options) -> None:
-    """Columns that were added since the export are payload. One that was removed or renamed is refused."""
-    keys = [key for key in mapping if key in _NAMING_COLUMNS or key.startswith("vectors:")]
+def _adapt_to_edited_columns(mapping: dict[str, Any], schema: pa.Schema, given: Options) -> None:
+    """Maps columns added since the export to payload. Raises if one was removed or renamed."""
+    keys = [key for key in mapping if key in _COLUMN_OPTIONS or key.startswith("vectors:")]
     exported = {name for key in keys for name in _as_list(mapping[key])}
     needed = {name for key in keys if key not in given for name in _as_list(mapping[key])}
     if missing := sorted(needed - set(schema.names)):
@@ -109,16 +109,16 @@ def _with_roles(schema: pa.Schema, mapping: dict[str, Any]) -> pa.Schema:
 def _vectors_left_out(mapping: dict[str, Any], config: dict[str, Any]) -> list[str]:
     dense = config.get("vectors") or {}
     names = [*([""] if isinstance(dense.get("size"), int) else dense), *(config.get("sparse_vectors") or {})]
-    fed = mapping.get("sparse_vector_names", [])
-    return [name for name in names if f"vectors:{name}" not in mapping and name not in fed]
+    mapped_sparse = mapping.get("sparse_vector_names", [])
+    return [name for name in names if f"vectors:{name}" not in mapping and name not in mapped_sparse]
 
 
 def _as_list(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 
 
-def _heeded(options: Options) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key.partition(":")[0] in _HEEDED}
+def _only_allowed(options: Options) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key.partition(":")[0] in _ALLOWED_OPTIONS}
 
 
 def _drop_distances(vectors: dict[str, Any]) -> None:

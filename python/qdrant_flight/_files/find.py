@@ -1,4 +1,4 @@
-"""The files that paths, folders and globs stand for."""
+"""Expands paths, folders and globs into files."""
 
 import glob
 import gzip
@@ -23,16 +23,16 @@ _TABLE_LOGS = ("_delta_log", ".hoodie")
 @dataclass(frozen=True)
 class File:
     path: Path
-    #: The columns that the names of its folders hold, as in year=2024.
+    #: Hive partition columns, from folder names such as year=2024.
     partition: dict[str, str | None]
 
     @property
-    def is_zipped(self) -> bool:
+    def is_gzipped(self) -> bool:
         with self.path.open("rb") as file:
             return file.read(2) == b"\x1f\x8b"
 
     def open(self) -> io.BufferedIOBase:
-        return gzip.open(self.path) if self.is_zipped else self.path.open("rb")
+        return gzip.open(self.path) if self.is_gzipped else self.path.open("rb")
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -43,7 +43,7 @@ class File:
 
 
 def find_files(patterns: Sequence[str]) -> list[File]:
-    """In the order given, and by name within a folder or a glob. None comes twice."""
+    """Returns each file once: in the order given, and sorted by name within a folder or a glob."""
     files: dict[Path, File] = {}
     for pattern in patterns:
         found = [File(path, _partition_of(path)) for root in _roots_of(pattern) for path in _files_at(root)]
@@ -60,12 +60,12 @@ def find_files(patterns: Sequence[str]) -> list[File]:
 
 
 def _roots_of(pattern: str) -> list[Path]:
-    """A wildcard passes over hidden names, as a folder does."""
+    """A wildcard skips hidden names, as the listing of a folder does."""
     if Path(pattern).exists():
         return [Path(pattern)]
-    typed = Path(pattern).parts
+    literal = Path(pattern).parts
     paths = map(Path, _matches(pattern))
-    return [path for path in paths if not any(_is_hidden(part) and part not in typed for part in path.parts)]
+    return [path for path in paths if all(part in literal for part in path.parts if _is_hidden(part))]
 
 
 def _matches(pattern: str, root: Path | None = None) -> list[str]:
@@ -82,12 +82,12 @@ def _files_at(root: Path) -> list[Path]:
         )
 
     names = [Path(name) for name in _matches("**/*", root)]
-    shown = [name for name in names if (root / name).is_file() and not any(map(_is_hidden, name.parts))]
-    if others := [name for name in shown if not _DATA_NAME.search(name.name)]:
+    visible = [name for name in names if (root / name).is_file() and not any(map(_is_hidden, name.parts))]
+    if others := [name for name in visible if not _DATA_NAME.search(name.name)]:
         log.warning(
             "Passing over %s in %s by their names, such as %s.", counted(len(others), "file"), root, others[0]
         )
-    return [root / name for name in shown if _DATA_NAME.search(name.name)]
+    return [root / name for name in visible if _DATA_NAME.search(name.name)]
 
 
 def _is_hidden(name: str) -> bool:
@@ -103,8 +103,8 @@ def _partition_of(name: Path) -> dict[str, str | None]:
 
 
 def partition_values(files: Sequence[File]) -> dict[Path, dict[str, int | str | None]]:
-    """By file. A column whose values are all plain integers holds integers."""
-    texts = {
+    """Returns the partition columns of each file. A column is converted if all its values are integers."""
+    string_keys = {
         key
         for file in files
         for key, value in file.partition.items()
@@ -112,7 +112,8 @@ def partition_values(files: Sequence[File]) -> dict[Path, dict[str, int | str | 
     }
     return {
         file.path: {
-            key: value if key in texts or not value else int(value) for key, value in file.partition.items()
+            key: value if key in string_keys or not value else int(value)
+            for key, value in file.partition.items()
         }
         for file in files
     }

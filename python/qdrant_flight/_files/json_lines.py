@@ -1,4 +1,4 @@
-"""JSON Lines. The files are read twice: first for their keys and faults, so that no line is a surprise."""
+"""JSON Lines. A first pass finds the keys, their types and the broken lines before anything is written."""
 
 import json
 import re
@@ -12,7 +12,7 @@ import pyarrow as pa
 from qdrant_flight._data.as_read import AS_JSON
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.find import File, partition_values
-from qdrant_flight._files.json_types import as_floats, kind_of, strays_among_vectors, type_for
+from qdrant_flight._files.json_types import as_floats, kind_of, non_vector_kinds, type_for
 from qdrant_flight._files.lines import BrokenLine, Line, parse_line, read_lines
 from qdrant_flight._files.source import BATCH_BYTES, Source
 from qdrant_flight._options.values import Options, text_of
@@ -32,8 +32,8 @@ def open_json_lines(files: Sequence[File], options: Options) -> Source:
     kinds, rows = reader.survey()
     named = _named_vectors(options)
     candidates = {key: each for key, each in kinds.items() if named is None or key in named}
-    reader.strays = {key: found for key, each in candidates.items() if (found := strays_among_vectors(each))}
-    if reader.strays:
+    reader.mismatches = {key: found for key, each in candidates.items() if (found := non_vector_kinds(each))}
+    if reader.mismatches:
         kinds, rows = reader.survey()
     if reader.broken and not rows:
         raise QdrantFlightError(f"No line can be read. {reader.broken[0]}")
@@ -43,30 +43,29 @@ def open_json_lines(files: Sequence[File], options: Options) -> Source:
 
     id_key = text_of(options, "id_field") or "id"
     fields = [_field(key, each, key == id_key, named is None) for key, each in kinds.items()]
-    # A column cannot tell a null from a missing key, so the nulls go beside the columns.
+    # A column cannot tell a null from a missing key, so explicit nulls go in an extra JSON column.
     keeps_nulls = options.get("ignore_null_fields") is not True and "payload_json_field" not in options
     nullable = _payload_among(reader.keys_with_nulls - {id_key}, fields, options) if keeps_nulls else set()
     nulls_key = "_" * max((len(key) - len(key.lstrip("_")) for key in kinds), default=0) + "_nulls"
     schema = pa.schema([*fields, *([pa.field(nulls_key, pa.string())] if nullable else [])])
 
     def batches() -> Iterator[pa.RecordBatch]:
-        for some in _in_batches(reader.rows()):
-            arrays = [_array([row.get(field.name) for row in some], field) for field in fields]
+        for chunk in _in_batches(reader.rows()):
+            arrays = [_array([row.get(field.name) for row in chunk], field) for field in fields]
             if nullable:
-                nulls = [{key: None for key in nullable if row.get(key, 0) is None} for row in some]
+                nulls = [{key: None for key in nullable if row.get(key, 0) is None} for row in chunk]
                 arrays.append(pa.array([json.dumps(each) if each else None for each in nulls], pa.string()))
-            yield (
-                pa.record_batch(arrays, schema=schema)
-                if arrays
-                else pa.RecordBatch.from_struct_array(pa.array(some))
-            )
+            if arrays:
+                yield pa.record_batch(arrays, schema=schema)
+            else:
+                yield pa.RecordBatch.from_struct_array(pa.array(chunk))
 
-    def places_of(wanted: set[int]) -> dict[int, str]:
+    def locate_rows(wanted: set[int]) -> dict[int, str]:
         numbered = enumerate(islice(reader.rows(), max(wanted, default=-1) + 1))
         return {row: line.place for row, (line, _) in numbered if row in wanted}
 
     needed = {"ignore_null_fields": True} | ({"payload_json_field": nulls_key} if nullable else {})
-    return Source(len(files), schema, rows, batches, places_of, needed, reader.broken)
+    return Source(len(files), schema, rows, batches, locate_rows, needed, reader.broken)
 
 
 class _Reader:
@@ -74,16 +73,15 @@ class _Reader:
         self.files, self.partitions = files, partition_values(files)
         self.broken: list[str] = []
         self.keys_with_nulls: set[str] = set()
-        #: By key, the kinds of value that make a line a broken one.
-        self.strays: dict[str, set[str]] = {}
+        #: For each vector key, the kinds of value that are not vectors and so make a line broken.
+        self.mismatches: dict[str, set[str]] = {}
         limit = text_of(options, "max_rejected")
         skips = text_of(options, "on_error").lower() == "skip"
-        self.most_broken = (
-            min(int(limit) if limit.isdecimal() else _MAX_BROKEN_LINES, _MAX_BROKEN_LINES) * skips
-        )
+        allowed = min(int(limit), _MAX_BROKEN_LINES) if limit.isdecimal() else _MAX_BROKEN_LINES
+        self.max_broken = allowed if skips else 0
 
     def survey(self) -> tuple[dict[str, Counter[str]], int]:
-        """How often each key has each kind of value, and the number of rows."""
+        """Returns how often each key has each kind of value, and the number of rows."""
         kinds: dict[str, Counter[str]] = defaultdict(Counter)
         count, self.broken = 0, []
         for line, row in self.rows(is_survey=True):
@@ -106,40 +104,40 @@ class _Reader:
             for line in read_lines(file):
                 try:
                     yield line, self.partitions[file.path] | self._parse(line.text)
-                except BrokenLine as fault:
+                except BrokenLine as error:
                     broken += 1
-                    if broken > (self.most_broken if is_survey else len(self.broken)):
-                        raise QdrantFlightError(f"{line.place}: {fault}{self._outcome(is_survey)}") from None
+                    if broken > (self.max_broken if is_survey else len(self.broken)):
+                        raise QdrantFlightError(f"{line.place}: {error}{self._outcome(is_survey)}") from None
                     if is_survey:
-                        self.broken.append(f"{line.place}: {fault}")
+                        self.broken.append(f"{line.place}: {error}")
 
     def _parse(self, text: str) -> Row:
         row = parse_line(text)
         if any(kind_of(key) != "text" for key in row):
             raise BrokenLine("found half of a surrogate pair in a key, expected Unicode text.")
-        for key, strays in self.strays.items():
-            if row.get(key) is not None and kind_of(row[key]) in strays:
+        for key, mismatches in self.mismatches.items():
+            if row.get(key) is not None and kind_of(row[key]) in mismatches:
                 raise BrokenLine(f"the key {json.dumps(key)} is no vector, as it is on most lines.")
         return row
 
     def _outcome(self, is_survey: bool) -> str:
         if not is_survey:
             return " The file has changed during the load."
-        more = f" That is more than {self.most_broken:,} broken lines." if self.most_broken else ""
+        more = f" That is more than {self.max_broken:,} broken lines." if self.max_broken else ""
         return f"{more} Nothing was written."
 
 
-def _field(key: str, kinds: Counter[str], is_id: bool, is_guessed: bool) -> pa.Field:
+def _field(key: str, kinds: Counter[str], is_id: bool, is_auto_mapped: bool) -> pa.Field:
     kind = type_for(kinds)
     if is_id and kinds and kind not in (pa.int64(), pa.string()):
         return pa.field(key, pa.string())
     if kind is None:
         return pa.field(key, pa.string(), metadata=AS_JSON)
-    return pa.field(key, as_floats(kind) if is_guessed and _NAMED_LIKE_A_VECTOR.search(key) else kind)
+    return pa.field(key, as_floats(kind) if is_auto_mapped and _NAMED_LIKE_A_VECTOR.search(key) else kind)
 
 
 def _payload_among(keys: set[str], fields: list[pa.Field], options: Options) -> set[str]:
-    """A null vector means a point without it, and no key in the payload."""
+    """The keys that become payload. A null vector only omits the vector, and adds no payload key."""
     if "payload_fields" in options:
         return keys & {name.strip() for name in text_of(options, "payload_fields").split(",")}
     named = _named_vectors(options)
@@ -148,7 +146,7 @@ def _payload_among(keys: set[str], fields: list[pa.Field], options: Options) -> 
 
 
 def _named_vectors(options: Options) -> set[str] | None:
-    """The keys that options take for vectors. Nothing if `auto_map` is to find them."""
+    """The keys that the options map to vectors, or None if `auto_map` is to find them."""
     lists = [str(value) for key, value in options.items() if _VECTOR_OPTION.search(key)]
     if not lists and options.get("auto_map") is not False:
         return None
@@ -157,24 +155,24 @@ def _named_vectors(options: Options) -> set[str] | None:
 
 def _array(values: list[Any], field: pa.Field) -> pa.Array:
     if field.type == pa.string():
-        write = json.dumps if field.metadata else _as_text
+        write = json.dumps if field.metadata else _as_string
         values = [None if each is None else write(each) for each in values]
     return pa.array(values, field.type)
 
 
-def _as_text(value: Any) -> str:
-    """Only ids are text without being so on every line. pandas writes them as 1.0 if one is missing."""
+def _as_string(value: Any) -> str:
+    """Only the id column can hold non-strings here. pandas writes the id 1 as 1.0 if any id is missing."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
     return value if isinstance(value, str) else json.dumps(int(value) if is_whole else value)
 
 
 def _in_batches(rows: Iterator[tuple[Line, Row]]) -> Iterator[list[Row]]:
-    held, size = [], 0
+    pending, size = [], 0
     for line, row in rows:
-        held.append(row)
+        pending.append(row)
         size += len(line.text)
-        if size >= BATCH_BYTES or len(held) >= _MAX_BATCH_ROWS:
-            yield held
-            held, size = [], 0
-    if held:
-        yield held
+        if size >= BATCH_BYTES or len(pending) >= _MAX_BATCH_ROWS:
+            yield pending
+            pending, size = [], 0
+    if pending:
+        yield pending

@@ -1,4 +1,4 @@
-"""A type for each key of JSON objects, from all of its values."""
+"""Infers an Arrow type for each JSON key from all of its values."""
 
 from collections import Counter
 from typing import Any
@@ -8,7 +8,7 @@ import pyarrow as pa
 _FLOATS = pa.list_(pa.float64())
 _INTEGERS = pa.list_(pa.int64())
 _SPARSE = pa.struct({"indices": _INTEGERS, "values": _FLOATS})
-#: Each type, with the kinds of value that it holds. The first that holds all of a key's is chosen.
+#: Each type, with the kinds of value that it holds. A key gets the first that holds all its kinds.
 _TYPES = [
     (pa.null(), set()),
     (pa.bool_(), {"bool"}),
@@ -23,15 +23,15 @@ _TYPES = [
     (_SPARSE, {"sparse"}),
 ]
 _VECTOR_KINDS = ("[float]", "[[float]]", "sparse")
-_EXACT_IN_A_DOUBLE = 2**53
+_MAX_EXACT_INTEGER = 2**53
 
 
 def kind_of(value: Any) -> str:
-    """Not for null."""
+    """Classifies a value, which must not be null."""
     if isinstance(value, bool):
         return "bool"
     if isinstance(value, int):
-        return "int" if abs(value) <= _EXACT_IN_A_DOUBLE else "long" if -(2**63) <= value < 2**63 else "huge"
+        return "int" if abs(value) <= _MAX_EXACT_INTEGER else "long" if -(2**63) <= value < 2**63 else "huge"
     if isinstance(value, float):
         return "float"
     if isinstance(value, str):
@@ -51,7 +51,7 @@ def _list_kind(items: list[Any], is_row: bool = False) -> str:
     if not types:
         return "[]"
     if types <= {int, float}:
-        if int in types and any(type(item) is int and abs(item) > _EXACT_IN_A_DOUBLE for item in items):
+        if int in types and any(type(item) is int and abs(item) > _MAX_EXACT_INTEGER for item in items):
             return "other"
         return "[float]" if float in types else "[int]"
     if types == {str}:
@@ -59,13 +59,9 @@ def _list_kind(items: list[Any], is_row: bool = False) -> str:
     if types != {list} or is_row:
         return "other"
     rows = {_list_kind(item, is_row=True) for item in items if item}
-    return (
-        "[[int]]"
-        if rows <= {"[]", "[int]"}
-        else "[[float]]"
-        if rows <= {"[]", "[int]", "[float]"}
-        else "other"
-    )
+    if rows <= {"[]", "[int]"}:
+        return "[[int]]"
+    return "[[float]]" if rows <= {"[]", "[int]", "[float]"} else "other"
 
 
 def _is_unicode(text: str) -> bool:
@@ -76,15 +72,15 @@ def _is_unicode(text: str) -> bool:
 
 
 def type_for(kinds: Counter[str]) -> pa.DataType | None:
-    """Nothing where only JSON holds them all."""
+    """Returns None if only a JSON column can hold all these kinds."""
     return next((kind for kind, held in _TYPES if kinds.keys() <= held), None)
 
 
-def strays_among_vectors(kinds: Counter[str]) -> set[str]:
-    """The few kinds that would turn a key of vectors into JSON, and so into payload."""
+def non_vector_kinds(kinds: Counter[str]) -> set[str]:
+    """If a key mostly holds vectors, returns its other kinds, which would turn it into JSON payload."""
     for kind, held in _TYPES:
-        is_of_vectors = any(each in kinds for each in held.intersection(_VECTOR_KINDS))
-        if is_of_vectors and kind.num_fields and sum(kinds[each] for each in held) >= kinds.total() / 2:
+        has_vectors = any(each in kinds for each in held.intersection(_VECTOR_KINDS))
+        if has_vectors and kind.num_fields and sum(kinds[each] for each in held) >= kinds.total() / 2:
             return kinds.keys() - held
     return set()
 

@@ -1,4 +1,4 @@
-"""The objects in a file of JSON Lines, as people save it."""
+"""Reads and parses single JSON lines, in any Unicode encoding and with any line ending."""
 
 import io
 import json
@@ -11,7 +11,7 @@ from qdrant_flight._files.find import File
 
 # A point has at most 32 MiB, and its JSON a few times that.
 _MAX_LINE_CHARACTERS = 128 * 1024 * 1024
-# What Windows' copy leaves of files that it joins, and what separates a JSON text sequence.
+# Whitespace, the BOM and Ctrl-Z that Windows' `copy` leaves in joined files, and RFC 7464's separator.
 _PADDING = " \t\r\n\ufeff\x1a\x1e"
 _UNDECODABLE = re.compile("[\ud800-\udfff]")
 
@@ -26,7 +26,7 @@ class BrokenLine(Exception):
 
 
 def read_lines(file: File) -> Iterator[Line]:
-    """Those that are not blank."""
+    """Skips blank lines."""
     with file.named_in_errors(), file.open() as raw:
         encoding = json.detect_encoding(raw.read(4))
         raw.seek(0)

@@ -10,7 +10,7 @@ from qdrant_flight._options.values import Options
 
 
 def open_files(patterns: Sequence[str], options: Options) -> Source:
-    """A file's first bytes tell its format, whatever its name."""
+    """Detects each file's format from its first bytes, not from its name."""
     files = find_files(patterns)
     check_jobs_finished(files, options)
     columnar = [file for file in files if is_columnar(file)]

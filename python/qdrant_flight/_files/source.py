@@ -9,19 +9,19 @@ BATCH_BYTES = 3 * 1024 * 1024
 
 @dataclass
 class Source:
-    """Files that have been looked through, and can now be read as one stream."""
+    """Files that have been inspected, and can now be read as one stream."""
 
     file_count: int
     schema: pa.Schema
     rows: int
     batches: Callable[[], Iterator[pa.RecordBatch]]
-    #: The file, and the line or row in it, of each of these rows of the stream.
-    places_of: Callable[[set[int]], dict[int, str]]
-    #: What the files need or suggest. The user's own options win.
+    #: Maps row numbers of the stream to a file and a line or row in it, for messages.
+    locate_rows: Callable[[set[int]], dict[int, str]]
+    #: Options that the files need or suggest. The user's own options win.
     options: dict[str, Any] = field(default_factory=dict)
-    #: The lines that are left out, each with its reason.
+    #: The skipped lines, each with its location and reason.
     broken: list[str] = field(default_factory=list)
-    #: The options that make a collection like the one that was exported, and its keys.
+    #: For an export: the options that recreate its collection, and its shard keys.
     settings: dict[str, Any] = field(default_factory=dict)
     shard_keys: list[str | int] = field(default_factory=list)
     #: The vectors of an export's collection that the export has no column for.

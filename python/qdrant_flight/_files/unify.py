@@ -13,7 +13,7 @@ from qdrant_flight._options.values import Options, text_of
 
 
 def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
-    """What a file lacks is null in its rows. That is refused where it would erase stored values."""
+    """A column that a file lacks is null in its rows. Raises if an update would erase values that way."""
     unified = next(iter(schemas.values()))
     for path, own in schemas.items():
         unified = _widen(unified, own, path)
@@ -43,7 +43,7 @@ def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
 
 
 def _missing_members(own: pa.Field, unified: pa.Field) -> Iterator[str]:
-    """Only within objects, since an update merges those and replaces all else."""
+    """Looks only inside structs, since an update merges objects and replaces all other values."""
     if not (pa.types.is_struct(own.type) and pa.types.is_struct(unified.type)):
         return
     members = {member.name: member for member in own.type}
@@ -58,13 +58,13 @@ def _widen(schema: pa.Schema, own: pa.Schema, path: Path) -> pa.Schema:
     try:
         unified = schema if own == schema else pa.unify_schemas([schema, own], promote_options="permissive")
         for field in (*schema, *own) if len(set(own.names)) == len(own) else ():
-            # Arrow would make bytes of text, and a double of a decimal.
+            # Refuses two promotions that Arrow allows: string to binary, and decimal to double.
             wider = unified.field(field.name)
             if any(
                 str(field.type).count(kind) > str(wider.type).count(kind) for kind in ("string", "decimal")
             ):
                 raise pa.ArrowTypeError(f"{field.name} would go from {field.type} to {wider.type}")
-            if field.type == wider.type and _json_places(field) != _json_places(wider):
+            if field.type == wider.type and _json_flags(field) != _json_flags(wider):
                 raise pa.ArrowTypeError(f"{field.name} is JSON in one file and plain text in another")
     except pa.ArrowException as error:
         raise QdrantFlightError(
@@ -73,5 +73,5 @@ def _widen(schema: pa.Schema, own: pa.Schema, path: Path) -> pa.Schema:
     return unified
 
 
-def _json_places(field: pa.Field) -> list[bool]:
-    return [is_json(field), *(place for child in children(field.type) for place in _json_places(child))]
+def _json_flags(field: pa.Field) -> list[bool]:
+    return [is_json(field), *(flag for child in children(field.type) for flag in _json_flags(child))]

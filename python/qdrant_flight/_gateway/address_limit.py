@@ -1,7 +1,6 @@
-"""A limit on a process's address space, which a private gateway inherits and cannot raise.
+"""Fits a private gateway into the address space limit (RLIMIT_AS) that it inherits and cannot raise.
 
-`spark.executor.pyspark.memory` sets one. Node reserves far more addresses than it uses, unless it is told
-not to.
+`spark.executor.pyspark.memory` sets such a limit. By default, Node reserves far more than it uses.
 """
 
 import resource
@@ -10,9 +9,9 @@ import subprocess
 from qdrant_flight._errors import QdrantFlightError
 
 _MIB = 1024 * 1024
-_LEAST_BYTES = 1536 * _MIB
-#: Below this, each further worker thread could be the one too many.
-_ROOMY_BYTES = 4096 * _MIB
+_MIN_BYTES = 1536 * _MIB
+#: Below this, a second worker thread could exhaust the address space.
+_SINGLE_WORKER_BYTES = 4096 * _MIB
 #: Without it, the SQL parser's WebAssembly reserves 10 GB. Node has it from 20.15 and 22.2.
 _SMALL_WASM = "--disable-wasm-trap-handler"
 #: 192 MiB. WebAssembly would otherwise reserve all that is left, up to 1 GiB.
@@ -25,29 +24,27 @@ def address_limit() -> int | None:
 
 
 def limit_advice() -> str:
-    """To follow an error that the limit may have caused. Empty if there is no limit."""
+    """Advice to append to an error that the limit may have caused. Empty if there is no limit."""
     limit = address_limit()
     if limit is None:
         return ""
     return (
         f" This process may use only {limit // _MIB} MiB of address space, and a private gateway needs at "
-        f"least {_LEAST_BYTES // _MIB} MiB. In Spark, the limit is spark.executor.pyspark.memory divided "
-        "by the executor's cores. Raise or unset it, or run a gateway of its own and set flight_url."
+        f"least {_MIN_BYTES // _MIB} MiB. In Spark, the limit is spark.executor.pyspark.memory divided "
+        "by the executor's cores. Raise or unset it, or run a separate gateway and set flight_url."
     )
 
 
 def fit_to_limit(node: str) -> tuple[list[str], dict[str, str]]:
-    """Flags for Node, and defaults for its environment."""
+    """Returns flags for Node, and defaults for its environment."""
     limit = address_limit()
     if limit is None:
         return [], {}
-    if limit < _LEAST_BYTES:
+    if limit < _MIN_BYTES:
         raise QdrantFlightError(f"The gateway cannot start.{limit_advice()}")
-    has_flag = (
-        subprocess.run([node, _SMALL_WASM, "--version"], capture_output=True, check=False).returncode == 0
-    )
+    probe = subprocess.run([node, _SMALL_WASM, "--version"], capture_output=True, check=False)
     # glibc reserves 64 MB for each thread's own arena.
     environment = {"MALLOC_ARENA_MAX": "1"}
-    if limit < _ROOMY_BYTES:
+    if limit < _SINGLE_WORKER_BYTES:
         environment |= {"QDRANT_FLIGHT_WORKERS": "1", "QDRANT_FLIGHT_MEMORY": "64MB"}
-    return [_SMALL_WASM, _WASM_PAGES] if has_flag else [], environment
+    return [_SMALL_WASM, _WASM_PAGES] if probe.returncode == 0 else [], environment

@@ -1,4 +1,4 @@
-"""Reaches a gateway: one of those that are named, or else a private one."""
+"""Connects to one of the gateways in `flight_url`, or else to a private one."""
 
 import os
 import random
@@ -17,7 +17,7 @@ from qdrant_flight._options.values import Options, as_command, as_header, as_lis
 
 Result = TypeVar("Result")
 
-# Without pings, a gateway whose machine has gone would be waited for for ever.
+# Without pings, a call would hang forever if the gateway's machine went down.
 _KEEPALIVE = [
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.keepalive_timeout_ms", 60_000),
@@ -32,19 +32,19 @@ _OUT_OF_MEMORY = re.compile(
 class Connection:
     client: flight.FlightClient
     location: str
-    #: The options that are the gateway's to read, without the secrets.
+    #: The gateway's options as JSON, without the secrets.
     command: bytes
     call_options: flight.FlightCallOptions
 
 
-def has_spare_gateways(options: Options) -> bool:
+def has_several_gateways(options: Options) -> bool:
     return len(as_list(split_settings(options)[0].get("flight_url"))) > 1
 
 
 def call_gateway(
-    options: Options, call: Callable[[Connection], Result], may_repeat: Callable[[], bool] = lambda: True
+    options: Options, call: Callable[[Connection], Result], can_retry: Callable[[], bool] = lambda: True
 ) -> Result:
-    """After a fault that may pass, the call moves on to the next gateway, and tries each once."""
+    """After a retryable error, fails over to the next gateway. Each is tried at most once."""
     errors: list[QdrantFlightError] = []
     for location in gateways_for(options):
         if errors:
@@ -55,17 +55,17 @@ def call_gateway(
                 return call(connection)
         except QdrantFlightError as error:
             errors.append(_with_limit_advice(error, location))
-            if not (error.retryable and may_repeat()):
+            if not (error.retryable and can_retry()):
                 break
     if len(errors) == 1:
         raise errors[0]
-    # An earlier one may hold the real cause, and the count of rows that were written.
+    # An earlier error may name the real cause, and how many rows were written.
     errors[-1].args = (" Before that: ".join(map(str, reversed(errors))),)
     raise errors[-1]
 
 
 def _with_limit_advice(error: QdrantFlightError, location: str) -> QdrantFlightError:
-    """A private gateway that runs out of addresses dies, or fails with V8's own words."""
+    """A private gateway that runs out of address space dies, or fails with an obscure message from V8."""
     if location.startswith("grpc+unix:") and _OUT_OF_MEMORY.search(str(error)):
         from qdrant_flight._gateway.address_limit import limit_advice
 
@@ -74,11 +74,11 @@ def _with_limit_advice(error: QdrantFlightError, location: str) -> QdrantFlightE
 
 
 def gateways_for(options: Options) -> list[str]:
-    """In a random order, so that many callers spread over all."""
+    """Returns their addresses in random order, to spread many callers over all gateways."""
     settings, options = split_settings(options)
     if named := as_list(settings.get("flight_url")):
         scheme = "grpc+tls" if settings.keys() & {"flight_ca", "flight_cert"} else "grpc"
-        # Not the shared generator, which a job may have seeded alike in every task.
+        # A Spark job may have given the global generator the same seed in every task.
         shuffled = random.SystemRandom().sample(named, len(named))
         return [url if "://" in url else f"{scheme}://{url}" for url in shuffled]
 
@@ -95,36 +95,36 @@ def gateways_for(options: Options) -> list[str]:
 
 
 def connect(location: str, options: Options, more_headers: Sequence[tuple[bytes, bytes]] = ()) -> Connection:
-    """The caller closes its client."""
+    """The caller must close the connection's client."""
     settings, options = split_settings(options)
     headers, options = secret_headers(options)
     command = as_command(options)
     is_private = "flight_url" not in settings
     if not is_private:
-        headers += _sign_in(settings)
+        headers += _auth_headers(settings)
     with readable_errors(location):
-        tls = {} if is_private else _tls(location, settings)
+        tls = {} if is_private else _tls_arguments(location, settings)
         client = flight.connect(location, generic_options=_KEEPALIVE, **tls)
     return Connection(client, location, command, flight.FlightCallOptions(headers=[*headers, *more_headers]))
 
 
-def _sign_in(settings: Settings) -> list[tuple[bytes, bytes]]:
+def _auth_headers(settings: Settings) -> list[tuple[bytes, bytes]]:
     if "flight_token" in settings:
-        proof = f"Bearer {settings['flight_token']}"
+        credentials = f"Bearer {settings['flight_token']}"
     elif "flight_user" in settings:
         pair = f"{settings['flight_user']}:{settings.get('flight_password', '')}"
-        proof = f"Basic {b64encode(pair.encode()).decode()}"
+        credentials = f"Basic {b64encode(pair.encode()).decode()}"
     elif any(key.startswith("oidc_") and key not in ("oidc_issuer", "oidc_audience") for key in settings):
-        # Those two alone say nothing: they are also the variables of a gateway on this machine.
+        # Those two alone do not enable OIDC, since a gateway on this machine reads the same variables.
         from qdrant_flight._gateway.oidc import access_token
 
-        proof = f"Bearer {access_token(settings)}"
+        credentials = f"Bearer {access_token(settings)}"
     else:
         return []
-    return [(b"authorization", as_header("flight_token", proof))]
+    return [(b"authorization", as_header("flight_token", credentials))]
 
 
-def _tls(location: str, settings: Settings) -> dict[str, Any]:
+def _tls_arguments(location: str, settings: Settings) -> dict[str, Any]:
     names = {"flight_ca": "tls_root_certs", "flight_cert": "cert_chain", "flight_key": "private_key"}
     given = {name: pem.encode() for key, name in names.items() if (pem := read_pem(settings, key))}
     if given and not location.startswith("grpc+tls://"):

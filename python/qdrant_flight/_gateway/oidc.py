@@ -1,4 +1,4 @@
-"""Gets access tokens from an OpenID Connect provider, and new ones before they expire."""
+"""Gets access tokens from an OpenID Connect provider, and renews them before they expire."""
 
 import ipaddress
 import json
@@ -16,8 +16,8 @@ from qdrant_flight._gateway.settings import Settings
 
 _TIMEOUT_SECONDS = 30
 _RENEW_EARLY_SECONDS = 60
-# For a provider that does not say.
-_ASSUMED_LIFE_SECONDS = 120
+# Used if the provider sends no expires_in.
+_DEFAULT_LIFETIME_SECONDS = 120
 
 
 @dataclass(repr=False)
@@ -28,22 +28,22 @@ class _Tokens:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-# By all the settings that they were got with, so that one caller's never serve another.
-_held: dict[tuple[tuple[str, str], ...], _Tokens] = {}
+# Keyed by all OIDC settings, so that callers with different credentials never share tokens.
+_token_cache: dict[tuple[tuple[str, str], ...], _Tokens] = {}
 
 
 def access_token(settings: Settings) -> str:
     oidc = {key.removeprefix("oidc_"): value for key, value in settings.items() if key.startswith("oidc_")}
     if not {"issuer", "client_id"} <= oidc.keys():
-        raise QdrantFlightError("Signing in by OIDC needs both oidc_issuer and oidc_client_id.")
-    tokens = _held.setdefault(tuple(sorted(oidc.items())), _Tokens(oidc.get("refresh_token")))
+        raise QdrantFlightError("OIDC authentication needs both oidc_issuer and oidc_client_id.")
+    tokens = _token_cache.setdefault(tuple(sorted(oidc.items())), _Tokens(oidc.get("refresh_token")))
     with tokens.lock:
         if time.time() >= tokens.renew_at:
             reply = _renew(oidc, tokens.refresh)
-            life = float(reply.get("expires_in") or _ASSUMED_LIFE_SECONDS)
+            lifetime = float(reply.get("expires_in") or _DEFAULT_LIFETIME_SECONDS)
             tokens.access = str(reply["access_token"])
             tokens.refresh = reply.get("refresh_token") or tokens.refresh
-            tokens.renew_at = time.time() + life - min(_RENEW_EARLY_SECONDS, life / 2)
+            tokens.renew_at = time.time() + lifetime - min(_RENEW_EARLY_SECONDS, lifetime / 2)
         return tokens.access
 
 
@@ -53,7 +53,7 @@ def _renew(oidc: Settings, refresh_token: str | None) -> dict[str, Any]:
         grants.append(
             {"grant_type": "password", "username": oidc["username"], "password": oidc.get("password", "")}
         )
-    # Never in a user's place, or a job would go on as someone else.
+    # Never a fallback for a user's refresh token, or a job would continue under another identity.
     elif "client_secret" in oidc and "refresh_token" not in oidc:
         grants.append({"grant_type": "client_credentials"})
     if not grants:
@@ -61,9 +61,8 @@ def _renew(oidc: Settings, refresh_token: str | None) -> dict[str, Any]:
             "Set oidc_client_secret, oidc_username with oidc_password, or oidc_refresh_token."
         )
 
-    endpoint = _ask(f"{oidc['issuer'].rstrip('/')}/.well-known/openid-configuration", "token_endpoint")[
-        "token_endpoint"
-    ]
+    discovery_url = f"{oidc['issuer'].rstrip('/')}/.well-known/openid-configuration"
+    endpoint = _fetch_json(discovery_url, "token_endpoint")["token_endpoint"]
     try:
         return _request_token(endpoint, oidc, grants[0])
     except QdrantFlightError:
@@ -75,11 +74,10 @@ def _renew(oidc: Settings, refresh_token: str | None) -> dict[str, Any]:
 def _request_token(endpoint: str, oidc: Settings, grant: dict[str, str]) -> dict[str, Any]:
     form = grant | {key: oidc[key] for key in ("scope", "audience") if key in oidc}
     if "client_secret" not in oidc:
-        return _ask(endpoint, "access_token", form | {"client_id": oidc["client_id"]})
+        return _fetch_json(endpoint, "access_token", form | {"client_id": oidc["client_id"]})
     pair = f"{quote_plus(oidc['client_id'])}:{quote_plus(oidc['client_secret'])}"
-    return _ask(
-        endpoint, "access_token", form, {"Authorization": f"Basic {b64encode(pair.encode()).decode()}"}
-    )
+    headers = {"Authorization": f"Basic {b64encode(pair.encode()).decode()}"}
+    return _fetch_json(endpoint, "access_token", form, headers)
 
 
 class _NoRedirects(HTTPRedirectHandler):
@@ -89,25 +87,25 @@ class _NoRedirects(HTTPRedirectHandler):
         return None
 
 
-def _ask(
-    url: str, wanted: str, form: dict[str, str] | None = None, headers: dict[str, str] | None = None
+def _fetch_json(
+    url: str, required_key: str, form: dict[str, str] | None = None, headers: dict[str, str] | None = None
 ) -> dict[str, Any]:
     if not _is_safe(url):
         raise QdrantFlightError("Option oidc_issuer: a provider is called by https, or by http on loopback.")
-    # Plain HTTP is safe only because it stays on this machine.
+    # Plain HTTP is safe only on loopback, so it must not go through a proxy.
     proxies = ProxyHandler({} if urlsplit(url).scheme == "http" else None)
     request = Request(url, urlencode(form).encode() if form else None, headers or {})
     try:
         with build_opener(_NoRedirects, proxies).open(request, timeout=_TIMEOUT_SECONDS) as response:
             reply = _json_object(response.read())
     except HTTPError as error:
-        # Its code alone, since a description may repeat what was sent.
+        # Reports only the error code, since the description may echo the credentials.
         cause = str(_json_object(error.read()).get("error") or f"HTTP status {error.code}")[:60]
         raise QdrantFlightError(f"The OIDC provider at {url} refused: {cause}.", error.code >= 500) from None
     except OSError as error:
         raise QdrantFlightError(f"The OIDC provider at {url} cannot be reached ({error}).", True) from None
-    if wanted not in reply:
-        raise QdrantFlightError(f"The OIDC provider at {url} gave no {wanted}. Check oidc_issuer.")
+    if required_key not in reply:
+        raise QdrantFlightError(f"The OIDC provider at {url} returned no {required_key}. Check oidc_issuer.")
     return reply
 
 

@@ -21,34 +21,34 @@ from qdrant_flight._gateway.address_limit import fit_to_limit, limit_advice
 _MAIN = Path(__file__).parents[1] / "_server/dist/src/cli/main.js"
 _IDLE_SECONDS = "60"
 _START_SECONDS = 60
-_ANSWER_SECONDS = 30
-# Leaves room for the socket's own name within the 103 bytes that a system may allow.
+_PROBE_TIMEOUT_SECONDS = 30
+# Leaves room for the socket's own name within the 103 bytes that some systems allow for its path.
 _MAX_FOLDER_BYTES = 75
 _LOG_TAIL = 1500
-# A shared gateway's other settings must not leak into one that later jobs will find and use.
+# Other variables are meant for a shared gateway, and must not configure one that later jobs reuse.
 _INHERITED = ("WORKERS", "MEMORY", "MAX_STREAMS", "IDLE_TIMEOUT", "EXIT_WHEN_IDLE", "LOG_LEVEL")
 _PREFIX = "QDRANT_FLIGHT_"
 
 
 def private_gateway(qdrant_urls: list[str], qdrant_ca: str | None) -> str:
-    """The address of a gateway that is running, and that will stay up for long enough to be called."""
+    """Starts the gateway if needed, and returns its address. It stays up long enough to be called."""
     if not _MAIN.exists():
         raise QdrantFlightError(
             "This installation has no gateway of its own. Install a wheel, or set flight_url."
         )
     base = _private_folder() / _name_for(qdrant_urls, qdrant_ca)
     address = base.with_suffix(".sock")
-    if not _answers(address):
+    if not _is_running(address):
         with base.with_suffix(".lock").open("w") as lock:
             # Whoever gets the lock first starts it, and the others then find it running.
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if not _answers(address):
+            if not _is_running(address):
                 _start(qdrant_urls, qdrant_ca, address)
     return f"grpc+unix://{quote(str(address))}"
 
 
 def _name_for(qdrant_urls: list[str], qdrant_ca: str | None) -> str:
-    # With the bundle's identity, so that another version of this package never gets this one's gateway.
+    # Includes the bundle's digest, so that two versions of this package never share a gateway.
     bundle = _MAIN.with_name("digest.txt").read_text()
     return hashlib.sha256(repr((bundle, sorted(set(qdrant_urls)), qdrant_ca)).encode()).hexdigest()[:16]
 
@@ -64,22 +64,22 @@ def _private_folder() -> Path:
         pass
     except OSError as error:
         raise QdrantFlightError(
-            f"Cannot make {folder} ({error.strerror}). Set TMPDIR, or flight_url."
+            f"Cannot create {folder} ({error.strerror}). Set TMPDIR, or flight_url."
         ) from None
-    # Anyone may have made this name first, and would then be sent our rows and keys.
+    # Another user may have created this path first, and would then receive our rows and API keys.
     status = folder.lstat()
     if not stat.S_ISDIR(status.st_mode) or status.st_uid != os.geteuid() or status.st_mode & 0o077:
         raise QdrantFlightError(f"{folder} is not a folder of this user alone. Remove it, or set TMPDIR.")
     return folder
 
 
-def _answers(address: Path) -> bool:
-    """Waits for HTTP/2's first frame: a gateway that sent it has seen us, and put off its idle exit."""
+def _is_running(address: Path) -> bool:
+    """Waits for HTTP/2's first frame: a gateway that sent it has also postponed its idle exit."""
     with socket.socket(socket.AF_UNIX) as probe:
-        probe.settimeout(_ANSWER_SECONDS)
+        probe.settimeout(_PROBE_TIMEOUT_SECONDS)
         try:
             while probe.connect_ex(str(address)) == errno.EAGAIN:
-                time.sleep(0.01)  # Its backlog is full, so it is very much alive.
+                time.sleep(0.01)  # It is running, but its backlog is full.
             return bool(probe.recv(1))
         except OSError:
             return False
@@ -98,12 +98,12 @@ def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None
         address.with_suffix(".pem").write_text(qdrant_ca)
         defaults["QDRANT_FLIGHT_QDRANT_CA"] = str(address.with_suffix(".pem"))
     node = _find_node()
-    node_flags, small = fit_to_limit(node)
+    node_flags, limit_defaults = fit_to_limit(node)
     with log.open("wb") as output:
         gateway = subprocess.Popen(
             [node, *node_flags, _MAIN, "serve", f"--listen=unix:{address}"],
-            # Not a flag, since a mistaken URL may hold a password.
-            env=defaults | small | inherited | {"QDRANT_FLIGHT_QDRANT_URL": ",".join(qdrant_urls)},
+            # A flag would show in the process list, and a URL may hold a password by mistake.
+            env=defaults | limit_defaults | inherited | {"QDRANT_FLIGHT_QDRANT_URL": ",".join(qdrant_urls)},
             cwd=address.parent,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -114,12 +114,12 @@ def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None
     threading.Thread(target=gateway.wait, daemon=True).start()
 
     deadline = time.monotonic() + _START_SECONDS
-    while not _answers(address):
+    while not _is_running(address):
         if gateway.poll() is not None or time.monotonic() > deadline:
             gateway.kill()
             cause = log.read_text(errors="replace")[-_LOG_TAIL:].strip().removeprefix("error: ")
-            silence = f"it printed nothing, and its exit status was {gateway.wait()}."
-            raise QdrantFlightError(f"The gateway did not start: {cause or silence}{limit_advice()}")
+            no_output = f"it printed nothing, and its exit status was {gateway.wait()}."
+            raise QdrantFlightError(f"The gateway did not start: {cause or no_output}{limit_advice()}")
         time.sleep(0.02)
 
 

@@ -1,4 +1,4 @@
-"""The options that say which gateway to call, and how. They never reach it."""
+"""The client's own options, which say which gateway to call and how. They are not sent as options."""
 
 import os
 from contextlib import suppress
@@ -15,7 +15,7 @@ _PEM_KEYS = ("flight_ca", "flight_cert", "flight_key", "qdrant_ca")
 
 
 def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
-    """The settings, from the options or else from variables, and the options that are the gateway's."""
+    """Returns the settings, from options or else environment variables, and the gateway's options."""
     settings, others = {}, dict(options)
     for key in CLIENT_OPTIONS:
         value, others = take(others, key)
@@ -25,27 +25,27 @@ def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
         if text.strip():
             settings[key] = text.strip()
 
-    # An option that names one way to sign in overrules the variables of the others.
-    ways = {_way_of(key) for key in settings} - {None}
+    # If the options choose an authentication method, the variables of other methods are ignored.
+    methods = {_auth_method(key) for key in settings} - {None}
     for key in CLIENT_OPTIONS:
         variable = os.environ.get(_variable_for(key), "").strip()
-        if variable and (not ways or _way_of(key) in (None, *ways)):
+        if variable and (not methods or _auth_method(key) in (None, *methods)):
             settings.setdefault(key, variable)
     return settings, others
 
 
-def portable(options: Options) -> dict[str, Any]:
-    """With this machine's variables and files taken in, for tasks that run on other machines."""
+def resolve_for_executors(options: Options) -> dict[str, Any]:
+    """Inlines this machine's environment variables and PEM files, for tasks on other machines."""
     settings, others = split_settings(options)
     for key in settings.keys() & _PEM_KEYS:
-        # A file that is not here may be there.
+        # A file that is missing on the driver may exist on the executors.
         with suppress(QdrantFlightError):
             settings[key] = read_pem(settings, key) or ""
     return others | settings
 
 
 def read_pem(settings: Settings, key: str) -> str | None:
-    """The setting is the text itself, or a file's path. Errors repeat neither, since it may be a key."""
+    """The setting is PEM text or a path. Errors never quote it, since it may be a private key."""
     if key not in settings or "-----BEGIN " in settings[key]:
         return settings.get(key)
     try:
@@ -60,6 +60,6 @@ def _variable_for(key: str) -> str:
     return f"QDRANT_FLIGHT_{key.removeprefix('flight_').upper()}"
 
 
-def _way_of(key: str) -> str | None:
-    ways = {"flight_token": "token", "flight_user": "password", "flight_password": "password"}
-    return "oidc" if key.startswith("oidc_") else ways.get(key)
+def _auth_method(key: str) -> str | None:
+    methods = {"flight_token": "token", "flight_user": "password", "flight_password": "password"}
+    return "oidc" if key.startswith("oidc_") else methods.get(key)

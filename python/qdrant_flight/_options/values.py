@@ -1,4 +1,4 @@
-"""The few options that the client acts on. The gateway checks all the others."""
+"""Reads and encodes option values. The client uses only a few; the gateway validates the rest."""
 
 import json
 import re
@@ -13,7 +13,7 @@ _HEADER_NAME = re.compile(r"[a-z0-9_.-]+(?<!-bin)")
 
 
 def take(options: Options, key: str) -> tuple[Any, dict[str, Any]]:
-    """The value of an option, in whatever letter case it was given, and the other options."""
+    """Returns the value of an option, matched in any letter case, and the remaining options."""
     spellings = [given for given in options if given.strip().lower() == key]
     if len(spellings) > 1:
         raise QdrantFlightError(f"Option {key} is given twice, in different spellings. Keep one.")
@@ -22,7 +22,7 @@ def take(options: Options, key: str) -> tuple[Any, dict[str, Any]]:
 
 
 def text_of(options: Options, key: str) -> str:
-    """As Spark would spell the value. Empty if the option is unset."""
+    """The value as a string, or "" if the option is unset."""
     value = take(options, key)[0]
     return "" if value is None else str(value).strip()
 
@@ -37,12 +37,12 @@ def as_list(urls: Any) -> list[str]:
 
 
 def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[str, Any]]:
-    """Moves the keys into call headers, since descriptors tend to end up in logs."""
+    """Moves `api_key` and `header:*` into call headers, since descriptors tend to end up in logs."""
     api_key, options = take(options, "api_key")
     secrets, others = {"api-key": ("api_key", api_key)}, {}
     for key, value in options.items():
         prefix, _, name = key.strip().lower().partition(":")
-        # A name that no header can have stays an option, for the gateway to refuse.
+        # An invalid header name stays among the options, so that the gateway reports it.
         if prefix == "header" and _HEADER_NAME.fullmatch(name):
             secrets[f"qdrant-header-{name}"] = (key, value)
         else:
@@ -67,14 +67,14 @@ def _as_json(key: str, value: Any) -> Any:
     if key.lower() == "schema" and hasattr(value, "json"):
         return value.json()
     try:
-        return json.loads(json.dumps(value, allow_nan=False, default=_plain))
+        return json.loads(json.dumps(value, allow_nan=False, default=_to_builtin))
     except (AttributeError, TypeError, ValueError):
         expected = "text, a finite number, a flag, a list or a dict"
         found = type(value).__name__
         raise QdrantFlightError(f"Option {key}: found the type {found}, expected {expected}.") from None
 
 
-def _plain(value: Any) -> Any:
+def _to_builtin(value: Any) -> Any:
     """qdrant-client's models have model_dump. NumPy's values and pandas' indexes have tolist."""
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json", exclude_none=True, by_alias=True)
@@ -82,6 +82,6 @@ def _plain(value: Any) -> Any:
 
 
 def as_text_options(options: Options) -> dict[str, str]:
-    """For Spark, which would print a list or a dict as Python does."""
+    """Encodes values as JSON for Spark, which would otherwise call `str` on a list or a dict."""
     values = {key: _as_json(key, value) for key, value in options.items() if value is not None}
     return {key: value if isinstance(value, str) else json.dumps(value) for key, value in values.items()}

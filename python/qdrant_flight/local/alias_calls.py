@@ -16,7 +16,7 @@ def update(store: Store, request: pb.ChangeAliases) -> pb.CollectionOperationRes
         for action in request.actions:
             apply_action(store, aliases, action)
     finally:
-        # As on a server, the actions before a failed one stay.
+        # As on a server, the actions before a failed one stay applied.
         if aliases != store.catalog.aliases:
             store.save(replace(store.catalog, aliases=aliases))
     return pb.CollectionOperationResponse(result=True)

@@ -27,9 +27,9 @@ class Shard:
 class Collection:
     settings: pb.CreateCollection
     shards: tuple[Shard, ...] = ()
-    #: What updates have set. A request to create has no place for some of it.
+    #: Parameters set by updates. CreateCollection has no field for some of them.
     params: pb.CollectionParamsDiff = field(default_factory=pb.CollectionParamsDiff)
-    #: By field name. Shards know their own, but a collection may have no shard yet.
+    #: By field name. Each shard stores its indexes too, but a collection may have no shard yet.
     indexes: Mapping[str, pb.CreateFieldIndexCollection] = field(default_factory=dict)
 
     @property
@@ -63,7 +63,7 @@ def read_catalog(path: Path) -> Catalog:
 
 def read_collection(entry: Mapping[str, Any]) -> Collection:
     shards = tuple(Shard(shard["key"], shard["folder"]) for shard in entry["shards"])
-    # Version 1 has neither of these.
+    # Format version 1 has no params and no indexes.
     params = ParseDict(entry.get("params", {}), pb.CollectionParamsDiff())
     indexes = [ParseDict(index, pb.CreateFieldIndexCollection()) for index in entry.get("indexes", [])]
     settings = ParseDict(entry["settings"], pb.CreateCollection())

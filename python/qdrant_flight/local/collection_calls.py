@@ -13,7 +13,7 @@ from .settings import UPDATABLE, UPDATABLE_PARAMS, check_settings, describe_sett
 from .store import Store
 from .values import read_shard_key, write_shard_key
 
-# Random, like a server's, so that two local Qdrants do not pass for one cluster.
+# Random, like a server's, so that two local Qdrants are not mistaken for one cluster.
 PEER_ID = secrets.randbits(53)
 
 

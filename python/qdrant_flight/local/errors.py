@@ -26,8 +26,8 @@ class CallError(Exception):
         self.code = code
 
 
-class LateError(CallError):
-    """A server finds this only as it applies a write, so with wait=false it has already answered."""
+class ApplyError(CallError):
+    """A server detects this only while applying a write, so with wait=false the client never sees it."""
 
 
 def invalid(message: str) -> CallError:
@@ -61,7 +61,7 @@ def unimplemented(what: str) -> CallError:
 
 
 def refuse_other_fields(message: Message, known: Container[str]) -> None:
-    """Ignoring a field would give a wrong result, so each must be known by name."""
+    """Raises for a field that is set but not in `known`, since ignoring it could change the result."""
     for field, _ in message.ListFields():
         if field.name not in known:
             raise unimplemented(f"{message.DESCRIPTOR.name}.{field.name}")
@@ -71,7 +71,7 @@ def to_call_error(error: BaseException) -> CallError:
     if isinstance(error, CallError):
         return error
     if str(error).startswith(EDGE_MISSING_POINT):
-        return LateError(StatusCode.NOT_FOUND, f"Not found: {error} found")
+        return ApplyError(StatusCode.NOT_FOUND, f"Not found: {error} found")
     # Edge's constructors refuse a value with ValueError.
     if isinstance(error, ValueError) or str(error).startswith(EDGE_INPUT_ERRORS):
         return wrong_input(str(error))

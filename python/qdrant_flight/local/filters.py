@@ -78,9 +78,11 @@ def read_field_condition(condition: pb.FieldCondition) -> edge.FieldCondition:
             case "values_count":
                 tests[name] = edge.ValuesCount(**present_fields(test))
             case "geo_bounding_box":
-                tests[name] = edge.GeoBoundingBox(read_place(test.top_left), read_place(test.bottom_right))
+                tests[name] = edge.GeoBoundingBox(
+                    read_geo_point(test.top_left), read_geo_point(test.bottom_right)
+                )
             case "geo_radius":
-                tests[name] = edge.GeoRadius(read_place(test.center), test.radius)
+                tests[name] = edge.GeoRadius(read_geo_point(test.center), test.radius)
             case "geo_polygon":
                 tests[name] = edge.GeoPolygon(read_ring(test.exterior), [*map(read_ring, test.interiors)])
             case "is_empty" | "is_null":
@@ -121,14 +123,14 @@ def read_match(source: pb.Match) -> edge.MatchType:
 def to_edge_bool(value: bool) -> Any:
     """MatchValue tries a value as an integer first, so True would match 1 and not true.
 
-    Its only other boolean is a type named numpy.bool. NumPy's own passes for an integer too before 2.3.
+    It also accepts any type named numpy.bool, so this fakes one: before 2.3, NumPy's converts to int too.
     """
     return type("bool", (), {"__module__": "numpy", "__bool__": lambda _: value})()
 
 
-def read_place(point: pb.GeoPoint) -> edge.GeoPoint:
+def read_geo_point(point: pb.GeoPoint) -> edge.GeoPoint:
     return edge.GeoPoint(point.lon, point.lat)
 
 
 def read_ring(ring: pb.GeoLineString) -> list[edge.GeoPoint]:
-    return [read_place(point) for point in ring.points]
+    return [read_geo_point(point) for point in ring.points]

@@ -54,7 +54,7 @@ def apply(
     for shard in collection.shards:
         engine = store.engine(shard)
         engine.update(operation)
-        # Even without `wait`, or the catalog could list an index that a crash took from the shard.
+        # Flushed even without `wait`, or after a crash the catalog could list an index that was lost.
         engine.flush()
     store.save_collection(replace(collection, indexes=indexes))
     # A server with no shard to wait for only acknowledges.

@@ -1,4 +1,4 @@
-"""Payload indexes: a request for one is checked, given to Edge and reported back."""
+"""Validates payload indexes, converts them for Edge, and describes them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Making one answer to a query from those of several shards."""
+"""Merges the query results of several shards."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Hits = list[tuple[edge.ScoredPoint, Shard]]
 
 
 def check_mergeable(request: pb.QueryPoints) -> None:
-    # A fused score depends on the other hits, so those of two shards do not compare.
+    # A fused score depends on the other hits, so scores from two shards are not comparable.
     if request.query.WhichOneof("variant") in FUSIONS:
         raise unimplemented("fusion across several shard keys")
     if request.query.HasField("sample") and request.prefetch:
@@ -26,7 +26,7 @@ def check_mergeable(request: pb.QueryPoints) -> None:
 
 
 def mix_samples(samples: Sequence[Hits], sizes: Sequence[int]) -> Hits:
-    """Draws from each shard in proportion to its size, or the points of a small one would come up more."""
+    """Draws from each shard in proportion to its size, so that small shards are not overrepresented."""
     if not any(sizes):
         return []
     left = [random.sample(sample, len(sample)) for sample in samples]

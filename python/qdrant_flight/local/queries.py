@@ -13,7 +13,7 @@ from .filters import read_optional_filter
 from .values import read_path
 
 STAGE_FIELDS = ("prefetch", "query", "using", "filter", "limit", "score_threshold", "params")
-# Every search here is exact, which these could only approach.
+# Accepted and ignored, since every search here is exact.
 PRECISION_PARAMS = ("exact", "hnsw_ef", "quantization", "acorn")
 FUSIONS = ("fusion", "rrf")
 DEFAULT_RRF_K = 2
@@ -28,7 +28,7 @@ ReadLimit = Callable[[Stage], int]
 
 
 def read_stage(stage: Stage, read_vector: ReadVector, read_limit: ReadLimit) -> dict[str, Any]:
-    """Gives the arguments that Edge's QueryRequest and Prefetch share, but for the limit."""
+    """Returns the arguments that Edge's QueryRequest and Prefetch share, except the limit."""
     check_stage(stage)
     for prefetch in stage.prefetch:
         refuse_other_fields(prefetch, STAGE_FIELDS)

@@ -1,4 +1,4 @@
-"""The Query call of the Points service: asks every chosen shard and merges the answers."""
+"""The Query call of the Points service: queries each selected shard and merges the results."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def read_search(store: Store, collection: Collection, request: pb.QueryPoints, e
 
     stage = read_stage(request, read_vector, read_prefetch_limit)
     if examples:
-        # A point that a query names is never in its answer. Edge applies this filter to prefetches too.
+        # Points given by id are excluded from the results. Edge applies this filter to prefetches too.
         must = [stage["filter"]] if stage["filter"] else None
         stage["filter"] = edge.Filter(must=must, must_not=[edge.HasIdCondition(examples)])
     return edge.QueryRequest(

@@ -1,4 +1,4 @@
-"""The calls of the Points service that get, scroll and count. Each merges the answers of its shards."""
+"""The calls of the Points service that get, scroll and count. Each merges the results of its shards."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def scroll(store: Store, request: pb.ScrollPoints) -> pb.ScrollResponse:
     limit = read_limit(collection, request)
     page = edge.ScrollRequest(
         offset=read_id(request.offset) if request.HasField("offset") else None,
-        # The one point more is where the next page starts.
+        # The extra point is where the next page starts.
         limit=limit + 1,
         filter=read_optional_filter(request),
         with_payload=read_with_payload(request.with_payload, default=True),

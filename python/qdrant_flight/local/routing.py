@@ -38,7 +38,7 @@ def shards_to_read(collection: Collection, request: Read) -> Sequence[Shard]:
 
 
 def select_shards(
-    collection: Collection, selector: pb.ShardKeySelector, refusal: Callable[[str], CallError]
+    collection: Collection, selector: pb.ShardKeySelector, make_error: Callable[[str], CallError]
 ) -> list[Shard]:
     by_key = {shard.key: shard for shard in collection.shards}
     keys = [read_shard_key(key) for key in selector.shard_keys]
@@ -52,7 +52,7 @@ def select_shards(
         return [shard]
     for key in keys:
         if key not in by_key:
-            raise refusal(f"Shard key {quote_key(key)} not found")
+            raise make_error(f"Shard key {quote_key(key)} not found")
     return [by_key[key] for key in keys]
 
 

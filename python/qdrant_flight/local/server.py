@@ -1,4 +1,4 @@
-"""Starting and stopping."""
+"""Starts and stops the gRPC server."""
 
 import os
 import signal
@@ -21,7 +21,7 @@ STOP_GRACE_SECONDS = 5
 GRPC_OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.max_send_message_length", -1),
-    # Left on, a second server would share a taken port and receive part of its calls.
+    # With this on, a second server could bind the same port and receive part of its calls.
     ("grpc.so_reuseport", 0),
 )
 
@@ -50,7 +50,7 @@ def serve(folder: Path, host: str, port: int, *, api_key: str | None, stop_with_
 
 def listen(server: grpc.Server, host: str, port: int) -> int:
     try:
-        # gRPC does not say why it cannot bind an address.
+        # Binds a probe first, since gRPC does not say why it cannot bind an address.
         family, *_, address = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)[0]
         with socket.socket(family) as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

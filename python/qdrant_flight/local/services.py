@@ -15,7 +15,7 @@ from . import alias_calls, collection_calls, index_calls, operations, query_call
 from .errors import CallError, to_call_error, unimplemented
 from .store import Store
 
-# Clients choose features by this version. It is that of the server whose answers the tests compare with.
+# Clients choose features by this version. It matches the server that the tests compare against.
 API_VERSION = "1.18.3"
 
 Call = Callable[[Store, Any], Message]
@@ -67,7 +67,7 @@ def add_services(server: grpc.Server, store: Store, api_key: str | None) -> None
                     raise unimplemented(f"the call {method}")
                 with one_at_a_time:
                     return call(store, request)
-            except BaseException as error:  # A panic in Edge is no Exception.
+            except BaseException as error:  # A Rust panic in Edge is not an Exception subclass.
                 failure = to_call_error(error)
                 if failure is not error and failure.code == grpc.StatusCode.INTERNAL:
                     logger.exception("%s failed", method)

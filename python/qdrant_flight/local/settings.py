@@ -1,4 +1,4 @@
-"""A collection's settings are the request that created it: checked, updated and reported back."""
+"""Validates, updates and describes a collection's settings, kept as its CreateCollection request."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -60,9 +60,8 @@ def check_settings(settings: pb.CreateCollection) -> None:
         )
     dense = dense_params(settings)
     sparse = settings.sparse_vectors_config.map
-    datatypes = [params.datatype for params in dense.values()] + [
-        sparse[name].index.datatype for name in sparse
-    ]
+    datatypes = [params.datatype for params in dense.values()]
+    datatypes += [sparse[name].index.datatype for name in sparse]
     if any(datatype not in DATATYPES for datatype in datatypes):
         raise unimplemented("vector datatypes other than float32, float16 and uint8")
     for name, params in dense.items():
@@ -133,11 +132,11 @@ def describe_settings(settings: pb.CreateCollection, updated: pb.CollectionParam
         **{name: given[name] for name in {*PARAMS, *UPDATABLE_PARAMS} if name in given}
     )
     configs = {name: given[name] for name in CONFIGS if name in given}
-    # The one field whose name differs between the request and the answer.
+    # The one field whose name differs between the request and the response.
     configs["optimizer_config"] = configs.pop("optimizers_config", None)
     config = default_config()
     config.MergeFrom(pb.CollectionConfig(params=params, **configs))
-    # A merge skips false here, because the answer's field cannot tell it from unset.
+    # A merge skips false here, because the response's field cannot tell it from unset.
     config.params.on_disk_payload = given.get("on_disk_payload", True)
     return config
 

@@ -25,7 +25,7 @@ class Store:
         self._shards_path = folder / "shards"
         self._engines: dict[str, edge.EdgeShard] = {}
         if not self._catalog_path.exists():
-            # A fresh catalog would make leftovers of whatever is in there.
+            # With an empty catalog, the existing shards would be deleted as unlisted.
             if self._shards_path.exists():
                 raise StartError(f"The folder {folder} has shards but no catalog.json. Choose another --dir.")
             write_catalog(self._catalog_path, Catalog())
@@ -66,14 +66,14 @@ class Store:
         self.catalog = catalog
 
     def close(self) -> None:
-        # The stack goes on to the other shards when one fails.
+        # ExitStack closes the other shards even if one fails.
         with ExitStack() as stack:
             for engine in self._engines.values():
                 stack.callback(engine.close)
                 stack.callback(engine.flush)
 
     def _remove_unlisted_shards(self) -> None:
-        """A shard exists before and after the catalog lists it, so a crash can only leave spare ones."""
+        """Shards are created before they are listed and deleted after, so a crash leaves only extras."""
         listed = {shard.folder for entry in self.catalog.collections.values() for shard in entry.shards}
         for path in self._shards_path.iterdir():
             if path.is_dir() and path.name not in listed:
@@ -84,7 +84,7 @@ class Store:
 
 def create_engine(path: Path, collection: Collection) -> edge.EdgeShard:
     dense, sparse = to_edge_dense(collection.settings), to_edge_sparse(collection.settings)
-    # Edge creates no shard without a vector, but lets the last one be removed.
+    # Edge cannot create a shard without a vector, but lets the last one be removed.
     placeholder = {} if dense or sparse else {"placeholder": edge.EdgeSparseVectorParams()}
     path.mkdir()
     # Each shard has its own pool of threads, and there may be hundreds of shards.

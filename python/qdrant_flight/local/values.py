@@ -23,7 +23,7 @@ def read_id(point_id: pb.PointId) -> edge.PointId:
     if not point_id.HasField("uuid"):
         raise invalid("No ID options provided")
     try:
-        # Python's own parser takes spellings that Qdrant refuses.
+        # Python's own parser accepts spellings that Qdrant refuses.
         return edge.Point(point_id.uuid, {}).id
     except ValueError:
         raise invalid(f"Unable to parse UUID: {point_id.uuid}") from None
@@ -51,7 +51,7 @@ def write_shard_key(key: ShardKey | None) -> pb.ShardKey | None:
 
 
 def read_path(path: str) -> str:
-    """Gives a payload path as Qdrant spells it, without needless quotes."""
+    """Returns a payload path in Qdrant's normal form, without needless quotes."""
     try:
         return edge.IsNullCondition(path).key
     except ValueError:

@@ -1,7 +1,7 @@
-"""Whether vectors fit a collection.
+"""Checks that vectors fit a collection.
 
-Edge logs a write before it checks it, and replays a refused one without the vectors it does not know.
-So no such write may reach it.
+Edge appends a write to its log before checking it, and later replays a refused write without the unknown
+vectors. So an invalid write must never reach Edge.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import qdrant_edge as edge
 from grpc import StatusCode
 from qdrant_client import grpc as pb
 
-from .errors import LateError, wrong_input
+from .errors import ApplyError, wrong_input
 from .settings import dense_params
 
 PointVectors = Mapping[str, "edge.NamedVector"]
@@ -62,5 +62,5 @@ def check_names(settings: pb.CreateCollection, names: Iterable[str]) -> None:
             raise mismatch(f"Not existing vector name error: {name}")
 
 
-def mismatch(problem: str) -> LateError:
-    return LateError(StatusCode.INVALID_ARGUMENT, f"Wrong input: {problem}")
+def mismatch(problem: str) -> ApplyError:
+    return ApplyError(StatusCode.INVALID_ARGUMENT, f"Wrong input: {problem}")

@@ -95,7 +95,7 @@ def split_rows(data: Sequence[float], count: int, path: str) -> list[Sequence[fl
 
 
 def to_list(data: Sequence[float]) -> list[float]:
-    # Slicing a repeated field copies it in one step, where iterating asks for each float.
+    # Slicing a repeated field copies it in one step, while iterating fetches each float separately.
     return list(data[:])
 
 

@@ -11,7 +11,7 @@ from qdrant_client import grpc as pb
 
 from . import operations
 from .catalog import Collection
-from .errors import LateError, invalid, invalid_field, refuse_other_fields, to_call_error, unimplemented
+from .errors import ApplyError, invalid, invalid_field, refuse_other_fields, to_call_error, unimplemented
 from .routing import Write, shards_to_write
 from .store import Store
 from .values import present_fields
@@ -45,7 +45,7 @@ def batch(store: Store, request: pb.UpdateBatchPoints) -> pb.UpdateBatchResponse
     refuse_other_fields(request, {*operations.WRITE_FIELDS, "operations"})
     if not request.operations:
         raise invalid_field("operations", "value [] invalid, must be at least 1 characters")
-    # Read as they run: on a server too, those before a malformed one are applied.
+    # Parsed lazily: as on a server, the operations before a malformed one are applied.
     changes = map(read_batch_operation, request.operations)
     write(store, store.collection(request.collection_name), changes, wait=request.wait)
     return pb.UpdateBatchResponse(result=[result(wait=request.wait)] * len(request.operations))
@@ -76,25 +76,25 @@ def write(
             touched.update(engines)
             try:
                 apply(translate(request, collection.settings), engines)
-            except LateError as error:
+            except ApplyError as error:
                 if wait:
                     raise
                 logger.warning("A write to %r with wait=false failed: %s", collection.name, error)
     finally:
-        # What came before a failure stays, so it must last too.
+        # Changes made before a failure stay applied, so they must be flushed too.
         if wait:
             for engine in touched:
                 engine.flush()
 
 
 def apply(operation: edge.UpdateOperation, engines: Sequence[edge.EdgeShard]) -> None:
-    """A point that one shard lacks does not keep the operation from the others."""
+    """Applies the operation to every shard, even if one of them lacks a point."""
     failures = []
     for engine in engines:
         try:
             engine.update(operation)
         except Exception as error:
-            if not isinstance(failure := to_call_error(error), LateError):
+            if not isinstance(failure := to_call_error(error), ApplyError):
                 raise
             failures.append(failure)
     if failures:

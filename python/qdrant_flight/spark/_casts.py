@@ -1,4 +1,4 @@
-"""The casts of single values that Spark makes when it stores into a table, with Spark's results."""
+"""Reproduces the scalar casts that Spark applies when it writes to a table."""
 
 import math
 import struct
@@ -22,7 +22,7 @@ _WIDE_ENOUGH = Context(prec=400, rounding=ROUND_HALF_UP)
 
 
 def scalar_cast(given: types.DataType, declared: types.DataType, target: pa.DataType) -> Cast | None:
-    """`target` is the declared type in Arrow."""
+    """Returns None if the cast is not supported. `target` is the declared type in Arrow."""
 
     def each(convert: Callable[[Any], Any]) -> Cast:
         return lambda array: pa.array([None if v is None else convert(v) for v in array.to_pylist()], target)
@@ -30,7 +30,7 @@ def scalar_cast(given: types.DataType, declared: types.DataType, target: pa.Data
     if isinstance(given, types.NullType):
         return lambda array: pa.nulls(len(array), target)
     if isinstance(given, _PRINTABLE) and isinstance(declared, types.StringType):
-        return each(lambda value: _as_text(value, given))
+        return each(lambda value: _as_string(value, given))
     if isinstance(given, _INSTANTS) and isinstance(declared, _INSTANTS):
         return each(lambda value: _as_instant(value, declared))
     if not (isinstance(given, types.NumericType) and isinstance(declared, types.NumericType)):
@@ -48,12 +48,12 @@ def scalar_cast(given: types.DataType, declared: types.DataType, target: pa.Data
     return lambda array: array.cast(target)
 
 
-def _as_text(value: Any, given: types.DataType) -> str:
+def _as_string(value: Any, given: types.DataType) -> str:
     match value:
         case bool():
             return str(value).lower()
         case float():
-            return _as_java_prints(value, is_float32=isinstance(given, types.FloatType))
+            return _format_like_java(value, is_float32=isinstance(given, types.FloatType))
         case Decimal():
             return format(value, "f")
         case bytes():
@@ -64,7 +64,7 @@ def _as_text(value: Any, given: types.DataType) -> str:
             return str(value)
 
 
-def _as_java_prints(value: float, is_float32: bool) -> str:
+def _format_like_java(value: float, is_float32: bool) -> str:
     if not math.isfinite(value):
         return str(Decimal(value))
     if is_float32:
@@ -91,7 +91,7 @@ def _as_instant(value: date, declared: types.DataType) -> date:
 
 
 def _session_zone() -> tzinfo | None:
-    """Nothing if the session keeps the machine's own."""
+    """Returns None if the session uses the machine's time zone."""
     zone = task_context().getLocalProperty("spark.sql.session.timeZone")
     if not zone:
         return None

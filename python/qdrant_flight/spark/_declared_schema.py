@@ -1,4 +1,4 @@
-"""qdrant-spark's `schema` option. Spark took it for a table's schema, and cast the data to it by name."""
+"""qdrant-spark's `schema` option. Spark treated it as a table's schema, and cast columns by name."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -19,33 +19,33 @@ def declared_schema(option: str | None, data_schema: StructType) -> StructType:
     try:
         return StructType.fromJson(json.loads(option))
     except Exception:
-        raise _refusal("expected a schema as JSON, as df.schema.json() gives it") from None
+        raise _schema_error("expected a schema as JSON, as df.schema.json() gives it") from None
 
 
-def conformer(given: StructType, declared: StructType) -> Callable[[pa.RecordBatch], pa.RecordBatch]:
-    """Raises for a pair of schemas that Spark would have refused."""
+def batch_caster(given: StructType, declared: StructType) -> Callable[[pa.RecordBatch], pa.RecordBatch]:
+    """Returns a function that casts a batch to `declared`. Raises if Spark would refuse the cast."""
     if given == declared:
         return lambda batch: batch
     cast = _fields_cast(given, declared, "")
 
-    def conform(batch: pa.RecordBatch) -> pa.RecordBatch:
+    def cast_batch(batch: pa.RecordBatch) -> pa.RecordBatch:
         return pa.RecordBatch.from_arrays(cast(batch.columns, batch.num_rows, 0), declared.names)
 
-    return conform
+    return cast_batch
 
 
 def _fields_cast(given: StructType, declared: StructType, path: str) -> _FieldsCast:
-    """The result takes the children, their length, and how many of their nulls are their parent's."""
+    """The returned cast takes the child arrays, their length, and the parent's null count."""
     sources = [_position_of(field.name, given) for field in declared]
     for position, field in enumerate(given):
         if position not in sources:
-            raise _refusal(f"it lacks {path + field.name!r}, which the data has")
+            raise _schema_error(f"it lacks {path + field.name!r}, which the data has")
 
     casts = []
     for field, source in zip(declared, sources, strict=True):
         # Only a whole column may be missing from the data.
         if source is None and (path or not field.nullable):
-            raise _refusal(f"it has {path + field.name!r}, which the data lacks")
+            raise _schema_error(f"it has {path + field.name!r}, which the data lacks")
         casts.append(
             _cast(NullType() if source is None else given[source].dataType, field.dataType, path + field.name)
         )
@@ -101,21 +101,21 @@ def _scalar_cast(given: DataType, declared: DataType, path: str) -> Cast:
     change = f"{path!r} from {given.simpleString()} to {declared.simpleString()}"
     cast = scalar_cast(given, declared, arrow_schema(StructType([StructField("value", declared)])).types[0])
     if cast is None:
-        raise _refusal(f"it would cast {change}, which is not done for you")
+        raise _schema_error(f"it would cast {change}, which is not done for you")
 
     def checked(array: pa.Array) -> pa.Array:
         try:
             return cast(array)
         except (ValueError, ArithmeticError) as error:
-            raise _refusal(f"a value does not survive the cast of {change} ({error})") from None
+            raise _schema_error(f"a value does not survive the cast of {change} ({error})") from None
 
     return checked
 
 
 def _check_nulls(nullable: bool, nulls: int, path: str) -> None:
     if nulls > 0 and not nullable:
-        raise _refusal(f"it forbids nulls in {path!r}, and the data has some")
+        raise _schema_error(f"it forbids nulls in {path!r}, and the data has some")
 
 
-def _refusal(problem: str) -> QdrantFlightError:
+def _schema_error(problem: str) -> QdrantFlightError:
     return QdrantFlightError(f"Option schema: {problem}. Remove the option, and shape the DataFrame itself.")

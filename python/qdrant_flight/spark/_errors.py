@@ -8,7 +8,7 @@ from qdrant_flight._options.values import Options
 
 @contextmanager
 def without_traceback() -> Iterator[None]:
-    """Spark shows the user the whole formatted exception, and then ends this process."""
+    """Hides the traceback, which Spark would show the user. Spark then ends this process anyway."""
     try:
         yield
     except QdrantFlightError:
@@ -16,7 +16,7 @@ def without_traceback() -> Iterator[None]:
         raise
 
 
-def insist_on_options(options: Options) -> None:
+def require_options(options: Options) -> None:
     if not options:
         raise QdrantFlightError(
             "No options arrived: set qdrant_url and collection_name. In SQL, Spark does not pass on "

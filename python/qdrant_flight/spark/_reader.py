@@ -13,24 +13,24 @@ from pyspark.sql.datasource import DataSourceReader, InputPartition
 from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._gateway.settings import portable
+from qdrant_flight._gateway.settings import resolve_for_executors
 from qdrant_flight._log import log_to_stderr
 from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._read import plan_read, read_partition, read_schema
 from qdrant_flight.spark._declared_schema import declared_schema
-from qdrant_flight.spark._errors import insist_on_options, without_traceback
-from qdrant_flight.spark._job import arrow_schema, with_patience
+from qdrant_flight.spark._errors import require_options, without_traceback
+from qdrant_flight.spark._job import arrow_schema, with_retry_timeout
 from qdrant_flight.spark._task import task_context
-from qdrant_flight.spark._types import fields_as_read, readable_schemas, restored_schema
+from qdrant_flight.spark._types import fields_as_read, readable_schemas, restore_schema
 
-# Tells the gateway that a schema is the collection's own, and no choice of the user's.
+# Tells the gateway that a schema is the collection's full schema, and was not chosen by the user.
 _IS_WHOLE = {"qdrant_flight:whole": "true"}
 
 
 def find_schema(options: Options) -> tuple[pa.Schema | None, StructType]:
-    """Spark asks for this to read, and for a view that lists no columns. The first is for `Reader`."""
+    """Returns the Arrow schema for `Reader`, and Spark's. Called for reads, and views with no column list."""
     with without_traceback():
-        insist_on_options(options)
+        require_options(options)
         if text_of(options, "schema"):
             return None, declared_schema(options["schema"], StructType())
         wanted, schema = readable_schemas(read_schema(options))
@@ -45,14 +45,14 @@ class Ticket(InputPartition):
 
 class Reader(DataSourceReader):
     def __init__(self, options: Options, schema: StructType, found: pa.Schema | None) -> None:
-        self.options = portable(options)
+        self.options = resolve_for_executors(options)
         self.schema = arrow_schema(schema)
-        self.wanted = restored_schema(self.schema, fields_as_read(schema)) if found is None else found
+        self.wanted = restore_schema(self.schema, fields_as_read(schema)) if found is None else found
 
     def partitions(self) -> list[Ticket]:
         with without_traceback():
-            insist_on_options(self.options)
-            plan = plan_read(with_options(with_patience(self.options), schema=self.wanted))
+            require_options(self.options)
+            plan = plan_read(with_options(with_retry_timeout(self.options), schema=self.wanted))
             if plan.schema.names != self.schema.names:
                 raise QdrantFlightError(
                     f"The options give the columns {plan.schema.names}, not the schema's. "
@@ -68,7 +68,7 @@ class Reader(DataSourceReader):
 
 
 def _as_of(partition: InputPartition) -> str:
-    """Spark plans a DataFrame once. Each later query must read the collection as it is then, in all tasks."""
+    """Spark plans a DataFrame once, but all tasks of a later query must read the collection as of then."""
     if getattr(partition, "is_only", False):
         return "latest"
     # Recent versions of Spark name each query by a UUIDv7, which starts with the time that it began.

@@ -12,7 +12,7 @@ from qdrant_flight._options.values import text_of, with_options
 from qdrant_flight._result import WriteResult
 from qdrant_flight.spark._job import Job, write_rows
 
-_NEVER_PAUSED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
+_PAUSE_IGNORED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
 
 def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
@@ -22,8 +22,8 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     context = task_context()
     partition, micro_batch = context.partitionId(), _micro_batch(context)
 
-    # The same for every attempt at this partition, and for no other, so that a retry writes the same ids.
-    scope = f"{job.own_seed or ''}/{micro_batch}" if micro_batch else job.own_seed or job.run_id
+    # The seed is unique to this partition and the same in every attempt, so a retry writes the same ids.
+    scope = f"{job.user_seed or ''}/{micro_batch}" if micro_batch else job.user_seed or job.run_id
     options = with_options(job.options, id_seed=f"{scope}/{partition}")
     if micro_batch:
         options = with_options(options, pause_indexing=False)
@@ -32,11 +32,11 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     except QdrantFlightError as error:
         raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
 
-    is_overruled = micro_batch and text_of(job.options, "pause_indexing").lower() == "true"
+    ignores_pause = micro_batch and text_of(job.options, "pause_indexing").lower() == "true"
     return replace(
         result,
         rejected=[{"partition": partition, **reject} for reject in result.rejected],
-        warnings=[*result.warnings, _NEVER_PAUSED] if is_overruled else result.warnings,
+        warnings=[*result.warnings, _PAUSE_IGNORED] if ignores_pause else result.warnings,
     )
 
 
@@ -48,7 +48,7 @@ def task_context() -> TaskContext:
 
 
 def _micro_batch(context: TaskContext) -> str | None:
-    # Set for a stream's own tasks and for those of foreachBatch. Both outlast a restart of the query.
+    # Set for a stream's own tasks and for those of foreachBatch. Both survive a restart of the query.
     query = context.getLocalProperty("sql.streaming.queryId")
     batch = context.getLocalProperty("streaming.sql.batchId")
     return f"{query}/{batch}" if query and batch else None

@@ -1,4 +1,4 @@
-"""Arrow's types in those that Spark has. The gateway then reads straight into them."""
+"""Maps Arrow types to those that Spark supports. The gateway then reads directly into those types."""
 
 import pyarrow as pa
 from pyspark.sql import types
@@ -11,7 +11,7 @@ from qdrant_flight._data.as_read import (
     decode_fields,
     encode_schema,
     is_json,
-    restored,
+    restore_field,
 )
 
 _MAX_DECIMAL_DIGITS = 38
@@ -24,18 +24,18 @@ _WIDER = {
     pa.date64(): pa.date32(),
 }
 _ML_VECTOR = ["type", "size", "indices", "values"]
-#: In a Spark column's metadata: the Arrow field that it was read as, where Spark's type says less.
+#: A key in a Spark column's metadata. It holds the Arrow field as read, if Spark's type loses detail.
 _AS_READ = "qdrant_flight"
 
 
 def readable_schemas(schema: pa.Schema) -> tuple[pa.Schema, types.StructType]:
-    """What to ask the gateway for, and the same as Spark spells it."""
+    """Returns the Arrow schema to request from the gateway, and the matching Spark schema."""
     fields = [_readable(field).with_nullable(True) for field in schema]
     spark_schema = from_arrow_schema(pa.schema(fields), prefer_timestamp_ntz=True)
     for field, spark_field in zip(schema, spark_schema, strict=True):
-        noted = _with_json_for_unions(field)
-        if ROLE_KEY in (field.metadata or {}) or _changes_in_spark(noted):
-            spark_field.metadata = {_AS_READ: encode_schema(pa.schema([noted]))}
+        as_read = _unsupported_as_json(field)
+        if ROLE_KEY in (field.metadata or {}) or _changes_in_spark(as_read):
+            spark_field.metadata = {_AS_READ: encode_schema(pa.schema([as_read]))}
         if pa.types.is_struct(field.type) and [child.name for child in field.type] == _ML_VECTOR:
             from pyspark.ml.linalg import VectorUDT
 
@@ -44,7 +44,7 @@ def readable_schemas(schema: pa.Schema) -> tuple[pa.Schema, types.StructType]:
 
 
 def fields_as_read(schema: types.StructType) -> dict[str, pa.Field]:
-    """By the columns' present names. Spark keeps a column's metadata until an expression changes it."""
+    """Keyed by current column name. Spark keeps a column's metadata until an expression changes it."""
     return {
         column.name: field
         for column in schema
@@ -52,9 +52,9 @@ def fields_as_read(schema: types.StructType) -> dict[str, pa.Field]:
     }
 
 
-def restored_schema(schema: pa.Schema, as_read: dict[str, pa.Field]) -> pa.Schema:
+def restore_schema(schema: pa.Schema, as_read: dict[str, pa.Field]) -> pa.Schema:
     return pa.schema(
-        [restored(field, as_read[field.name]) if field.name in as_read else field for field in schema]
+        [restore_field(field, as_read[field.name]) if field.name in as_read else field for field in schema]
     )
 
 
@@ -62,14 +62,14 @@ def _changes_in_spark(field: pa.Field) -> bool:
     return is_json(field) or field.type == pa.uint64() or any(map(_changes_in_spark, children(field.type)))
 
 
-def _with_json_for_unions(field: pa.Field) -> pa.Field:
-    """Spark gets JSON for what it has no type for, so that is what goes back."""
+def _unsupported_as_json(field: pa.Field) -> pa.Field:
+    """Types that Spark lacks are read as JSON, so they must be written back as JSON too."""
     kind = field.type
     if _needs_json(kind):
         return pa.field(field.name, pa.string(), metadata=(field.metadata or {}) | AS_JSON)
     if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
-        return _with_json_for_unions(field.with_type(kind.value_type))
-    inner = [_with_json_for_unions(child) for child in children(kind)]
+        return _unsupported_as_json(field.with_type(kind.value_type))
+    inner = [_unsupported_as_json(child) for child in children(kind)]
     if pa.types.is_map(kind):
         return field.with_type(pa.map_(kind.key_field, *inner))
     if pa.types.is_struct(kind):
@@ -104,9 +104,8 @@ def _readable_type(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_time(kind):
         return pa.time64("ns") if _has_time() else pa.string()
     if pa.types.is_decimal(kind):
-        return (
-            pa.string() if kind.precision > _MAX_DECIMAL_DIGITS else pa.decimal128(kind.precision, kind.scale)
-        )
+        fits = kind.precision <= _MAX_DECIMAL_DIGITS
+        return pa.decimal128(kind.precision, kind.scale) if fits else pa.string()
     if "binary" in str(kind):
         return pa.binary()
     return pa.string() if "string" in str(kind) or pa.types.is_interval(kind) else _WIDER.get(kind, kind)
@@ -119,7 +118,7 @@ def _needs_json(kind: pa.DataType) -> bool:
 
 
 def _has_time() -> bool:
-    """Earlier versions have no such type, or have it switched off."""
+    """Before Spark 4.3, TimeType is missing or disabled."""
     from pyspark.version import __version__
 
     return tuple(map(int, __version__.split(".")[:2])) >= (4, 3)

@@ -11,12 +11,12 @@ from pyspark.sql import DataFrame
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_patience
+from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
 from qdrant_flight.spark._task import write_partition
 
 Batches = Iterator[pa.RecordBatch]
 
-# Spark hands a task's exception to the driver as text, so ours travels in one line of it.
+# Spark hands a task's exception to the driver as text, so ours is encoded as JSON in one marked line.
 _MARK = "qdrant-flight task failure: "
 _MARKED_LINE = re.compile(re.escape(_MARK) + r"(\{.*\})")
 
@@ -32,22 +32,22 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     job = create_job(options, schema)
 
     def run_once(step: Callable[[], WriteResult]) -> WriteResult:
-        # As a task, since a Connect client may have no route to Qdrant.
+        # Runs as a task, since a Connect client may have no route to Qdrant.
         result = _run(df.sparkSession.range(0, 1, 1, 1), lambda _: step())
         log_warnings(result.warnings)
         return result
 
     checked = run_once(lambda: check_job(schema, job))
-    job = replace(job, options=with_patience(job.options))
-    # mapInArrow looks columns up by name, and so trips over dots and repeats.
+    job = replace(job, options=with_retry_timeout(job.options))
+    # mapInArrow looks columns up by name, which fails for names with dots and for duplicates.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
     try:
         result = _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), job))
         log_warnings([warning for warning in result.warnings if warning not in checked.warnings])
-        ended = run_once(lambda: commit_job(schema, job, result)) if job.has_end else WriteResult()
+        ended = run_once(lambda: commit_job(schema, job, result)) if job.needs_commit else WriteResult()
     except BaseException:
-        if job.has_end:
-            # Spark itself may be what has failed.
+        if job.needs_commit:
+            # The abort may fail too, if Spark itself is down.
             with suppress(Exception):
                 run_once(lambda: abort_job(job))
         raise

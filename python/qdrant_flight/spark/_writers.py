@@ -1,4 +1,4 @@
-"""The writers behind Spark 4's formats. Each method runs in another Python process of Spark's."""
+"""The writers behind Spark 4's formats. Spark runs each method in a separate Python process."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,9 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._result import WriteResult, add_up
-from qdrant_flight.spark._declared_schema import conformer, declared_schema
-from qdrant_flight.spark._errors import insist_on_options, without_traceback
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_patience
+from qdrant_flight.spark._declared_schema import batch_caster, declared_schema
+from qdrant_flight.spark._errors import require_options, without_traceback
+from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
 from qdrant_flight.spark._task import write_partition
 
 Messages = Sequence[WriterCommitMessage | None]
@@ -28,7 +28,7 @@ class _Writer(DataSourceArrowWriter):
     def __init__(self, options: Options, schema: StructType, overwrite: bool, is_qdrant_spark: bool) -> None:
         log_to_stderr()
         with without_traceback():
-            insist_on_options(options)
+            require_options(options)
             mode = _mode_for(options, overwrite, is_qdrant_spark)
             self.job = create_job(
                 with_options({"qdrant_spark_compat": is_qdrant_spark, **options}, mode=mode), schema
@@ -40,11 +40,11 @@ class _Writer(DataSourceArrowWriter):
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> Written:
         with without_traceback():
-            conform = conformer(self.schema, self.stored_schema)
-            return Written(write_partition(map(conform, iterator), self.job))
+            cast_batch = batch_caster(self.schema, self.stored_schema)
+            return Written(write_partition(map(cast_batch, iterator), self.job))
 
     def _check(self) -> list[str]:
-        conformer(self.schema, self.stored_schema)
+        batch_caster(self.schema, self.stored_schema)
         try:
             warnings = check_job(self.stored_schema, self.job).warnings
         except QdrantFlightError as error:
@@ -52,7 +52,7 @@ class _Writer(DataSourceArrowWriter):
                 raise
             # The executors may have a route that the driver lacks, and they check the options too.
             return [f"The driver could not check the options. {error}"]
-        self.job = replace(self.job, options=with_patience(self.job.options))
+        self.job = replace(self.job, options=with_retry_timeout(self.job.options))
         return warnings
 
     def _commit(self, messages: Messages, micro_batch: int | None = None) -> None:
@@ -60,12 +60,12 @@ class _Writer(DataSourceArrowWriter):
         totals = add_up([message.result for message in messages if isinstance(message, Written)])
         log_warnings([warning for warning in totals.warnings if warning not in self.warnings])
         # A micro-batch pauses nothing, so all that is left to check is how many rows it rejected.
-        if self.job.has_end and (micro_batch is None or totals.rows_rejected):
+        if self.job.needs_commit and (micro_batch is None or totals.rows_rejected):
             with without_traceback():
-                log_warnings(self._end(totals))
+                log_warnings(self._commit_job(totals))
         log_totals(totals, self.job.collection, micro_batch)
 
-    def _end(self, totals: WriteResult) -> list[str]:
+    def _commit_job(self, totals: WriteResult) -> list[str]:
         try:
             return commit_job(self.stored_schema, self.job, totals).warnings
         except QdrantFlightError as error:
@@ -80,11 +80,11 @@ class BatchWriter(_Writer):
 
     def abort(self, messages: Messages) -> None:
         log_to_stderr()
-        if self.job.has_end:
+        if self.job.needs_commit:
             log_warnings(abort_job(self.job).warnings)
 
 
-# Spark 4.0 has no Arrow writer for streams, but every version gives Arrow to a writer of both kinds.
+# Spark 4.0 has no Arrow writer for streams, but every version passes Arrow to a class that inherits both.
 class StreamWriter(_Writer, DataSourceStreamWriter):
     def __init__(self, options: Options, schema: StructType, overwrite: bool, is_qdrant_spark: bool) -> None:
         if overwrite:
@@ -103,7 +103,7 @@ class StreamWriter(_Writer, DataSourceStreamWriter):
 
 
 def _mode_for(options: Options, overwrite: bool, is_qdrant_spark: bool) -> str:
-    """Spark's save mode decides. qdrant-spark ignored an option of that name, and so must its successor."""
+    """Spark's save mode decides. qdrant-spark ignored an option of that name, so its format only warns."""
     mode = "overwrite" if overwrite else "append"
     option = text_of(options, "mode").lower()
     if option not in ("", mode):

@@ -1,4 +1,4 @@
-/** A read that a file can keep, and from which a load makes an equal collection. */
+/** An export is a read that can be saved as Parquet and loaded again to recreate the collection. */
 import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import { fieldOf, jsonField, listType, plainField, rewrite, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
@@ -46,7 +46,7 @@ export function forExport(selection: Selection, table: Table, options: Options) 
         indexes.filter(([, index]) => hasKnownType(index)).map(([key, index]) => [key, indexJson(index)]),
       ),
     },
-    shard_keys: (keys ?? []).flatMap(inJson),
+    shard_keys: (keys ?? []).flatMap(shardKeyAsJson),
     unknown_settings: unknown.length > 0 ? unknown : undefined,
     some_points_only: !hasEveryPoint || undefined,
   };
@@ -57,8 +57,8 @@ export function forExport(selection: Selection, table: Table, options: Options) 
   };
 }
 
-/** No option can name a number past 2^53, so such a key is made only by its points. */
-function inJson(key: ShardKey): (string | number)[] {
+/** Options cannot express integers beyond 2^53, so such a shard key is created only when its points load. */
+function shardKeyAsJson(key: ShardKey): (string | number)[] {
   return typeof key === "string" ? [key] : [Number(key)].filter(Number.isSafeInteger);
 }
 
@@ -77,7 +77,7 @@ function mappingOf(columns: ReadColumn[]): object {
   };
 }
 
-/** The options by which these columns feed their vectors. */
+/** Returns the load options that map these columns to their vectors. */
 export function vectorOptions(vectors: { name: string; column: string; part?: string }[]): object {
   const parts = (part: string) =>
     vectors.filter((each) => each.part === part).sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -93,14 +93,14 @@ export function vectorOptions(vectors: { name: string; column: string; part?: st
 
 function portable(column: ReadColumn): ReadColumn {
   const { field, source, target } = column;
-  // A vector's written type may be narrower than what others have stored since.
+  // The type in the stored schema may be too narrow for vectors that other clients have written since.
   const exact =
     source.from === "vector" && target ? fieldOf(field.name, vectorType(target, source.part)) : field;
-  return { ...column, field: rewrite(plainField(exact), inParquetsTypes) };
+  return { ...column, field: rewrite(plainField(exact), withParquetType) };
 }
 
-/** Parquet lacks some of Arrow's types, and gives others back changed. */
-function inParquetsTypes(field: Field): Field {
+/** Replaces the Arrow types that Parquet lacks or does not preserve. */
+function withParquetType(field: Field): Field {
   const { name, type } = field;
   const isEmptyStruct = type.kind === "struct" && type.fields.length === 0;
   const isOddDecimal = type.kind === "decimal" && (type.scale < 0 || type.scale > type.precision);

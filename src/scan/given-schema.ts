@@ -1,4 +1,4 @@
-/** A read with a schema of the user's. Its fields find their parts of a point by the rules of a load. */
+/** Applies a user's schema to a read. Its fields are mapped to parts of a point as they are in a load. */
 import { describeType, type Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { quote } from "../common/wording.js";
@@ -7,20 +7,20 @@ import { schemaColumns } from "../mapping/columns.js";
 import { bindingsFromOptions, type VectorBinding } from "../mapping/vector-bindings.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { canTake } from "../points/decode/vectors.js";
+import { canTake, type Part } from "../points/decode/vectors.js";
 import { describeVector } from "../points/vector-names.js";
 import { vectorTargets } from "../schema/targets.js";
 import { findColumn } from "./lookup.js";
 import { payloadColumn, type Table } from "./table.js";
 
-/** A field takes the place of the column of its name. Any other is what a load would make of it. */
+/** A field replaces the table's column of the same name. Other fields are mapped as a load would map them. */
 export function withSchema(table: Table, fields: Field[], options: Options, isDeclared: boolean): Table {
-  const naturalOf = (name: string) => {
+  const findExactColumn = (name: string) => {
     const column = findColumn(table, name);
     return column?.field.name === name ? column : undefined;
   };
   const named = columnsNamedByOptions(table, fields, options);
-  const matched = fields.map((field) => named.get(field.name) ?? naturalOf(field.name));
+  const matched = fields.map((field) => named.get(field.name) ?? findExactColumn(field.name));
   const guessed = guessVectorColumns(table, fields, matched, options);
   const columns = fields.map((field, index) => {
     const column = retyped(matched[index] ?? guessed.get(field.name) ?? payloadColumn(field), field);
@@ -35,24 +35,24 @@ export function withSchema(table: Table, fields: Field[], options: Options, isDe
   return { ...table, columns: [...columns, ...corrupt], hidden: [...table.columns, ...table.hidden] };
 }
 
-/** A Spark view has one set of options for reading and writing, so those that map columns count in both. */
+/** A Spark view shares its options between reads and writes, so mapping options apply to reads too. */
 function columnsNamedByOptions(table: Table, fields: Field[], options: Options): Map<string, ReadColumn> {
   const bindings = bindingsFromOptions(options, vectorTargets(table.collection)).filter(
     ({ model }) => !model,
   );
   const named = vectorColumns(table, fields, bindings);
-  // With hash_ids, the id column's text is in the payload.
+  // With hash_ids, the id column's original strings are read from the payload.
   const isHashed = (name: string) => options.hash_ids || table.hashedIdColumn === name;
   for (const [name, from] of [
     [options.id_field, "id"],
     [options.shard_key_field, "shard_key"],
   ] as const) {
-    const own =
+    const column =
       table.columns.find(({ source }) => source.from === from) ??
       table.hidden.find(({ source }) => source.from === from);
-    if (name === undefined || !own || (from === "id" && isHashed(name))) continue;
+    if (name === undefined || !column || (from === "id" && isHashed(name))) continue;
     const key = findColumn(table, name)?.source.key === name ? name : undefined;
-    named.set(name, { ...own, source: { ...own.source, key } as ReadColumn["source"] });
+    named.set(name, { ...column, source: { ...column.source, key } as ReadColumn["source"] });
   }
   return named;
 }
@@ -69,12 +69,12 @@ function guessVectorColumns(
   const unmatched = schemaColumns(fields).filter(
     ({ name, index }) => !matched[index] && !table.rarePayloadKeys.includes(name),
   );
-  // Once a column holds a vector, a load does not insist that every embedding feeds one.
-  const insists =
+  // As in a load: once a vector is mapped and the default one is not left over, others match only by name.
+  const guessesByType =
     unread.some(({ name }) => name === (options.vector_name ?? "")) ||
     !matched.some((column) => column?.target);
   if (!options.auto_map || unread.length === 0) return new Map();
-  const candidates = insists
+  const candidates = guessesByType
     ? unmatched
     : unmatched.filter(({ name }) =>
         unread.some((target) => target.name.toLowerCase() === name.toLowerCase()),
@@ -87,18 +87,13 @@ function vectorColumns(table: Table, fields: Field[], bindings: VectorBinding[])
   const columns = new Map<string, ReadColumn>();
   for (const { vector, column, indexColumn } of bindings) {
     const target = targets.find(({ name }) => name === vector);
-    const parts =
-      indexColumn === undefined
-        ? ([[column, undefined]] as const)
-        : ([
-            [column, "values"],
-            [indexColumn, "indices"],
-          ] as const);
-    for (const [name, part] of parts) {
+    const add = (name: string, part: Part | undefined) => {
       const field = fields.find((each) => each.name === name);
       if (field && target)
         columns.set(name, { field, target, source: { from: "vector", name: vector, part } });
-    }
+    };
+    add(column, indexColumn === undefined ? undefined : "values");
+    if (indexColumn !== undefined) add(indexColumn, "indices");
   }
   return columns;
 }

@@ -3,7 +3,7 @@ import { didYouMean, listOf, quote } from "../common/wording.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import type { Table } from "./table.js";
 
-/** An exact match, or else the only one in another letter case. */
+/** Prefers an exact match, and falls back to a case-insensitive match if there is only one. */
 export function findColumn({ columns, hidden }: Table, name: string): ReadColumn | undefined {
   const alike = columns.filter(({ field }) => field.name.toLowerCase() === name.toLowerCase());
   const exact = (among: ReadColumn[]) => among.find(({ field }) => field.name === name);

@@ -8,7 +8,7 @@ import { targetNamedLike, vectorTargets } from "../schema/targets.js";
 import type { Selection } from "./plan.js";
 import type { Table } from "./table.js";
 
-/** Notes each column's role in its metadata, so that a load of these rows puts the parts back. */
+/** Records each column's role in its metadata, so that loading these rows recreates the same points. */
 export function noteRoles(selection: Selection, table: Table, options: Options): Selection {
   const { columns } = selection;
   const isRead = ({ source }: ReadColumn) =>
@@ -38,7 +38,7 @@ export function noteRoles(selection: Selection, table: Table, options: Options):
       case "score":
         return { role: "score" };
       case "payload":
-        return couldPassForAnotherPart(column, table) ? { role: "payload" } : undefined;
+        return looksLikeNonPayload(column, table) ? { role: "payload" } : undefined;
       default:
         return undefined;
     }
@@ -52,8 +52,8 @@ export function noteRoles(selection: Selection, table: Table, options: Options):
   };
 }
 
-/** Other payload columns need no note, since payload is what a load makes of a column by default. */
-function couldPassForAnotherPart({ field }: ReadColumn, { collection }: Table): boolean {
+/** Only such payload columns need a role, since a load stores a column as payload by default. */
+function looksLikeNonPayload({ field }: ReadColumn, { collection }: Table): boolean {
   const hasVectorType = decoded(field).type.kind !== "text" && vectorShape(field) !== undefined;
   return (
     hasVectorType ||

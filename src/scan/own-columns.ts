@@ -1,4 +1,4 @@
-/** The types of a point's own parts, where nobody has said what they are. */
+/** Chooses the Arrow types of the id, shard key and vector columns when the user supplies no schema. */
 import { FLOAT32, fieldOf, INT64, jsonField, listType, TEXT, UINT32, UINT64 } from "../arrow/fields.js";
 import { type DataType, decoded, type Field } from "../arrow/types.js";
 import type { Part } from "../points/decode/vectors.js";
@@ -6,10 +6,10 @@ import type { VectorTarget } from "../points/mapping.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 import { hasNumberFrom, hasUuids, type SampleSource } from "./sample.js";
 
-const PAST_INT64 = 2n ** 63n;
-const PAST_UINT64 = 2n ** 64n;
+const INT64_END = 2n ** 63n;
+const UINT64_END = 2n ** 64n;
 
-/** `written` stands if it holds every id, and text holds any. `wraps` says that negative ids were written. */
+/** Keeps the type that was written if it holds every id. `wraps` means that negative ids were written. */
 export async function idField(sampleSource: SampleSource, written: Field | undefined, wraps = false) {
   const type = written && decoded(written).type;
   if (written && type?.kind === "text") return { field: written, wraps };
@@ -20,32 +20,27 @@ export async function idField(sampleSource: SampleSource, written: Field | undef
   }
   const isSigned = type?.kind === "decimal" || (type?.kind === "int" && type.signed);
   if (written && type) {
-    const past = firstPast(type);
-    const isOutgrown = await hasNumberFrom(
-      sampleSource,
-      past,
-      wraps && isSigned ? PAST_UINT64 - past : PAST_UINT64,
-    );
-    if (!isOutgrown) return { field: written, wraps: wraps && isSigned };
-    if (wraps && isSigned) return { field: fieldOf(name, INT64), wraps };
+    const end = endOfRange(type);
+    const isWrapped = wraps && isSigned;
+    const isOutgrown = await hasNumberFrom(sampleSource, end, isWrapped ? UINT64_END - end : UINT64_END);
+    if (!isOutgrown) return { field: written, wraps: isWrapped };
+    if (isWrapped) return { field: fieldOf(name, INT64), wraps };
   }
-  return {
-    field: fieldOf(name, (await hasNumberFrom(sampleSource, PAST_INT64)) ? UINT64 : INT64),
-    wraps: false,
-  };
+  const needsUnsigned = await hasNumberFrom(sampleSource, INT64_END);
+  return { field: fieldOf(name, needsUnsigned ? UINT64 : INT64), wraps: false };
 }
 
-/** Only JSON tells the keyword "1" from the number 1. */
+/** Keys of both kinds need a JSON column, to distinguish the string "1" from the number 1. */
 export function shardKeyField(keys: ShardKey[], written: Field | undefined): Field {
   const numbers = keys.filter((key) => typeof key === "bigint");
   const type = written && decoded(written).type;
   const fits = (key: ShardKey) =>
-    typeof key === "string" ? type?.kind === "text" : type?.kind === "int" && key < firstPast(type);
+    typeof key === "string" ? type?.kind === "text" : type?.kind === "int" && key < endOfRange(type);
   if (written && keys.every(fits)) return written;
   const name = written?.name ?? "shard_key";
   if (numbers.length === 0) return fieldOf(name, TEXT);
   if (numbers.length < keys.length) return jsonField(name);
-  return fieldOf(name, numbers.some((key) => key >= PAST_INT64) ? UINT64 : INT64);
+  return fieldOf(name, numbers.some((key) => key >= INT64_END) ? UINT64 : INT64);
 }
 
 export function vectorType(target: VectorTarget, part?: Part): DataType {
@@ -58,8 +53,8 @@ export function vectorType(target: VectorTarget, part?: Part): DataType {
   return target.kind === "multi" ? listType(row) : row;
 }
 
-/** The least whole number that the type cannot hold. */
-function firstPast(type: DataType): bigint {
+/** The smallest non-negative integer that the type cannot hold. */
+function endOfRange(type: DataType): bigint {
   if (type.kind === "int") return 2n ** BigInt(type.signed ? type.bits - 1 : type.bits);
   return type.kind === "decimal" ? 10n ** BigInt(Math.max(type.precision - type.scale, 0)) : 0n;
 }

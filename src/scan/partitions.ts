@@ -1,4 +1,4 @@
-/** Splits a read into parts of about equal size. Every point is in exactly one, however wrong the estimates. */
+/** Splits a read into partitions of similar size. Each point is in exactly one, even with bad estimates. */
 import { Sample } from "@qdrant/js-client-grpc";
 import { ignoring } from "../common/errors.js";
 import { columnsIn, compileCondition } from "../points/conditions/evaluate.js";
@@ -12,12 +12,12 @@ import type { Extent } from "./scroll.js";
 
 const POINTS_PER_PARTITION = 50_000;
 const MAX_DEFAULT_PARTITIONS = 64;
-/** A part is then off its share by about a tenth. */
-const SAMPLES_PER_PART = 100;
+/** With this many sampled ids, a range's size is accurate to about 10%. */
+const SAMPLES_PER_RANGE = 100;
 const MAX_SAMPLES = 30_000;
-const COUNTS_AT_ONCE = 16;
+const CONCURRENT_COUNTS = 16;
 
-/** A key is always scanned on its own, since a scroll shows only one of the points that share an id. */
+/** Each shard key is scanned separately, since a scroll over several returns only one point per id. */
 export interface Range extends Pick<Extent, "from" | "before"> {
   key?: ShardKey;
 }
@@ -29,16 +29,16 @@ export async function partition(
   scan: Scan,
   allKeys: ShardKey[] | undefined,
   wanted: number | undefined,
-  most = Infinity,
+  maxCount = Infinity,
 ): Promise<Partition[]> {
   const keys = allKeys?.filter((key) => mayMatch(scan, key)) ?? [undefined];
   if (wanted === 1 || scan.query || scan.limit < Infinity) return [keys.map((key) => ({ key }))];
 
   const sizes = await estimateSizes(client, scan, keys);
   const total = sizes.reduce((sum, size) => sum + size, 0);
-  const usual = Math.min(Math.ceil(total / POINTS_PER_PARTITION) || 1, MAX_DEFAULT_PARTITIONS);
-  const count = Math.min(wanted ?? usual, most);
-  // Smaller pieces pack more evenly.
+  const defaultCount = Math.min(Math.ceil(total / POINTS_PER_PARTITION) || 1, MAX_DEFAULT_PARTITIONS);
+  const count = Math.min(wanted ?? defaultCount, maxCount);
+  // Smaller ranges can be spread more evenly over the partitions.
   const pieceCount = keys.length > 1 && count > 1 ? count * 2 : count;
   const pieces: { range: Range; size: number }[] = [];
   for (const [index, key] of keys.entries()) {
@@ -59,7 +59,7 @@ export async function partition(
   return bins.map(({ ranges }) => ranges);
 }
 
-/** By those parts of the condition that ask about nothing but the key. */
+/** Whether points under this shard key can match, judging by the comparisons on the shard key alone. */
 function mayMatch({ condition }: Scan, key: ShardKey): boolean {
   const parts = condition.op === "and" ? condition.of : [condition];
   const point = { id: 0n, key, score: 0, payload: new Map(), vectors: new Map() };
@@ -83,12 +83,14 @@ async function estimateSizes(client: Client, scan: Scan, keys: (ShardKey | undef
   };
   const sizes: number[] = [];
   while (sizes.length < keys.length) {
-    sizes.push(...(await Promise.all(keys.slice(sizes.length, sizes.length + COUNTS_AT_ONCE).map(sizeOf))));
+    sizes.push(
+      ...(await Promise.all(keys.slice(sizes.length, sizes.length + CONCURRENT_COUNTS).map(sizeOf))),
+    );
   }
   return sizes;
 }
 
-/** By ranges of ids. Qdrant's slices would cost it several times as much, since each walks all ids. */
+/** Splits into id ranges. Qdrant's slices cost several times as much, since each one walks all ids. */
 async function split(client: Client, scan: Scan, key: ShardKey | undefined, parts: number): Promise<Range[]> {
   if (parts <= 1) return [{ key }];
   const { result } = await client.request("Points/Query", {
@@ -98,13 +100,13 @@ async function split(client: Client, scan: Scan, key: ShardKey | undefined, part
     filter: scan.filter,
     query: { variant: { case: "sample", value: Sample.Random } },
     limit: BigInt(
-      Math.min(parts * SAMPLES_PER_PART, MAX_SAMPLES, strictLimit(scan.collection, "maxQueryLimit")),
+      Math.min(parts * SAMPLES_PER_RANGE, MAX_SAMPLES, strictLimit(scan.collection, "maxQueryLimit")),
     ),
   });
   const ids = result.flatMap(({ id }) => id?.pointIdOptions.value ?? []).sort(compareIds);
   const quantiles = Array.from({ length: parts - 1 }, (_, cut) =>
     Math.floor(((cut + 1) * ids.length) / parts),
   );
-  const cuts = [...new Set(quantiles)].filter((place) => place > 0).map((place) => ids[place]);
+  const cuts = [...new Set(quantiles)].filter((position) => position > 0).map((position) => ids[position]);
   return [undefined, ...cuts].map((from, index) => ({ key, from, before: cuts[index] }));
 }

@@ -1,4 +1,4 @@
-/** What a read is to give. Whatever the options and the table show to be wrong is refused here. */
+/** Plans a read: its columns, filters and limit. Throws if the options do not suit the table. */
 import { type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
 import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
@@ -18,11 +18,11 @@ import { type Pushdown, pushDown } from "./pushdown.js";
 import { readGivenSchema } from "./schema-option.js";
 import type { Table } from "./table.js";
 
-/** Marks a given schema as the table's own in other types, so that a key outside it is still a fault. */
+/** Marks a `schema` option that only retypes the table's own schema, so unknown keys are still faults. */
 const IS_WHOLE = "qdrant_flight:whole";
 const DEFAULT_HITS = 10;
 
-/** The columns are settled once, and travel in the tickets, so that all partitions agree on them. */
+/** The columns are chosen once and carried in the tickets, so that all partitions agree on them. */
 export interface Selection {
   columns: ReadColumn[];
   predicate: Predicate;
@@ -34,33 +34,31 @@ export interface Selection {
 export interface Scan extends Decoding {
   condition: Condition;
   collection: Collection;
-  /** The user's. */
+  /** The user's own Qdrant filter, from the options `filter` and `query`. */
   filter: Filter | undefined;
-  /** Made from the condition. A read is right without it. */
+  /** The filter derived from `condition`. It is only an optimization: results are correct without it. */
   pushed: Filter | undefined;
   missingIndexes: Pushdown["missingIndexes"];
   query: QueryPoints | undefined;
   limit: number;
-  /** What a row takes though it be all null. */
-  leastRowBytes: number;
+  /** The size of a row even if all its values are null. */
+  minRowBytes: number;
+  /** The payload keys and vectors to request from Qdrant. */
   wanted: ReturnType<typeof selection>;
 }
 
-/** By the options `schema` and `columns`. */
-export function selectByOptions(natural: Table, options: Options, predicate: Predicate): Selection {
+/** Selects columns according to the options `schema` and `columns`. */
+export function selectByOptions(original: Table, options: Options, predicate: Predicate): Selection {
   const given = options.schema === undefined ? undefined : readGivenSchema(options.schema);
-  const isUsers = given !== undefined && !given.metadata.has(IS_WHOLE);
-  const table = given ? withSchema(natural, given.fields, options, isUsers) : natural;
+  const isDeclared = given !== undefined && !given.metadata.has(IS_WHOLE);
+  const table = given ? withSchema(original, given.fields, options, isDeclared) : original;
   if (!options.columns?.length) {
-    const unknownKeys = isUsers ? "noted" : "faults";
+    const unknownKeys = isDeclared ? "noted" : "faults";
     return { ...select(table, table.columns, predicate), unknownKeys };
   }
   const names = new Set([...options.columns, options.corrupt_record_column ?? []].flat());
-  return select(
-    table,
-    [...names].map((name) => getColumn(table, name)),
-    predicate,
-  );
+  const columns = [...names].map((name) => getColumn(table, name));
+  return select(table, columns, predicate);
 }
 
 export function select(table: Table, columns: ReadColumn[], predicate = EVERY_ROW): Selection {
@@ -87,13 +85,13 @@ export function planScan(
     if (column) return column;
     throw invalid(`The ticket lacks the column ${quote(name)}. Ask for a new one.`);
   });
-  const leastRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
-  if (leastRowBytes > MAX_POINT_BYTES)
+  const minRowBytes = [...columns, ...tested].reduce((sum, { field }) => sum + fixedBytes(field), 0);
+  if (minRowBytes > MAX_POINT_BYTES)
     throw limitExceeded(`A row of this schema is past the limit of ${inMiB(MAX_POINT_BYTES)}.`);
   const { filter: pushed, missingIndexes } = pushDown(condition, collection, options.query !== undefined);
   const query = options.query && fromRestJson(QueryPointsSchema, options.query, "Option query");
   return {
-    ...{ collection, columns, condition, unknownKeys, query, leastRowBytes, missingIndexes },
+    ...{ collection, columns, condition, unknownKeys, query, minRowBytes, missingIndexes },
     parseMode: options.parse_mode,
     filter: allOf(options.filter && parseFilter(options.filter, "Option filter"), query?.filter),
     pushed: pushed && parseFilter({ must: pushed }, "The condition"),

@@ -1,4 +1,4 @@
-/** A condition as a client states it: columns by name, and values as JSON text, which keeps every digit. */
+/** A predicate is a condition not yet bound to columns. Values are JSON strings, to keep every digit. */
 import { z } from "zod";
 import { decoded, describeType, extensionName, type Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
@@ -33,7 +33,7 @@ export function namesIn(predicate: Predicate): string[] {
   return "of" in predicate ? predicate.of.flatMap(namesIn) : [predicate.column];
 }
 
-/** Refuses a value that cannot be compared with its column. */
+/** Binds a predicate to its columns. Throws if a value cannot be compared with its column. */
 export function toCondition(predicate: Predicate, columnNamed: (name: string) => ReadColumn): Condition {
   if ("of" in predicate)
     return { op: predicate.op, of: predicate.of.map((part) => toCondition(part, columnNamed)) };
@@ -43,7 +43,7 @@ export function toCondition(predicate: Predicate, columnNamed: (name: string) =>
   if ("values" in predicate) {
     const known = predicate.values.filter((json) => json !== "null");
     const bounds = known.map((json) => toBound(asIdText(json, column), column));
-    // Whether a value differs from null is unknown.
+    // In SQL, NOT IN is never true if the list contains null.
     const isUnknown = predicate.op === "not in" && known.length < predicate.values.length;
     return isUnknown ? NEVER : { op: predicate.op, column, bounds };
   }
@@ -56,7 +56,7 @@ export function toCondition(predicate: Predicate, columnNamed: (name: string) =>
   return { op: predicate.op, column, pattern: parsePattern(bound.value.toString(), predicate.escape) };
 }
 
-/** An id is found by any spelling that a load takes for it. Among UUIDs, a number is read as text. */
+/** Normalizes an id literal, so that any spelling a load accepts will match. String columns get a string. */
 function asIdText(json: string, { field, source }: ReadColumn): string {
   const values = decoded(field);
   const isText = values.type.kind === "text";
@@ -82,7 +82,7 @@ function toBound(json: string, { field, source }: ReadColumn): Bound {
   const isText = json.startsWith('"');
   const text: string = isText ? JSON.parse(json) : json;
   if (type.kind === "float" && text.trim() !== "" && !Number.isNaN(Number(text))) {
-    // As SQL engines do, so that 0.1 finds the float32 that was written as 0.1.
+    // Round to the column's precision as SQL engines do, so that 0.1 matches a float32 written as 0.1.
     return { value: type.bits === 64 ? Number(text) : Math.fround(Number(text)), isExact: true, json };
   }
   const scaled = scaleText(text, type);

@@ -1,6 +1,6 @@
 /**
- * Turns a condition into a Qdrant filter that lets through every point that meets it, and perhaps more.
- * Qdrant's rules on nulls, arrays and numbers are not SQL's, so the gateway checks each point again.
+ * Turns a condition into a Qdrant filter that matches every point that meets it, and possibly others.
+ * Qdrant treats nulls, arrays and numbers differently from SQL, so the gateway checks each point again.
  */
 import { decoded, extensionName } from "../arrow/types.js";
 import { canonicalUuid } from "../common/uuid-text.js";
@@ -12,7 +12,7 @@ import type { Collection } from "../qdrant/collections.js";
 import { indexTypeName, type PayloadIndex } from "../qdrant/payload-indexes.js";
 import { pathOf } from "../qdrant/reads.js";
 
-/** A condition in the JSON of Qdrant's REST API. Undefined lets every point through. */
+/** A filter condition in the JSON of Qdrant's REST API. Undefined matches every point. */
 type Clause = object | undefined;
 type Test = Extract<Condition, { bound: Bound } | { bounds: Bound[] }>;
 
@@ -28,17 +28,17 @@ const INDEX_FOR_KIND: Record<string, string> = {
 /** These are true for an empty list, which no filter can tell from a missing key. */
 const TRUE_FOR_EMPTY_LIST = ["not null", "<>", "not in"];
 const MAX_RANGES = 100;
-/** Covers a float32's rounding, and a double's of a large integer. */
+/** Widens ranges to allow for rounding: of a number to float32, or of a large integer to a double. */
 const SLACK = 1e-6;
 const [FIRST_TIME, LAST_TIME] = [Date.parse("0001-01-01T00:00Z"), Date.parse("9999-12-31T00:00Z")];
 
 export interface Pushdown {
   filter: Clause;
-  /** By payload key, the type of index without which strict mode forbids a part of the filter. */
+  /** The index type that strict mode requires for each payload key that was left out of the filter. */
   missingIndexes: Map<string, string>;
 }
 
-/** A search cannot look at every point, so there an empty list counts as no value, as it does to Qdrant. */
+/** A search cannot check every point, so it follows Qdrant in treating an empty list as a missing value. */
 export function pushDown(whole: Condition, collection: Collection, isSearch: boolean): Pushdown {
   const strict = collection.settings.strictModeConfig;
   const needsIndexes = strict?.enabled === true && strict.unindexedFilteringRetrieve === false;
@@ -81,7 +81,7 @@ function indexTypeFor({ field }: ReadColumn): string | undefined {
   return INDEX_FOR_KIND[extensionName(values) === "arrow.bool8" ? "bool" : values.type.kind];
 }
 
-/** An index answers from the values that it holds, so one of another type would hide the right points. */
+/** Qdrant evaluates a filter from the key's index, so an index of another type would hide matching points. */
 function valueClause(test: Test, key: string, index: PayloadIndex | undefined): Clause {
   const wanted = indexTypeFor(test.column);
   const type = index ? indexTypeName(index) : wanted;
@@ -108,7 +108,11 @@ function hasOnlyUuids(test: Test): boolean {
 
 function keywordClause(test: Test, key: string): Clause {
   if (!isEquality(test)) return undefined;
-  const any = boundsOf(test).map(({ value }) => asText(value));
+  const keywords = boundsOf(test).map(({ value }) => asText(value));
+  return matchAny(key, keywords);
+}
+
+function matchAny(key: string, any: unknown[]): Clause {
   return anyOf(any.length > 0 ? [{ key, match: { any } }] : []);
 }
 
@@ -122,35 +126,33 @@ function numberClause(test: Test, key: string, index: PayloadIndex | undefined):
   const hasIntegerIndex = index !== undefined && indexTypeName(index) === "integer";
   const params = index?.fieldIndexParams?.indexParams;
   const { lookup = true, range = true } = params?.case === "integerIndexParams" ? params.value : {};
-  // A quoted number also equals that text, which a range would miss.
+  // A quoted number also equals a stored string with that text, which a range would miss.
   const texts = bounds.filter(({ json }) => json.startsWith('"')).map(({ json }) => JSON.parse(json));
+  const numbers = bounds.map(({ value }) => Number(value));
   const wantsIntegers =
-    isEquality(test) && bounds.every(({ value, isExact }) => isExact && Number.isSafeInteger(Number(value)));
+    isEquality(test) && bounds.every(({ isExact }) => isExact) && numbers.every(Number.isSafeInteger);
 
-  // An integer index holds 3.0 as 3. Without one, a match is typed and would miss it.
-  if (hasIntegerIndex && lookup && wantsIntegers && texts.length === 0)
-    return anyOf(
-      bounds.length > 0 ? [{ key, match: { any: bounds.map(({ value }) => Number(value)) } }] : [],
-    );
+  // An integer index stores 3.0 as 3. Without such an index, matching 3 would miss a stored 3.0.
+  if (hasIntegerIndex && lookup && wantsIntegers && texts.length === 0) return matchAny(key, numbers);
   const ranges = range ? rangesFor(test, key, numbersAround) : undefined;
   if (!ranges) return undefined;
   if (!index) return anyOf(texts.length > 0 ? [...ranges, { key, match: { any: texts } }] : ranges);
-  // No index of numbers holds text, and one of integers does not hold 9.99.
+  // Numeric indexes omit strings, and integer indexes also omit fractions such as 9.99.
   const mayBeUnindexed = texts.length > 0 || (hasIntegerIndex && !wantsIntegers);
-  return anyOf(mayBeUnindexed ? [...ranges, presentButNot(key, { gte: -Number.MAX_VALUE })] : ranges);
+  return anyOf(mayBeUnindexed ? [...ranges, presentButOutside(key, { gte: -Number.MAX_VALUE })] : ranges);
 }
 
 function timeClause(test: Test, key: string): Clause {
   const ranges = rangesFor(test, key, (bound) => timesAround(bound, test.column));
-  // Qdrant does not take every text for a time that we do.
-  return ranges && anyOf([...ranges, presentButNot(key, { gte: new Date(FIRST_TIME).toISOString() })]);
+  // The gateway parses more time formats than Qdrant, so values that Qdrant cannot parse must match too.
+  return ranges && anyOf([...ranges, presentButOutside(key, { gte: new Date(FIRST_TIME).toISOString() })]);
 }
 
-function presentButNot(key: string, range: object): object {
+function presentButOutside(key: string, range: object): object {
   return { must_not: [{ key, range }, { is_empty: { key } }] };
 }
 
-/** `around` gives a value below and a value above the literal, or none if Qdrant cannot compare it. */
+/** `around` returns a lower and an upper bound for a literal, or [] if Qdrant cannot compare it. */
 function rangesFor(test: Test, key: string, around: (bound: Bound) => unknown[]): object[] | undefined {
   const bounds = boundsOf(test);
   if (bounds.length > MAX_RANGES) return undefined;
@@ -168,7 +170,7 @@ function idClause(test: Test): Clause {
   const texts = boundsOf(test).map(({ value }) =>
     typeof value === "bigint" ? String(value) : asText(value),
   );
-  // A negative one may have been wrapped.
+  // A negative id may have been stored as unsigned by `wrap_negative_ids`.
   const numbers = texts
     .filter((id) => /^-?\d{1,20}$/.test(id))
     .map((id) => String(BigInt.asUintN(64, BigInt(id))));
@@ -206,7 +208,7 @@ function asText(value: Bound["value"]): string {
   return Buffer.from(value as Uint8Array).toString();
 }
 
-/** To Qdrant, an empty `should` is no constraint. */
+/** Qdrant treats an empty `should` as matching everything, so an empty `has_id` is used to match no point. */
 function anyOf(clauses: object[]): object {
   return clauses.length > 0 ? { should: clauses } : { has_id: [] };
 }

@@ -16,7 +16,7 @@ import { scrollPages } from "./scroll.js";
 
 const SEARCH_GROWTH = 4;
 
-/** Reads one partition, and holds no more than the page at hand and the next. */
+/** Reads one partition, holding at most the current page and the next in memory. */
 export class Reader {
   rows = 0;
   isDecoding = false;
@@ -47,15 +47,15 @@ export class Reader {
   }
 
   async *#scroll(range: Range, routes: Routes): AsyncGenerator<Page> {
-    const { collection, filter, wanted, limit, condition, parseMode, leastRowBytes } = this.scan;
+    const { collection, filter, wanted, limit, condition, parseMode, minRowBytes } = this.scan;
     const request = {
       ...wanted,
       filter: allOf(filter, this.#pushed),
       shardKeySelector: selectorFor(range.key),
     };
     const keepsAll = takesEveryRow(condition) && parseMode !== "dropmalformed";
-    const extent = { ...range, leastRowBytes, maxPoints: keepsAll ? limit - this.rows : Infinity };
-    // By chance, so that the partitions of a read spread over the nodes.
+    const extent = { ...range, minRowBytes, maxPoints: keepsAll ? limit - this.rows : Infinity };
+    // A random node, so that the partitions of a read spread over the cluster.
     const route = routes.to(range.key, undefined, Math.floor(Math.random() * 1000));
     let hasBegun = false;
     try {
@@ -74,7 +74,7 @@ export class Reader {
     }
   }
 
-  /** An overwrite may give the name to another collection between two pages. */
+  /** An overwrite may replace the collection between two pages. */
   async #checkNotReplaced(): Promise<void> {
     const { collection } = this.scan;
     if (isStaging(collection)) return;
@@ -83,34 +83,35 @@ export class Reader {
       throw collectionGoneError(collection.name);
   }
 
-  /** Hits that fail the second check leave room for others, so it asks for more until there are enough. */
+  /** The gateway may discard hits that fail the condition, so this requests more until enough remain. */
   async #search(ranges: Partition, hits = this.scan.limit): Promise<Page> {
     const { collection, filter, wanted, limit, condition, query } = this.scan;
     const request = {
-      ...{ ...query, $typeName: undefined },
+      ...query,
+      $typeName: undefined,
       ...wanted,
       collectionName: collection.name,
       shardKeySelector: selectorFor(...ranges.map(({ key }) => key)),
       filter: allOf(filter, this.#pushed),
       limit: BigInt(hits),
     };
-    const answer = await this.client.call(search(request)).catch((error) => {
+    const response = await this.client.call(search(request)).catch((error) => {
       if (!this.#dropsPushdownFor(error)) throw error;
     });
-    if (!answer) return this.#search(ranges, hits);
+    if (!response) return this.#search(ranges, hits);
 
-    const page = await this.#decode(answer.result, "query", undefined);
+    const page = await this.#decode(response.result, "query", undefined);
     if (page.rows >= limit || page.points < hits || takesEveryRow(condition)) return page;
-    const most = Math.min(MAX_HITS, strictLimit(collection, "maxQueryLimit"));
-    if (hits < most) return this.#search(ranges, Math.min(hits * SEARCH_GROWTH, most));
+    const maxHits = Math.min(MAX_HITS, strictLimit(collection, "maxQueryLimit"));
+    if (hits < maxHits) return this.#search(ranges, Math.min(hits * SEARCH_GROWTH, maxHits));
     throw limitExceeded(
-      `Only ${page.rows} of the nearest ${most} points meet the condition, and no more can be looked at. ` +
+      `Only ${page.rows} of the nearest ${maxHits} points meet the condition, and no more can be looked at. ` +
         (describeMissingIndexes(this.scan.missingIndexes) ??
           "Use one that Qdrant can filter by, such as = or a range."),
     );
   }
 
-  /** Strict mode may forbid a filter that the user never wrote. */
+  /** Strict mode may reject the pushed filter. If so, drops it and returns true, so the caller retries. */
   #dropsPushdownFor(error: unknown): boolean {
     if (!this.#pushed || !hasCode(error, "INVALID_ARGUMENT")) return false;
     this.#pushed = undefined;
@@ -119,20 +120,12 @@ export class Reader {
 
   async #decode(reply: Buffer, kind: PageRequest["kind"], before: Range["before"]): Promise<Page> {
     const { columns, condition, parseMode, unknownKeys, limit } = this.scan;
-    const request = {
-      columns,
-      condition,
-      parseMode,
-      unknownKeys,
-      reply,
-      kind,
-      before,
-      maxRows: limit - this.rows,
-    };
-    // A small reply lies in memory that other buffers share, and is copied instead.
-    const owners = reply.length > Buffer.poolSize ? [{ buffer: reply.buffer as ArrayBuffer }] : [];
+    const maxRows = limit - this.rows;
+    const request = { columns, condition, parseMode, unknownKeys, reply, kind, before, maxRows };
+    // A small reply shares Node's buffer pool, so it is copied to the worker rather than transferred.
+    const transfers = reply.length > Buffer.poolSize ? [{ buffer: reply.buffer as ArrayBuffer }] : [];
     this.isDecoding = true;
-    const page = await this.workers.run("decode", request, owners);
+    const page = await this.workers.run("decode", request, transfers);
     this.isDecoding = false;
     return page;
   }

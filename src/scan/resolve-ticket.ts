@@ -1,4 +1,4 @@
-/** What a ticket reads now. Spark keeps a DataFrame's tickets, and uses them again for each later query. */
+/** Finds what a ticket should read now. Spark reuses a DataFrame's tickets for each later query. */
 import { failedPrecondition } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import type { Client } from "../qdrant/client.js";
@@ -10,8 +10,8 @@ import { resolveCollection } from "./table.js";
 import type { OpenTicket } from "./ticket.js";
 
 /**
- * Without `asOf`, the ticket reads the collection that it was planned on, or fails. With it, it reads the one
- * that has had the name since that time at the latest, so that all partitions of a query read the same one.
+ * Without `asOf`, the ticket reads the collection that it was planned on, or fails. With `asOf`, it may read
+ * a replacement that was swapped in by that time, so that all partitions of a query read the same collection.
  */
 export async function resolveTicket(
   client: Client,

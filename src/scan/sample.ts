@@ -1,4 +1,4 @@
-/** A look at what a collection holds: its first points' payloads, and the kinds of its ids. */
+/** Samples a collection to learn its payload keys and the kinds of its ids. */
 import { ignoring } from "../common/errors.js";
 import { MiB } from "../common/limits.js";
 import type { Workers } from "../gateway/workers.js";
@@ -7,7 +7,7 @@ import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
 import { idMessage, type PointId, parseFilter, pathOf, selection } from "../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
-import { scrollPages } from "./scroll.js";
+import { type ScrollRequest, scrollPages } from "./scroll.js";
 
 const MAX_SAMPLE_BYTES = 32 * MiB;
 const LOWEST_UUID = "00000000-0000-0000-0000-000000000000";
@@ -15,21 +15,21 @@ const LOWEST_UUID = "00000000-0000-0000-0000-000000000000";
 export interface SampleSource {
   client: Client;
   collection: Collection;
-  /** None means all. */
+  /** Empty means all shard keys. */
   keys: ShardKey[];
 }
 
 /**
- * The first points and no random ones, so that every call, on any gateway, finds the same columns.
- * With `payloadKeys`, other keys may be left out.
+ * Samples the first points rather than random ones, so that every call and gateway infers the same columns.
+ * If `payloadKeys` is set, other keys may be omitted.
  */
 export async function samplePayloads(
-  sampleSource: SampleSource,
+  source: SampleSource,
   size: number,
   workers: Workers,
   payloadKeys?: string[],
 ): Promise<Inference> {
-  const { client, collection, keys } = sampleSource;
+  const { client, collection, keys } = source;
   const paths = payloadKeys?.map(pathOf);
   const wanted = paths?.every((path) => path !== undefined) ? paths : "all";
   const request = { ...selection(wanted, []), shardKeySelector: selectorFor(...keys) };
@@ -42,57 +42,47 @@ export async function samplePayloads(
     if (bytes >= MAX_SAMPLE_BYTES) break;
   }
   const inference = await workers.run("infer", replies, []);
-  // A scroll over several keys shows only one of the points that share an id.
+  // A scroll over several shard keys returns only one point per id, so it may have missed some.
   return {
     ...inference,
     isExact: inference.isExact && isWhole && (keys.length || (collection.shardKeys?.size ?? 0)) <= 1,
   };
 }
 
-/** Whether any point has a value under the key. Without an index, Qdrant may have to look at every payload. */
-export async function hasPayloadKey(
-  { client, collection, keys }: SampleSource,
-  key: string,
-): Promise<boolean> {
+/** Whether any point has a value under the key. Without an index, Qdrant may have to read every payload. */
+export async function hasPayloadKey(source: SampleSource, key: string): Promise<boolean> {
   const path = pathOf(key);
   if (path === undefined) return false;
-  const reply = await client
-    .request("Points/Scroll", {
-      ...selection([], []),
-      collectionName: collection.name,
-      shardKeySelector: selectorFor(...keys),
-      filter: parseFilter({ must_not: [{ is_empty: { key: path } }] }, "The condition"),
-      limit: 1,
-    })
-    // Strict mode refuses a filter on a key without an index.
-    .catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
+  const filter = parseFilter({ must_not: [{ is_empty: { key: path } }] }, "The condition");
+  // Strict mode refuses a filter on a key without an index.
+  const reply = await scrollOne(source, { filter }).catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
   return Boolean(reply?.result.length);
 }
 
-export async function hasUuids(sampleSource: SampleSource): Promise<boolean> {
-  return (await firstIdFrom(sampleSource, LOWEST_UUID)) !== undefined;
+export async function hasUuids(source: SampleSource): Promise<boolean> {
+  return (await firstIdFrom(source, LOWEST_UUID)) !== undefined;
 }
 
-export async function hasNumberFrom(
-  sampleSource: SampleSource,
-  least: bigint,
-  before = 2n ** 64n,
-): Promise<boolean> {
-  const first = least < before ? await firstIdFrom(sampleSource, least) : undefined;
+export async function hasNumberFrom(source: SampleSource, min: bigint, before = 2n ** 64n): Promise<boolean> {
+  const first = min < before ? await firstIdFrom(source, min) : undefined;
   return typeof first === "bigint" && first < before;
 }
 
-/** Qdrant's order is all numbers, and then the UUIDs. */
-async function firstIdFrom(
+/** Qdrant sorts all numeric ids before all UUIDs. */
+async function firstIdFrom(source: SampleSource, id: PointId): Promise<PointId | undefined> {
+  const { result } = await scrollOne(source, { offset: idMessage(id) });
+  return result[0]?.id?.pointIdOptions.value;
+}
+
+function scrollOne(
   { client, collection, keys }: SampleSource,
-  id: PointId,
-): Promise<PointId | undefined> {
-  const { result } = await client.request("Points/Scroll", {
+  where: Pick<ScrollRequest, "filter" | "offset">,
+) {
+  return client.request("Points/Scroll", {
     ...selection([], []),
     collectionName: collection.name,
     shardKeySelector: selectorFor(...keys),
-    offset: idMessage(id),
+    ...where,
     limit: 1,
   });
-  return result[0]?.id?.pointIdOptions.value;
 }

@@ -1,4 +1,4 @@
-/** Pages of points in the order of their ids. Each names where the next starts, so any node can go on. */
+/** Scrolls through points in id order. Each page names the next page's first id, so any node can continue. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ScrollPointsSchema } from "@qdrant/js-client-grpc";
 import { MiB } from "../common/limits.js";
@@ -9,51 +9,53 @@ import { type Collection, strictLimit } from "../qdrant/collections.js";
 import { idMessage, type PointId, scroll } from "../qdrant/reads.js";
 
 const PAGE_BYTES = 2 * MiB;
-/** Until the size of a point is known. */
+/** The first page is small because the size of a point is not yet known. */
 const FIRST_PAGE_POINTS = 32;
 const MAX_GROWTH = 8;
 const MAX_PAGE_POINTS = 4096;
 
+export type ScrollRequest = Partial<MessageInitShape<typeof ScrollPointsSchema>>;
+
 export interface Extent {
   from?: PointId;
-  /** The last page may go past it. */
+  /** Exclusive. The last page may contain points beyond it, which the caller must drop. */
   before?: PointId;
   maxPoints?: number;
-  /** What a point takes once it is a row, however small it is in the reply. */
-  leastRowBytes?: number;
+  /** The minimum size of a decoded row, which may be much more than the point's size in the reply. */
+  minRowBytes?: number;
 }
 
-/** The next page is under way while the caller works on one. */
+/** Prefetches the next page while the caller processes the current one. */
 export async function* scrollPages(
   client: Client,
   collection: Collection,
-  request: Partial<MessageInitShape<typeof ScrollPointsSchema>>,
-  { from, before, maxPoints = Infinity, leastRowBytes = 0 }: Extent,
+  request: ScrollRequest,
+  { from, before, maxPoints = Infinity, minRowBytes = 0 }: Extent,
   route?: Route,
 ): AsyncGenerator<{ reply: Buffer; isLast: boolean }> {
-  const mostPoints = Math.min(
+  const maxPagePoints = Math.min(
     MAX_PAGE_POINTS,
-    PAGE_BYTES / leastRowBytes,
+    PAGE_BYTES / minRowBytes,
     strictLimit(collection, "maxQueryLimit"),
   );
-  let left = maxPoints;
+  let remaining = maxPoints;
 
   function requestPage(start: PointId | undefined, points: number) {
-    const limit = Math.max(1, Math.floor(Math.min(points, mostPoints, left)));
+    const limit = Math.max(1, Math.floor(Math.min(points, maxPagePoints, remaining)));
     const offset = start === undefined ? undefined : idMessage(start);
     const page = { ...request, $typeName: undefined, collectionName: collection.name, offset, limit };
-    const answer = client.call(scroll(page), route);
-    answer.catch(() => {}); // Reported in its turn.
-    return answer;
+    const response = client.call(scroll(page), route);
+    response.catch(() => {}); // The error is thrown when the page is awaited.
+    return response;
   }
 
-  for (let pending = left > 0 ? requestPage(from, FIRST_PAGE_POINTS) : undefined; pending; ) {
+  for (let pending = remaining > 0 ? requestPage(from, FIRST_PAGE_POINTS) : undefined; pending; ) {
     const reply: Buffer = (await pending).result;
     const { points, next } = outline(reply);
-    left -= points;
+    remaining -= points;
     const isLast = next === undefined || (before !== undefined && compareIds(next, before) >= 0);
     const nextPoints = points * Math.min(PAGE_BYTES / reply.length, MAX_GROWTH);
-    pending = isLast || left <= 0 ? undefined : requestPage(next, nextPoints);
+    pending = isLast || remaining <= 0 ? undefined : requestPage(next, nextPoints);
     yield { reply, isLast };
   }
 }

@@ -1,4 +1,4 @@
-/** A collection as a table: the columns that were written, and then whatever else its points hold. */
+/** Describes a collection as a table: the columns of its stored schema, then those found by sampling. */
 import { FLOAT32, fieldOf, TEXT, withSpellableTypes } from "../arrow/fields.js";
 import { decoded, type Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
@@ -7,7 +7,7 @@ import type { Workers } from "../gateway/workers.js";
 import { type CollectionColumn, claimName, collectionColumns } from "../mapping/collection-columns.js";
 import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
-import type { ReadColumn, Source } from "../points/decode/columns.js";
+import type { ReadColumn } from "../points/decode/columns.js";
 import { canTake, type Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
 import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
@@ -25,18 +25,18 @@ import { readGivenSchema } from "./schema-option.js";
 const CORRUPT_RECORD = "_corrupt_record";
 
 export interface Table {
-  /** Under its own name, so that all partitions read one collection though an alias moves on. */
+  /** Has its real name rather than an alias, so that all partitions read it even if the alias moves. */
   collection: Collection;
-  /** Those to read, if it is sharded by key. */
+  /** The shard keys to read. Undefined if the collection is not sharded by key. */
   keys: ShardKey[] | undefined;
   columns: ReadColumn[];
-  /** They are read only when asked for by name. */
+  /** Columns that are read only when requested by name. */
   hidden: ReadColumn[];
-  /** Among the columns only for a search. */
+  /** Included in `columns` only for a search. */
   score: ReadColumn;
-  /** The payload key whose text the ids were hashed from. */
+  /** The payload key whose strings were hashed to make the ids. */
   hashedIdColumn: string | undefined;
-  /** Fields of the option `schema` that could pass for a vector, but are payload keys that the sample missed. */
+  /** Fields of the option `schema` that look like vectors, but are payload keys that the sample missed. */
   rarePayloadKeys: string[];
 }
 
@@ -44,7 +44,7 @@ export async function describeTable(client: Client, options: Options, workers: W
   const name = options.collection_name;
   const [collection] = await Promise.all([resolveCollection(client, name), requireSupportedQdrant(client)]);
   if (!collection) throw noSuchCollection(name);
-  const keys = keysToRead(collection, options);
+  const keys = keysToRead(collection, options.shard_key_selector ?? []);
   const sampleSource = { client, collection, keys: options.shard_key_selector ?? [] };
   const stored = readStoredSchema(collection);
   const hashed = hashedIdColumn(stored);
@@ -56,31 +56,34 @@ export async function describeTable(client: Client, options: Options, workers: W
   ]);
   const targets = vectorTargets(collection);
 
-  function typed({ name, source, written, sampled }: CollectionColumn): ReadColumn {
-    if (source.from === "id") return own({ ...withSpellableTypes(id), name }, { ...source, wraps });
-    if (source.from === "shard_key") return own({ ...shardKeyField(keys ?? [], written), name }, source);
+  function toColumn({ name, source, written, sampled }: CollectionColumn): ReadColumn {
+    if (source.from === "id")
+      return { field: { ...withSpellableTypes(id), name }, source: { ...source, wraps } };
+    if (source.from === "shard_key")
+      return { field: { ...shardKeyField(keys ?? [], written), name }, source };
     const asWritten = written && { ...withSpellableTypes(written), isRequired: false };
-    if (source.from !== "vector") return own((asWritten ?? sampled) as Field, source);
+    if (source.from !== "vector") return { field: (asWritten ?? sampled) as Field, source };
     const target = targets.find((each) => each.name === source.name) as VectorTarget;
     const fits = asWritten && holdsVector(asWritten, target, source.part);
     return { field: fits ? asWritten : fieldOf(name, vectorType(target, source.part)), source, target };
   }
   const named = collectionColumns(collection, stored, sample.fields);
   const names = new Set(named.map(({ name }) => name));
-  const score = own(fieldOf(claimName("score", names), FLOAT32), { from: "score" });
+  const score: ReadColumn = { field: fieldOf(claimName("score", names), FLOAT32), source: { from: "score" } };
   const corrupt = corruptColumn(options, names);
+  const hiddenId: ReadColumn = { field: { ...id, name: "_id" }, source: { from: "id", wraps } };
   const isInferred = !stored || named.some(({ sampled }) => sampled);
-  const mayMiss =
+  const mayLoseValues =
     ((isInferred && !sample.isExact) || stored?.has_corrupt_records) && options.parse_mode === "permissive";
-  const shown = [
+  const extras = [
     ...(options.query ? [score] : []),
-    ...(mayMiss || options.corrupt_record_column !== undefined ? [corrupt] : []),
+    ...(mayLoseValues || options.corrupt_record_column !== undefined ? [corrupt] : []),
   ];
   return {
     collection,
     keys,
-    columns: [...named.map(typed), ...shown],
-    hidden: [own({ ...id, name: "_id" }, { from: "id", wraps }), corrupt, ...targets.map(vectorColumn)],
+    columns: [...named.map(toColumn), ...extras],
+    hidden: [hiddenId, corrupt, ...targets.map(vectorColumn)],
     score,
     hashedIdColumn: hashed,
     rarePayloadKeys: sample.isExact ? [] : await findRarePayloadKeys(sampleSource, options, names),
@@ -94,27 +97,23 @@ async function findRarePayloadKeys(
 ): Promise<string[]> {
   if (options.schema === undefined || !options.auto_map) return [];
   const targets = vectorTargets(sampleSource.collection);
-  const doubtful = readGivenSchema(options.schema).fields.filter(
+  const vectorLike = readGivenSchema(options.schema).fields.filter(
     (field) => !known.has(field.name) && isEmbedding(field, targets) && !isNamedLikeVector(field),
   );
-  const found = await Promise.all(doubtful.map(({ name }) => hasPayloadKey(sampleSource, name)));
-  return doubtful.filter((_, index) => found[index]).map(({ name }) => name);
+  const found = await Promise.all(vectorLike.map(({ name }) => hasPayloadKey(sampleSource, name)));
+  return vectorLike.filter((_, index) => found[index]).map(({ name }) => name);
 }
 
-/** Under its own name, if the caller may see which collection an alias names. */
+/** Follows an alias to the collection's real name, if the caller is allowed to list aliases. */
 export async function resolveCollection(client: Client, name: string): Promise<Collection | undefined> {
   const target = (await listAliases(client)).get(name);
-  // A node that lags may still name a collection that an overwrite has deleted.
+  // On a lagging node, the alias may still point to a collection that an overwrite has deleted.
   const resolved = target === undefined ? undefined : await findCollection(client, target);
   return resolved ?? findCollection(client, name);
 }
 
 export function payloadColumn(field: Field): ReadColumn {
-  return own(field, { from: "payload", key: field.name });
-}
-
-function own(field: Field, source: Source): ReadColumn {
-  return { field, source };
+  return { field, source: { from: "payload", key: field.name } };
 }
 
 function vectorColumn(target: VectorTarget): ReadColumn {
@@ -125,9 +124,9 @@ function vectorColumn(target: VectorTarget): ReadColumn {
 function holdsVector(field: Field, target: VectorTarget, part: Part | undefined): boolean {
   const shape = vectorShape(field);
   const isOfIntegers = shape && "element" in shape && decoded(shape.element).type.kind === "int";
-  // Qdrant has scaled such a vector, so its numbers are whole no more.
-  const isOutgrown = isOfIntegers && "storedAs" in target && target.storedAs === "direction";
-  return canTake(field, target, part) && !isOutgrown;
+  // Qdrant normalizes vectors for cosine distance, so their elements are no longer integers.
+  const isNormalized = isOfIntegers && "storedAs" in target && target.storedAs === "direction";
+  return canTake(field, target, part) && !isNormalized;
 }
 
 function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<string>): ReadColumn {
@@ -136,13 +135,10 @@ function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<st
       `Option corrupt_record_column: there is a column ${quote(chosen)} already. Choose another name.`,
     );
   }
-  return own(fieldOf(chosen ?? claimName(CORRUPT_RECORD, names), TEXT), { from: "corrupt" });
+  return { field: fieldOf(chosen ?? claimName(CORRUPT_RECORD, names), TEXT), source: { from: "corrupt" } };
 }
 
-function keysToRead(
-  collection: Collection,
-  { shard_key_selector: chosen = [] }: Options,
-): ShardKey[] | undefined {
+function keysToRead(collection: Collection, chosen: ShardKey[]): ShardKey[] | undefined {
   const name = quote(collection.name);
   if (!isShardedByKey(collection)) {
     if (chosen.length === 0) return undefined;
@@ -157,5 +153,5 @@ function keysToRead(
   }
   if (chosen.length > 0) return [...new Set(chosen)];
   if (known) return known;
-  throw invalid(`This key may not list the shard keys of ${name}. Name them in shard_key_selector.`);
+  throw invalid(`This API key may not list the shard keys of ${name}. Name them in shard_key_selector.`);
 }

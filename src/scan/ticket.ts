@@ -1,4 +1,4 @@
-/** A ticket is JSON with all that any gateway needs to read one partition, and no secret. */
+/** A ticket is JSON that lets any gateway read one partition. It contains no secrets. */
 import { z } from "zod";
 import { decodeSchema } from "../arrow/message.js";
 import type { Field } from "../arrow/types.js";
@@ -20,7 +20,7 @@ import { planScan, type Selection } from "./plan.js";
 import { PREDICATE } from "./predicate.js";
 import type { Table } from "./table.js";
 
-/** Each ticket repeats the schema and the condition, and all go in one message. */
+/** For all tickets of a read together: they go in one message, and each repeats the schema and condition. */
 const MAX_TICKETS_BYTES = 3 * MiB;
 
 const ORIGIN = z.union([
@@ -35,8 +35,8 @@ const ORIGIN = z.union([
 const SOURCE = ORIGIN.and(z.object({ key: z.string().optional() }));
 const COLUMNS = z.object({ schema: z.string(), sources: z.array(SOURCE) });
 
-/** JSON has no exact form for a 64-bit number. */
-const NAME = z.union([
+/** A point id or shard key. Numbers are sent as digits, since JSON would round a 64-bit integer. */
+const ID_OR_KEY = z.union([
   z.string(),
   z.object({ digits: z.string().regex(/^\d{1,20}$/) }).transform(({ digits }) => BigInt(digits)),
 ]);
@@ -46,8 +46,8 @@ const TICKET = z.object({
   options: z.record(z.string(), z.unknown()),
   /** Absent from the tickets of older gateways. */
   planned: z.object({ name: z.string(), generation: z.string(), isShardedByKey: z.boolean() }).optional(),
-  /** On one ticket of a read: the shard keys that existed. It also reads any that are created later. */
-  knownKeys: z.array(NAME).optional(),
+  /** The shard keys at planning time. Only the first ticket has them, and it also reads any newer keys. */
+  knownKeys: z.array(ID_OR_KEY).optional(),
   columns: COLUMNS,
   tested: COLUMNS,
   predicate: PREDICATE,
@@ -55,10 +55,10 @@ const TICKET = z.object({
   strays: z.enum(["ignored", "noted", "faults"]),
   ranges: z.array(
     z.object({
-      key: NAME.optional(),
-      from: NAME.optional(),
-      before: NAME.optional(),
-      // An older gateway's slice must not be taken for the whole collection.
+      key: ID_OR_KEY.optional(),
+      from: ID_OR_KEY.optional(),
+      before: ID_OR_KEY.optional(),
+      // Older gateways partitioned by slice. Ignoring this field would read the whole collection.
       slice: z.never().optional(),
     }),
   ),
@@ -72,16 +72,16 @@ export interface OpenTicket {
   selectionIn(collection: Collection): Selection;
 }
 
-/** Checks the read. The partitions are made only if their tickets are asked for. */
+/** Validates the read now, but computes partitions only when `tickets` is called. */
 export function planRead(client: Client, table: Table, selection: Selection, options: Options) {
   const scan = planScan(selection, table.collection, options);
   return {
     fields: selection.columns.map(({ field }) => field),
     async tickets(): Promise<Buffer[]> {
       const ticketOf = ticketMaker(selection, table.collection, options);
-      const most = Math.max(1, Math.floor(MAX_TICKETS_BYTES / ticketOf([]).length));
+      const maxTickets = Math.max(1, Math.floor(MAX_TICKETS_BYTES / ticketOf([]).length));
       const knownKeys = options.shard_key_selector?.length ? undefined : table.keys;
-      const partitions = await partition(client, scan, table.keys, options.partitions, most);
+      const partitions = await partition(client, scan, table.keys, options.partitions, maxTickets);
       return partitions.map((ranges, index) => ticketOf(ranges, index === 0 ? knownKeys : undefined));
     },
   };
@@ -104,16 +104,16 @@ function ticketMaker(selection: Selection, collection: Collection, options: Opti
     columns: packColumns(selection.columns),
     tested: packColumns(selection.tested),
   };
-  const exactly = (_: string, value: unknown) =>
+  const bigintAsDigits = (_: string, value: unknown) =>
     typeof value === "bigint" ? { digits: String(value) } : value;
   return (ranges: Partition, knownKeys?: ShardKey[]): Buffer =>
-    Buffer.from(JSON.stringify({ ...common, ranges, knownKeys }, exactly));
+    Buffer.from(JSON.stringify({ ...common, ranges, knownKeys }, bigintAsDigits));
 }
 
 export function openTicket(bytes: Buffer): OpenTicket {
   const json = parseJsonObject(bytes);
   const { data: ticket } = isDeeperThan(json, 3 * MAX_CONDITION_DEPTH) ? {} : TICKET.safeParse(json);
-  if (!ticket) throw notOurs();
+  if (!ticket) throw invalidTicket();
   return {
     options: parseOptions(ticket.options),
     ranges: ticket.ranges,
@@ -137,17 +137,17 @@ function packColumns(columns: ReadColumn[]): z.input<typeof COLUMNS> {
 
 function unpackColumns({ schema, sources }: z.infer<typeof COLUMNS>, collection: Collection): ReadColumn[] {
   const { fields } = decodeSchema(schema);
-  if (fields.length !== sources.length) throw notOurs();
+  if (fields.length !== sources.length) throw invalidTicket();
   const targets = vectorTargets(collection);
   return sources.map((source, index) => {
     const field = fields[index] as Field;
     if (source.from !== "vector") return { field, source };
     const target = targets.find(({ name }) => name === source.name);
-    if (!target || !canTake(field, target, source.part)) throw notOurs();
+    if (!target || !canTake(field, target, source.part)) throw invalidTicket();
     return { field, source, target };
   });
 }
 
-function notOurs() {
+function invalidTicket() {
   return invalid("The ticket is not one of this collection's. Get one from GetFlightInfo.");
 }

@@ -5,10 +5,10 @@ import { describeMissingIndexes } from "./pushdown.js";
 
 const MAX_NAMED_KEYS = 100;
 
-/** Says what a read leaves out as soon as it is seen, since the reader may stop at any time. */
+/** Warns about data that a read omits as soon as it is seen, since the client may stop at any time. */
 export class Warnings {
   mismatches = 0;
-  #hasNotedCondition = false;
+  #hasWarnedOfCondition = false;
   readonly #unknownKeyNames = new Set<string>();
 
   constructor(private readonly scan: Scan) {}
@@ -17,31 +17,31 @@ export class Warnings {
     return [describeMissingIndexes(this.scan.missingIndexes) ?? []].flat();
   }
 
-  /** Gives only what has not been said before. */
+  /** Returns the warnings for one page, without repeating earlier ones. */
   about({ mismatches, firstMismatch, firstTestedMismatch, unknownKeyNames }: Notes): string[] {
     const warnings: string[] = [];
-    // An export keeps all of it.
+    // An export omits nothing: its overflow column holds whatever the other columns cannot.
     if (this.scan.columns.some(({ source }) => source.from === "rest")) return warnings;
-    const keeper = this.scan.columns.find(({ source }) => source.from === "corrupt")?.field.name;
-    const kept =
-      keeper === undefined
+    const corruptName = this.scan.columns.find(({ source }) => source.from === "corrupt")?.field.name;
+    const advice =
+      corruptName === undefined
         ? "To keep them, give a schema that fits, or set corrupt_record_column."
-        : `See the column ${quote(keeper)}.`;
+        : `See the column ${quote(corruptName)}.`;
     if (firstMismatch !== undefined && this.mismatches === 0) {
-      const fate =
-        this.scan.parseMode === "dropmalformed" ? "Such rows are dropped." : `It is read as null. ${kept}`;
-      warnings.push(`${firstMismatch}. ${fate}`);
+      const outcome =
+        this.scan.parseMode === "dropmalformed" ? "Such rows are dropped." : `It is read as null. ${advice}`;
+      warnings.push(`${firstMismatch}. ${outcome}`);
     }
     this.mismatches += mismatches;
-    if (firstTestedMismatch !== undefined && !this.#hasNotedCondition) {
-      this.#hasNotedCondition = true;
+    if (firstTestedMismatch !== undefined && !this.#hasWarnedOfCondition) {
+      this.#hasWarnedOfCondition = true;
       warnings.push(`${firstTestedMismatch}. The condition was tested on the stored value.`);
     }
 
-    const fresh = unknownKeyNames.filter((key) => !this.#unknownKeyNames.has(key));
-    if (fresh.length > 0 && this.#unknownKeyNames.size < MAX_NAMED_KEYS) {
-      for (const key of fresh) this.#unknownKeyNames.add(key);
-      warnings.push(`Some points have keys that the schema lacks: ${listOf(fresh.map(quote))}. ${kept}`);
+    const newKeys = unknownKeyNames.filter((key) => !this.#unknownKeyNames.has(key));
+    if (newKeys.length > 0 && this.#unknownKeyNames.size < MAX_NAMED_KEYS) {
+      for (const key of newKeys) this.#unknownKeyNames.add(key);
+      warnings.push(`Some points have keys that the schema lacks: ${listOf(newKeys.map(quote))}. ${advice}`);
     }
     return warnings;
   }

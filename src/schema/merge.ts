@@ -2,7 +2,7 @@ import { FLOAT64, fieldOf, INT64, jsonField } from "../arrow/fields.js";
 import { childrenOf, decoded, extensionName, type Field } from "../arrow/types.js";
 import type { StoredSchema } from "./stored.js";
 
-/** The earlier load's names and roles stand. A later one adds columns, and widens those that it outgrows. */
+/** Keeps the earlier load's names and roles. The later load can add columns and widen payload types. */
 export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): StoredSchema {
   const known = new Set(earlier.fields.map(({ name }) => name));
   const laterFields = new Map(later.fields.map((field) => [field.name, field]));
@@ -19,8 +19,8 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
   const widened = earlier.fields.map((field) => {
     const other = laterFields.get(field.name);
     const isPayload = [earlier, later].every((schema) => schema.payload.includes(field.name));
-    const feedsVector = earlier.vectors.some(({ column, model }) => column === field.name && !model);
-    return other && isPayload && !feedsVector ? widen(field, other) : field;
+    const isVector = earlier.vectors.some(({ column, model }) => column === field.name && !model);
+    return other && isPayload && !isVector ? widen(field, other) : field;
   });
   return {
     ...earlier,
@@ -31,7 +31,7 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
   };
 }
 
-/** JSON holds whatever no other type does. */
+/** Returns a field that can hold the values of both, falling back to JSON. */
 export function widen(earlier: Field, later: Field): Field {
   if (holds(earlier, later)) return earlier;
   if (holds(later, earlier)) return later;
@@ -39,7 +39,7 @@ export function widen(earlier: Field, later: Field): Field {
   return common.find((wide) => holds(wide, earlier) && holds(wide, later)) ?? jsonField(earlier.name);
 }
 
-/** Whether every value that a column of the second type has stored can be read as the first. */
+/** Whether every value that was written as `narrow` can be read as `wide`. */
 export function holds(wide: Field, narrow: Field): boolean {
   const [a, b] = [decoded(wide).type, decoded(narrow).type];
   if (b.kind === "null" || extensionName(decoded(wide)) === "arrow.json") return true;

@@ -1,4 +1,4 @@
-/** A read notes in a column's metadata which part of the point it holds, so that a load can put it back. */
+/** A role, kept in a column's metadata, says which part of a point it holds, so a load can write it back. */
 import { z } from "zod";
 import { rewrite } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
@@ -15,11 +15,11 @@ const ROLE = z.object({
   /** The vector's name, and which of a sparse vector's lists the column holds, if not both. */
   vector: z.string().optional(),
   part: z.enum(["indices", "values"]).optional(),
-  /** The rest is noted on the id: where the rows come from, and whether the read left columns out. */
+  /** Only the id column has the fields below: the source collection, and whether the read omitted columns. */
   collection: z.string().optional(),
   narrowed: z.boolean().optional(),
   wrap_negative_ids: z.boolean().optional(),
-  /** The payload key whose text `hash_ids` made the ids from. */
+  /** The payload key whose strings `hash_ids` hashed to make the ids. */
   hashed_from: z.string().optional(),
 });
 
@@ -30,7 +30,7 @@ export function withRole(field: Field, role: Omit<Role, "column">): Field {
   return { ...field, metadata: new Map([...field.metadata, [METADATA_KEY, json]]) };
 }
 
-/** A column that was renamed has been given another purpose, so its role no longer counts. */
+/** Ignores the role of a renamed column, since the user probably means it for something else. */
 export function roleOf(field: Field): Role | undefined {
   const json = field.metadata.get(METADATA_KEY);
   const role = json === undefined ? undefined : ROLE.safeParse(parseJsonObject(Buffer.from(json))).data;

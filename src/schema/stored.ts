@@ -1,4 +1,4 @@
-/** The record from which a read gives back the columns and types that were written. */
+/** The schema that loads save in collection metadata, so that reads return the same columns and types. */
 import { z } from "zod";
 import { withOwnDictionaries } from "../arrow/fields.js";
 import { decodeSchema } from "../arrow/message.js";
@@ -10,38 +10,32 @@ import type { Collection } from "../qdrant/collections.js";
 import { type Records, readRecord } from "../qdrant/records.js";
 import { withoutRole } from "./roles.js";
 
-/** Every look at a collection fetches its metadata. */
+/** Kept small, since every request for the collection's info returns its metadata. */
 const MAX_SCHEMA_BYTES = 256 * KiB;
 
-const optionalText = z.string().optional();
+const optionalString = z.string().optional();
 
-/** Which column was what, by name. */
+/** The names of the columns that held each part of a point. */
 const ROLES = z.object({
-  id: optionalText,
+  id: optionalString,
   hash_ids: z.boolean().optional(),
   wrap_negative_ids: z.boolean().optional(),
-  shard_key: optionalText,
+  shard_key: optionalString,
   vectors: z.array(
-    z.object({ name: z.string(), column: z.string(), index_column: optionalText, model: optionalText }),
+    z.object({ name: z.string(), column: z.string(), index_column: optionalString, model: optionalString }),
   ),
   payload: z.array(z.string()),
-  /** A load has put back values that a read found not to fit these columns. */
+  /** A load wrote back values from a corrupt record column, so some values may not fit their columns. */
   has_corrupt_records: z.boolean().optional(),
 });
 
 export type StoredSchema = z.infer<typeof ROLES> & { fields: Field[] };
 
-export function schemaOfLoad({
-  fields,
-  id,
-  shardKey,
-  vectors,
-  payload,
-  payloadJson,
-}: PointMapping): StoredSchema {
+export function schemaOfLoad(mapping: PointMapping): StoredSchema {
+  const { fields, id, shardKey, vectors, payload, payloadJson } = mapping;
   const nameOf = (column: number) => (fields[column] as Field).name;
   const ids = id.from === "column" ? id : undefined;
-  // Ids that were read and are written back still follow from the text that they were hashed from.
+  // Hashed ids that are read and written back still derive from the original string column.
   const hashedFrom = payload.map(nameOf).find((name) => name === ids?.hashedFrom);
   const used = [
     hashedFrom === undefined ? ids?.column : undefined,
@@ -83,7 +77,7 @@ export function readStoredSchema(collection: Collection): StoredSchema | undefin
   }
 }
 
-/** The payload key whose text `hash_ids` made the ids from. The option does nothing to other types. */
+/** The payload key that `hash_ids` hashed to make the ids. The option affects only string columns. */
 export function hashedIdColumn(stored: StoredSchema | undefined): string | undefined {
   const field = stored?.hash_ids ? stored.fields.find(({ name }) => name === stored.id) : undefined;
   return field && decoded(field).type.kind === "text" ? field.name : undefined;

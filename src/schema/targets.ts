@@ -15,7 +15,7 @@ export function vectorTargets({ settings }: Collection): VectorTarget[] {
   return targets.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-/** An exact match, or else the only one in another letter case. */
+/** Prefers an exact match, and falls back to a case-insensitive match if there is only one. */
 export function targetNamedLike(targets: VectorTarget[], name: string): VectorTarget | undefined {
   const alike = targets.filter((target) => target.name.toLowerCase() === name.toLowerCase());
   return alike.length === 1 ? alike[0] : alike.find((target) => target.name === name);
@@ -32,14 +32,14 @@ function denseTarget(name: string, params: VectorParams): DenseTarget {
     size: Number(params.size),
     storedAs: storedAs(params),
     isHalved: params.datatype === Datatype.Float16,
-    // Also a datatype that is newer than our schemas.
+    // Datatypes newer than our protobuf schemas count as quantized too.
     isQuantized: (params.datatype ?? Datatype.Default) >= Datatype.Turbo4,
   };
 }
 
 function storedAs({ datatype, distance }: VectorParams): DenseTarget["storedAs"] {
   if (datatype === Datatype.Uint8) return "uint8";
-  // The scaling comes before the cast, so a float16 always holds it.
+  // Qdrant normalizes before it casts, so the values cannot overflow a float16.
   if (distance === Distance.Cosine) return "direction";
   return datatype === Datatype.Float16 ? "float16" : "float32";
 }

@@ -1,21 +1,21 @@
-/** Flight SQL's actions. There is no session, so its only options are the two that cannot change. */
+/** Flight SQL's actions. The gateway keeps no session state, so the two session options are constants. */
 import type { SqlCall } from "./call.js";
 import { CATALOG, SCHEMA } from "./names.js";
 import { prepare } from "./prepared.js";
-import { decode, encode, notServed, unwrap } from "./protocol.js";
+import { decode, encode, notImplemented, unwrap } from "./protocol.js";
 
 const SESSION = new Map([
   ["catalog", CATALOG],
   ["schema", SCHEMA],
 ]);
 
-/** Each gives the bodies of its results. */
+/** Each action returns the bodies of its results. */
 export const SQL_ACTIONS: ReadonlyMap<string, (body: Buffer, call: SqlCall) => Promise<Buffer[]>> = new Map(
   Object.entries({
     async CreatePreparedStatement(body: Buffer, call: SqlCall) {
       const request = unwrap(body);
       if (request?.name !== "ActionCreatePreparedStatementRequest")
-        throw notServed(request?.name ?? "request");
+        throw notImplemented(request?.name ?? "request");
       return [await prepare(request.query, call)];
     },
     ClosePreparedStatement: async () => [],

@@ -9,18 +9,18 @@ import { describeTable } from "../scan/table.js";
 const OPTION_PREFIX = "qdrant-option-";
 
 export interface SqlCall extends CallContext {
-  /** Those that came as call headers. */
+  /** The options that were sent as call headers. */
   given: Record<string, string>;
 }
 
-/** What a command or a statement will give. Making one changes nothing. */
+/** The schema of a command's result, and a function to produce it. Creating an answer has no side effects. */
 export type Answer = { fields: Field[]; metadata?: Field["metadata"]; estimate?: number } & (
   | { tickets(): Promise<Buffer[]> }
   | { messages(): Promise<IpcMessage[]> }
   | { update(): Promise<number> }
 );
 
-/** From headers or schema metadata. A header's name cannot hold a colon, so a dot stands for it. */
+/** Extracts options from headers or schema metadata. Header names cannot contain ":", so "." replaces it. */
 export function optionsAmong(entries: Iterable<[string, unknown]>): Record<string, string> {
   const options = [...entries].flatMap(([name, value]) =>
     name.startsWith(OPTION_PREFIX)
@@ -30,7 +30,7 @@ export function optionsAmong(entries: Iterable<[string, unknown]>): Record<strin
   return refuseSecrets(Object.fromEntries(options));
 }
 
-/** A statement says for itself which rows and columns it means. */
+/** Rejects options that choose rows or columns, since in SQL the statement does that. */
 export function optionsFor(
   { given }: SqlCall,
   table: string,
@@ -39,7 +39,7 @@ export function optionsFor(
   const options = parseOptions({ ...given, ...changes, collection_name: table });
   const refused = optionNames(({ refusedIn }) => refusedIn?.includes("sql")).find((key) => key in given);
   if (refused === undefined) return options;
-  throw invalid(`Option ${refused} cannot be set for SQL. Say it in the statement.`);
+  throw invalid(`Option ${refused} cannot be set for SQL. Put it in the statement.`);
 }
 
 export async function openTable(call: SqlCall, name: string) {

@@ -1,4 +1,4 @@
-/** Collections and aliases as tables. Clients compare these schemas exactly, down to what may be null. */
+/** Lists collections and aliases as tables. Clients check these result schemas exactly, even nullability. */
 import { BINARY, fieldOf, INT32, plainField, TEXT } from "../arrow/fields.js";
 import type { DataType, Field } from "../arrow/types.js";
 import { loneSchema } from "../arrow/write/schema.js";
@@ -13,27 +13,27 @@ import { listCollections } from "../qdrant/collections.js";
 import { select } from "../scan/plan.js";
 import { type Answer, openTable, type SqlCall } from "./call.js";
 import { CATALOG, SCHEMA } from "./names.js";
-import { type Command, notServed } from "./protocol.js";
+import { type Command, notImplemented } from "./protocol.js";
 
 const TABLE_TYPE = "TABLE";
 const UINT8: DataType = { kind: "int", bits: 8, signed: false };
 
 const optional = (name: string) => fieldOf(name, TEXT);
 const required = (name: string, type = TEXT) => fieldOf(name, type, { isRequired: true });
-const placeOf = (prefix: string) => [
+const tableNameFields = (prefix: string) => [
   optional(`${prefix}catalog_name`),
   optional(`${prefix}db_schema_name`),
   required(`${prefix}table_name`),
 ];
 
 const PRIMARY_KEYS = [
-  ...placeOf(""),
+  ...tableNameFields(""),
   required("column_name"),
   optional("key_name"),
   required("key_sequence", INT32),
 ];
 const FOREIGN_KEYS = [
-  ...["pk_", "fk_"].flatMap((prefix) => [...placeOf(prefix), required(`${prefix}column_name`)]),
+  ...["pk_", "fk_"].flatMap((prefix) => [...tableNameFields(prefix), required(`${prefix}column_name`)]),
   ...[required("key_sequence", INT32), optional("fk_key_name"), optional("pk_key_name")],
   ...[required("update_rule", UINT8), required("delete_rule", UINT8)],
 ];
@@ -44,13 +44,15 @@ export function answerCatalog(command: Command, call: SqlCall): Answer {
       return answer([required("catalog_name")], async () => [[CATALOG]]);
     case "CommandGetDbSchemas":
       return answer([optional("catalog_name"), required("db_schema_name")], async () =>
-        isOurs(command) ? [[CATALOG, SCHEMA]] : [],
+        matchesSchema(command) ? [[CATALOG, SCHEMA]] : [],
       );
     case "CommandGetTableTypes":
       return answer([required("table_type")], async () => [[TABLE_TYPE]]);
     case "CommandGetTables": {
       const schema = command.includeSchema ? [required("table_schema", BINARY)] : [];
-      return answer([...placeOf(""), required("table_type"), ...schema], () => tableRows(command, call));
+      return answer([...tableNameFields(""), required("table_type"), ...schema], () =>
+        tableRows(command, call),
+      );
     }
     case "CommandGetPrimaryKeys":
       return answer(PRIMARY_KEYS, async () => []);
@@ -59,11 +61,11 @@ export function answerCatalog(command: Command, call: SqlCall): Answer {
     case "CommandGetCrossReference":
       return answer(FOREIGN_KEYS, async () => []);
     default:
-      throw notServed(command.name);
+      throw notImplemented(command.name);
   }
 }
 
-/** Without what overwrites keep for themselves, and without a collection that vanishes meanwhile. */
+/** Skips the internal names that overwrites use, and tables whose schema is requested but cannot be read. */
 export async function* listTables(
   call: SqlCall,
   isWanted: (name: string) => boolean,
@@ -84,21 +86,13 @@ export async function* listTables(
 
 async function tableRows(command: Command<"CommandGetTables">, call: SqlCall): Promise<string[][]> {
   const { tableNameFilterPattern: pattern, tableTypes, includeSchema } = command;
-  if (!isOurs(command) || (tableTypes.length > 0 && !tableTypes.includes(TABLE_TYPE))) return [];
+  if (!matchesSchema(command) || (tableTypes.length > 0 && !tableTypes.includes(TABLE_TYPE))) return [];
   const rows: string[][] = [];
-  for await (const { name, fields } of listTables(
-    call,
-    (each) => each === pattern || isLike(each, pattern),
-    includeSchema ? "plain" : "none",
-  )) {
-    const row = [
-      CATALOG,
-      SCHEMA,
-      name,
-      TABLE_TYPE,
-      ...(fields ? [loneSchema(fields).toString("base64")] : []),
-    ];
-    // ADBC asks for one table by its name, in which _ is then a wildcard, and takes the first row.
+  const isWanted = (name: string) => name === pattern || isLike(name, pattern);
+  for await (const { name, fields } of listTables(call, isWanted, includeSchema ? "plain" : "none")) {
+    const row = [CATALOG, SCHEMA, name, TABLE_TYPE];
+    if (fields) row.push(loneSchema(fields).toString("base64"));
+    // ADBC finds a table by using its name as the pattern, where _ is a wildcard, and takes the first row.
     if (name === pattern) rows.unshift(row);
     else rows.push(row);
   }
@@ -110,10 +104,8 @@ function answer(fields: Field[], values: () => Promise<string[][]>): Answer {
   return { fields, messages: async () => fromJsonRows({ fields, rows: (await values()).map(asJson) }) };
 }
 
-function isOurs({
-  catalog,
-  dbSchemaFilterPattern,
-}: Command<"CommandGetDbSchemas" | "CommandGetTables">): boolean {
+function matchesSchema(command: Command<"CommandGetDbSchemas" | "CommandGetTables">): boolean {
+  const { catalog, dbSchemaFilterPattern } = command;
   return (catalog || CATALOG) === CATALOG && isLike(SCHEMA, dbSchemaFilterPattern || undefined);
 }
 

@@ -1,4 +1,4 @@
-/** Flight SQL's commands, each to the part that serves it. */
+/** Dispatches Flight SQL commands to their handlers. */
 import { invalid } from "../common/errors.js";
 import type { IncomingMessage } from "../load/receiver.js";
 import type { Answer, SqlCall } from "./call.js";
@@ -8,7 +8,7 @@ import { ingest } from "./ingest.js";
 import { parameterRows } from "./parameters.js";
 import { parseTree } from "./parse/tree.js";
 import { makeHandle, openHandle } from "./prepared.js";
-import { type Command, encode, notServed } from "./protocol.js";
+import { type Command, encode, notImplemented } from "./protocol.js";
 import { answerStatement, runUpdate } from "./statements.js";
 
 export async function answerCommand(command: Command, call: SqlCall): Promise<Answer> {
@@ -26,7 +26,7 @@ export async function answerCommand(command: Command, call: SqlCall): Promise<An
   }
 }
 
-/** Gives the metadata of the one PutResult. */
+/** Handles a command sent with DoPut. Returns the metadata of its single PutResult. */
 export async function putCommand(
   command: Command,
   call: SqlCall,
@@ -44,13 +44,13 @@ export async function putCommand(
     case "CommandPreparedStatementQuery": {
       const { sql } = openHandle(command.preparedStatementHandle);
       const rows: string[][] = [];
-      for await (const some of parameterRows(messages, call)) {
-        rows.push(...some);
+      for await (const batch of parameterRows(messages, call)) {
+        rows.push(...batch);
         if (rows.length > 1) throw invalid("A query takes one row of parameters. For many, use executemany.");
       }
       return encode("DoPutPreparedStatementResult", { preparedStatementHandle: makeHandle(sql, rows) });
     }
     default:
-      throw notServed(command.name);
+      throw notImplemented(command.name);
   }
 }

@@ -15,7 +15,7 @@ import type { Delete, Drop } from "./parse/statement.js";
 const ID: ReadColumn = { field: fieldOf("id", TEXT), source: { from: "id" } };
 const KEY: ReadColumn = { field: jsonField("key"), source: { from: "shard_key" } };
 
-/** By the ids of the points that pass the second check, since Qdrant's own filter would take too many. */
+/** Scans for matching points and deletes them by id, since the pushed filter alone may match too many. */
 export async function deleteRows(
   name: string,
   statements: AsyncIterable<Delete[]>,
@@ -23,7 +23,8 @@ export async function deleteRows(
 ): Promise<number> {
   const { client, table, options } = await openTable(call, name);
   const columns = table.keys ? [ID, KEY] : [ID];
-  const deleting = optionsFor(call, table.collection.name, {
+  const fields = columns.map(({ field }) => field);
+  const deleteOptions = optionsFor(call, table.collection.name, {
     ...STATEMENT_DEFAULTS,
     operation: "delete",
     id_field: ID.field.name,
@@ -33,10 +34,10 @@ export async function deleteRows(
   });
 
   let deleted = 0;
-  for await (const some of statements) {
-    if (some.length === 0) continue;
+  for await (const batch of statements) {
+    if (batch.length === 0) continue;
     const where =
-      some.length === 1 ? some[0]?.where : { op: "or" as const, of: some.map((each) => each.where) };
+      batch.length === 1 ? batch[0]?.where : { op: "or" as const, of: batch.map((each) => each.where) };
     const scan = planScan(select(table, columns, where), table.collection, options);
     const [ranges = []] = await partition(client, scan, table.keys, 1);
     async function* batches() {
@@ -45,38 +46,31 @@ export async function deleteRows(
         yield page.messages;
       }
     }
-    deleted += await loadRows(
-      deleting,
-      call,
-      columns.map(({ field }) => field),
-      batches(),
-    );
+    deleted += await loadRows(deleteOptions, call, fields, batches());
   }
   return deleted;
 }
 
-/** An alias takes its collection along only if an overwrite made that, and no other alias names it. */
-export async function dropTable({ table, mayBeMissing }: Drop, call: SqlCall): Promise<number> {
+/** Dropping an alias deletes its collection only if an overwrite created it and no other alias names it. */
+export async function dropTable({ table, ifExists }: Drop, call: SqlCall): Promise<number> {
   const options = optionsFor(call, table);
   if (options.shard_key_selector?.length || options.filter) {
     throw invalid(
-      "DROP TABLE takes every point, whatever shard_key_selector and filter say. Unset them, or use DELETE.",
+      "DROP TABLE takes every point, regardless of shard_key_selector and filter. Unset them, or use DELETE.",
     );
   }
   const { client } = await openSession(call, options);
   const seen = await listAliases(client);
   const collection = await findCollection(client, seen.get(table) ?? table);
   if (!collection) {
-    if (mayBeMissing) return 0;
+    if (ifExists) return 0;
     throw noSuchCollection(table);
   }
   if (options.dry_run) return 0;
   const aliases = seen.has(table) ? ((await listCurrentAliases(client, collection.name)) ?? seen) : seen;
   const names = [...aliases.values()].filter((name) => name === collection.name);
-  if (
-    !aliases.has(table) ||
-    (isStaging(collection) && names.length === 1 && aliases.get(table) === collection.name)
-  )
+  const isOnlyAlias = names.length === 1 && aliases.get(table) === collection.name;
+  if (!aliases.has(table) || (isStaging(collection) && isOnlyAlias))
     await deleteCollection(client, collection.name);
   else await changeAliases(client, remove(table));
   return 0;

@@ -30,7 +30,7 @@ const range = (first: number, last: number) =>
   Array.from({ length: last - first + 1 }, (_, offset) => first + offset);
 const each = (codes: number[], value: unknown) => Object.fromEntries(codes.map((code) => [code, value]));
 
-/** In the order of the members. A driver casts without looking, and fails on a code that is missing. */
+/** One entry per union member, in order. Drivers cast values unchecked, and fail if a code is missing. */
 const VALUES: Record<number, unknown>[] = [
   {
     0: "qdrant-flight",
@@ -49,7 +49,7 @@ const VALUES: Record<number, unknown>[] = [
     ...each([3, 5, 9, 11, 500, 501, 502, 519, 520, 521, 524, 527, 536, 537, 539, 556, 563, 565, 566], false),
     ...each(range(573, 576), false),
   },
-  // Limits, of which 0 means none.
+  // Limits. 0 means unlimited.
   { ...each([...range(541, 555), ...range(558, 561)], 0), 557: MAX_STATEMENT_BYTES, 559: 255, 560: 1 },
   // No transactions, timeouts, grouping, joins, subqueries or unions. Results go forward only.
   { ...each([8, 100, 101, 503, 505, 507, 522, 525, 526, 528, 533, 534, 535, 538, 540, 562, 564], 0), 567: 2 },
@@ -57,7 +57,7 @@ const VALUES: Record<number, unknown>[] = [
   { 517: {} },
 ];
 
-/** No codes means all. */
+/** An empty list requests all codes. */
 export function answerSqlInfo(codes: number[]): Answer {
   const [names, values] = FIELDS.map((field) => new ArrayBuilder(field)) as [ArrayBuilder, ArrayBuilder];
   for (const [member, byCode] of VALUES.entries()) {

@@ -7,17 +7,17 @@ import { runLoad } from "../load/run.js";
 import { refuseSecrets } from "../options/parse.js";
 import { findCollection } from "../qdrant/collections.js";
 import { optionsAmong, optionsFor, type SqlCall } from "./call.js";
-import { checkPlace } from "./names.js";
+import { checkNamespace } from "./names.js";
 import type { Command } from "./protocol.js";
 
-/** Gives the rows written. */
+/** Runs a bulk ingest. Returns the number of rows written. */
 export async function ingest(
   command: Command<"CommandStatementIngest">,
   call: SqlCall,
   messages: AsyncGenerator<IncomingMessage>,
 ): Promise<number> {
   const { table, modes, temporary } = command;
-  checkPlace(command.catalog, command.schema);
+  checkNamespace(command.catalog, command.schema);
   if (temporary)
     throw new GatewayError("UNIMPLEMENTED", "Qdrant has no temporary collections. Leave temporary off.");
   if (!modes) throw invalid("The ingest does not say what to do with a table that exists, or that does not.");

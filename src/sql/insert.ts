@@ -12,24 +12,26 @@ import { openTable, optionsFor, type SqlCall } from "./call.js";
 import { loadRows, STATEMENT_DEFAULTS } from "./load-rows.js";
 import type { Insert } from "./parse/statement.js";
 
-export function insertable(table: Table): ReadColumn[] {
+export function insertableColumns(table: Table): ReadColumn[] {
   return table.columns.filter(({ source }) => source.from !== "corrupt");
 }
 
-/** Values take their columns' types first, so that they are stored as a load would have stored them. */
+/** Converts values to their columns' types first, so that they are stored as a load would store them. */
 export async function insertRows(
-  outline: Insert,
+  template: Insert,
   statements: AsyncIterable<Insert[]>,
   call: SqlCall,
 ): Promise<number> {
-  const { table } = await openTable(call, outline.table);
+  const { table } = await openTable(call, template.table);
   const columns =
-    outline.columns.length > 0 ? outline.columns.map((name) => columnFor(table, name)) : insertable(table);
+    template.columns.length > 0
+      ? template.columns.map((name) => columnFor(table, name))
+      : insertableColumns(table);
   const fields = columns.map(inputField);
-  const options = optionsFor(call, outline.table, {
+  const options = optionsFor(call, template.table, {
     ...STATEMENT_DEFAULTS,
     ...mappingOptions(columns, table),
-    ...(outline.keepsStored && { on_conflict: "ignore" }),
+    ...(template.ignoresConflicts && { on_conflict: "ignore" }),
   });
 
   function adapt(row: string[]): string[] {
@@ -39,8 +41,8 @@ export async function insertRows(
   }
   async function* batches() {
     let rowsBefore = 0;
-    for await (const some of statements) {
-      const rows = some.flatMap((statement) => statement.rows.map(adapt));
+    for await (const batch of statements) {
+      const rows = batch.flatMap((statement) => statement.rows.map(adapt));
       yield await call.gateway.workers.run("fromRows", { fields, rows, rowsBefore }, []);
       rowsBefore += rows.length;
     }
@@ -48,17 +50,17 @@ export async function insertRows(
   return loadRows(options, call, fields, batches());
 }
 
-/** Any name will do for the first keys of a payload. Later, an unknown one is more likely a slip. */
+/** A table without payload columns accepts any name. Otherwise an unknown name is probably a typo. */
 function columnFor(table: Table, name: string): ReadColumn {
-  const isBare = !table.columns.some(({ source }) => source.from === "payload");
-  const column = isBare
+  const hasNoPayload = !table.columns.some(({ source }) => source.from === "payload");
+  const column = hasNoPayload
     ? (findColumn(table, name) ?? payloadColumn(jsonField(name)))
     : getColumn(table, name);
-  if (column.source.from === "corrupt") throw invalid("The INSERT names a column that is only read.");
+  if (column.source.from === "corrupt") throw invalid("The INSERT names a read-only column.");
   return column;
 }
 
-/** Ids, keys and vectors are the load's to check, whatever the types that they have had so far. */
+/** Ids, shard keys and vectors get wide types whatever was written before, and the load validates them. */
 function inputField({ field, source, target }: ReadColumn): Field {
   const plain = { ...plainField(field), isRequired: false };
   if (source.from === "id") return plain.type.kind === "binary" ? plain : fieldOf(field.name, TEXT);
@@ -73,7 +75,7 @@ function inputField({ field, source, target }: ReadColumn): Field {
 
 function asInput(json: string, { source }: ReadColumn, field: Field): string {
   const { kind } = field.type;
-  // As text, a number keeps all its digits.
+  // Quoting a number preserves all its digits.
   if (/^[-\d]/.test(json) && (source.from === "id" || kind === "decimal")) return JSON.stringify(json);
   const isNested = ["list", "map", "struct"].includes(kind) && !extensionName(field);
   return isNested && json.startsWith('"') ? JSON.parse(json) : json;

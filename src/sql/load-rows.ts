@@ -5,7 +5,7 @@ import { runLoad } from "../load/run.js";
 import type { Options } from "../options/definitions.js";
 import type { SqlCall } from "./call.js";
 
-/** Options that a connection may have set for its ingests, and that would make a statement do something else. */
+/** Overrides options that a connection may set for bulk ingest, which would change a statement's effect. */
 export const STATEMENT_DEFAULTS = {
   mode: "append",
   operation: "upsert",
@@ -16,7 +16,7 @@ export const STATEMENT_DEFAULTS = {
   create_collection: false,
 };
 
-/** Runs a load on batches that a statement has made, and gives the rows written. */
+/** Loads the batches that a statement produced. Returns the number of rows written. */
 export async function loadRows(
   options: Options,
   call: SqlCall,
@@ -30,7 +30,7 @@ export async function loadRows(
   });
   async function* messages() {
     yield incoming({ header: encodeSchema(fields), body: new Uint8Array(0) });
-    for await (const some of batches) yield* some.map(incoming);
+    for await (const batch of batches) yield* batch.map(incoming);
   }
   return (await runLoad(options, call, messages(), "statement")).rows_written;
 }

@@ -1,11 +1,11 @@
 import { GatewayError } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 
-/** Qdrant has neither, and SQL tools want one of each. */
+/** Qdrant has no catalogs or schemas, but SQL tools expect one of each. */
 export const CATALOG = "qdrant";
 export const SCHEMA = "public";
 
-export function checkPlace(catalog: string | undefined, schema: string | undefined): void {
+export function checkNamespace(catalog: string | undefined, schema: string | undefined): void {
   const foreign = [
     [catalog, CATALOG],
     [schema, SCHEMA],

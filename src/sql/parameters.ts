@@ -5,7 +5,7 @@ import type { CallContext } from "../gateway/context.js";
 import type { IncomingMessage } from "../load/receiver.js";
 import { Unpacker } from "../load/unpacker.js";
 
-/** Rows of JSON text, some at a time. */
+/** Batches of parameter rows. Each value is a JSON string. */
 export type ParameterRows = AsyncIterable<string[][]> | string[][][];
 
 export async function* parameterRows(

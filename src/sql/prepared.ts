@@ -1,4 +1,4 @@
-/** Prepared statements. A handle is the statement's text and its parameters, so nothing is kept here. */
+/** Prepared statements. The handle contains the SQL and its parameters, so the gateway keeps no state. */
 import { z } from "zod";
 import { fieldOf, INT64, plainField, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
@@ -11,9 +11,9 @@ import { scalarReader } from "../points/decode/payload/scalars.js";
 import { findColumn } from "../scan/lookup.js";
 import type { Table } from "../scan/table.js";
 import { openTable, type SqlCall } from "./call.js";
-import { insertable } from "./insert.js";
-import { statementIn } from "./parse/statement.js";
-import type { Use } from "./parse/terms.js";
+import { insertableColumns } from "./insert.js";
+import { toStatement } from "./parse/statement.js";
+import type { ParameterUse } from "./parse/terms.js";
 import { parseTree } from "./parse/tree.js";
 import { wrap } from "./protocol.js";
 import { resultFields } from "./select.js";
@@ -22,8 +22,8 @@ const HANDLE = z.object({ sql: z.string(), rows: z.array(z.array(z.string().refi
 
 export async function prepare(sql: string, call: SqlCall): Promise<Buffer> {
   const tree = await parseTree(sql);
-  const uses: Use[] = Array(tree.parameterCount).fill("text");
-  const statement = statementIn(tree, (index, use) => {
+  const uses: ParameterUse[] = Array(tree.parameterCount).fill("text");
+  const statement = toStatement(tree, (index, use) => {
     uses[index] = use;
     return "null";
   });
@@ -31,7 +31,7 @@ export async function prepare(sql: string, call: SqlCall): Promise<Buffer> {
   const { table } = needsTable && statement.table !== undefined ? await openTable(call, statement.table) : {};
   return wrap("ActionCreatePreparedStatementResult", {
     preparedStatementHandle: makeHandle(sql, []),
-    // JDBC knows an update by its empty schema.
+    // JDBC recognizes an update by its empty schema.
     datasetSchema: loneSchema(statement.kind === "select" ? resultFields(statement, table) : []),
     parameterSchema: loneSchema(uses.map((use, index) => parameterField(`$${index + 1}`, use, table))),
     isUpdate: statement.kind !== "select",
@@ -50,10 +50,10 @@ export function openHandle(handle: Buffer): z.infer<typeof HANDLE> {
   throw invalid("The handle is not one of this gateway's. Prepare the statement again.");
 }
 
-/** JDBC binds by these types. Whatever is no scalar is bound as JSON text. */
-function parameterField(name: string, use: Use, table: Table | undefined): Field {
+/** JDBC binds parameters by these types. Non-scalar values are bound as JSON strings. */
+function parameterField(name: string, use: ParameterUse, table: Table | undefined): Field {
   if (typeof use === "string" || !table) return fieldOf(name, use === "count" ? INT64 : TEXT);
-  const column = "column" in use ? findColumn(table, use.column) : insertable(table)[use.position];
+  const column = "column" in use ? findColumn(table, use.column) : insertableColumns(table)[use.position];
   const field = column && plainField(column.field);
   return fieldOf(name, field && scalarReader(field) && !extensionName(field) ? field.type : TEXT);
 }

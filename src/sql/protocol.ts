@@ -68,7 +68,7 @@ export function decode<Of extends Name>(name: Of, bytes: Buffer): Messages[Of] {
   try {
     return definitionOf(name).deserialize(bytes) as Messages[Of];
   } catch {
-    throw invalid(`A message is no ${name} of Flight SQL. Check the program that sent it.`);
+    throw invalid(`The message is not a valid Flight SQL ${name}. Check the program that sent it.`);
   }
 }
 
@@ -76,17 +76,17 @@ export function wrap<Of extends Name>(name: Of, message: Messages[Of]): Buffer {
   return encode("Envelope", { typeUrl: TYPE_PREFIX + name, value: encode(name, message) });
 }
 
-/** Nothing for bytes that are not Flight SQL's. The result shares no memory with them. */
+/** Returns undefined if the bytes are not a Flight SQL message. The result shares no memory with them. */
 export function unwrap(bytes: Buffer): Command | undefined {
-  // After the tag and the length of the envelope's first field.
+  // The type URL starts at byte 2, after the first field's tag and length.
   if (bytes.toString("latin1", 2, 2 + TYPE_PREFIX.length) !== TYPE_PREFIX) return undefined;
   const { typeUrl, value } = decode("Envelope", Buffer.from(bytes));
   const name = typeUrl.slice(TYPE_PREFIX.length) as Name;
-  if (!definitionOf(name)?.deserialize) throw notServed(name);
+  if (!definitionOf(name)?.deserialize) throw notImplemented(name);
   return { ...decode(name, value), name } as Command;
 }
 
-export function notServed(name: string): GatewayError {
+export function notImplemented(name: string): GatewayError {
   return new GatewayError("UNIMPLEMENTED", `Flight SQL's ${quote(name)} is not served by this call.`);
 }
 

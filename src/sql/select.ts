@@ -16,8 +16,8 @@ import type { Item, Select } from "./parse/statement.js";
 import { unsupported } from "./parse/tree.js";
 
 export function resultFields(statement: Select, table: Table | undefined): Field[] {
-  const count = countIn(statement);
-  if (table) select(table, [], statement.where);
+  const count = findCountItem(statement);
+  if (table) select(table, [], statement.where); // Throws if WHERE names an unknown column.
   return count ? [fieldOf(count.alias, INT64)] : columnsOf(statement, table).map(({ field }) => field);
 }
 
@@ -36,7 +36,7 @@ export async function answerSelect(statement: Select, call: SqlCall): Promise<An
   }
 
   const { client, table } = opened;
-  if (countIn(statement))
+  if (findCountItem(statement))
     return oneRow(async () => [String(await count(opened, select(table, [], where), call))]);
   if (nearest && limit === undefined) throw unsupported("ORDER BY without LIMIT");
   const selection = select(table, columnsOf(statement, table), where);
@@ -48,13 +48,14 @@ export async function answerSelect(statement: Select, call: SqlCall): Promise<An
   return planRead(client, table, selection, options);
 }
 
-function countIn({ items, nearest }: Select) {
+function findCountItem({ items, nearest }: Select) {
   const found = items.find((item) => item.kind === "count");
-  if (found && (items.length > 1 || nearest)) throw unsupported("COUNT(*) beside other columns or ORDER BY");
+  if (found && (items.length > 1 || nearest))
+    throw unsupported("COUNT(*) together with other columns or ORDER BY");
   return found;
 }
 
-/** In layouts that JDBC reads too. */
+/** Returns the selected columns, in Arrow layouts that the JDBC driver can read. */
 function columnsOf({ items, nearest }: Select, table: Table | undefined): ReadColumn[] {
   function resolve(item: Item): ReadColumn[] {
     if (item.kind === "constant") return [constantColumn(item.alias, item.json)];
@@ -84,19 +85,19 @@ function constantColumn(name: string, json: string): ReadColumn {
 
 function searchFor({ column, vector }: NonNullable<Select["nearest"]>, table: Table): object {
   const { source } = getColumn(table, column);
-  if (source.from !== "vector") throw invalid(`ORDER BY: the column ${quote(column)} is no vector.`);
+  if (source.from !== "vector") throw invalid(`ORDER BY: the column ${quote(column)} is not a vector.`);
   try {
     const value = JSON.parse(vector);
     const numbers = typeof value === "string" ? JSON.parse(value) : value;
     if (typeof numbers === "object" && numbers)
       return { query: { nearest: numbers }, using: source.name || null };
   } catch {
-    // Refused below.
+    // Invalid JSON gets the error below.
   }
   throw invalid("ORDER BY: expected a vector, as a list of numbers or as text like '[0.1, 0.9]'.");
 }
 
-/** Qdrant's own count will do only where no point needs a second look. */
+/** Uses Qdrant's count if there is no filter or condition and the count is exact. Otherwise scans. */
 async function count(
   { client, table, options }: OpenTable,
   selection: Selection,

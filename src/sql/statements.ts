@@ -4,7 +4,7 @@ import type { Answer, SqlCall } from "./call.js";
 import { deleteRows, dropTable } from "./delete.js";
 import { insertRows } from "./insert.js";
 import type { ParameterRows } from "./parameters.js";
-import { type Statement, statementIn } from "./parse/statement.js";
+import { type Statement, toStatement } from "./parse/statement.js";
 import type { Tree } from "./parse/tree.js";
 import { answerSelect } from "./select.js";
 
@@ -14,9 +14,9 @@ export async function answerStatement(tree: Tree, rows: string[][], call: SqlCal
   return { fields: [], update: () => runUpdate(tree, [rows], call) };
 }
 
-/** Runs the statement for each row of parameters, or once if it takes none. Gives the rows affected. */
+/** Runs the statement once per row of parameters, or once if there are none. Returns the rows affected. */
 export async function runUpdate(tree: Tree, parameters: ParameterRows, call: SqlCall): Promise<number> {
-  const outline = statementIn(tree, () => "null");
+  const template = toStatement(tree, () => "null");
   async function* bound<Kind extends Statement>(): AsyncGenerator<Kind[]> {
     let isEmpty = true;
     for await (const rows of parameters) {
@@ -26,19 +26,19 @@ export async function runUpdate(tree: Tree, parameters: ParameterRows, call: Sql
     if (isEmpty) yield [bind(tree, []) as Kind];
   }
 
-  switch (outline.kind) {
+  switch (template.kind) {
     case "insert":
-      return insertRows(outline, bound(), call);
+      return insertRows(template, bound(), call);
     case "delete":
-      return deleteRows(outline.table, bound(), call);
+      return deleteRows(template.table, bound(), call);
     case "drop":
-      return dropTable(outline, call);
+      return dropTable(template, call);
     case "select":
       throw invalid("A SELECT changes nothing. Run it as a query.");
   }
 }
 
 function bind(tree: Tree, row: string[]): Statement {
-  if (row.length === tree.parameterCount) return statementIn(tree, (index) => row[index] as string);
+  if (row.length === tree.parameterCount) return toStatement(tree, (index) => row[index] as string);
   throw invalid(`The statement takes ${counted(tree.parameterCount, "parameter")}, but got ${row.length}.`);
 }

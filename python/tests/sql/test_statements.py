@@ -210,7 +210,7 @@ def test_other_sql_is_refused_with_the_way_to_do_it(sql, run, films):
         ("select * from FILMS where id = ?", "takes 1 parameter, but got 0"),
         ("select * from FILMS where id = $999999999", "Number them from"),
         ("select * from FILMS limit -1", "expected a whole number"),
-        ("select id from FILMS order by year <=> '[1]' limit 1", "is no vector"),
+        ("select id from FILMS order by year <=> '[1]' limit 1", "is not a vector"),
         ("select id from FILMS order by vector <=> 'x' limit 1", "expected a vector"),
         (
             "insert into FILMS (id, year) values (9, 70000)",

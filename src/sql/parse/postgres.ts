@@ -1,4 +1,4 @@
-/** Runs PostgreSQL's parser. A long statement takes it seconds, so this is for a thread of its own. */
+/** Runs PostgreSQL's parser. A long statement can take seconds, so this runs on its own thread. */
 import { parse, type ScanToken, scan } from "libpg-query";
 import { invalid, messageOf } from "../../common/errors.js";
 import { type ParsedSql, restoreNames } from "./tree.js";
@@ -8,8 +8,9 @@ export async function parseSql(sql: string): Promise<ParsedSql> {
   const keywords = new Map<string, Set<string>>();
   let [marks, highest] = [0, 0];
 
-  // PostgreSQL would fold a name's case and cut it at 63 bytes, and it takes ? for an operator.
-  function prepare({ text, tokenName, keywordKind }: ScanToken): string {
+  // PostgreSQL lowercases names, cuts them at 63 bytes and reads ? as an operator.
+  // So each name is replaced by a placeholder, and each ? by a numbered parameter.
+  function rewriteToken({ text, tokenName, keywordKind }: ScanToken): string {
     if (tokenName.endsWith("COMMENT")) return "";
     if (tokenName === "PARAM") highest = Math.max(highest, Number(text.slice(1)));
     if (keywordKind > 0)
@@ -21,7 +22,7 @@ export async function parseSql(sql: string): Promise<ParsedSql> {
   }
 
   const statements = await scan(sql.trim() || ";")
-    .then(({ tokens }) => parse(`${tokens.map(prepare).join(" ")};`))
+    .then(({ tokens }) => parse(`${tokens.map(rewriteToken).join(" ")};`))
     .then(({ stmts = [] }) => stmts)
     .catch((error) => {
       throw invalid(

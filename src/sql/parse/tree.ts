@@ -1,4 +1,4 @@
-/** SQL text to PostgreSQL's parse tree, with names spelled as they were typed. */
+/** Parses SQL into PostgreSQL's parse tree, preserving the spelling of names. */
 import type { Node } from "libpg-query";
 import { invalid, limitExceeded } from "../../common/errors.js";
 import { KiB, MAX_STATEMENT_BYTES } from "../../common/limits.js";
@@ -9,17 +9,17 @@ const PLACEHOLDER = /#(\d+)#/g;
 export interface Tree {
   root: Node;
   parameterCount: number;
-  /** What the user wrote, for a name in the tree. Of a keyword that was spelled in two ways, that is not known. */
-  spell(name: string | undefined, options?: { mustBeSure: boolean }): string;
+  /** Returns a name as it was typed. A keyword typed in two ways stays lowercase, or throws if `exact`. */
+  spell(name: string | undefined, options?: { exact: boolean }): string;
 }
 
 export interface ParsedSql {
-  /** As text, since a deep tree would overflow the stack on its way between threads. */
+  /** Serialized, since cloning a deep tree between threads would overflow the stack. */
   rootJson: string;
   parameterCount: number;
   /** The tree has a numbered placeholder for each of these names. */
   names: string[];
-  /** The spellings of each keyword, which may be a name too. */
+  /** How each keyword was typed, since a keyword may also be used as a name. */
   keywords: Map<string, Set<string>>;
 }
 
@@ -33,10 +33,10 @@ export async function parseTree(sql: string): Promise<Tree> {
   }
   const { rootJson, parameterCount, names, keywords } = await parser.run<ParsedSql>(sql);
 
-  function spell(name = "", { mustBeSure = false } = {}): string {
+  function spell(name = "", { exact = false } = {}): string {
     const [spelling, other] = keywords.get(name) ?? [];
     if (other === undefined) return spelling ?? restoreNames(name, names);
-    if (!mustBeSure) return name;
+    if (!exact) return name;
     throw invalid(`The SQL has both ${spelling} and ${other}. Put the table's name in double quotes.`);
   }
   return { root: JSON.parse(rootJson), parameterCount, spell };
@@ -46,8 +46,8 @@ export function restoreNames(text: string, names: string[]): string {
   return text.replace(PLACEHOLDER, (_, index) => names[index] ?? "");
 }
 
-/** Whatever else a node holds is SQL that would otherwise be passed over. */
-export function only(node: object, ...keys: string[]): void {
+/** Throws if the node has any other key, so that no SQL clause is silently ignored. */
+export function allowOnly(node: object, ...keys: string[]): void {
   const other = Object.keys(node).find((key) => key !== "location" && !keys.includes(key));
   if (other !== undefined) throw unsupported(CLAUSES[other] ?? "this kind of clause");
 }

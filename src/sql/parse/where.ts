@@ -4,10 +4,10 @@ import { invalid, limitExceeded } from "../../common/errors.js";
 import { MAX_CONDITION_DEPTH } from "../../common/limits.js";
 import type { Comparison } from "../../points/conditions/evaluate.js";
 import { EVERY_ROW, NO_ROW, type Predicate } from "../../scan/predicate.js";
-import { columnIn, type Scope, valueIn, wordsOf } from "./terms.js";
-import { only, parseTree, unsupported } from "./tree.js";
+import { columnNameOf, jsonOf, namesOf, type Scope } from "./terms.js";
+import { allowOnly, parseTree, unsupported } from "./tree.js";
 
-const NEGATED: Record<string, Comparison> = {
+const NEGATED: Record<Comparison, Comparison> = {
   "=": "<>",
   "<>": "=",
   "<": ">=",
@@ -15,7 +15,7 @@ const NEGATED: Record<string, Comparison> = {
   ">": "<=",
   ">=": "<",
 };
-const MIRRORED: Record<string, Comparison> = {
+const MIRRORED: Record<Comparison, Comparison> = {
   "=": "=",
   "<>": "<>",
   "<": ">",
@@ -24,24 +24,24 @@ const MIRRORED: Record<string, Comparison> = {
   ">=": "<=",
 };
 
-/** The option `where`. */
+/** Parses the option `where`. */
 export async function parseWhere(text: string | undefined): Promise<Predicate> {
   if (text === undefined) return EVERY_ROW;
   const { root, spell, parameterCount } = await parseTree(`select where ${text}`);
   if (parameterCount > 0 || !("SelectStmt" in root)) throw invalid("Option where takes no parameters.");
-  only(root.SelectStmt, "whereClause", "limitOption", "op");
-  return predicateIn(root.SelectStmt.whereClause, { spell, bind: () => "null" });
+  allowOnly(root.SelectStmt, "whereClause", "limitOption", "op");
+  return toPredicate(root.SelectStmt.whereClause, { spell, bind: () => "null" });
 }
 
-/** With `isNegated`, where the node is false. Where it is unknown, neither holds. */
-export function predicateIn(node: Node | undefined, scope: Scope, isNegated = false, depth = 0): Predicate {
+/** Moves NOT into the leaves. If the node is unknown for a row, neither it nor its negation matches. */
+export function toPredicate(node: Node | undefined, scope: Scope, isNegated = false, depth = 0): Predicate {
   if (!node) return EVERY_ROW;
   if (depth > MAX_CONDITION_DEPTH)
     throw limitExceeded(`The condition is nested more than ${MAX_CONDITION_DEPTH} deep, the limit.`);
   if ("BoolExpr" in node) {
     const { boolop, args = [] } = node.BoolExpr;
-    if (boolop === "NOT_EXPR") return predicateIn(args[0], scope, !isNegated, depth + 1);
-    const of = args.map((arg) => predicateIn(arg, scope, isNegated, depth + 1));
+    if (boolop === "NOT_EXPR") return toPredicate(args[0], scope, !isNegated, depth + 1);
+    const of = args.map((arg) => toPredicate(arg, scope, isNegated, depth + 1));
     return { op: (boolop === "AND_EXPR") === isNegated ? "or" : "and", of };
   }
   if ("A_Expr" in node) return operation(node.A_Expr, scope, isNegated);
@@ -52,33 +52,31 @@ export function predicateIn(node: Node | undefined, scope: Scope, isNegated = fa
   if ("BooleanTest" in node) {
     const [, not, truth = ""] = /^IS_(NOT_)?(\w+)$/.exec(node.BooleanTest.booltesttype ?? "") ?? [];
     const value = truth === "UNKNOWN" ? "null" : truth.toLowerCase();
-    return sameness(expectColumn(node.BooleanTest.arg, scope), value, Boolean(not) === isNegated);
+    return nullSafeEquality(expectColumn(node.BooleanTest.arg, scope), value, Boolean(not) === isNegated);
   }
   if ("A_Const" in node && (node.A_Const.boolval || node.A_Const.isnull)) {
-    return valueIn(node, "text", scope) === String(!isNegated) ? EVERY_ROW : NO_ROW;
+    return jsonOf(node, "text", scope) === String(!isNegated) ? EVERY_ROW : NO_ROW;
   }
   return { op: "=", column: expectColumn(node, scope), value: String(!isNegated) };
 }
 
 function operation({ kind, name, lexpr, rexpr }: A_Expr, scope: Scope, isNegated: boolean): Predicate {
-  const [operator = ""] = wordsOf(name, scope);
-  if (kind === "AEXPR_OP")
-    return comparison(
-      lexpr,
-      isNegated ? NEGATED[operator] : MIRRORED[MIRRORED[operator] ?? ""],
-      rexpr,
-      scope,
-    );
+  const [operator = ""] = namesOf(name, scope);
+  if (kind === "AEXPR_OP") {
+    if (!Object.hasOwn(NEGATED, operator)) throw unsupported("this operator");
+    const op = operator as Comparison;
+    return comparison(lexpr, isNegated ? NEGATED[op] : op, rexpr, scope);
+  }
 
   const column = expectColumn(lexpr, scope);
-  const value = (node: Node | undefined) => valueIn(node, { column }, scope);
+  const value = (node: Node | undefined) => jsonOf(node, { column }, scope);
   const items = rexpr && "List" in rexpr ? (rexpr.List.items ?? []) : [];
   switch (kind) {
     case "AEXPR_IN":
       return { op: (operator === "=") === isNegated ? "not in" : "in", column, values: items.map(value) };
     case "AEXPR_OP_ANY":
       if (operator !== "=") throw unsupported(`${operator} ANY`);
-      return membership(column, valueIn(rexpr, "text", scope), isNegated);
+      return membership(column, jsonOf(rexpr, "text", scope), isNegated);
     case "AEXPR_BETWEEN":
     case "AEXPR_NOT_BETWEEN": {
       const isWithin = (kind === "AEXPR_BETWEEN") !== isNegated;
@@ -90,10 +88,10 @@ function operation({ kind, name, lexpr, rexpr }: A_Expr, scope: Scope, isNegated
     }
     case "AEXPR_DISTINCT":
     case "AEXPR_NOT_DISTINCT":
-      return sameness(column, value(rexpr), (kind === "AEXPR_DISTINCT") === isNegated);
+      return nullSafeEquality(column, value(rexpr), (kind === "AEXPR_DISTINCT") === isNegated);
     case "AEXPR_LIKE": {
       const call = rexpr && "FuncCall" in rexpr ? rexpr.FuncCall : undefined;
-      const hasEscape = wordsOf(call?.funcname, scope).at(-1) === "like_escape";
+      const hasEscape = namesOf(call?.funcname, scope).at(-1) === "like_escape";
       const [pattern, escapeNode] = hasEscape ? (call?.args ?? []) : [rexpr];
       const escapeCharacter = escapeNode ? String(JSON.parse(value(escapeNode))) : "";
       const op = (operator === "~~") === isNegated ? "not like" : "like";
@@ -106,43 +104,36 @@ function operation({ kind, name, lexpr, rexpr }: A_Expr, scope: Scope, isNegated
 
 function comparison(
   left: Node | undefined,
-  op: Comparison | undefined,
+  op: Comparison,
   right: Node | undefined,
   scope: Scope,
 ): Predicate {
-  if (!op) throw unsupported("this operator");
-  const [first, second] = [columnIn(left, scope), columnIn(right, scope)];
-  if (first !== undefined) return { op, column: first, value: valueIn(right, { column: first }, scope) };
+  const [first, second] = [columnNameOf(left, scope), columnNameOf(right, scope)];
+  if (first !== undefined) return { op, column: first, value: jsonOf(right, { column: first }, scope) };
   if (second !== undefined) return comparison(right, MIRRORED[op], left, scope);
 
-  // Tools ask for a table's columns with WHERE 1=0.
+  // Tools use WHERE 1=0 to fetch a table's columns.
   const [a, b] = [left, right].map((node) => (node && "A_Const" in node ? node.A_Const.ival : undefined));
-  if (!a || !b) throw unsupported("expressions, other than a column beside a value");
+  if (!a || !b) throw unsupported("expressions other than a column compared with a value");
   const sign = ["<", "=", ">"][Math.sign((a.ival ?? 0) - (b.ival ?? 0)) + 1] as string;
   return op.includes(sign) ? EVERY_ROW : NO_ROW;
 }
 
-/** As IS DISTINCT FROM has it, with no unknown. */
-function sameness(column: string, value: string, isSame: boolean): Predicate {
+/** IS [NOT] DISTINCT FROM, which compares null like any other value and is never unknown. */
+function nullSafeEquality(column: string, value: string, isSame: boolean): Predicate {
   if (value === "null") return { op: isSame ? "null" : "not null", column };
-  return isSame
-    ? { op: "=", column, value }
-    : {
-        op: "or",
-        of: [
-          { op: "<>", column, value },
-          { op: "null", column },
-        ],
-      };
+  if (isSame) return { op: "=", column, value };
+  const differs: Predicate = { op: "<>", column, value };
+  return { op: "or", of: [differs, { op: "null", column }] };
 }
 
-/** The list may be JSON text, for clients that bind no lists. */
+/** `= ANY(list)`. The list may be a JSON string, for clients that cannot bind lists. */
 function membership(column: string, json: string, isNegated: boolean): Predicate {
   const text: string = json.startsWith('"') ? JSON.parse(json) : json;
   if (text === "null") return { op: "=", column, value: text };
-  const faults: never[] = [];
-  const list = parseJson(text, faults);
-  if (list?.type !== "array" || faults.length > 0)
+  const errors: never[] = [];
+  const list = parseJson(text, errors);
+  if (list?.type !== "array" || errors.length > 0)
     throw invalid("ANY takes a list, or JSON text like '[1, 2]'.");
   const values = (list.children ?? []).map(({ offset, length }) => text.slice(offset, offset + length));
   if (values.length === 0) return isNegated ? EVERY_ROW : NO_ROW;
@@ -150,7 +141,7 @@ function membership(column: string, json: string, isNegated: boolean): Predicate
 }
 
 function expectColumn(node: Node | undefined, scope: Scope): string {
-  const column = columnIn(node, scope);
-  if (column === undefined) throw unsupported("expressions, other than a column beside a value");
+  const column = columnNameOf(node, scope);
+  if (column === undefined) throw unsupported("expressions other than a column compared with a value");
   return column;
 }

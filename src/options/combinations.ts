@@ -1,7 +1,7 @@
 import { invalid } from "../common/errors.js";
 import { type Options, optionNames } from "./definitions.js";
 
-/** Options that are each sound, but that cannot be meant together. */
+/** Options that are valid alone, but contradict each other. */
 const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string][] = [
   [
     (options) => options.shard_key_field !== undefined && options.shard_key_selector?.length,
@@ -13,7 +13,7 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
   ],
   [
     (options) => options.on_error === "fail" && options.max_rejected !== undefined,
-    "Option max_rejected bounds the rows that are skipped. Set on_error=skip too.",
+    "Option max_rejected limits how many rows are skipped. Set on_error=skip too.",
   ],
   [
     (options) => options.on_error === "fail" && options.dead_letter_collection !== undefined,
@@ -25,7 +25,7 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
   ],
 ];
 
-/** A load that ignored these would write, or delete, more than was meant. */
+/** Refuses read options such as `where`. A load that ignored them would write or delete too many rows. */
 export function checkLoadOptions(options: Options): Options {
   const refused = optionNames(({ refusedIn }) => refusedIn?.includes("load")).find(
     (key) => options[key] !== undefined,

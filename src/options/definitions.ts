@@ -17,17 +17,17 @@ import {
   wholeNumber,
 } from "./kinds.js";
 
-export interface Definition<Value = unknown> {
+interface Definition<Value = unknown> {
   kind: Kind<Value>;
   about: string;
   default?: Value;
-  /** Where it differs from that of its group, in `GROUP_USES`. */
+  /** Overrides the group's entry in `GROUP_USES`. */
   use?: Use;
   /** It is never written to a log, an error, a ticket or a command line. */
   isSecret?: true;
   /** The gateway that serves a partition needs it, so it travels in the ticket. */
   inTicket?: true;
-  /** Where ignoring it would affect more rows than the user meant, it is refused. */
+  /** The calls that refuse the option, because ignoring it would affect more rows than the user meant. */
   refusedIn?: readonly ("load" | "sql")[];
 }
 
@@ -41,7 +41,7 @@ export const OPTION_GROUPS = {
     qdrant_url: {
       kind: names,
       about:
-        "Qdrant's gRPC address, or those of several nodes. A gateway takes only those that it was started with.",
+        "Qdrant's gRPC address, or those of several nodes. A gateway accepts only those that it was started with.",
     },
     api_key: {
       kind: secret,
@@ -51,20 +51,20 @@ export const OPTION_GROUPS = {
     shard_key_selector: {
       kind: shardKeys,
       about:
-        "The shard keys to read, or to write to: every point then goes to each. In text, a 32-bit integer is a " +
-        "numeric key and anything else a keyword; in a list, each key keeps its JSON type.",
+        "The shard keys to read or write. A load writes every point to each key. In a string, a 32-bit integer is a " +
+        "numeric key and anything else is a keyword. In a list, each key keeps its JSON type.",
     },
     shard_key_field: {
       kind: text,
       use: "write",
-      about: "The column that gives each row's shard key: text is a keyword, and an integer a number.",
+      about: "The column of shard keys. A string is a keyword key, and an integer is a numeric key.",
     },
   },
   "What to do": {
     mode: {
       kind: oneOf("append", "overwrite"),
       default: "append",
-      about: "Whether the rows join the stored points, or [take their place](overwrite.md).",
+      about: "Whether the rows are added to the stored points, or [replace them all](overwrite.md).",
     },
     operation: {
       kind: oneOf("upsert", "delete"),
@@ -74,7 +74,7 @@ export const OPTION_GROUPS = {
     on_conflict: {
       kind: oneOf("replace", "ignore", "update", "error"),
       default: "replace",
-      about: "What [becomes of a point](updates.md) that is stored under a row's id.",
+      about: "What to do if a point with the row's id [already exists](updates.md).",
     },
     merge_objects: {
       kind: flag,
@@ -94,7 +94,7 @@ export const OPTION_GROUPS = {
     dry_run: {
       kind: flag,
       default: false,
-      about: "Checks the options and the rows, changes nothing, and answers with the plan.",
+      about: "Checks the options and the rows, changes nothing, and returns the plan.",
     },
   },
   "The collection": {
@@ -109,7 +109,7 @@ export const OPTION_GROUPS = {
     },
     shard_number: {
       kind: wholeNumber(1, 10_000),
-      about: "A new collection's shards, or those of each of its keys. Unset: Qdrant chooses.",
+      about: "The number of shards in a new collection, or per shard key. Unset: Qdrant chooses.",
     },
     collection_config: {
       kind: jsonObject,
@@ -128,27 +128,26 @@ export const OPTION_GROUPS = {
     on_error: {
       kind: oneOf("fail", "skip"),
       default: "fail",
-      about: "Whether a [bad row](bad-rows.md) ends the load, or is counted and left out.",
+      about: "Whether a [bad row](bad-rows.md) ends the load, or is counted and skipped.",
     },
     max_rejected: {
       kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
-      about: "The most rows that a stream, and a job, may skip. Unset: any number.",
+      about: "The maximum number of bad rows that a stream or a job may skip. Unset: no limit.",
     },
     dead_letter_collection: {
       kind: text,
-      about: "Where skipped rows are kept, with their reasons. It is created if it is missing.",
+      about: "The collection that stores skipped rows and their reasons. It is created if it is missing.",
     },
   },
   Ids: {
     id_field: {
       kind: text,
-      about:
-        "The column of point ids. Unset: `auto_map` looks for one, and without one each point gets a UUID.",
+      about: "The column of point ids. Unset: the column that `auto_map` finds, or else generated UUIDs.",
     },
     hash_ids: {
       kind: flag,
       about:
-        "Turns id text that is no UUID into its UUIDv5 in the URL namespace, and keeps the text in the payload. " +
+        "Hashes a string id that is not a UUID to a UUIDv5 (URL namespace), and keeps the string in the payload. " +
         "Unset: as the collection was first loaded, or else false.",
     },
     wrap_negative_ids: {
@@ -162,11 +161,7 @@ export const OPTION_GROUPS = {
     },
   },
   Vectors: {
-    auto_map: {
-      kind: flag,
-      default: true,
-      about: "Finds the id and vector columns where no option names them.",
-    },
+    auto_map: { kind: flag, default: true, about: "Infers the id and vector columns that no option names." },
     vector_fields: { kind: names, about: "Columns of dense vectors." },
     vector_names: { kind: names, about: "The vector that each of `vector_fields` feeds." },
     embedding_field: { kind: text, about: "One column of dense vectors." },
@@ -188,11 +183,11 @@ export const OPTION_GROUPS = {
     },
     payload_json_field: {
       kind: text,
-      about: "A column of JSON objects whose keys join the payload. They win over columns of the same name.",
+      about: "A column of JSON objects to merge into the payload. Their keys override columns of that name.",
     },
     json_fields: {
       kind: names,
-      about: "Text columns that hold JSON, to be stored as the values that it spells and not as strings.",
+      about: "String columns that hold JSON. They are parsed, instead of being stored as strings.",
     },
     ignore_null_fields: {
       kind: flag,
@@ -227,11 +222,11 @@ export const OPTION_GROUPS = {
       kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
       refusedIn: ["load", "sql"],
       inTicket: true,
-      about: "The most rows. Unset: all.",
+      about: "The maximum number of rows. Unset: all.",
     },
     partitions: {
       kind: wholeNumber(1, MAX_PARTITIONS),
-      about: "How many parts can be read at once. Unset: one for each 50,000 points, up to 64.",
+      about: "How many partitions can be read in parallel. Unset: one for each 50,000 points, up to 64.",
     },
     schema: {
       kind: anything,
@@ -244,7 +239,7 @@ export const OPTION_GROUPS = {
       kind: wholeNumber(1, 100_000),
       use: "both",
       default: 1000,
-      about: "How many points are looked at for payload keys and their types.",
+      about: "How many points are sampled to infer the payload keys and their types.",
     },
     parse_mode: {
       kind: oneOf("permissive", "dropmalformed", "failfast"),
@@ -266,11 +261,12 @@ export const OPTION_GROUPS = {
   Requests: {
     batch_size: {
       kind: wholeNumber(1, MAX_INT32),
-      about: "The most points in a request. Unset: the gateway chooses.",
+      about: "The maximum number of points in a request. Unset: the gateway chooses.",
     },
     batch_bytes: {
       kind: wholeNumber(1, 256 * MiB),
-      about: "The most bytes of points in a request; a larger point goes alone. Unset: the gateway chooses.",
+      about:
+        "The maximum bytes of points in a request. A larger point is sent alone. Unset: the gateway chooses.",
     },
     wait: {
       kind: flag,
@@ -290,14 +286,14 @@ export const OPTION_GROUPS = {
       kind: wholeNumber(0, MAX_INT32),
       use: "both",
       inTicket: true,
-      about: "How often a request is sent again after a transient fault. Unset: `retry_timeout` decides.",
+      about: "How many times a request is retried after a transient error. Unset: `retry_timeout` decides.",
     },
     retry_timeout: {
       kind: seconds(0, 86_400),
       use: "both",
       inTicket: true,
       about:
-        "How long a request is sent again, if `retries` is unset. Unset: two minutes, or three seconds for each " +
+        "How long a request is retried, if `retries` is unset. Unset: two minutes, or three seconds for each " +
         "node of a Qdrant that has never answered the gateway.",
     },
     retry_backoff: {
@@ -305,7 +301,7 @@ export const OPTION_GROUPS = {
       use: "both",
       inTicket: true,
       default: 0.25,
-      about: "The longest first pause before a retry. It doubles each time, up to 10 seconds.",
+      about: "The maximum pause before the first retry. It doubles each time, up to 10 seconds.",
     },
   },
   "The Python client": {
@@ -348,18 +344,15 @@ export const OPTION_GROUPS = {
       isSecret: true,
       about: "A refresh token to get access tokens with.",
     },
-    oidc_scope: { kind: forClient, about: "The scopes to ask for, with spaces between them." },
-    oidc_audience: {
-      kind: forClient,
-      about: "The audience to ask for, if the provider requires one.",
-    },
+    oidc_scope: { kind: forClient, about: "The scopes to request, separated by spaces." },
+    oidc_audience: { kind: forClient, about: "The audience to request, if the provider requires one." },
   },
   Compatibility: {
     qdrant_spark_compat: {
       kind: flag,
       default: false,
       about:
-        "Reads the other options as [qdrant-spark](from-qdrant-spark.md) did. " +
+        "Interprets the other options as [qdrant-spark](from-qdrant-spark.md) did. " +
         "The Spark format `io.qdrant.spark.Qdrant` sets it.",
     },
   },
@@ -377,7 +370,7 @@ export const PREFIXED_OPTIONS = {
   text: {
     kind: text,
     group: "Vectors",
-    about: "The column of text from which Qdrant makes the vector `<name>`.",
+    about: "The string column that Qdrant embeds as the vector `<name>`.",
   },
   header: {
     kind: secret,

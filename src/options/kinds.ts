@@ -1,11 +1,11 @@
-/** The kinds of option value. Each takes a JSON value, or the string that Spark makes of it. */
+/** The types of option values. Each accepts a JSON value, or the string that Spark turns it into. */
 import { z } from "zod";
 import { isDeeperThan } from "../common/json.js";
 import { MAX_PAYLOAD_DEPTH } from "../common/limits.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 
 export interface Kind<Value> {
-  /** Completes "expected …" in an error, and stands in the reference page. */
+  /** Completes "expected …" in an error, and appears in docs/options.md. */
   expected: string;
   schema: z.ZodType<Value>;
 }
@@ -19,13 +19,13 @@ export const text: Kind<string> = { expected: "text", schema: name };
 
 export const anything: Kind<unknown> = { expected: "anything", schema: z.unknown() };
 
-/** The client has used it, and the gateway only knows its name. */
+/** An option of the Python client. The gateway accepts its name and discards its value. */
 export const forClient: Kind<undefined> = {
   expected: "text",
   schema: z.unknown().transform(() => undefined),
 };
 
-/** It becomes a header, so nothing but visible ASCII will do. */
+/** A secret is sent as a header, so it must be printable ASCII. */
 export const secret: Kind<string> = { expected: "printable ASCII text", schema: trimmed.regex(/^[ -~]*$/) };
 
 export const flag: Kind<boolean> = {
@@ -36,7 +36,7 @@ export const flag: Kind<boolean> = {
 export const names: Kind<string[]> = {
   expected: "a list, or text with commas",
   schema: z.union([
-    orItsJson(z.array(z.string())),
+    orJsonString(z.array(z.string())),
     name.transform((list) => splitOnCommas(list).filter(Boolean)),
   ]),
 };
@@ -56,7 +56,7 @@ export function oneOf<const Choice extends string>(...choices: Choice[]): Kind<C
   return { expected: `one of ${choices.join(", ")}`, schema: trimmed.toLowerCase().pipe(z.enum(choices)) };
 }
 
-/** It becomes part of a collection's name. */
+/** A job id becomes part of a collection's name. */
 export const jobId: Kind<string> = {
   expected: "up to 64 letters, digits, - and _",
   schema: name.pipe(z.string().regex(/^[\w-]{1,64}$/)),
@@ -66,7 +66,7 @@ const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(
 
 export const jsonObject: Kind<Record<string, unknown>> = {
   expected: "a JSON object",
-  schema: orItsJson(object),
+  schema: orJsonString(object),
 };
 
 export const indexes: Kind<Record<string, unknown>> = {
@@ -86,13 +86,13 @@ const numberKey = z.int().min(0).transform(BigInt);
 export const shardKeys: Kind<ShardKey[]> = {
   expected: "a key, a list of keys, or text with commas",
   schema: z.union([
-    orItsJson(z.array(z.union([z.string(), numberKey]))),
+    orJsonString(z.array(z.union([z.string(), numberKey]))),
     numberKey.transform((key) => [key]),
     z.string().transform((list) => splitOnCommas(list).filter(Boolean).map(toShardKey)),
   ]),
 };
 
-function orItsJson<Value>(schema: z.ZodType<Value>): z.ZodType<Value> {
+function orJsonString<Value>(schema: z.ZodType<Value>): z.ZodType<Value> {
   return z.union([schema, z.string().transform(parseJson).pipe(schema)]);
 }
 
@@ -113,7 +113,7 @@ function splitOnLastColon(item: string): [string, string] {
   return [item.slice(0, Math.max(colon, 0)).trim(), item.slice(colon + 1).trim()];
 }
 
-/** As in qdrant-spark: a number if Java reads it as an int, and a negative one wraps. */
+/** As in qdrant-spark: the key is a number if Java parses it as an int, and a negative one wraps around. */
 function toShardKey(item: string): ShardKey {
   const isInt32 = /^[+-]?\d+$/.test(item) && (Number(item) | 0) === Number(item);
   return isInt32 ? BigInt.asUintN(64, BigInt(Number(item))) : item;

@@ -5,7 +5,7 @@ import { ALL_OPTIONS, type AnyOptions, type Options, optionNames, PREFIXED_OPTIO
 import { flag, forClient, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself. */
-const FOREIGN_KEYS = new Set([
+const SPARK_KEYS = new Set([
   "path",
   "paths",
   "checkpointlocation",
@@ -14,11 +14,11 @@ const FOREIGN_KEYS = new Set([
   "__clustering_columns",
 ]);
 
-/** As a key of JSON, which may itself be in a string. */
+/** Matches a JSON key such as "openai-api-key", even if the JSON is escaped inside a string. */
 const PROVIDER_KEY = /-api-key\\?"\s*:/i;
 
-/** A job from before these may have a stray key of the same name, which only warned. */
-const NEWER_THAN_COMPAT = new Set<string>(
+/** qdrant-spark did not know these keys. In compatibility mode, an invalid value for one is only a warning. */
+const UNKNOWN_TO_QDRANT_SPARK = new Set<string>(
   optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)),
 );
 
@@ -30,7 +30,7 @@ const KNOWN_KEYS = ALL_OPTIONS.map(({ name, isPrefix }) => (isPrefix ? `${name}:
 /** The Python client's own secrets never reach the gateway. */
 const SECRETS: string[] = optionNames(({ isSecret, kind }) => isSecret && kind !== forClient);
 
-/** qdrant-spark guessed no column, and let Java's signed longs wrap. */
+/** qdrant-spark inferred no columns, and let negative ids wrap around. */
 const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = {
   auto_map: false,
   hash_ids: false,
@@ -45,11 +45,7 @@ export function parseOptions(given: Record<string, unknown>): Options {
 
 /** For the calls that need no collection. */
 export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
-  const entries = Object.entries(given).map(([typedKey, value]) => ({
-    ...splitKey(typedKey),
-    typedKey,
-    value,
-  }));
+  const entries = Object.entries(given).map(([key, value]) => ({ ...splitKey(key), givenKey: key, value }));
   const isCompat = entries.some(
     ({ key, value }) => key === "qdrant_spark_compat" && parseValue(key, flag, value),
   );
@@ -59,26 +55,31 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
   );
   const warnings: string[] = [];
 
-  for (const { key, name, typedKey, value } of entries) {
+  for (const { key, name, givenKey, value } of entries) {
     const definition = name === undefined ? OPTIONS.get(key) : undefined;
     const byName = prefixed.get(key);
     if (byName && name !== undefined) {
       const { kind } = PREFIXED_OPTIONS[key as keyof typeof PREFIXED_OPTIONS];
-      setOnce(byName, name, typedKey, parseValue(typedKey, kind, value));
+      setOnce(byName, name, givenKey, parseValue(givenKey, kind, value));
     } else if (isCompat && key === "wait" && value !== null && !flag.schema.safeParse(value).success) {
       warnings.push(
         `Option wait: found ${describeJson(value)}, which counts as false, as it did in qdrant-spark.`,
       );
-      setOnce(values, key, typedKey, false);
-    } else if (isCompat && definition && NEWER_THAN_COMPAT.has(key) && !isValueOf(definition.kind, value)) {
+      setOnce(values, key, givenKey, false);
+    } else if (
+      isCompat &&
+      definition &&
+      UNKNOWN_TO_QDRANT_SPARK.has(key) &&
+      !isValueOf(definition.kind, value)
+    ) {
       warnings.push(
-        `Option ${key} is passed over, as it was in qdrant-spark: expected ${definition.kind.expected}.`,
+        `Option ${key} is ignored, as it was in qdrant-spark: expected ${definition.kind.expected}.`,
       );
     } else if (definition) {
-      setOnce(values, key, typedKey, parseValue(key, definition.kind, value));
-    } else if (!FOREIGN_KEYS.has(key) || name !== undefined) {
+      setOnce(values, key, givenKey, parseValue(key, definition.kind, value));
+    } else if (!SPARK_KEYS.has(key) || name !== undefined) {
       const hint = nearest(name !== undefined || byName ? `${key}:<name>` : key, KNOWN_KEYS);
-      const message = `Unknown option ${quote(typedKey)}. Did you mean ${quote(hint)}?`;
+      const message = `Unknown option ${quote(givenKey)}. Did you mean ${quote(hint)}?`;
       if (!isCompat) throw invalid(message);
       if (warnings.length < MAX_WARNINGS) warnings.push(message);
     }
@@ -93,12 +94,12 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
 }
 
 /** `name` is what follows the first colon, if there is one. */
-function splitKey(typedKey: string): { key: string; name: string | undefined } {
-  const [head = "", ...rest] = typedKey.trim().split(":");
+function splitKey(givenKey: string): { key: string; name: string | undefined } {
+  const [head = "", ...rest] = givenKey.trim().split(":");
   return { key: head.toLowerCase(), name: rest.length > 0 ? rest.join(":") : undefined };
 }
 
-/** Null means unset, and so does empty text, which is how qdrant-spark spells it. */
+/** Null means unset. So does an empty string, as in qdrant-spark. */
 export function parseValue<Value>(key: string, kind: Kind<Value>, value: unknown): Value | undefined {
   if (value === null) return undefined;
   const parsed = kind.schema.safeParse(value);
@@ -112,20 +113,17 @@ function isValueOf({ schema }: Kind<unknown>, value: unknown): boolean {
   return value === null || value === "" || schema.safeParse(value).success;
 }
 
-function setOnce(values: Map<string, unknown>, key: string, typedKey: string, value: unknown): void {
+function setOnce(values: Map<string, unknown>, key: string, givenKey: string, value: unknown): void {
   if (value === undefined) return;
   if (values.has(key))
-    throw invalid(`Option ${quote(typedKey)} is given twice, in different spellings. Keep one.`);
+    throw invalid(`Option ${quote(givenKey)} is given twice, in different spellings. Keep one.`);
   values.set(key, value);
 }
 
-/** For where options are kept or echoed. Left out of a ticket, a key would give way to the gateway's own. */
+/** For options that are stored or echoed. Just dropping an API key would make a ticket use the gateway's own. */
 export function refuseSecrets<Given extends Record<string, unknown>>(given: Given): Given {
-  if (
-    Object.entries(given).some(
-      ([key, value]) => splitKey(key).key === "query" && PROVIDER_KEY.test(JSON.stringify(value)),
-    )
-  ) {
+  const queries = Object.keys(given).filter((key) => splitKey(key).key === "query");
+  if (queries.some((key) => PROVIDER_KEY.test(JSON.stringify(given[key])))) {
     throw invalid(
       "Option query holds a provider's key, which would go into the tickets. Set header:<name> instead.",
     );

@@ -1,4 +1,4 @@
-import { type GatewayError, invalid } from "../common/errors.js";
+import { invalid } from "../common/errors.js";
 import { counted, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import type { EncodeRequest } from "../points/encode/batch.js";
@@ -7,28 +7,28 @@ import type { DeadLetters } from "./dead-letters.js";
 
 const MAX_LISTED = 100;
 
-/** In the names that clients read. */
+/** A bad row in a load's reply, with the field names that clients read. */
 export interface Reject {
   row: number;
   column: string | null;
   reason: string;
 }
 
-/** What becomes of one stream's bad rows, whoever found them. */
+/** Applies `on_error` to one stream's bad rows, whether the encoder or Qdrant rejected them. */
 export class BadRows {
   count = 0;
-  /** The first by row, though not the first to be found. */
+  /** The bad rows with the lowest row numbers. They are not always found in that order. */
   listed: Reject[] = [];
   readonly onBadRow: EncodeRequest["onBadRow"];
 
   constructor(
     private readonly options: Options,
-    private readonly letters: DeadLetters | undefined,
+    private readonly deadLetters: DeadLetters | undefined,
   ) {
-    this.onBadRow = options.on_error === "fail" ? "stop" : letters ? "keep" : "skip";
+    this.onBadRow = options.on_error === "fail" ? "stop" : deadLetters ? "keep" : "skip";
   }
 
-  /** Returns once they are kept, or throws if they end the load. */
+  /** Counts the rows and stores them as dead letters, if there is a collection. Throws if they end the load. */
   async add(badRows: BadRow[]): Promise<void> {
     const [first] = badRows;
     if (!first) return;
@@ -38,13 +38,12 @@ export class BadRows {
     this.count += badRows.length;
     const added = badRows.map(({ row, column, reason }) => ({ row, column: column ?? null, reason }));
     this.listed = [...this.listed, ...added].sort((a, b) => a.row - b.row).slice(0, MAX_LISTED);
-    await this.letters?.keep(badRows);
-    if (badRows.length > room) throw this.#tooMany(badRows[Math.max(room, 0)] ?? first);
-  }
+    await this.deadLetters?.keep(badRows);
+    if (badRows.length <= room) return;
 
-  #tooMany(last: BadRow): GatewayError {
+    const last = badRows[Math.max(room, 0)] ?? first;
     const limit = counted(this.options.max_rejected ?? 0, "row");
-    return invalid(`More than ${limit} had to be rejected, which is past max_rejected. ${describe(last)}`);
+    throw invalid(`More than ${limit} had to be rejected, which is past max_rejected. ${describe(last)}`);
   }
 }
 

@@ -19,7 +19,7 @@ import {
 import { upsert } from "../qdrant/writes.js";
 import { cursorOn } from "../wire/cursor.js";
 
-/** Keeps one stream's rejected rows, each as a point without vectors. */
+/** Stores one stream's bad rows in `dead_letter_collection`, each as a point without vectors. */
 export class DeadLetters {
   readonly #seed: string;
   /** How often each row has been seen, by its digest. */
@@ -35,52 +35,45 @@ export class DeadLetters {
   }
 
   async keep(badRows: BadRow[]): Promise<void> {
-    const destination = {
-      collection: this.name,
-      shardKey: undefined,
-      ordering: this.options.ordering,
-      wait: true,
-    };
-    const letters = badRows.map((badRow) => this.#letter(badRow));
-    while (letters.length > 0)
-      await this.client.call(upsert(destination, letters.splice(0, this.maxPerRequest)));
+    const { ordering } = this.options;
+    const target = { collection: this.name, shardKey: undefined, ordering, wait: true };
+    const points = badRows.map((badRow) => this.#toPoint(badRow));
+    while (points.length > 0) await this.client.call(upsert(target, points.splice(0, this.maxPerRequest)));
   }
 
-  #letter({ row, id, column, reason, values = new Uint8Array(0) }: BadRow): Uint8Array {
+  #toPoint({ row, id, column, reason, values = new Uint8Array(0) }: BadRow): Uint8Array {
     const { collection_name, job_id } = this.options;
-    const facts = { collection_name, job_id, row, id, column, reason, rejected_at: new Date().toISOString() };
-    const payload = new Map(membersOf(valueFromJson(JSON.stringify(facts, wellFormed))));
+    const rejected_at = new Date().toISOString();
+    const details = { collection_name, job_id, row, id, column, reason, rejected_at };
+    const payload = new Map(membersOf(valueFromJson(JSON.stringify(details, wellFormed))));
     payload.set("values", cursorOn(values));
     return encodePoint({ id: this.#idFor(values), vectors: new Map(), payload });
   }
 
-  /** Like seeded ids, these follow from the values, so a task that runs again keeps no row twice. */
+  /** The id is derived from the row's values and the seed, so a retried task stores no row twice. */
   #idFor(values: Uint8Array): string {
     const digest = hash("sha256", Buffer.from(values), "base64");
     const earlier = this.#seen.get(digest) ?? 0;
     this.#seen.set(digest, earlier + 1);
+    const identity = JSON.stringify([this.#seed, this.options.collection_name, digest, earlier]);
     const id = new PointId();
-    id.setUuid(
-      hash("sha256", JSON.stringify([this.#seed, this.options.collection_name, digest, earlier]), "buffer"),
-      0,
-      8,
-    );
+    id.setUuid(hash("sha256", identity, "buffer"), 0, 8);
     return id.toString();
   }
 }
 
-/** A name or a quoted value may hold half of a surrogate pair, which no payload can. */
+/** A column name or a quoted value may contain a lone surrogate, which a payload cannot store. */
 function wellFormed(_key: string, value: unknown): unknown {
   return typeof value === "string" ? value.toWellFormed() : value;
 }
 
-/** Creates their collection if it is missing, so that a lack of rights shows before any row. */
+/** Creates the collection if it is missing, so that a permission error comes before any row is written. */
 export async function openDeadLetters(client: Client, options: Options): Promise<DeadLetters | undefined> {
   const name = options.dead_letter_collection;
   if (name === undefined) return undefined;
   const aliases = await listAliases(client);
-  const [ours, loaded] = [name, options.collection_name].map((each) => aliases.get(each) ?? each);
-  if (ours === loaded) {
+  const [deadLetters, loaded] = [name, options.collection_name].map((each) => aliases.get(each) ?? each);
+  if (deadLetters === loaded) {
     throw invalid("Option dead_letter_collection names the collection that is being loaded. Name another.");
   }
 

@@ -4,9 +4,9 @@ import type { EncodeRequest, EncodeResult } from "../points/encode/batch.js";
 import type { Watch } from "../points/encode/watch.js";
 import type { PointMapping } from "../points/mapping.js";
 
-/** What the workers are to look for in a stream's rows while they encode them, and what they have found. */
+/** Tracks what the workers look for while they encode a stream: duplicate ids, and watched kinds of value. */
 export class RowChecks {
-  /** For each watch that has been met, the first row that met it. */
+  /** The first row that matched each watch. */
   readonly firstRows = new Map<Watch, number>();
   #pending: Watch[];
   #duplicate: EncodeResult["duplicate"];
@@ -25,13 +25,13 @@ export class RowChecks {
 
   get wanted(): Pick<EncodeRequest, "watches" | "findsDuplicates"> {
     const { operation, on_conflict } = this.options;
-    // An update applies both rows, and `error` reports a difference itself.
+    // Only these modes drop a duplicate silently. `update` applies both rows, and `error` reports a difference.
     const dropsRows = operation === "upsert" && (on_conflict === "replace" || on_conflict === "ignore");
     const findsDuplicates = dropsRows && this.mapping.id.from === "column" && !this.#duplicate;
     return { watches: this.#pending, findsDuplicates };
   }
 
-  /** For the piece that was encoded with the last `wanted`. */
+  /** Records what a worker found. The result must come from a request made with the latest `wanted`. */
   add({ watchedRows, duplicate }: EncodeResult): void {
     this.#duplicate ??= duplicate;
     for (const [index, watch] of this.#pending.entries()) {

@@ -1,5 +1,4 @@
 /** Finds the vector columns that no option names. Loads use it, and so do reads with a given schema. */
-import { decoded } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { listOf, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
@@ -8,7 +7,7 @@ import { describeVector } from "../points/vector-names.js";
 import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { roleOf } from "../schema/roles.js";
 import { listTargets, targetNamedLike } from "../schema/targets.js";
-import type { SchemaColumn } from "./columns.js";
+import { isString, type SchemaColumn } from "./columns.js";
 import { isKnownAsPayload, type MappingHints } from "./hints.js";
 import type { VectorBinding } from "./vector-bindings.js";
 import { holdsVectorsAsText, isNamedLikeVector } from "./vector-lookalikes.js";
@@ -16,8 +15,9 @@ import { holdsVectorsAsText, isNamedLikeVector } from "./vector-lookalikes.js";
 const ORIGIN = "auto_map";
 
 /**
- * Guesses only where there is one answer, and refuses to store embeddings as payload by mistake.
- * An embedding that is not named like a vector goes to the one that vector_name says.
+ * Binds columns to vectors where there is only one answer, and throws rather than store an embedding as
+ * payload by mistake. An embedding that is not named like a vector goes to `vector_name`, or else to the
+ * unnamed vector.
  */
 export function inferBindings(
   columns: SchemaColumn[],
@@ -27,7 +27,7 @@ export function inferBindings(
 ): VectorBinding[] {
   const candidates = columns.filter((column) => !isPayloadReadBack(column, hints));
   const bindings = namedBindings(candidates, targets, options, hints);
-  const unfed = candidates.filter(
+  const unbound = candidates.filter(
     (candidate) =>
       !bindings.some(({ column, indexColumn }) => [column, indexColumn].includes(candidate.name)) &&
       !updatesPayloadKey(candidate, options, hints),
@@ -36,22 +36,22 @@ export function inferBindings(
   const hasFallback = fallback !== "" || targets.some(({ name }) => name === "");
   const isFallbackOpen = hasFallback && !bindings.some(({ vector }) => vector === fallback);
 
-  let embeddings = unfed.filter(
+  let embeddings = unbound.filter(
     (column) => isEmbedding(column, targets) || wasBoundTo(column, fallback, hints),
   );
   if (embeddings.length === 0 && isFallbackOpen) {
-    const texts = unfed.filter(
+    const strings = unbound.filter(
       (column) => !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, hints),
     );
-    embeddings = texts.length === 1 ? texts : [];
+    embeddings = strings.length === 1 ? strings : [];
   }
-  const spare = withoutPayload(embeddings, options, hints).map(({ name }) => name);
-  const [sole] = spare;
-  if (sole === undefined) return bindings;
-  const names = listOf(spare.map(quote));
+  const remaining = preferNonPayload(embeddings, options, hints).map(({ name }) => name);
+  const [first] = remaining;
+  if (first === undefined) return bindings;
+  const names = listOf(remaining.map(quote));
   if (isFallbackOpen) {
     const origin = fallback === "" ? ORIGIN : "Option vector_name";
-    if (spare.length === 1) return [...bindings, { origin, vector: fallback, column: sole }];
+    if (remaining.length === 1) return [...bindings, { origin, vector: fallback, column: first }];
     throw invalid(
       `Any of the columns ${names} could feed ${describeVector({ name: fallback })}. ` +
         "Set embedding_field to one of them.",
@@ -64,18 +64,14 @@ export function inferBindings(
   );
 }
 
-/** Of several embeddings, those that `payload_fields` lists, or that are known as payload, are no vectors. */
-export function withoutPayload(
-  embeddings: SchemaColumn[],
-  options: Options,
-  hints: MappingHints,
-): SchemaColumn[] {
+/** Drops the embeddings that `payload_fields` lists, then those known as payload, unless none would be left. */
+export function preferNonPayload(embeddings: SchemaColumn[], options: Options, hints: MappingHints) {
   const unlisted = embeddings.filter(({ name }) => !options.payload_fields?.includes(name));
   const unknown = unlisted.filter((column) => !isKnownAsPayload(column, hints));
   return [unknown, unlisted].find(({ length }) => length > 0) ?? embeddings;
 }
 
-/** The feeds that put vectors back where a read, or the destination's own schema, says they belong. */
+/** Binds columns to the vectors that they held before, according to their roles or the existing collection. */
 export function earlierBindings(columns: SchemaColumn[], hints: MappingHints): VectorBinding[] {
   const known = columns.flatMap((column) => {
     const vector = earlierVectorOf(column, hints);
@@ -89,7 +85,7 @@ export function earlierBindings(columns: SchemaColumn[], hints: MappingHints): V
   });
 }
 
-/** The named vectors: by a column's name, and else by what that column fed before. */
+/** Binds each named vector to the column of the same name, or else to the column that held it before. */
 function namedBindings(
   columns: SchemaColumn[],
   targets: VectorTarget[],
@@ -107,7 +103,7 @@ function namedBindings(
     const isPayload = isKnownAsPayload(column, hints) && earlier.some(({ vector }) => vector === target.name);
     return isPayload ? [] : [{ origin: ORIGIN, vector: target.name, column: column.name }];
   });
-  // In the order of the columns, on which seeded ids depend.
+  // Sorted by column, because seeded ids depend on the order.
   const position = (binding: VectorBinding) => columns.findIndex(({ name }) => name === binding.column);
   const unnamed = earlier.filter(({ vector }) => !byName.some((binding) => binding.vector === vector));
   return [...byName, ...unnamed].sort((a, b) => position(a) - position(b));
@@ -127,16 +123,16 @@ function earlierVectorOf(
   const { source, written } = existing?.columns.get(column.name) ?? {};
   if (source?.from !== "vector") return undefined;
   const shape = vectorShape(column);
-  // A bare name is no evidence of its own, and text is no vector unless it was one before.
+  // Without a stored type, only a name with a read's `_` prefix counts. Strings count only if loaded as strings.
   const isSameKind = written
-    ? shape?.kind !== "json" || decoded(written).type.kind === "text"
+    ? shape?.kind !== "json" || isString(written)
     : column.name.startsWith("_") && column.name !== source.name && shape?.kind !== "json";
   return shape && isSameKind ? source : undefined;
 }
 
-/** An update of a payload key such as `location` needs no vector, so it is not taken for one. */
+/** An update needs no vector, so a known payload key such as `location` is not mistaken for one. */
 function updatesPayloadKey(column: SchemaColumn, options: Options, hints: MappingHints): boolean {
-  const couldBeEmbedding = isNamedLikeVector(column) && decoded(column).type.kind !== "text";
+  const couldBeEmbedding = isNamedLikeVector(column) && !isString(column);
   return options.on_conflict === "update" && isKnownAsPayload(column, hints) && !couldBeEmbedding;
 }
 

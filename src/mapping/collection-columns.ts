@@ -1,4 +1,4 @@
-/** The names of a collection's columns. A read gives them out, and a load recognises them. */
+/** Names a collection's columns. A read returns these names, and a load recognises them. */
 import type { Field } from "../arrow/types.js";
 import type { Source } from "../points/decode/columns.js";
 import { type Collection, isShardedByKey } from "../qdrant/collections.js";
@@ -8,15 +8,15 @@ import { vectorTargets } from "../schema/targets.js";
 export interface CollectionColumn {
   name: string;
   source: Source;
-  /** The field that a load wrote it from, if the stored schema has one. */
+  /** The field that a load wrote, if the stored schema has it. */
   written?: Field;
-  /** Its type by a sample of the payloads, if not. */
+  /** Otherwise, the field inferred from a sample of the payloads. */
   sampled?: Field;
 }
 
 /**
- * In the order of a read: the written columns, then the sampled payload keys. A point's id, vectors and
- * shard key are added where no written column holds them. They get a `_` in front while the name is taken.
+ * Returns the columns in the order of a read: the written columns, then the sampled payload keys. The id,
+ * vectors and shard key are added unless a written column holds them, as `_id` and so on if the name is taken.
  */
 export function collectionColumns(
   collection: Collection,
@@ -48,20 +48,16 @@ export function collectionColumns(
   ];
 }
 
-/** The first of `name`, `_name`, `__name` and so on that is not taken. It is then added to `taken`. */
+/** Returns the first of `name`, `_name`, `__name` and so on that is free, and adds it to `taken`. */
 export function claimName(name: string, taken: Set<string>): string {
   if (taken.has(name)) return claimName(`_${name}`, taken);
   taken.add(name);
   return name;
 }
 
-function writtenColumns(
-  stored: StoredSchema,
-  vectorNames: string[],
-  hasShardKeys: boolean,
-): CollectionColumn[] {
+function writtenColumns(stored: StoredSchema, vectorNames: string[], hasShardKeys: boolean) {
   function sourceOf(name: string): Source | undefined {
-    // A hash cannot be undone, so that column comes from the payload.
+    // A hash cannot be reversed, so the column of a hashed id is read from the payload.
     if (name === stored.id && name !== hashedIdColumn(stored)) return { from: "id" };
     if (name === stored.shard_key && hasShardKeys) return { from: "shard_key" };
     const binding = stored.vectors.find(
@@ -73,7 +69,7 @@ function writtenColumns(
       binding.index_column === undefined ? undefined : name === binding.column ? "values" : "indices";
     return { from: "vector", name: binding.name, part };
   }
-  return stored.fields.flatMap((written) => {
+  return stored.fields.flatMap((written): CollectionColumn[] => {
     const { name } = written;
     const source = sourceOf(name);
     if (!source) return [];

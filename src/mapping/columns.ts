@@ -1,8 +1,7 @@
-import type { Field } from "../arrow/types.js";
+import { decoded, type Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { didYouMean, listOf, quote } from "../common/wording.js";
 
-/** A column with its place in the schema. */
 export interface SchemaColumn extends Field {
   index: number;
 }
@@ -11,10 +10,14 @@ export function schemaColumns(fields: Field[]): SchemaColumn[] {
   return fields.map((field, index) => ({ ...field, index }));
 }
 
-/** `origin` is what asked for the column, as a message starts: "Option id_field". */
+export function isString(field: Field): boolean {
+  return decoded(field).type.kind === "text";
+}
+
+/** `origin` names what needs the column, and starts the error message: "Option id_field". */
 export function findColumn(columns: SchemaColumn[], name: string, origin: string): SchemaColumn {
-  const [column, twin] = columns.filter((candidate) => candidate.name === name);
-  if (twin) throw invalid(`${origin}: the data has two columns named ${quote(name)}. Rename one.`);
+  const [column, duplicate] = columns.filter((candidate) => candidate.name === name);
+  if (duplicate) throw invalid(`${origin}: the data has two columns named ${quote(name)}. Rename one.`);
   if (column) return column;
   const names = columns.map((candidate) => candidate.name);
   throw invalid(

@@ -1,4 +1,4 @@
-/** What is known about a load's columns, apart from the options and their types. */
+/** What the existing collection and the first rows reveal about a load's columns. */
 import type { Field } from "../arrow/types.js";
 import type { Inference } from "../points/decode/payload/infer.js";
 import type { Collection } from "../qdrant/collections.js";
@@ -6,19 +6,19 @@ import { roleOf } from "../schema/roles.js";
 import type { StoredSchema } from "../schema/stored.js";
 import type { CollectionColumn } from "./collection-columns.js";
 
-/** The collection that has the destination's name now. An overwrite will replace it. */
+/** The collection that the load appends to, or that an overwrite will replace. */
 export interface ExistingCollection {
   collection: Collection;
   stored: StoredSchema | undefined;
-  /** By name, as a read would give them. */
+  /** The columns that a read of it would return, by name. */
   columns: ReadonlyMap<string, CollectionColumn>;
-  /** Absent if the stored schema describes all of the load's columns. */
+  /** Undefined if no sample was taken, as when the stored schema describes all of the load's columns. */
   sample: Inference | undefined;
 }
 
 export interface MappingHints {
   existing?: ExistingCollection;
-  /** By name, the first values of text and binary columns. Absent until the load has seen rows. */
+  /** The first values of string and binary columns, by name. Undefined until the load has seen rows. */
   firstValues?: ReadonlyMap<string, Buffer[]>;
 }
 

@@ -1,5 +1,5 @@
-/** Chooses the column of point ids. A wrong choice replaces or deletes other points, so doubt is reported. */
-import { decoded, describeType } from "../arrow/types.js";
+/** Chooses the id column. A wrong choice replaces or deletes other points, so ambiguity is reported. */
+import { describeType } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
@@ -7,20 +7,20 @@ import { canHoldIds } from "../points/encode/ids/from-column.js";
 import type { IdMapping } from "../points/mapping.js";
 import { roleOf } from "../schema/roles.js";
 import { hashedIdColumn } from "../schema/stored.js";
-import { findColumn, type SchemaColumn } from "./columns.js";
+import { findColumn, isString, type SchemaColumn } from "./columns.js";
 import { isKnownAsPayload, type MappingHints } from "./hints.js";
 
-export interface IdChoice {
+interface IdChoice {
   ids: IdMapping;
   column?: SchemaColumn;
-  /** A read's column of hashed ids, which says nothing new when the ids are hashed from their text again. */
+  /** The hashed ids from a read, if the ids are hashed again from their strings. The column is not stored. */
   redundant?: SchemaColumn;
   warnings: string[];
 }
 
 export function chooseIds(options: Options, columns: SchemaColumn[], hints: MappingHints): IdChoice {
   const pointIds = findPointIds(columns, hints);
-  const { column, rival, warnings } =
+  const { column, alternative, warnings } =
     options.id_field === undefined
       ? inferColumn(options, columns, pointIds, hints)
       : namedColumn(options.id_field, columns, hints);
@@ -39,18 +39,17 @@ export function chooseIds(options: Options, columns: SchemaColumn[], hints: Mapp
   const stored = hints.existing?.stored;
   const role = roleOf(column);
   const hashedName = (pointIds && roleOf(pointIds)?.hashed_from) ?? hashedIdColumn(stored);
-  const hashedText = columns.find(({ name }) => name === hashedName);
-  // Ids that a read gave out have been hashed already.
+  const hashedStrings = columns.find(({ name }) => name === hashedName);
+  // Ids that came from a read have been hashed already.
   const isHashedAlready =
-    column === pointIds && (hashedText !== undefined || role !== undefined || column.name.startsWith("_"));
+    column === pointIds && (hashedStrings !== undefined || role !== undefined || column.name.startsWith("_"));
   const hashText =
-    isHashedAlready && hashedText
+    isHashedAlready && hashedStrings
       ? false
       : (options.hash_ids ?? (!isHashedAlready && hashedName !== undefined));
-  const isText = decoded(column).type.kind === "text";
-  // If the text was edited after the read, the row may be meant for the old point or for a new one.
-  const editable = isHashedAlready && options.id_field === undefined ? hashedText : undefined;
-  const mustAgree = [editable, rival].find((each) => each && each !== column && canHoldIds(each));
+  // If the string was edited after the read, the row could mean the old point or a new one.
+  const editable = isHashedAlready && options.id_field === undefined ? hashedStrings : undefined;
+  const mustAgree = [editable, alternative].find((each) => each && each !== column && canHoldIds(each));
   return {
     column,
     ids: {
@@ -59,33 +58,36 @@ export function chooseIds(options: Options, columns: SchemaColumn[], hints: Mapp
       hashText,
       wrapNegative:
         options.wrap_negative_ids ?? role?.wrap_negative_ids ?? stored?.wrap_negative_ids ?? false,
-      hashedFrom: isHashedAlready ? hashedText?.name : undefined,
-      rival: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedText },
+      hashedFrom: isHashedAlready ? hashedStrings?.name : undefined,
+      rival: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedStrings },
     },
-    redundant: column === hashedText ? pointIds : undefined,
-    warnings: [...warnings, ...(isHashedAlready ? [] : hashingWarnings(column, hashText && isText, hints))],
+    redundant: column === hashedStrings ? pointIds : undefined,
+    warnings: [
+      ...warnings,
+      ...(isHashedAlready ? [] : hashingWarnings(column, hashText && isString(column), hints)),
+    ],
   };
 }
 
-interface Chosen {
+interface ColumnChoice {
   column?: SchemaColumn;
-  /** It could hold the ids as well, so it must name the same point in every row. */
-  rival?: SchemaColumn;
+  /** Another column that could hold the ids. The two must name the same point in every row. */
+  alternative?: SchemaColumn;
   warnings: string[];
 }
 
-/** The column that a read marked as the id, or else the one that the destination would give its ids in. */
+/** Finds the column with the id role, or else the one named like the existing collection's id column. */
 function findPointIds(columns: SchemaColumn[], { existing }: MappingHints): SchemaColumn | undefined {
-  // Hashed ids are UUIDs, which a read gives as text.
+  // Hashed ids are UUIDs, which a read returns as strings.
   const hasHashedText = columns.some(({ name }) => name === hashedIdColumn(existing?.stored));
-  const candidates = columns.filter((column) => !hasHashedText || decoded(column).type.kind === "text");
+  const candidates = columns.filter((column) => !hasHashedText || isString(column));
   return (
     columns.find((column) => roleOf(column)?.role === "id") ??
     candidates.find((column) => !roleOf(column) && existing?.columns.get(column.name)?.source.from === "id")
   );
 }
 
-function namedColumn(name: string, columns: SchemaColumn[], { existing }: MappingHints): Chosen {
+function namedColumn(name: string, columns: SchemaColumn[], { existing }: MappingHints): ColumnChoice {
   const column = findColumn(columns, name, "Option id_field");
   const earlier = existing?.stored?.id;
   const differs = earlier !== name && !roleOf(column) && columns.some((each) => each.name === earlier);
@@ -93,56 +95,57 @@ function namedColumn(name: string, columns: SchemaColumn[], { existing }: Mappin
   return { column, warnings: differs ? [warning] : [] };
 }
 
+/** Chooses between the column named `id` and the one that a role or the existing collection points to. */
 function inferColumn(
   options: Options,
   columns: SchemaColumn[],
   pointIds: SchemaColumn | undefined,
   hints: MappingHints,
-): Chosen {
+): ColumnChoice {
   const named = (name: string | undefined) =>
     columns.some((each) => each.name === name) ? findColumn(columns, name ?? "", "auto_map") : undefined;
   const earlier = hints.existing?.stored?.id;
-  const plain = options.auto_map ? named("id") : undefined;
+  const namedId = options.auto_map ? named("id") : undefined;
   const known = options.auto_map ? (pointIds ?? named(earlier)) : undefined;
-  if (plain && options.hash_ids && decoded(plain).type.kind === "text" && earlier === "id")
-    return { column: plain, warnings: [] };
-  if (known && plain && !roleOf(known) && isCopyOfPointIds(hints))
-    return { column: known, rival: plain, warnings: [] };
-  if (known && (!plain || known === plain || isKnownAsPayload(plain, hints))) {
-    // Where the destination has no payload key `id`, it cannot tell what `_id` meant to another collection.
-    const rival = known === plain && !roleOf(plain) ? unexplainedRival(columns, hints) : undefined;
-    return { column: known, warnings: rival ? reportRival(rival, options.operation === "delete") : [] };
+  const isHashed = namedId && options.hash_ids && isString(namedId);
+  if (isHashed && earlier === "id") return { column: namedId, warnings: [] };
+  if (known && namedId && !roleOf(known) && isCopyOfPointIds(hints))
+    return { column: known, alternative: namedId, warnings: [] };
+  if (known && (!namedId || known === namedId || isKnownAsPayload(namedId, hints))) {
+    // The rows may come from another collection, whose payload key `id` made a read call the ids `_id`.
+    const other = known === namedId && !roleOf(namedId) ? findUnderscoreId(columns, hints) : undefined;
+    return { column: known, warnings: reportAmbiguity(other, options.operation === "delete") };
   }
-  if (!plain) {
+  if (!namedId) {
     const warning = `Ids are generated, but the collection's ids were loaded from ${quote(earlier ?? "")}. Set id_field.`;
     return { warnings: earlier === undefined || options.mode === "overwrite" ? [] : [warning] };
   }
 
   const isDelete = options.operation === "delete";
-  const destroys = isDelete || options.mode === "overwrite";
-  if (known) return { column: plain, warnings: reportRival(known, roleOf(known) ? destroys : isDelete) };
-  const isHashed = options.hash_ids && decoded(plain).type.kind === "text";
-  // A sample can miss the points whose key differs from their id, so a delete goes by the role too.
-  if (!isHashed && (isOtherPayloadKey(hints) || (isDelete && roleOf(plain)?.role === "payload"))) {
-    const doubt =
+  const isDestructive = isDelete || options.mode === "overwrite";
+  if (known)
+    return { column: namedId, warnings: reportAmbiguity(known, roleOf(known) ? isDestructive : isDelete) };
+  // A sample can miss the points whose `id` key differs from their id, so a delete also checks the role.
+  if (!isHashed && (isOtherPayloadKey(hints) || (isDelete && roleOf(namedId)?.role === "payload"))) {
+    const message =
       'The collection has a payload key "id" that may differ from its points\' ids, so the column "id" could hold ' +
       'either. If it holds point ids, set id_field=id. If not, read the column "_id" too.';
-    if (destroys) throw invalid(doubt);
-    return { column: plain, warnings: [`The column "id" was taken for the point ids. ${doubt}`] };
+    if (isDestructive) throw invalid(message);
+    return { column: namedId, warnings: [`The column "id" was taken for the point ids. ${message}`] };
   }
-  const rival = unexplainedRival(columns, hints);
-  return { column: plain, warnings: rival ? reportRival(rival, isDelete) : [] };
+  return { column: namedId, warnings: reportAmbiguity(findUnderscoreId(columns, hints), isDelete) };
 }
 
-/** A read calls the ids `_id` if the payload has a key `id`. Polars and DuckDB drop the role that says so. */
-function unexplainedRival(columns: SchemaColumn[], hints: MappingHints): SchemaColumn | undefined {
+/** A read calls the ids `_id` if the payload has a key `id`. Polars and DuckDB drop the role that marks them. */
+function findUnderscoreId(columns: SchemaColumn[], hints: MappingHints): SchemaColumn | undefined {
   return columns.find((each) => each.name === "_id" && canHoldIds(each) && !isKnownAsPayload(each, hints));
 }
 
-function reportRival(rival: SchemaColumn, refuses: boolean): string[] {
-  const doubt = `Either "id" or ${quote(rival.name)} could hold the point ids. Set id_field to one of them.`;
-  if (refuses) throw invalid(doubt);
-  return [`${doubt} This load takes "id".`];
+function reportAmbiguity(alternative: SchemaColumn | undefined, refuses: boolean): string[] {
+  if (!alternative) return [];
+  const message = `Either "id" or ${quote(alternative.name)} could hold the point ids. Set id_field to one of them.`;
+  if (refuses) throw invalid(message);
+  return [`${message} This load takes "id".`];
 }
 
 /** Whether the payload key `id` repeats the point's id, as far as a sample shows. */

@@ -1,22 +1,24 @@
-/** A feed is the wish that a column fill a vector. This reads the wishes from the options. */
+/** A binding says which column feeds which vector. This file reads the bindings that the options state. */
 import { invalid } from "../common/errors.js";
 import type { Options } from "../options/definitions.js";
 import type { VectorTarget } from "../points/mapping.js";
 import { targetNamedLike } from "../schema/targets.js";
 
+type VectorKind = VectorTarget["kind"];
+
 export interface VectorBinding {
-  /** What made the wish, as a message starts: "Option vector_fields". */
+  /** Where the binding comes from. It starts error messages: "Option vector_fields". */
   origin: string;
   vector: string;
   column: string;
   indexColumn?: string;
-  /** The kind that the option is for, if it is for only one. */
-  kind?: VectorTarget["kind"];
-  /** The column holds text, for Qdrant to run this model on. */
+  /** Set if the option accepts only this kind of vector. */
+  kind?: VectorKind;
+  /** Set if the column holds strings, which Qdrant embeds with this model. */
   model?: string;
 }
 
-/** The model that Qdrant runs itself. */
+/** The one model that Qdrant runs without an inference provider. */
 export const BM25 = "qdrant/bm25";
 
 type ListOption = {
@@ -24,11 +26,8 @@ type ListOption = {
 }[keyof Options];
 
 export function bindingsFromOptions(options: Options, targets: VectorTarget[]): VectorBinding[] {
-  // Spark lower-cases keys, and with them the names that they hold.
-  const prefixed = (
-    prefix: "vectors" | "multi_vectors" | "text",
-    kind?: VectorBinding["kind"],
-  ): VectorBinding[] =>
+  // Spark lower-cases option keys, so the vector's name in a key is matched in any case.
+  const prefixed = (prefix: "vectors" | "multi_vectors" | "text", kind?: VectorKind): VectorBinding[] =>
     [...options[prefix]].map(([name, column]) => ({
       origin: `Option ${prefix}:${name}`,
       vector: targetNamedLike(targets, name)?.name ?? name,
@@ -37,18 +36,13 @@ export function bindingsFromOptions(options: Options, targets: VectorTarget[]): 
     }));
 
   const listed = (
-    kind: VectorBinding["kind"],
+    kind: VectorKind | undefined,
     ...keys: [names: ListOption, columns: ListOption, indices?: ListOption]
   ) => {
     const [names = [], columns = [], indices] = equalLists(options, keys as ListOption[]);
+    const origin = `Option ${keys[1]}`;
     return names.map((vector, i): VectorBinding => {
-      return {
-        origin: `Option ${keys[1]}`,
-        vector,
-        column: columns[i] as string,
-        indexColumn: indices?.[i],
-        kind,
-      };
+      return { origin, vector, column: columns[i] as string, indexColumn: indices?.[i], kind };
     });
   };
 
@@ -65,11 +59,7 @@ export function bindingsFromOptions(options: Options, targets: VectorTarget[]): 
     ...listed("multi", "multi_vector_names", "multi_vector_fields"),
     ...prefixed("vectors"),
     ...prefixed("multi_vectors", "multi"),
-    ...prefixed("text").map((binding) => ({
-      ...binding,
-      model,
-      kind: model === BM25 ? ("sparse" as const) : undefined,
-    })),
+    ...prefixed("text", model === BM25 ? "sparse" : undefined).map((binding) => ({ ...binding, model })),
   ];
 }
 

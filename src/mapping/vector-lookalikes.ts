@@ -1,10 +1,11 @@
-/** Columns that hold vectors in a form that their type does not show: text, bytes, integers or objects. */
+/** Detects vectors in columns whose type does not show it: strings, bytes, integers or objects. */
 import { childrenOf, decoded, describeType, type Field } from "../arrow/types.js";
 import { parseNumberList } from "../points/encode/vectors/dense.js";
 import type { VectorTarget } from "../points/mapping.js";
 import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { roleOf } from "../schema/roles.js";
 import { targetNamedLike } from "../schema/targets.js";
+import { isString } from "./columns.js";
 import type { MappingHints } from "./hints.js";
 
 const VECTOR_NAME = /(^|[\W_])(vectors?|embeddings?|vec|emb)$/i;
@@ -12,10 +13,10 @@ const VECTOR_NAME = /(^|[\W_])(vectors?|embeddings?|vec|emb)$/i;
 const PRINTED_VECTOR = /^[\s\w([{":]{0,80}?-?\d[\d.e+-]{0,30}[\s,]+-?\d|^[A-Za-z\d+/]{32}/;
 const BYTES_PER_NUMBER = [2, 4, 8];
 
-export interface Lookalike {
+interface Lookalike {
   /** What the column is, and what would make it a vector. Completes "column x …". */
   explanation: string;
-  /** False for a list of integers under any other name, which may as well be tags. */
+  /** False for a list of integers that is not named like a vector, since it may hold tags. */
   isLikely: boolean;
 }
 
@@ -23,17 +24,17 @@ export function isNamedLikeVector({ name }: Field): boolean {
   return VECTOR_NAME.test(name);
 }
 
-/** Whether only its values can tell if the column feeds a vector. */
+/** Whether it is a string column named like a vector. Only its values can show if it holds one. */
 export function mayHoldVectorsAsText(field: Field): boolean {
-  return decoded(field).type.kind === "text" && isNamedLikeVector(field) && roleOf(field)?.role !== "payload";
+  return isString(field) && isNamedLikeVector(field) && roleOf(field)?.role !== "payload";
 }
 
-/** JSON lists of numbers under a name like `embedding`, which is how a CSV file holds vectors. */
+/** Whether a column with a name like `embedding` holds JSON lists of numbers, as in a CSV file. */
 export function holdsVectorsAsText(field: Field, hints: MappingHints): boolean {
   return mayHoldVectorsAsText(field) && firstNumberLists(field, hints).length > 0;
 }
 
-/** `targets` is empty for a collection that is made from the data. */
+/** Explains why an unused column looks like a vector, if it does. `targets` is empty for a new collection. */
 export function asLookalike(
   field: Field,
   targets: VectorTarget[],
@@ -44,7 +45,7 @@ export function asLookalike(
   const values = hints.firstValues?.get(field.name) ?? [];
   const sizes = targets.flatMap((target) => ("size" in target ? [target.size] : []));
   const likely = (explanation: string) => ({ explanation, isLikely: true });
-  const convert = "Convert it to a list of floats, or name it in payload_fields if it is no vector.";
+  const convert = "Convert it to a list of floats, or name it in payload_fields if it is not a vector.";
 
   switch (type.kind) {
     case "text": {
@@ -52,11 +53,9 @@ export function asLookalike(
         !list.every(Number.isInteger) && (sizes.length === 0 || sizes.includes(list.length));
       if (firstNumberLists(field, hints).some((list) => isNamed || fits(list)))
         return likely("holds JSON lists of numbers. To use it, set embedding_field or vectors:<name>.");
-      const isPrinted =
-        isNamed && values.some((value) => PRINTED_VECTOR.test(value.toString("utf8", 0, 200)));
-      return isPrinted
-        ? likely(`is text, but no JSON list of numbers, which embedding_field needs. ${convert}`)
-        : undefined;
+      const isPrinted = (value: Buffer) => PRINTED_VECTOR.test(value.toString("utf8", 0, 200));
+      if (!isNamed || !values.some(isPrinted)) return undefined;
+      return likely(`is text, but not the JSON lists of numbers that embedding_field needs. ${convert}`);
     }
     case "binary": {
       const fits = ({ length }: Buffer) => BYTES_PER_NUMBER.some((bytes) => sizes.includes(length / bytes));

@@ -5,24 +5,24 @@ import { MiB } from "../common/limits.js";
 import { FRAME_PREFIX_BYTES, framePrefix } from "../wire/fields.js";
 import { type CallError, fromGrpcStatus, fromHttpStatus, fromTransport } from "./call-error.js";
 
-/** A page of points then takes one round trip, and not one for every 64 KiB. */
+/** Large enough for a page of points to take one round trip. The default window is 64 KiB. */
 const REPLY_WINDOW_BYTES = 8 * MiB;
-/** Routers forget a quiet connection without a word, and its next call would wait out a whole timeout. */
-const MAX_SILENCE_MS = 60_000;
-/** Anything shorter is no key, and would be found in ordinary words. */
-const SHORTEST_SECRET = 6;
+/** Routers silently drop idle connections, and the next call on one would hang until its timeout. */
+const MAX_IDLE_MS = 60_000;
+/** A shorter header value is not a key, and redacting it would garble ordinary words. */
+const MIN_SECRET_LENGTH = 6;
 
 export interface Exchange {
-  /** The reply's message, or a CallError. */
+  /** Resolves with the encoded reply, or rejects with a CallError. */
   reply: Promise<Buffer>;
   cancel(): void;
 }
 
-/** Connects on first use, and again after a loss. */
+/** Connects on first use, and reconnects after the connection is lost. */
 export class Connection {
   calls = 0;
   #session: ClientHttp2Session | undefined;
-  readonly #greeted = new WeakSet<ClientHttp2Session>();
+  readonly #established = new WeakSet<ClientHttp2Session>();
 
   constructor(
     readonly url: string,
@@ -40,7 +40,7 @@ export class Connection {
       te: "trailers",
       "user-agent": "qdrant-flight",
     });
-    const reply = readReply(stream, Object.values(headers), () => this.#greeted.has(session));
+    const reply = readReply(stream, Object.values(headers), () => this.#established.has(session));
 
     this.calls++;
     stream.on("close", () => this.calls--);
@@ -59,12 +59,12 @@ export class Connection {
 
   #open(): ClientHttp2Session {
     if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
-    // Node's own cap, in MB, would refuse calls under load. What is in flight is bounded by the caller.
+    // Node's default `maxSessionMemory` (in MB) refuses calls under load. Callers bound what is in flight.
     const settings = { initialWindowSize: REPLY_WINDOW_BYTES, maxFrameSize: MiB };
     const session = http2.connect(this.url, { maxSessionMemory: 2 ** 20, ca: this.ca, settings });
     session.once("connect", () => session.destroyed || session.setLocalWindowSize(REPLY_WINDOW_BYTES));
-    session.setTimeout(MAX_SILENCE_MS, () => session.close());
-    session.once("remoteSettings", () => this.#greeted.add(session));
+    session.setTimeout(MAX_IDLE_MS, () => session.close());
+    session.once("remoteSettings", () => this.#established.add(session));
     // Each open call reports the failure itself.
     session.on("error", () => {});
     this.#session = session;
@@ -88,35 +88,31 @@ function readReply(
     stream.on("error", (error) => {
       failure = error;
     });
-    // A refusal can come while the request is still going out, and then nothing else would close the stream.
+    // An error can arrive while the request is still being sent, and nothing else would then close the stream.
     stream.on("end", () => {
       if (!stream.writableFinished) stream.destroy();
     });
     stream.on("close", () => {
       if (headers["grpc-status"] === "0") resolve(Buffer.concat(chunks).subarray(FRAME_PREFIX_BYTES));
-      else reject(refusalIn(headers, secrets) ?? fromTransport(failure, hasSpokenHttp2()));
+      else reject(errorIn(headers, secrets) ?? fromTransport(failure, hasSpokenHttp2()));
     });
   });
 }
 
-function refusalIn(headers: IncomingHttpHeaders, secrets: string[]): CallError | undefined {
+function errorIn(headers: IncomingHttpHeaders, secrets: string[]): CallError | undefined {
   const retryAfter = Number(headers["retry-after"]);
   if (headers["grpc-status"] !== undefined) {
     const detail = redact(percentDecode(String(headers["grpc-message"] ?? "")), secrets);
-    return fromGrpcStatus(
-      Number(headers["grpc-status"]),
-      detail,
-      retryAfter,
-      "qdrant-insufficient-storage" in headers,
-    );
+    const isOutOfStorage = "qdrant-insufficient-storage" in headers;
+    return fromGrpcStatus(Number(headers["grpc-status"]), detail, retryAfter, isOutOfStorage);
   }
   const isGrpc = headers["content-type"]?.startsWith("application/grpc");
   return headers[":status"] && !isGrpc ? fromHttpStatus(Number(headers[":status"]), retryAfter) : undefined;
 }
 
-/** Qdrant passes on what an inference provider says, and some repeat the key that they refuse. */
+/** Qdrant forwards an inference provider's errors, and some of those quote the rejected key. */
 function redact(text: string, secrets: string[]): string {
   return secrets
-    .filter(({ length }) => length >= SHORTEST_SECRET)
+    .filter(({ length }) => length >= MIN_SECRET_LENGTH)
     .reduce((redacted, secret) => redacted.replaceAll(secret, "[secret]"), text);
 }

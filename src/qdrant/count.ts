@@ -2,7 +2,7 @@ import { ignoring } from "../common/errors.js";
 import type { Client } from "./client.js";
 import { type ShardKey, selectorFor } from "./shard-keys.js";
 
-/** With no keys, of the whole collection. Strict mode may forbid an exact count. */
+/** Without shard keys, counts all points. Returns an estimate if strict mode forbids an exact count. */
 export async function countPoints(
   client: Client,
   collectionName: string,

@@ -1,4 +1,4 @@
-/** Between JSON and Qdrant's `Value`, for the small values of settings and metadata. */
+/** Converts between JSON and Qdrant's `Value`. It is meant for small values, such as settings and metadata. */
 import { create, type JsonValue } from "@bufbuild/protobuf";
 import { ListValueSchema, NullValue, StructSchema, type Value, ValueSchema } from "@qdrant/js-client-grpc";
 

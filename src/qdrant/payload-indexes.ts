@@ -18,15 +18,15 @@ export interface PayloadIndex {
   fieldIndexParams?: PayloadIndexParams;
 }
 
-/** In the order of their numbers. */
+/** Indexed by `FieldType`. */
 const TYPE_NAMES = ["keyword", "integer", "float", "geo", "text", "bool", "datetime", "uuid"];
 
 export function toPayloadIndex({ dataType, params }: PayloadSchemaInfo): PayloadIndex {
-  // The two enums list the same types, but this one starts with "unknown".
+  // `PayloadSchemaType` lists the same types as `FieldType`, but starts with "unknown".
   return { fieldType: (dataType - 1) as FieldType, fieldIndexParams: params };
 }
 
-/** From REST's `field_schema`: the name of a type, or an object of `type` and its parameters. */
+/** Parses REST's `field_schema`: the name of a type, or an object with `type` and its parameters. */
 export function parsePayloadIndex(schema: unknown, path: string): PayloadIndex {
   const { type, ...parameters } = isObject(schema) ? schema : { type: schema };
   const name = typeof type === "string" ? type.toLowerCase() : "";
@@ -52,13 +52,12 @@ export function hasKnownType({ fieldType }: PayloadIndex): boolean {
   return fieldType in TYPE_NAMES;
 }
 
-/** What `indexJson` leaves out. */
+/** Lists the settings that `indexJson` leaves out because only a newer Qdrant knows them. */
 export function unknownIndexSettings(key: string, index: PayloadIndex): string[] {
   const path = `the payload index ${quote(key)}`;
   if (!hasKnownType(index)) return [path];
-  return index.fieldIndexParams
-    ? unknownSettings(PayloadIndexParamsSchema, index.fieldIndexParams, path)
-    : [];
+  const params = index.fieldIndexParams;
+  return params ? unknownSettings(PayloadIndexParamsSchema, params, path) : [];
 }
 
 export function indexTypeName({ fieldType }: PayloadIndex): string {

@@ -1,4 +1,4 @@
-/** Requests for points. A reply stays encoded, for a worker to take apart. */
+/** Requests that read points. Replies stay encoded, so that a worker thread can decode them. */
 import { create, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { QueryPointsSchema, type ScrollPoints, ScrollPointsSchema } from "@qdrant/js-client-grpc";
@@ -8,7 +8,7 @@ import { fromRestJson } from "./rest-json.js";
 /** A number, or a UUID. */
 export type PointId = bigint | string;
 
-/** The type and the schema that the client exports under that name are of an older protocol. */
+/** The `Filter` and `FilterSchema` that Qdrant's client exports belong to an older protocol. */
 export type Filter = NonNullable<ScrollPoints["filter"]>;
 const FILTER = ScrollPointsSchema.field.filter.message as GenMessage<Filter>;
 
@@ -30,7 +30,7 @@ export function idMessage(id: PointId) {
     : { pointIdOptions: { case: "num" as const, value: id } };
 }
 
-/** Which parts of a point a reply is to hold. Payload keys are paths, as `pathOf` makes them. */
+/** Selects the parts of a point that a reply includes. Payload keys are paths from `pathOf`. */
 export function selection(payload: string[] | "all", vectors: string[]) {
   const enable = (value: boolean) => ({ selectorOptions: { case: "enable" as const, value } });
   const include = <Value>(value: Value) => ({ selectorOptions: { case: "include" as const, value } });
@@ -41,7 +41,7 @@ export function selection(payload: string[] | "all", vectors: string[]) {
   };
 }
 
-/** Nothing for a key that Qdrant's paths cannot spell. */
+/** Returns a payload key as a path, or undefined if Qdrant's path syntax cannot express it. */
 export function pathOf(key: string): string | undefined {
   if (/^[\w-]+$/.test(key)) return key;
   return /^[^"\\]+$/.test(key) ? `"${key}"` : undefined;

@@ -1,4 +1,4 @@
-/** Makes gRPC messages from the JSON of Qdrant's REST API, which is what its users know. */
+/** Converts the JSON of Qdrant's REST API, which is what its users know, to gRPC messages. */
 import {
   create,
   type DescEnum,
@@ -59,7 +59,7 @@ function readField(field: DescField, json: unknown, path: string): unknown {
     return Object.fromEntries(entries.map(([key, item]) => [key, readItem(field, item, `${path}.${key}`)]));
   }
   if (field.fieldKind !== "list") return readItem(field, json, path);
-  // REST takes a lone condition or prefetch for a list of one.
+  // REST accepts a single condition or prefetch in place of a list.
   if (field.message && isObject(json)) return [readItem(field, json, path)];
   if (!Array.isArray(json)) throw mismatch(json, "a list", path);
   return json.map((item, index) => readItem(field, item, `${path}[${index}]`));
@@ -79,27 +79,27 @@ function readEnum({ values }: DescEnum, json: unknown, path: string): number {
 }
 
 function readScalar(type: ScalarType | undefined, json: unknown, path: string): unknown {
-  const expect = (isFit: boolean, expected: string) => {
-    if (!isFit) throw mismatch(json, expected, path);
+  const check = (isValid: boolean, expected: string) => {
+    if (!isValid) throw mismatch(json, expected, path);
     return json;
   };
   const isCount = Number.isSafeInteger(json) && Number(json) >= 0;
   if (typeof json === "bigint") return json;
   switch (type) {
     case ScalarType.STRING:
-      return expect(typeof json === "string", "text");
+      return check(typeof json === "string", "text");
     case ScalarType.BOOL:
-      return expect(typeof json === "boolean", "true or false");
+      return check(typeof json === "boolean", "true or false");
     case ScalarType.UINT32:
-      return expect(isCount && Number(json) < 2 ** 32, "a whole number from 0 to 2^32-1");
+      return check(isCount && Number(json) < 2 ** 32, "a whole number from 0 to 2^32-1");
     case ScalarType.UINT64:
-      return BigInt(expect(isCount, "a whole number from 0 to 2^53") as number);
+      return BigInt(check(isCount, "a whole number from 0 to 2^53") as number);
     case ScalarType.INT64:
-      return BigInt(expect(Number.isSafeInteger(json), "a whole number within 2^53") as number);
+      return BigInt(check(Number.isSafeInteger(json), "a whole number within 2^53") as number);
     case ScalarType.DOUBLE:
-      return expect(Number.isFinite(json), "a number");
+      return check(Number.isFinite(json), "a number");
     default:
-      return expect(typeof json === "number" && Number.isFinite(Math.fround(json)), "a number");
+      return check(typeof json === "number" && Number.isFinite(Math.fround(json)), "a number");
   }
 }
 

@@ -5,7 +5,7 @@ import { divide, parseInstant } from "../common/parse-exact.js";
 import { describeJson } from "../common/wording.js";
 import { isObject, type JsonObject } from "./json-value.js";
 
-/** REST's name for each field that gRPC calls otherwise. Null hides a field. */
+/** The REST names of the fields that gRPC names differently. Null means that the JSON may not set the field. */
 export const REST_NAMES: Record<string, string | null> = {
   "CreateCollection.vectors_config": "vectors",
   "CreateCollection.sparse_vectors_config": "sparse_vectors",
@@ -18,29 +18,29 @@ export const REST_NAMES: Record<string, string | null> = {
   "LookupLocation.vector_name": "vector",
 };
 
-/** By message. Each gives gRPC's shape of the JSON, or nothing to leave it as it is. */
+/** By message name: converts REST's JSON to the shape of the gRPC message. */
 export const RESHAPE: Record<string, (json: unknown) => unknown> = {
   VectorsConfig: (json) => (describesOneVector(json) ? { params: json } : { params_map: json }),
   MaxOptimizationThreads: (json) => (typeof json === "string" ? { setting: json } : { value: json }),
   BinaryQuantizationQueryEncoding: (json) => ({ setting: json }),
-  TextIndexParams: ofObject((json) => ({ tokenizer: "word", ...json })),
-  KeywordIndexParams: ofObject(({ prefix, ...rest }) => ({
+  TextIndexParams: ifObject((json) => ({ tokenizer: "word", ...json })),
+  KeywordIndexParams: ifObject(({ prefix, ...rest }) => ({
     ...rest,
     prefix: prefix === true ? {} : prefix || null,
   })),
   StopwordsSet: (json) => (typeof json === "string" ? { languages: [json] } : json),
-  StemmingAlgorithm: ofObject(({ type, ...parameters }) => ({
+  StemmingAlgorithm: ifObject(({ type, ...parameters }) => ({
     [type === "none" ? "disabled" : String(type)]: parameters,
   })),
 
-  Condition: ofObject(condition),
-  FieldCondition: ofObject(fieldCondition),
-  Match: ofObject(match),
+  Condition: ifObject(condition),
+  FieldCondition: ifObject(fieldCondition),
+  Match: ifObject(match),
   PointId: pointId,
   Timestamp: timestamp,
 
-  // A read's columns say which parts of a point are wanted.
-  QueryPoints: ofObject(({ with_payload: _, with_vector: __, with_vectors: ___, ...rest }) => rest),
+  // These keys are dropped, because a read's columns decide which parts of a point are fetched.
+  QueryPoints: ifObject(({ with_payload: _, with_vector: __, with_vectors: ___, ...rest }) => rest),
   Query: query,
   VectorInput: vectorInput,
   DenseVector: (data) => ({ data }),
@@ -67,7 +67,7 @@ const CONDITION_KEYS = [
   ...FILTER_KEYS,
 ];
 
-function ofObject(reshape: (json: JsonObject) => unknown): (json: unknown) => unknown {
+function ifObject(reshape: (json: JsonObject) => unknown): (json: unknown) => unknown {
   return (json) => (isObject(json) ? reshape(json) : json);
 }
 
@@ -87,13 +87,13 @@ function condition(json: JsonObject): unknown {
   if ("key" in json) return { field: json };
   if ("has_id" in json) return { has_id: json };
   if ("has_vector" in json) return { has_vector: json };
-  // Qdrant would drop a condition with no member, where REST takes it for an empty filter.
+  // Over gRPC, Qdrant would drop an empty condition, whereas REST treats it as an empty filter.
   return hasAny(json, FILTER_KEYS) || Object.keys(json).length === 0 ? { filter: json } : json;
 }
 
 function fieldCondition({ range, ...rest }: JsonObject): unknown {
-  const isOfTimes = isObject(range) && Object.values(range).some((bound) => typeof bound === "string");
-  return { ...rest, [isOfTimes ? "datetime_range" : "range"]: range ?? null };
+  const isDatetime = isObject(range) && Object.values(range).some((bound) => typeof bound === "string");
+  return { ...rest, [isDatetime ? "datetime_range" : "range"]: range ?? null };
 }
 
 function match({ value, any, except, ...rest }: JsonObject): unknown {
@@ -108,7 +108,7 @@ function match({ value, any, except, ...rest }: JsonObject): unknown {
   return { ...rest, [kind]: value };
 }
 
-/** Digits are a number, since JSON's own are not read exactly past 2^53. */
+/** A string of digits is a numeric id, since JSON numbers lose precision above 2^53. */
 function pointId(json: unknown): unknown {
   if (typeof json !== "string") return { num: json };
   return /^\d{1,20}$/.test(json) && BigInt(json) < 2n ** 64n ? { num: BigInt(json) } : { uuid: json };

@@ -1,6 +1,5 @@
-/** Which node holds which shard of one collection, as one caller may see it. A wrong answer costs speed only. */
-import type { CollectionClusterInfoResponse as Report } from "@qdrant/js-client-grpc";
-import { ReplicaState } from "@qdrant/js-client-grpc";
+/** Tracks which node holds which shard of a collection, as one caller sees it. A stale route only costs speed. */
+import { ReplicaState, type CollectionClusterInfoResponse as Report } from "@qdrant/js-client-grpc";
 import { failedPrecondition, hasCode } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import type { Route } from "./call.js";
@@ -21,25 +20,25 @@ interface Replica {
 export class Routes {
   readonly warnings: string[] = [];
   readonly #stream = new RequestStream();
-  /** The nodes that are known to be of the cluster. No other gets a point. */
+  /** The nodes that are known to belong to the cluster. No other node is sent points. */
   readonly #peerIds = new Map<Node, bigint>();
   readonly #knownPeers = new Set<bigint>();
   #replicas: Replica[] = [];
-  #askedAt = performance.now();
+  #fetchedAt = performance.now();
 
   private constructor(
     private readonly client: Client,
     private readonly collection: string,
   ) {}
 
-  /** Refuses nodes that are of different clusters. */
+  /** Fetches the shard layout from every node. Throws if the nodes belong to different clusters. */
   static async learn(client: Client, collection: string): Promise<Routes> {
     const routes = new Routes(client, collection);
     if (client.nodes.length === 1) return routes;
-    const { foreignNodes, unaware } = await routes.#request();
+    const { foreignNodes, withoutCollection } = await routes.#fetchLayout();
     const [member] = routes.#peerIds.keys();
     if (member) {
-      // Remembered, or the load would go to whichever of them happens to be up.
+      // This is kept on the nodes. Otherwise a later load would go to whichever cluster happens to be up.
       for (const node of routes.#peerIds.keys())
         for (const other of routes.#peerIds.keys()) node.foreignNodes.delete(other);
       for (const node of foreignNodes) member.foreignNodes.add(node);
@@ -51,7 +50,7 @@ export class Routes {
         `Qdrant at ${node.url} and at ${foreign.url} are not one cluster. Give the nodes of only one.`,
       );
     }
-    for (const { url } of member ? unaware : []) {
+    for (const { url } of member ? withoutCollection : []) {
       routes.warnings.push(
         `Qdrant at ${url} does not know ${quote(collection)}. Is it a node of the same cluster?`,
       );
@@ -63,7 +62,7 @@ export class Routes {
     return Math.min(...this.client.nodes.map(({ quickestMs }) => quickestMs));
   }
 
-  /** The shards of each key, where knowing a point's shard could spare it a hop. */
+  /** Returns each key's shards, if sending a point straight to its shard could save a hop between nodes. */
   shardsByKey(): Map<ShardKey | undefined, number[]> {
     const shards = new Map<ShardKey | undefined, number[]>();
     if (this.#knownPeers.size < 2) return shards;
@@ -72,56 +71,56 @@ export class Routes {
     return new Map([...shards].filter(([, ids]) => ids.length > 1));
   }
 
-  /** `turn` picks among several owners, so that one lane keeps to one and all lanes use them all. */
+  /** `turn` picks among the shard's replicas, so that each lane keeps to one node and the lanes use them all. */
   to(key: ShardKey | undefined, shardId: number | undefined, turn = 0): Route {
     const nodes = () => {
       this.#refreshIfDue();
-      // Without the right to ask, or with a single URL, all nodes are taken on trust.
+      // If the API key may not read the layout, or there is only one URL, every node counts as a member.
       const members = this.client.nodes.filter((node) => this.#peerIds.size === 0 || this.#peerIds.has(node));
-      const owners = this.#replicas
+      const holders = this.#replicas
         .filter(
           (replica) =>
             replica.isActive && replica.key === key && (shardId ?? replica.shardId) === replica.shardId,
         )
         .flatMap(({ peerId }) => members.filter((node) => this.#peerIds.get(node) === peerId));
-      return [...new Set([...owners.slice(turn % (owners.length || 1)), ...owners, ...members])];
+      return [...new Set([...holders.slice(turn % (holders.length || 1)), ...holders, ...members])];
     };
     return { nodes, stream: this.#stream };
   }
 
   #refreshIfDue(): void {
-    if (this.#peerIds.size === 0 || performance.now() - this.#askedAt < REFRESH_MS) return;
-    this.#askedAt = performance.now();
-    this.#request();
+    if (this.#peerIds.size === 0 || performance.now() - this.#fetchedAt < REFRESH_MS) return;
+    this.#fetchedAt = performance.now();
+    this.#fetchLayout();
   }
 
-  /** Never rejects: a node that cannot say is left out until it can. */
-  async #request(): Promise<{ foreignNodes: Node[]; unaware: Node[] }> {
+  /** Never rejects. A node that does not answer is left out until it does. */
+  async #fetchLayout(): Promise<{ foreignNodes: Node[]; withoutCollection: Node[] }> {
     const nodes = this.client.nodes.filter(({ state }) => state !== "down");
     const request = { collectionName: this.collection };
-    const answers = await Promise.allSettled(
+    const replies = await Promise.allSettled(
       nodes.map((node) =>
         this.client.withoutRetriesAt(node).request("Collections/CollectionClusterInfo", request),
       ),
     );
     const foreignNodes: Node[] = [];
-    const unaware: Node[] = [];
+    const withoutCollection: Node[] = [];
     let replicas: Replica[] | undefined;
-    for (const [index, answer] of answers.entries()) {
+    for (const [index, reply] of replies.entries()) {
       const node = nodes[index] as Node;
-      if (answer.status === "rejected") {
-        if (hasCode(answer.reason, "NOT_FOUND")) unaware.push(node);
-      } else if (this.#admit(node, answer.value)) {
-        replicas ??= replicasIn(answer.value);
-      } else if (replicasIn(answer.value).length > 0) {
+      if (reply.status === "rejected") {
+        if (hasCode(reply.reason, "NOT_FOUND")) withoutCollection.push(node);
+      } else if (this.#admit(node, reply.value)) {
+        replicas ??= replicasIn(reply.value);
+      } else if (replicasIn(reply.value).length > 0) {
         foreignNodes.push(node);
       }
     }
     this.#replicas = replicas ?? this.#replicas;
-    return { foreignNodes, unaware };
+    return { foreignNodes, withoutCollection };
   }
 
-  /** Peer ids are random, so nodes that name a common one are of one cluster. */
+  /** Peer ids are random, so two nodes that report a common peer belong to the same cluster. */
   #admit(node: Node, report: Report): boolean {
     const peers = [report.peerId, ...report.remoteShards.map(({ peerId }) => peerId)];
     if (this.#knownPeers.size > 0 && !peers.some((peer) => this.#knownPeers.has(peer))) {

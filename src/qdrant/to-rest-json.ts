@@ -1,11 +1,11 @@
-/** A collection's settings as the JSON that `fromRestJson` reads. */
+/** Converts a collection's settings to REST's JSON. It is the reverse of `fromRestJson`. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import { isReflectMessage, type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
 import type { Value } from "@qdrant/js-client-grpc";
 import { fromValue, type JsonObject } from "./json-value.js";
 import { REST_NAMES } from "./rest-shapes.js";
 
-/** REST has the member of these messages in their place. */
+/** These messages only wrap one value. REST has that value without the wrapper. */
 const UNWRAPPED = ["VectorsConfig", "MaxOptimizationThreads", "BinaryQuantizationQueryEncoding"];
 
 export function toRestJson(schema: DescMessage, message: Message): JsonObject {

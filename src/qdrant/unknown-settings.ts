@@ -1,13 +1,13 @@
-/** Settings that a newer Qdrant has, and our schemas lack. Protobuf tells only their field numbers. */
+/** Finds the settings of a newer Qdrant that our protobuf schemas lack. Only their field numbers are known. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import { isReflectMessage, type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
 
-/** Those directly in the message, as an error or a warning names them. */
+/** Describes the unknown fields at the top level of the message, for an error or a warning. */
 export function unknownFields(message: Message | undefined, path: string): string[] {
   return [...new Set(message?.$unknown?.map(({ no }) => `${path} (field ${no})`))];
 }
 
-/** At any depth, and with the values that an enum lacks. */
+/** Describes the unknown fields and the unknown enum values, at any depth. */
 export function unknownSettings(schema: DescMessage, message: Message, path: string): string[] {
   return search(reflect(schema, message), path);
 }

@@ -4,7 +4,7 @@ export const GRPC_PORT = 6334;
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[?::1\]?)$/i;
 
-/** Gives `scheme://host:port`. The text is never repeated in an error, since it may hold a password. */
+/** Returns `scheme://host:port`. Errors never quote the input, since it may contain a password. */
 export function parseQdrantUrl(text: string): string {
   const withScheme = text.includes("://") ? text : `http://${text}`;
   const url = URL.canParse(withScheme) ? new URL(withScheme) : undefined;
@@ -14,7 +14,7 @@ export function parseQdrantUrl(text: string): string {
   if (url.username || url.password) {
     throw invalid("A Qdrant URL cannot hold credentials. Remove them, and set api_key.");
   }
-  // URL hides a port that is its scheme's default, so that one is read from the text.
+  // `URL` omits the scheme's default port, so an explicit 80 or 443 is read from the string.
   const port = url.port || /^[^/]*\/\/[^/?#]*:(\d+)([/?#]|$)/.exec(withScheme)?.[1] || GRPC_PORT;
   return `${url.protocol}//${url.hostname}:${Number(port)}`;
 }
@@ -23,7 +23,7 @@ export function isLoopback(host: string): boolean {
   return LOOPBACK.test(host);
 }
 
-/** Whether two parsed URLs name one node, taking `localhost` for its usual address. */
+/** Whether two parsed URLs name the same node, treating `localhost` as 127.0.0.1. */
 export function isSameNode(first: string, second: string): boolean {
   const normal = (url: string) => url.replace("//localhost:", "//127.0.0.1:");
   return normal(first) === normal(second);

@@ -1,4 +1,4 @@
-/** Requests about points. Points, ids and payloads come already encoded, and follow the other fields. */
+/** The requests of a load. Points, ids and payloads arrive encoded, and are appended to the other fields. */
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import {
   DeletePointsSchema,
@@ -24,7 +24,7 @@ const ORDERINGS = {
   strong: WriteOrderingType.Strong,
 };
 
-/** Where and how a request writes. It carries one shard key, since Qdrant's status speaks for only one. */
+/** Where and how a request writes. It has one shard key, because Qdrant's reply has the status of only one. */
 export interface WriteTarget {
   collection: string;
   shardKey: ShardKey | undefined;
@@ -32,27 +32,23 @@ export interface WriteTarget {
   wait: boolean;
 }
 
-/** The content of a `PointId`. */
+/** An encoded `PointId` message. */
 type Id = Uint8Array;
 
-/** One step of a batch. A payload is its map's entries, and vectors are the content of a `Vectors`. */
+/** One step of an update batch. `entries` are encoded payload entries, and `vectors` is an encoded `Vectors`. */
 export type Operation =
   | { kind: "set-payload" | "overwrite-payload"; ids: Id[]; entries: Uint8Array[] }
   | { kind: "delete-payload" | "delete-vectors"; ids: Id[]; names: string[] }
   | { kind: "update-vectors"; points: { id: Id; vectors: Uint8Array }[] };
 
-export function upsert(target: WriteTarget, points: Uint8Array[]): Call<void> {
-  const head = create(UpsertPointsSchema, commonFields(target));
+export function upsert(target: WriteTarget, points: Uint8Array[], updateMode?: UpdateMode): Call<void> {
+  const head = create(UpsertPointsSchema, { ...commonFields(target), updateMode });
   return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], target.wait);
 }
 
-/** Leaves alone the ids that are stored. */
+/** Like `upsert`, but skips the ids that are already stored. */
 export function insert(target: WriteTarget, points: Uint8Array[]): Call<void> {
-  const head = create(UpsertPointsSchema, {
-    ...commonFields(target),
-    updateMode: UpdateMode.InsertOnly,
-  });
-  return write("Upsert", [toBinary(UpsertPointsSchema, head), ...points], target.wait);
+  return upsert(target, points, UpdateMode.InsertOnly);
 }
 
 export function deleteIds(target: WriteTarget, ids: Id[]): Call<void> {
@@ -60,7 +56,7 @@ export function deleteIds(target: WriteTarget, ids: Id[]): Call<void> {
   return write("Delete", [head, delimited(3, selectIds(ids))], target.wait);
 }
 
-/** Deletes no point from every shard, and waits: it returns when all earlier writes have been applied. */
+/** Waits until every shard has applied all earlier writes, by sending a delete that matches no point. */
 export function barrier(target: WriteTarget): Call<void> {
   const noPoint = { must: [{ conditionOneOf: { case: "hasId" as const, value: { hasId: [] } } }] };
   const request = create(DeletePointsSchema, {
@@ -87,7 +83,7 @@ export function updateBatch(target: WriteTarget, operations: Operation[]): Call<
   };
 }
 
-/** Gives the encoded `GetResponse`, with whole payloads. */
+/** Returns the encoded `GetResponse`, with whole payloads. */
 export function retrieve(target: WriteTarget, ids: Id[], withVectors: boolean): Call<Buffer> {
   const head = create(GetPointsSchema, {
     collectionName: target.collection,
@@ -101,7 +97,7 @@ export function retrieve(target: WriteTarget, ids: Id[], withVectors: boolean): 
 
 function encodeOperation(operation: Operation, selector: Uint8Array | undefined): Uint8Array {
   const keyAt = (field: number) => (selector ? [delimited(field, selector)] : []);
-  const texts = (names: string[]) => names.map((name) => delimited(1, Buffer.from(name)));
+  const strings = (names: string[]) => names.map((name) => delimited(1, Buffer.from(name)));
   switch (operation.kind) {
     case "set-payload":
     case "overwrite-payload": {
@@ -110,7 +106,7 @@ function encodeOperation(operation: Operation, selector: Uint8Array | undefined)
       return delimited(field, [...payload, delimited(2, selectIds(operation.ids)), ...keyAt(3)]);
     }
     case "delete-payload":
-      return delimited(5, [...texts(operation.names), delimited(2, selectIds(operation.ids)), ...keyAt(3)]);
+      return delimited(5, [...strings(operation.names), delimited(2, selectIds(operation.ids)), ...keyAt(3)]);
     case "update-vectors": {
       const points = operation.points.map(({ id, vectors }) =>
         delimited(1, [delimited(1, id), delimited(2, vectors)]),
@@ -118,18 +114,16 @@ function encodeOperation(operation: Operation, selector: Uint8Array | undefined)
       return delimited(7, [...points, ...keyAt(2)]);
     }
     case "delete-vectors": {
-      const names = delimited(2, texts(operation.names));
+      const names = delimited(2, strings(operation.names));
       return delimited(8, [delimited(1, selectIds(operation.ids)), names, ...keyAt(3)]);
     }
   }
 }
 
-/** The content of a `PointsSelector`. */
+/** Encodes a `PointsSelector` message. */
 function selectIds(ids: Id[]): Uint8Array {
-  return delimited(
-    1,
-    ids.map((id) => delimited(1, id)),
-  );
+  const idList = ids.map((id) => delimited(1, id));
+  return delimited(1, idList);
 }
 
 function commonFields({ collection, shardKey, ordering, wait }: WriteTarget) {
@@ -149,7 +143,7 @@ function write(method: string, parts: Uint8Array[], wait: boolean): Call<void> {
 function confirm(result: UpdateResult | undefined, wait: boolean): void {
   const status = result?.status ?? UpdateStatus.UnknownUpdateStatus;
   if (status === UpdateStatus.Completed || (status === UpdateStatus.Acknowledged && !wait)) return;
-  // WaitTimeout comes with gRPC's OK. The write is queued, so sending it again keeps the order.
+  // WaitTimeout arrives with the gRPC status OK. The write is queued, so a retry keeps the order.
   const kind = status === UpdateStatus.WaitTimeout ? "busy" : "unconfirmed";
   throw new CallError(kind, `did not confirm a write (${UpdateStatus[status] ?? status})`);
 }

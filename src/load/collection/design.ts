@@ -1,4 +1,4 @@
-/** A collection's settings as the options ask for them. Nothing here calls Qdrant. */
+/** Works out a collection's settings from the options. It makes no calls to Qdrant. */
 import { create, merge } from "@bufbuild/protobuf";
 import {
   type CreateCollection,
@@ -22,14 +22,10 @@ const DISTANCES = {
   manhattan: Distance.Manhattan,
 };
 
-/** A new collection: like `base`, if there is one, wherever the options do not say otherwise. */
+/** Returns the settings of a new collection: those of `base`, if any, overridden by the options. */
 export function designCollection(options: Options, base?: Collection): Collection {
-  const given = fromRestJson(
-    CreateCollectionSchema,
-    options.collection_config ?? {},
-    "Option collection_config",
-  );
-
+  const config = options.collection_config ?? {};
+  const given = fromRestJson(CreateCollectionSchema, config, "Option collection_config");
   const settings = base ? inherit(base, options) : create(CreateCollectionSchema);
   const vectors = mergeVectors(denseVectors(settings), denseVectors(given), distanceOf(options));
   merge(CreateCollectionSchema, settings, { ...given, vectorsConfig: undefined });
@@ -38,7 +34,7 @@ export function designCollection(options: Options, base?: Collection): Collectio
   const wantsKeys = options.shard_key_field !== undefined || options.shard_key_selector?.length;
   if (wantsKeys && !base) settings.shardingMethod ??= ShardingMethod.Custom;
 
-  // A key's own layout is the default no more once another is asked for.
+  // Each shard key keeps its number of shards and replicas, unless the options set either.
   const keepsLayouts = options.shard_number === undefined && !given.shardNumber && !given.replicationFactor;
   const keys = [...(base?.shardKeys ?? [])].map(
     ([key, layout]) => [key, keepsLayouts ? layout : {}] as const,
@@ -53,7 +49,7 @@ export function designCollection(options: Options, base?: Collection): Collectio
   };
 }
 
-/** With the indexes and shard keys that the options add to any collection, new or not. */
+/** Adds the payload indexes and shard keys that the options request. This applies to existing collections too. */
 export function withAdditions(collection: Collection, options: Options): Collection {
   const { indexes, shardKeys } = collection;
   const keys = mayCreate(options) ? (options.shard_key_selector ?? []) : [];
@@ -64,7 +60,7 @@ export function withAdditions(collection: Collection, options: Options): Collect
   };
 }
 
-/** Nothing is created in order to delete from it. */
+/** A delete never creates a collection or a shard key. */
 export function mayCreate(options: Options): boolean {
   return options.create_collection && options.operation === "upsert";
 }
@@ -87,7 +83,7 @@ function inherit(base: Collection, options: Options): CreateCollection {
   return settings;
 }
 
-/** Named vectors take the place of an unnamed one, and the other way round. Any other that is not given stays. */
+/** Named vectors replace an unnamed one, and the reverse. Otherwise, inherited vectors are kept. */
 function mergeVectors(
   inherited: Map<string, VectorParams>,
   given: Map<string, VectorParams>,

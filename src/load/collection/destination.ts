@@ -1,4 +1,4 @@
-/** Where a load's points go: first found without changing anything, then made ready. */
+/** The collection that a load writes to. `findDestination` only looks it up, and `openDestination` prepares it. */
 import { failedPrecondition, ignoring } from "../../common/errors.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
@@ -19,18 +19,18 @@ import { findTarget } from "../jobs/swap.js";
 import { designCollection, mayCreate, withAdditions } from "./design.js";
 
 export interface Destination {
-  /** Under the name that the user gave. */
+  /** Its `name` is the one that the user gave. */
   collection: Collection;
-  /** Whether it exists, is to be made like the one that it replaces, or is to be made from the data. */
+  /** A "copy" takes the settings of the collection that it replaces. A "new" one is designed from the data. */
   origin: "exists" | "copy" | "new";
   /** The collection that has the name now. For an overwrite it is the one to be replaced. */
   current: Collection | undefined;
 }
 
 export interface OpenDestination {
-  /** Under the name that takes writes. */
+  /** Its `name` is the one to write to, which for an overwrite is an alias of the staging collection. */
   collection: Collection;
-  /** Absent if the load holds no lease. */
+  /** Stops renewing the job's lease. Undefined if the load holds none. */
   stopRenewing?(): Promise<void>;
 }
 
@@ -53,17 +53,14 @@ export async function findDestination(client: Client, options: Options, job: Job
   if (target && !isOverwrite) return { collection: target, origin: "exists", current: target };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
   if (target || mayCreate(options)) {
-    return {
-      collection: designCollection(options, target),
-      origin: target ? "copy" : "new",
-      current: target,
-    };
+    const collection = designCollection(options, target);
+    return { collection, origin: target ? "copy" : "new", current: target };
   }
   const advice = options.operation === "delete" ? "" : " Create it first, or set create_collection=true.";
   throw noSuchCollection(name, advice);
 }
 
-/** `schema` is kept in the metadata of a collection that is made here. */
+/** Creates what is missing, and takes the job's lease if needed. A new collection stores `schema` as metadata. */
 export async function openDestination(
   client: Client,
   options: Options,
@@ -76,12 +73,12 @@ export async function openDestination(
     ? await openForOverwrite(client, options, job, found, schema)
     : await openForAppend(client, options, found, schema);
 
-  // A collection that a job creates is paused by default, for every stream of the job.
-  const isTheJobs =
+  // By default, every stream of a job pauses indexing if the job created the collection.
+  const isCreatedByJob =
     isOverwrite ||
     leaseOf(collection, job.id) !== undefined ||
     (found.origin === "new" && hasStoredSchema(collection));
-  const pauses = options.pause_indexing ?? isTheJobs;
+  const pauses = options.pause_indexing ?? isCreatedByJob;
   if (pauses || isOverwrite) {
     return { collection, stopRenewing: await holdLease(client, collection, job.id, pauses) };
   }

@@ -1,4 +1,4 @@
-/** Learns what columns the destination has, so that a load maps its own as a read would. */
+/** Finds the columns of the existing collection, so that a load can recognise the output of a read. */
 import type { Field } from "../../arrow/types.js";
 import { ignoring } from "../../common/errors.js";
 import type { Workers } from "../../gateway/workers.js";
@@ -11,7 +11,7 @@ import { samplePayloads } from "../../scan/sample.js";
 import { roleOf } from "../../schema/roles.js";
 import { readStoredSchema } from "../../schema/stored.js";
 
-/** One small request, where the sample can only lead to a warning. */
+/** Used when the sample can only lead to a warning. It takes one small request. */
 const SMALL_SAMPLE = 32;
 
 export async function describeExisting(
@@ -27,7 +27,7 @@ export async function describeExisting(
   const size = mayBeReadBack(options, fields)
     ? options.sample_size
     : Math.min(options.sample_size, SMALL_SAMPLE);
-  // A read puts `_` before a name for each payload key that is in the way, so those keys count too.
+  // A read names a column `_id` if the payload has a key `id`, so the keys without the prefix are sampled too.
   const keys = [...new Set(fields.flatMap(({ name }) => withFewerUnderscores(name)))];
   const sample = needsSample
     ? await samplePayloads({ client, collection, keys: [] }, size, workers, keys).catch(
@@ -38,7 +38,7 @@ export async function describeExisting(
   return { collection, stored, sample, columns: new Map(columns.map((column) => [column.name, column])) };
 }
 
-/** Whether the sample must be the one that a read takes, since the mapping or a refusal may rest on it. */
+/** Whether to take the same sample as a read does, because the mapping or a refusal may depend on it. */
 function mayBeReadBack({ mode, operation }: Options, fields: Field[]): boolean {
   const looksRead = fields.some((field) => field.name.startsWith("_") || roleOf(field));
   return looksRead || mode === "overwrite" || operation === "delete";

@@ -1,4 +1,4 @@
-/** The vectors of a collection that is made from the data: their names, kinds and sizes. */
+/** Infers the names, kinds and sizes of a new collection's vectors from the data. */
 import { clone, create } from "@bufbuild/protobuf";
 import {
   CreateCollectionSchema,
@@ -10,7 +10,7 @@ import {
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
 import { listOf, quote } from "../../common/wording.js";
-import { earlierBindings, withoutPayload } from "../../mapping/auto-map.js";
+import { earlierBindings, preferNonPayload } from "../../mapping/auto-map.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
 import type { MappingHints } from "../../mapping/hints.js";
 import { BM25, bindingsFromOptions, type VectorBinding } from "../../mapping/vector-bindings.js";
@@ -28,10 +28,10 @@ import { distanceOf } from "./design.js";
 /** Qdrant's limit on a dense vector. */
 const MAX_DENSE_SIZE = 65_536;
 
-/** What the data has shown so far, by column. */
-export type Sizes = ReadonlyMap<number, number | undefined>;
+/** The vector sizes seen in the first rows, by column index. */
+type Sizes = ReadonlyMap<number, number | undefined>;
 
-/** Adds a vector for each feed that `collection_config` does not cover. A size that nothing tells stays 0. */
+/** Adds a vector for each binding that `collection_config` does not declare. An unknown size is left as 0. */
 export function withVectorsFor(
   collection: Collection,
   options: Options,
@@ -43,8 +43,8 @@ export function withVectorsFor(
   const columns = schemaColumns(fields);
   const declared = vectorTargets(collection);
   const named = bindingsFromOptions(options, declared);
-  const guesses = options.auto_map && named.every(({ model }) => model !== undefined);
-  const bindings = [...named, ...(guesses ? proposeFeeds(columns, declared, options, sizes, hints) : [])];
+  const infers = options.auto_map && named.every(({ model }) => model !== undefined);
+  const bindings = [...named, ...(infers ? proposeBindings(columns, declared, options, sizes, hints) : [])];
 
   const dense = denseVectors(settings);
   for (const binding of bindings.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
@@ -56,18 +56,15 @@ export function withVectorsFor(
       settings.sparseVectorsConfig ??= create(SparseVectorConfigSchema);
       settings.sparseVectorsConfig.map[binding.vector] = create(SparseVectorParamsSchema, { modifier });
     } else {
-      const multivectorConfig = kind === "multi" ? {} : undefined;
-      dense.set(
-        binding.vector,
-        create(VectorParamsSchema, { distance: distanceOf(options), multivectorConfig }),
-      );
+      const params = { distance: distanceOf(options), multivectorConfig: kind === "multi" ? {} : undefined };
+      dense.set(binding.vector, create(VectorParamsSchema, params));
     }
   }
   settings.vectorsConfig = toVectorsConfig(dense);
 
   const designed = { ...collection, settings };
-  for (const { target, column, model } of planMapping(options, fields, vectorTargets(designed), hints)
-    .vectors) {
+  const { vectors } = planMapping(options, fields, vectorTargets(designed), hints);
+  for (const { target, column, model } of vectors) {
     const params = denseVectors(settings).get(target.name);
     if (!params || model !== undefined) continue;
     const shape = vectorShape(fields[column] as Field);
@@ -76,12 +73,11 @@ export function withVectorsFor(
   return designed;
 }
 
-/** The names of the vectors whose size is not known. */
 export function unsizedVectors({ settings }: Collection): string[] {
   return [...denseVectors(settings)].flatMap(([name, { size }]) => (size === 0n ? [name] : []));
 }
 
-/** A short list of floats, such as a location, is easily taken for an embedding beside the real one. */
+/** Warns if several dense vectors were inferred, since one may be a list of floats such as a location. */
 export function guessedVectorsWarnings(options: Options, { fields, vectors }: PointMapping): string[] {
   const isGuessed =
     bindingsFromOptions(options, []).every(({ model }) => model) && !options.collection_config?.vectors;
@@ -95,37 +91,36 @@ export function guessedVectorsWarnings(options: Options, { fields, vectors }: Po
   ];
 }
 
-/** Chosen so that `auto_map` finds the same columns in every later load. */
-function proposeFeeds(
+/** Proposes vectors for a new collection, named so that `auto_map` finds the same columns in later loads. */
+function proposeBindings(
   columns: SchemaColumn[],
   declared: VectorTarget[],
   options: Options,
   sizes: Sizes,
   hints: MappingHints,
 ): VectorBinding[] {
-  const spare = columns.filter(({ name }) => name !== options.id_field && !targetNamedLike(declared, name));
+  const remaining = columns.filter(
+    ({ name }) => name !== options.id_field && !targetNamedLike(declared, name),
+  );
   const isSparse = (column: SchemaColumn) =>
-    vectorShape(column)?.kind === "index-struct" || isHuge(column, sizes);
+    vectorShape(column)?.kind === "index-struct" || isTooLongForDense(column, sizes);
   const hasDense = declared.some(({ kind }) => kind !== "sparse");
-  const readBack = earlierBindings(spare, hints);
+  const readBack = earlierBindings(remaining, hints);
   const isReadBack = ({ name }: SchemaColumn) =>
     readBack.some((each) => [each.column, each.indexColumn].includes(name));
-  // Beside vectors that were read, a column that was read from the payload is no vector.
-  const others = spare.filter((column) => readBack.length === 0 || roleOf(column)?.role !== "payload");
+  // If the rows come from a read with vectors, its payload columns stay payload.
+  const others = remaining.filter((column) => readBack.length === 0 || roleOf(column)?.role !== "payload");
   const floats = others.filter((column) => !hasDense && !isSparse(column) && isEmbedding(column, []));
   const hasOnlyReadBack = [...floats, ...others.filter(isSparse)].every(isReadBack);
   if (readBack.length > 0 && hasOnlyReadBack && !hasDense && options.vector_name === undefined)
     return readBack;
 
-  const texts = spare.filter(
+  const strings = remaining.filter(
     (column) =>
       !hasDense && !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, hints),
   );
-  const embeddings = withoutPayload(
-    floats.length === 0 && texts.length === 1 ? texts : floats,
-    options,
-    hints,
-  );
+  const candidates = floats.length === 0 && strings.length === 1 ? strings : floats;
+  const embeddings = preferNonPayload(candidates, options, hints);
   const binding = (vector: string, column: string): VectorBinding => ({ origin: "auto_map", vector, column });
   return [
     ...embeddings.map(({ name }) =>
@@ -145,13 +140,14 @@ function kindFor(binding: VectorBinding, column: SchemaColumn, sizes: Sizes): Ve
   }
   if (binding.kind) return binding.kind;
   const shape = vectorShape(column);
-  if (shape?.kind === "index-struct" || shape?.kind === "index-map" || isHuge(column, sizes)) return "sparse";
+  if (shape?.kind === "index-struct" || shape?.kind === "index-map" || isTooLongForDense(column, sizes))
+    return "sparse";
   return shape?.kind === "rows" || (shape?.kind === "numbers" && shape.rowSize !== undefined)
     ? "multi"
     : "dense";
 }
 
-/** A Spark ML vector may be either kind, row by row. One of hashed terms is too long to be dense. */
-function isHuge(column: SchemaColumn, sizes: Sizes): boolean {
+/** A Spark ML vector may be dense or sparse, row by row. Hashed terms exceed the size of a dense vector. */
+function isTooLongForDense(column: SchemaColumn, sizes: Sizes): boolean {
   return vectorShape(column)?.kind === "ml-vector" && (sizes.get(column.index) ?? 0) > MAX_DENSE_SIZE;
 }

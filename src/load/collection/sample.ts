@@ -10,26 +10,26 @@ import type { PointMapping } from "../../points/mapping.js";
 import type { ReceivedBatch } from "../unpacker.js";
 
 const VECTORS_SAMPLED = 100;
-/** Of a column that nothing but its values makes a suspect. */
+/** For the columns that are not named like a vector. */
 const OTHER_VALUES_SAMPLED = 3;
-/** Held outside the memory budget. */
+/** The held batches are not counted in the gateway's memory budget. */
 const MAX_HELD_BYTES = 16 * MiB;
 const BATCH_OVERHEAD_BYTES = 1024;
 
 /**
- * The first batches of a load that cannot be planned from its schema alone: the sizes of a new collection's
- * vectors are not known, or vectors may be hiding in text or binary columns.
+ * Looks at the first batches of a load that cannot be planned from its schema alone: the sizes of a new
+ * collection's vectors are unknown, or string or binary columns may hold vectors.
  */
 export class Sample {
-  /** Copies of the batches that came before enough had been seen. */
+  /** Copies of the batches that arrived before the sample was complete. */
   readonly held: ReceivedBatch[] = [];
-  /** By column, the sizes of its first vectors, and the first values of a text or binary column. */
+  /** By column index: the sizes of the first vectors, and the first values of string and binary columns. */
   readonly #sizes: Map<number, number[]>;
   readonly #values: Map<number, Buffer[]>;
   #heldBytes = 0;
   #hasSeenRows = false;
 
-  /** Unless bad rows are skipped, one vector will do: any of another size ends the load. */
+  /** Unless bad rows are skipped, one vector is enough, because a vector of another size ends the load. */
   constructor(
     private readonly mapping: PointMapping,
     unusedColumns: Field[],
@@ -47,12 +47,12 @@ export class Sample {
     return this.#values.size > 0;
   }
 
-  /** The most common of each column, so that a bad row does not decide. */
+  /** The most common vector size in each column, so that a bad row does not decide it. */
   get sizes(): Map<number, number | undefined> {
-    const inText = [...this.#values].map(([column, values]) => {
+    const inStrings = [...this.#values].map(([column, values]) => {
       return [column, values.flatMap((value) => parseNumberList(value.toString())?.length || [])] as const;
     });
-    return new Map([...this.#sizes, ...inText].map(([column, sizes]) => [column, mostCommon(sizes)]));
+    return new Map([...this.#sizes, ...inStrings].map(([column, sizes]) => [column, mostCommon(sizes)]));
   }
 
   get firstValues(): Map<string, Buffer[]> | undefined {
@@ -60,15 +60,12 @@ export class Sample {
     return new Map([...this.#values].map(([column, values]) => [this.#fieldAt(column).name, values]));
   }
 
-  /** Keeps a copy of the batch if it is still worth waiting for more, and says whether it did. */
+  /** Samples the batch. If more rows are needed, it keeps a copy and returns true. */
   keeps({ batch, dictionaries }: ReceivedBatch): boolean {
-    this.#look(openBatch(this.mapping.fields, batch, dictionaries));
+    this.#collect(openBatch(this.mapping.fields, batch, dictionaries));
     this.#hasSeenRows ||= batch.layout.rows > 0;
-    const dictionaryBytes = [...dictionaries.values()].reduce(
-      (sum, { buffer }) => sum + buffer.byteLength,
-      0,
-    );
-    this.#heldBytes += batch.body.length + dictionaryBytes + BATCH_OVERHEAD_BYTES;
+    this.#heldBytes += batch.body.length + BATCH_OVERHEAD_BYTES;
+    for (const { buffer } of dictionaries.values()) this.#heldBytes += buffer.byteLength;
     if (this.#hasSeenEnough() || this.#heldBytes > MAX_HELD_BYTES) return false;
 
     const body = new Uint8Array(batch.body);
@@ -80,7 +77,7 @@ export class Sample {
     return true;
   }
 
-  #look(columns: Column[]): void {
+  #collect(columns: Column[]): void {
     for (const [index, sizes] of this.#sizes)
       sizes.push(...firstSizes(columns[index] as Column, VECTORS_SAMPLED - sizes.length));
     for (const [index, values] of this.#values) {

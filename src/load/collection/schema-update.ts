@@ -1,4 +1,4 @@
-/** Keeps the stored schema of an existing collection in step with the values that a load really writes. */
+/** Updates an existing collection's stored schema to fit the values that a load actually writes. */
 import { isDeepStrictEqual } from "node:util";
 import { jsonField } from "../../arrow/fields.js";
 import { decoded, extensionName, type Field } from "../../arrow/types.js";
@@ -14,20 +14,20 @@ import { supports } from "../../qdrant/version.js";
 import { holds, mergeSchemas, widen } from "../../schema/merge.js";
 import { readStoredSchema, type StoredSchema, schemaOfLoad, schemaRecord } from "../../schema/stored.js";
 
-const MAX_SAVES = 3;
+const MAX_SAVE_ATTEMPTS = 3;
 
-/** A change to one payload column. It is made once a row with the watched kind of value has been written. */
+/** A change to one payload column's type. It applies once a row that matches `watch` has been written. */
 interface ColumnChange {
   watch: Watch;
   field: Field;
-  /** A stored type under which no point has a value, and which need not be kept. */
+  /** The stored type, if no point has a value under this key. It is then replaced instead of widened. */
   replaces?: Field;
 }
 
 export class SchemaUpdate {
   #lastRowWritten = -1;
   #saving: Promise<unknown> = Promise.resolve();
-  /** What the last save covered. Absent before the first. */
+  /** How many changes the last save included. Undefined before the first save. */
   #changesSaved: number | undefined;
   #changesQueued: number | undefined;
 
@@ -38,17 +38,16 @@ export class SchemaUpdate {
     private readonly changes: ColumnChange[],
   ) {}
 
-  /** Call it before the first write. Gives nothing if the load cannot change the stored schema. */
+  /** Call this before the first write. Returns undefined if the load cannot change the stored schema. */
   static async prepare(client: Client, collection: Collection, mapping: PointMapping) {
     const schema = schemaOfLoad(mapping);
     const stored = readStoredSchema(collection);
     if (stored && isSameSchema(stored, schema)) return undefined;
     if (collection.points === 0) {
-      return stored || (await supports(client, "metadata"))
-        ? new SchemaUpdate(client, collection, schema, [])
-        : undefined;
+      const canSave = stored || (await supports(client, "metadata"));
+      return canSave ? new SchemaUpdate(client, collection, schema, []) : undefined;
     }
-    // Points that others wrote may not fit our types.
+    // The collection has points but no stored schema, and those points may not fit this load's types.
     if (!stored) return undefined;
     const changes: ColumnChange[] = [];
     for (const field of schema.fields.filter(({ name }) => schema.payload.includes(name))) {
@@ -58,10 +57,9 @@ export class SchemaUpdate {
         : undefined;
       changes.push(...(await changesFor(client, collection, column, field, earlier)));
     }
-    const changesAnyway = !isSameSchema(stored, mergeSchemas(stored, { ...schema, payload: [] }));
-    return changes.length > 0 || changesAnyway
-      ? new SchemaUpdate(client, collection, schema, changes)
-      : undefined;
+    const changesNonPayload = !isSameSchema(stored, mergeSchemas(stored, { ...schema, payload: [] }));
+    if (changes.length === 0 && !changesNonPayload) return undefined;
+    return new SchemaUpdate(client, collection, schema, changes);
   }
 
   get watches(): Watch[] {
@@ -78,12 +76,12 @@ export class SchemaUpdate {
     this.#saving = this.#saving.then(() => this.#save(this.client.forCleanup(), due)).catch(() => {});
   }
 
-  /** For a load that has failed. */
+  /** Waits for the background saves of a load that has failed. */
   async settle(): Promise<void> {
     await this.#saving;
   }
 
-  /** Types only help later reads, so a failure is a warning. */
+  /** Saves the remaining changes. The schema only helps later reads, so a failure is returned as a warning. */
   async finish(firstRows: ReadonlyMap<Watch, number>): Promise<string[]> {
     await this.#saving;
     const due = this.#due(firstRows);
@@ -99,19 +97,19 @@ export class SchemaUpdate {
     return this.changes.filter(({ watch }) => (firstRows.get(watch) ?? Infinity) <= this.#lastRowWritten);
   }
 
-  /** Metadata has no compare-and-swap, so it looks again for a rival that wrote at the same time. */
+  /** Metadata has no compare-and-swap, so each write is read back in case a concurrent writer replaced it. */
   async #save(client: Client, due: ColumnChange[]): Promise<void> {
     const { name } = this.collection;
     const saving = SettingsEditor.run(client, name, async (editor) => {
       let current = await editor.changeAndRead();
-      for (let attempt = 0; current && attempt < MAX_SAVES; attempt++) {
+      for (let attempt = 0; current && attempt < MAX_SAVE_ATTEMPTS; attempt++) {
         const stored = readStoredSchema(current);
         const wanted = this.#applyTo(stored, due);
         if (!wanted || (stored && isSameSchema(stored, wanted))) return;
         current = await editor.changeAndRead({ records: schemaRecord(wanted) });
       }
     });
-    // The next load goes by this record, on whichever node.
+    // The next load may read this record from any node.
     await saving.then(() => waitForAllNodes(client, name)).catch(ignoring("PERMISSION_DENIED"));
     this.#changesSaved = due.length;
   }
@@ -154,7 +152,7 @@ async function changesFor(
     path === undefined ? true : mayHavePoint(client, collection, filter);
   // A double cannot hold every 64-bit integer.
   const ifLong: ColumnChange[] =
-    isLongType(field) && decoded(earlier).type.kind === "float"
+    is64BitInteger(field) && decoded(earlier).type.kind === "float"
       ? [{ watch: { column, for: "long integer" }, field: asJson }]
       : [];
   const isSameKind = [decoded(earlier).type.kind, "null"].includes(decoded(field).type.kind);
@@ -166,27 +164,22 @@ async function changesFor(
   if (holds(earlier, field)) return ifLong;
   const long = [{ gte: 2 ** 53 }, { lte: -(2 ** 53) }].map((range) => ({ key: path, range }));
   const wouldRound =
-    isLongType(earlier) &&
+    is64BitInteger(earlier) &&
     widen(earlier, field).type.kind === "float" &&
     (await anyPointHas({ should: long }));
   return [{ watch, field: wouldRound ? asJson : field }, ...ifLong];
 }
 
-function isLongType(field: Field): boolean {
+function is64BitInteger(field: Field): boolean {
   const { type } = decoded(field);
   return type.kind === "int" && type.bits === 64;
 }
 
-/** True also where strict mode forbids the question. */
-async function mayHavePoint(client: Client, { name }: Collection, filter: object): Promise<boolean> {
-  const request = {
-    ...selection([], []),
-    collectionName: name,
-    filter: parseFilter(filter, "The filter"),
-    limit: 1,
-  };
+/** Also returns true if strict mode or the API key forbids the request. */
+async function mayHavePoint(client: Client, { name }: Collection, filterJson: object): Promise<boolean> {
+  const filter = parseFilter(filterJson, "The filter");
   const reply = await client
-    .request("Points/Scroll", request)
+    .request("Points/Scroll", { ...selection([], []), collectionName: name, filter, limit: 1 })
     .catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
   return reply?.result.length !== 0;
 }

@@ -1,21 +1,21 @@
-/** Warns where columns that were read from a collection would not go back as they were stored. */
-import type { Column } from "../../arrow/column.js";
-import { keysAndValues } from "../../arrow/column.js";
+/** Warns if writing back the columns of a read would change what is stored. */
+import { type Column, keysAndValues } from "../../arrow/column.js";
 import { firstValues } from "../../arrow/first-values.js";
 import { childrenOf, decoded, extensionName, type Field } from "../../arrow/types.js";
 import { quote } from "../../common/wording.js";
+import { isString } from "../../mapping/columns.js";
 import { hasPoints, type MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { describeVector } from "../../points/vector-names.js";
 import { roleOf } from "../../schema/roles.js";
 
-const TEXTS_SAMPLED = 100;
+const STRINGS_SAMPLED = 100;
 
 export function changedValueWarnings(options: Options, mapping: PointMapping, hints: MappingHints): string[] {
   if (options.operation === "delete") return [];
   const { fields, id, vectors, payload } = mapping;
-  const fed = vectors
+  const vectorColumns = vectors
     .filter(({ model }) => !model)
     .flatMap(({ column, indexColumn }) => [column, indexColumn]);
 
@@ -24,7 +24,8 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, hi
     const role = roleOf(field);
     const isPayload = payload.includes(index);
     const isId = id.from === "column" && id.column === index;
-    if (isPayload && role?.vector !== undefined && !fed.includes(index) && !options.payload_fields) {
+    const isVector = vectorColumns.includes(index);
+    if (isPayload && role?.vector !== undefined && !isVector && !options.payload_fields) {
       return `Column ${name} was read from ${describeVector({ name: role.vector })}, but is stored as payload. To keep it a vector, set vectors:<name>.`;
     }
     if (isPayload && role?.role === "score" && !options.payload_fields) {
@@ -33,21 +34,12 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, hi
     if (role?.role === "shard_key" && new Set(options.shard_key_selector).size > 1) {
       return `Option shard_key_selector writes every row to each of its keys, whatever column ${name} says. To follow the column, leave the option out.`;
     }
-    if (
-      isPayload &&
-      role?.in_payload &&
-      (fed.includes(index) || (isId && decoded(field).type.kind === "text"))
-    ) {
+    if (isPayload && role?.in_payload && (isVector || (isId && isString(field)))) {
       return `Column ${name} was read from the point's ${isId ? "id" : "vector"} as Qdrant stores it, and replaces the payload key ${name} too.`;
     }
     const wasPayloadToo = hasPoints(hints) && hints.existing?.stored?.payload.includes(field.name);
-    if (
-      !isPayload &&
-      (isId || fed.includes(index)) &&
-      wasPayloadToo &&
-      !options.payload_fields &&
-      options.on_conflict !== "update"
-    ) {
+    const isLeftOut = !isPayload && (isId || isVector) && !options.payload_fields;
+    if (wasPayloadToo && isLeftOut && options.on_conflict !== "update") {
       return `Column ${name} was stored in the payload too, but this load leaves it out. To keep it, list it in payload_fields.`;
     }
     if (isPayload && hasFloats(field) && hints.existing?.sample?.mixedNumberKeys.includes(field.name)) {
@@ -57,7 +49,7 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, hi
   });
 }
 
-/** JSON text that has lost its type on the way, as it does in DuckDB, would be stored with its quotes. */
+/** A JSON column that has lost its Arrow type, as happens in DuckDB, would be stored as strings. */
 export function untypedJsonWarnings(
   columns: Column[],
   { payload }: PointMapping,
@@ -67,25 +59,25 @@ export function untypedJsonWarnings(
     const column = columns[index] as Column;
     const { written, sampled } = existing?.columns.get(column.field.name) ?? {};
     const asRead = written ?? sampled;
-    const texts = asRead ? textsWhereJsonIsRead(column, asRead) : [];
-    if (texts.length === 0 || !texts.every(isJson)) return [];
+    const strings = asRead ? stringsInPlaceOfJson(column, asRead) : [];
+    if (strings.length === 0 || !strings.every(isJson)) return [];
     return (
-      `Column ${quote(column.field.name)} is stored as text, quotes and all, but the collection gives this key ` +
-      "as JSON. If the column holds JSON, name it in json_fields."
+      `Column ${quote(column.field.name)} is stored as plain strings, but a read of the collection returns this ` +
+      "key as JSON. If the column holds JSON, name it in json_fields."
     );
   });
 }
 
-function textsWhereJsonIsRead(column: Column, asRead: Field): Buffer[] {
-  if (isJsonField(asRead)) return isJsonField(column.field) ? [] : firstValues(column, TEXTS_SAMPLED);
+function stringsInPlaceOfJson(column: Column, asRead: Field): Buffer[] {
+  if (isJsonField(asRead)) return isJsonField(column.field) ? [] : firstValues(column, STRINGS_SAMPLED);
   const { type } = decoded(asRead);
-  if (column.kind === "list" && type.kind === "list") return textsWhereJsonIsRead(column.items, type.item);
+  if (column.kind === "list" && type.kind === "list") return stringsInPlaceOfJson(column.items, type.item);
   if (column.kind === "map" && type.kind === "map")
-    return textsWhereJsonIsRead(keysAndValues(column)[1], childrenOf(type.item.type)[1] as Field);
+    return stringsInPlaceOfJson(keysAndValues(column)[1], childrenOf(type.item.type)[1] as Field);
   if (column.kind !== "struct" || type.kind !== "struct") return [];
   return column.children.flatMap((child) => {
     const member = type.fields.find(({ name }) => name === child.field.name);
-    return member ? textsWhereJsonIsRead(child, member) : [];
+    return member ? stringsInPlaceOfJson(child, member) : [];
   });
 }
 

@@ -2,16 +2,16 @@ import type { LaneLayout } from "../../points/encode/groups.js";
 import type { Routes } from "../../qdrant/routes.js";
 import type { Plan } from "./plan.js";
 
-/** Each lane has one request in flight, and takes memory for filling the next. */
+/** Each lane has one request in flight, and holds memory for the next one. */
 const NEAR_LANES = 4;
-/** A request takes a round trip for each MiB, so from afar it takes more of them to keep Qdrant busy. */
+/** A request takes a round trip per MiB, so a distant Qdrant needs more lanes to stay busy. */
 const FAR_LANES = 8;
 const FAR_MS = 10;
 const MAX_LANES = 12;
 
 export function planLanes({ shardKeys }: Plan, routes: Routes): LaneLayout {
   const byKey = routes.shardsByKey();
-  // A point that goes to several selected keys lies on another ring in each.
+  // Each shard key has its own hash ring, so a point that goes to several keys has no single shard.
   const selected = shardKeys.length === 1 ? byKey.get(shardKeys[0]) : undefined;
   const shards = shardKeys.length === 0 ? byKey : new Map(selected && [[undefined, selected]]);
 

@@ -1,8 +1,8 @@
-import { decoded, describeType, type Field } from "../../arrow/types.js";
+import { describeType, type Field } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { inferBindings } from "../../mapping/auto-map.js";
-import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
+import { findColumn, isString, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
 import type { MappingHints } from "../../mapping/hints.js";
 import { chooseIds } from "../../mapping/id-column.js";
 import { bindingsFromOptions, type VectorBinding } from "../../mapping/vector-bindings.js";
@@ -11,10 +11,10 @@ import { canHoldShardKeys } from "../../points/encode/shard-key.js";
 import type { PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { isShardedByKey } from "../../qdrant/collections.js";
 import { roleOf } from "../../schema/roles.js";
-import { findKeysColumn, payloadColumns, withJsonTypes } from "./payload.js";
+import { findPayloadJsonColumn, payloadColumns, withJsonTypes } from "./payload.js";
 import { mapVectors } from "./vectors.js";
 
-/** `warn` is told of each doubt about the choice of ids. */
+/** Decides which columns become the id, shard key, vectors and payload. `warn` receives warnings about ids. */
 export function planMapping(
   options: Options,
   given: Field[],
@@ -24,7 +24,7 @@ export function planMapping(
 ): PointMapping {
   const fields = withJsonTypes(given, options);
   const all = schemaColumns(fields);
-  const payloadJson = findKeysColumn(options, all, hints);
+  const payloadJson = findPayloadJsonColumn(options, all, hints);
   const columns = all.filter(({ index }) => index !== payloadJson?.column);
   const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, hints);
   for (const warning of warnings) warn(warning);
@@ -39,22 +39,20 @@ export function planMapping(
 
   const others = columns.filter((column) => column !== idColumn);
   const vectors = mapVectors(chooseBindings(options, others, targets, hints), columns, targets);
-  const ownParts = new Set([
+  const consumed = new Set([
     idColumn?.index,
     redundant?.index,
-    keyReadBack(options, columns, keyColumn, hints)?.index,
-    // Text cannot be had back from its vector, so it stays.
+    shardKeyAddedByRead(options, columns, keyColumn, hints)?.index,
+    // A string cannot be recovered from its embedding, so it stays in the payload.
     ...vectors.flatMap(({ column, indexColumn, model }) => (model ? [] : [column, indexColumn])),
   ]);
-  const isHashed =
-    ids.from === "column" && ids.hashText && decoded(fields[ids.column] as Field).type.kind === "text";
+  const isHashed = ids.from === "column" && ids.hashText && isString(fields[ids.column] as Field);
+  const payload = payloadColumns(options, columns, consumed, isHashed ? idColumn : undefined);
   return {
     ...common,
     fields: options.qdrant_spark_compat ? withUnsignedIndices(fields, vectors) : fields,
     vectors,
-    payload: payloadColumns(options, columns, ownParts, isHashed ? idColumn : undefined).map(
-      ({ index }) => index,
-    ),
+    payload: payload.map(({ index }) => index),
     payloadJson,
   };
 }
@@ -82,20 +80,20 @@ function findShardKeyColumn(
   );
 }
 
-/** A column of shard keys stays in the payload, unless it is only there because a read added it. */
-function keyReadBack(
+/** Returns the shard key column if a read added it. Any other shard key column stays in the payload. */
+function shardKeyAddedByRead(
   options: Options,
   columns: SchemaColumn[],
   keyColumn: SchemaColumn | undefined,
   { existing }: MappingHints,
 ): SchemaColumn | undefined {
-  const noted = columns.find((column) => roleOf(column)?.role === "shard_key");
-  if (noted) return keyColumn === noted || options.shard_key_selector?.length ? noted : undefined;
+  const marked = columns.find((column) => roleOf(column)?.role === "shard_key");
+  if (marked) return keyColumn === marked || options.shard_key_selector?.length ? marked : undefined;
   const isPayloadToo = keyColumn && existing?.columns.get(keyColumn.name)?.source.key !== undefined;
   return options.shard_key_field === undefined && !isPayloadToo ? keyColumn : undefined;
 }
 
-/** Text feeds go beside an embedding, so they leave `auto_map` the other vectors to fill. */
+/** Naming a vector column turns inference off, except with `text:<name>`, which often accompanies an embedding. */
 function chooseBindings(
   options: Options,
   columns: SchemaColumn[],
@@ -104,12 +102,12 @@ function chooseBindings(
 ): VectorBinding[] {
   const named = bindingsFromOptions(options, targets);
   if (!options.auto_map || named.some(({ model }) => model === undefined)) return named;
-  const unfed = targets.filter(({ name }) => !named.some(({ vector }) => vector === name));
-  const spare = columns.filter(({ name }) => !named.some(({ column }) => column === name));
-  return [...named, ...inferBindings(spare, unfed, options, hints)];
+  const unbound = targets.filter(({ name }) => !named.some(({ vector }) => vector === name));
+  const remaining = columns.filter(({ name }) => !named.some(({ column }) => column === name));
+  return [...named, ...inferBindings(remaining, unbound, options, hints)];
 }
 
-/** Spark has no unsigned integers, so qdrant-spark took a negative int for the upper half of the indices. */
+/** Spark has no unsigned integers, so qdrant-spark read a negative sparse index as an unsigned 32-bit one. */
 function withUnsignedIndices(fields: Field[], vectors: VectorMapping[]): Field[] {
   return fields.map((field, index) => {
     const { type } = field;

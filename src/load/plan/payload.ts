@@ -1,4 +1,4 @@
-/** Which columns a load stores as payload. */
+/** Chooses the columns that a load stores as payload. */
 import { jsonField, rewrite } from "../../arrow/fields.js";
 import { decoded, describeType, type Field } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
@@ -10,7 +10,7 @@ import { repeatedName, whyNotStorable } from "../../points/encode/payload/storab
 import type { PointMapping } from "../../points/mapping.js";
 import { roleOf } from "../../schema/roles.js";
 
-/** The columns that `json_fields` lists get Arrow's JSON type, in place of their text at any depth. */
+/** Marks the strings in the `json_fields` columns, at any depth, with Arrow's JSON type. */
 export function withJsonTypes(fields: Field[], { json_fields: names = [] }: Options): Field[] {
   const columns = schemaColumns(fields);
   const listed = names.map((name) => findColumn(columns, name, "Option json_fields").index);
@@ -22,16 +22,16 @@ export function withJsonTypes(fields: Field[], { json_fields: names = [] }: Opti
   return fields.map((field, index) => (listed.includes(index) ? rewrite(field, asJson) : field));
 }
 
-/** The column of JSON objects whose keys join the payload, if there is one. */
-export function findKeysColumn(
+/** Finds the column of JSON objects whose keys are merged into the payload, if there is one. */
+export function findPayloadJsonColumn(
   options: Options,
   columns: SchemaColumn[],
   hints: MappingHints,
 ): PointMapping["payloadJson"] {
-  const isText = (column: Field) => ["text", "null"].includes(decoded(column).type.kind);
+  const isStringOrNull = (column: Field) => ["text", "null"].includes(decoded(column).type.kind);
   if (options.payload_json_field !== undefined) {
     const column = findColumn(columns, options.payload_json_field, "Option payload_json_field");
-    if (isText(column)) return { column: column.index, kind: overflowKind(column) ?? "keys" };
+    if (isStringOrNull(column)) return { column: column.index, kind: overflowKind(column) ?? "keys" };
     throw invalid(
       `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text.`,
     );
@@ -40,8 +40,8 @@ export function findKeysColumn(
   const isCorruptByName = (column: Field) =>
     column.name === options.corrupt_record_column ||
     (options.auto_map && /^_+(corrupt_record|rest)$/.test(column.name) && !isKnownAsPayload(column, hints));
-  const texts = columns.filter(isText);
-  const column = texts.find(overflowKind) ?? texts.findLast(isCorruptByName);
+  const strings = columns.filter(isStringOrNull);
+  const column = strings.find(overflowKind) ?? strings.findLast(isCorruptByName);
   return column && { column: column.index, kind: overflowKind(column) ?? "corrupt_record" };
 }
 
@@ -50,17 +50,17 @@ function overflowKind(column: Field): "corrupt_record" | "rest" | undefined {
   return role === "corrupt_record" || role === "rest" ? role : undefined;
 }
 
-/** `ownParts` are the id and vector columns, which are payload too only where they were stored so. */
+/** `consumed` are the id, vector and shard key columns. They are stored only if listed, or marked `in_payload`. */
 export function payloadColumns(
   options: Options,
   columns: SchemaColumn[],
-  ownParts: Set<number | undefined>,
+  consumed: Set<number | undefined>,
   hashedIds: SchemaColumn | undefined,
 ): SchemaColumn[] {
   const chosen =
     options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
-    columns.filter((column) => !ownParts.has(column.index) || roleOf(column)?.in_payload);
-  // A hash cannot be undone, so the text would otherwise be lost.
+    columns.filter((column) => !consumed.has(column.index) || roleOf(column)?.in_payload);
+  // A hash cannot be reversed, so the original string is always stored.
   const payload = [...new Set(hashedIds ? [hashedIds, ...chosen] : chosen)];
 
   const repeated = repeatedName(payload);

@@ -12,20 +12,20 @@ import type { RequestLimits } from "../lanes.js";
 import { changedValueWarnings } from "./changed-values.js";
 import { planMapping } from "./mapping.js";
 import { checkVectorLoss } from "./vector-loss.js";
-import { idNearMiss } from "./warnings.js";
+import { missedIdWarnings } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
 
 export interface Plan {
   readonly mapping: PointMapping;
-  /** Every point goes to each of these, unless a column gives its key. */
+  /** Every point is written to each of these keys. Empty if a column holds each row's key. */
   readonly shardKeys: readonly (ShardKey | undefined)[];
   readonly requestLimits: RequestLimits;
   readonly warnings: readonly string[];
 }
 
-/** Refuses whatever the options, the schema and the collection show to be wrong, before any row is read. */
+/** Checks the options against the schema and the collection, and throws before any row is written. */
 export function planLoad(
   options: Options,
   fields: Field[],
@@ -37,7 +37,7 @@ export function planLoad(
   const warnings = [...options.warnings];
   const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(
-    ...idNearMiss(options, mapping),
+    ...missedIdWarnings(options, mapping),
     ...checkVectorLoss(options, mapping, targets, hints),
     ...changedValueWarnings(options, mapping, hints),
   );
@@ -49,7 +49,7 @@ export function planLoad(
       points: Math.min(
         options.batch_size ?? DEFAULT_POINTS_PER_REQUEST,
         strictLimit(collection, "upsertMaxBatchsize"),
-        // Several lanes draw on that budget, and a request waits until all of its points are covered.
+        // The lanes share the rate limit, and a request must wait until the limit allows all of its points.
         Math.ceil(strictLimit(collection, "writeRateLimit") / 8),
         readsPoints ? strictLimit(collection, "maxQueryLimit") : Infinity,
       ),
@@ -58,11 +58,7 @@ export function planLoad(
   };
 }
 
-function chooseShardKeys(
-  options: Options,
-  collection: Collection,
-  isByColumn: boolean,
-): (ShardKey | undefined)[] {
+function chooseShardKeys(options: Options, collection: Collection, isByColumn: boolean): Plan["shardKeys"] {
   const chosen = [...new Set(options.shard_key_selector)];
   const name = quote(collection.name);
   if (!isShardedByKey(collection)) {

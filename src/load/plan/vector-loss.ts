@@ -1,4 +1,4 @@
-/** An upsert replaces whole points. This finds the loads that would lose vectors without meaning to. */
+/** An upsert replaces whole points. This file detects loads that would lose vectors by accident. */
 import type { Field } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
 import { listOf, quote } from "../../common/wording.js";
@@ -22,11 +22,13 @@ export function checkVectorLoss(
   if (options.operation === "delete" || awaitsRows) return [];
 
   const isOverwrite = options.mode === "overwrite";
-  const unfed = targets.filter((target) => !mapping.vectors.some((each) => each.target.name === target.name));
-  const lacking = listOf(unfed.map(describeVector));
+  const unbound = targets.filter(
+    (target) => !mapping.vectors.some((each) => each.target.name === target.name),
+  );
+  const lacking = listOf(unbound.map(describeVector));
   const replacesPoints = hasPoints(hints) && (isOverwrite || options.on_conflict === "replace");
   const dropsAll = replacesPoints && targets.length > 0 && mapping.vectors.length === 0;
-  if (isOverwrite && options.on_conflict === "update" && replacesPoints && unfed.length > 0) {
+  if (isOverwrite && options.on_conflict === "update" && replacesPoints && unbound.length > 0) {
     throw invalid(
       "Option on_conflict=update keeps nothing under mode=overwrite, which starts from no points, and no " +
         `column feeds ${lacking}. To change some columns of the stored points, use mode=append.`,
@@ -44,8 +46,8 @@ export function checkVectorLoss(
     throw invalid(`The overwrite would drop every vector, since no column feeds one: ${likely.text}`);
   }
 
-  const origin = mapping.fields.map(roleOf).find((role) => role?.role === "id");
-  const isReadBack = replacesPoints && origin?.collection === options.collection_name;
+  const idRole = mapping.fields.map(roleOf).find((role) => role?.role === "id");
+  const isReadBack = replacesPoints && idRole?.collection === options.collection_name;
   const useUpdate = "To change only these columns, set on_conflict=update with mode=append.";
   if (isReadBack && dropsAll && options.auto_map) {
     throw invalid(
@@ -56,20 +58,20 @@ export function checkVectorLoss(
 
   const lookalike = likely ?? lookalikes[0];
   if (lookalike) return [`The points get no vector: ${lookalike.text}`];
-  if (isReadBack && unfed.length > 0)
+  if (isReadBack && unbound.length > 0)
     return [`The points lose ${lacking}, which no column feeds. ${useUpdate}`];
   if (isOverwrite && dropsAll) return [`The overwrite leaves no vectors, since no column feeds ${lacking}.`];
   const stored = hints.existing ? vectorTargets(hints.existing.collection) : [];
-  const dropped = unfed.filter(({ name }) => stored.some((target) => target.name === name));
+  const dropped = unbound.filter(({ name }) => stored.some((target) => target.name === name));
   if (isOverwrite && replacesPoints && dropped.length > 0)
     return [`The overwrite drops ${listOf(dropped.map(describeVector))}, which no column feeds.`];
-  if (replacesPoints && origin?.narrowed) {
+  if (replacesPoints && idRole?.narrowed) {
     return [`These rows were read with some columns only, and replace whole points. ${useUpdate}`];
   }
   return [];
 }
 
-/** The columns that may have been meant as a vector, if no column feeds one. */
+/** Returns the columns that may have been meant as a vector. Empty if a column of vectors is mapped. */
 export function unusedColumns(
   options: Options,
   { fields, id, shardKey, vectors, payloadJson }: PointMapping,

@@ -1,4 +1,4 @@
-/** Checks each feed against the data's types and the collection's vectors. */
+/** Checks each binding against its column's type and the collection's vectors. */
 import { decoded, describeType } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
 import { counted, didYouMean, quote } from "../../common/wording.js";
@@ -16,6 +16,8 @@ import {
 } from "../../points/vector-shapes.js";
 import { listTargets } from "../../schema/targets.js";
 
+const INDEX_ORIGIN = "Option sparse_vector_index_fields";
+
 export function mapVectors(
   bindings: VectorBinding[],
   columns: SchemaColumn[],
@@ -23,10 +25,10 @@ export function mapVectors(
 ): VectorMapping[] {
   return bindings.map((binding) => {
     const target = findTarget(binding, targets);
-    const rival = bindings.find((other) => other !== binding && other.vector === binding.vector);
-    if (rival) {
+    const duplicate = bindings.find((other) => other !== binding && other.vector === binding.vector);
+    if (duplicate) {
       throw invalid(
-        `${binding.origin}: both ${quote(binding.column)} and ${quote(rival.column)} would feed ` +
+        `${binding.origin}: both ${quote(binding.column)} and ${quote(duplicate.column)} would feed ` +
           `${describeVector(target)}. Name one column for it.`,
       );
     }
@@ -40,11 +42,9 @@ export function mapVectors(
       checkColumn(binding, column, target);
       return { target, column: column.index };
     }
-    const indices = findColumn(columns, binding.indexColumn, "Option sparse_vector_index_fields");
+    const indices = findColumn(columns, binding.indexColumn, INDEX_ORIGIN);
     if (!isNumberList(column)) throw wrongType(binding.origin, column, target, "a list of numbers");
-    if (!isIndexList(indices)) {
-      throw wrongType("Option sparse_vector_index_fields", indices, target, "a list of integers");
-    }
+    if (!isIndexList(indices)) throw wrongType(INDEX_ORIGIN, indices, target, "a list of integers");
     return { target, column: column.index, indexColumn: indices.index };
   });
 }
@@ -58,25 +58,17 @@ function findTarget({ origin, vector, kind, model }: VectorBinding, targets: Vec
         `Its vectors: ${listTargets(targets)}.${didYouMean(vector, names)}`,
     );
   }
-  if (kind && kind !== target.kind && model) {
-    throw invalid(
-      `${origin}: ${model} makes ${kind} vectors, but ${describeVector(target)} is ${target.kind}.`,
-    );
-  }
-  if (kind && kind !== target.kind) {
-    throw invalid(
-      `${origin} is for ${kind} vectors, but ${describeVector(target)} is ${target.kind}. ` +
-        `Use vectors:${vector}, which takes any kind.`,
-    );
-  }
-  return target;
+  if (!kind || kind === target.kind) return target;
+  const mismatch = `${kind} vectors, but ${describeVector(target)} is ${target.kind}.`;
+  if (model) throw invalid(`${origin}: ${model} makes ${mismatch}`);
+  throw invalid(`${origin} is for ${mismatch} Use vectors:${vector}, which takes any kind.`);
 }
 
 function checkColumn({ origin }: VectorBinding, column: SchemaColumn, target: VectorTarget): void {
   const shape = vectorShape(column);
   if (!shape || !canFeed(shape, target)) throw wrongType(origin, column, target, EXPECTED_TYPES[target.kind]);
   const size = fixedSize(shape, target);
-  // A collection that is still being designed has the size 0.
+  // The size is 0 in a new collection until the data has shown it.
   if (target.kind === "sparse" || size === undefined || [0, size].includes(target.size)) return;
   throw invalid(
     `${origin}: every row of column ${quote(column.name)}, from row 0 on, has ${counted(size, "number")}, ` +

@@ -9,14 +9,14 @@ import { fromRestJson } from "../../qdrant/rest-json.js";
 import { toRestJson } from "../../qdrant/to-rest-json.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
 
-/** A column that `auto_map` passed over, but that the user may well have meant for the id. */
-export function idNearMiss(options: Options, { fields, id }: PointMapping): string[] {
+/** Warns of a column such as "ID", which `auto_map` ignores but the user probably meant as the id. */
+export function missedIdWarnings(options: Options, { fields, id }: PointMapping): string[] {
   const likelyId = fields.find(({ name }) => name.toLowerCase() === "id");
   if (!options.auto_map || !likelyId || id.from === "column") return [];
   return [`Ids are generated, since no column is called "id". To use ${quote(likelyId.name)}, set id_field.`];
 }
 
-/** Options for a new collection that the one which exists does not follow. */
+/** Warns of the options that have no effect because the collection or the index exists already. */
 export function ignoredSettings(options: Options, collection: Collection): string[] {
   const warnings = [...requestedIndexes(options)].flatMap(([key, wanted]) => {
     const index = collection.indexes.get(key);
@@ -31,16 +31,16 @@ export function ignoredSettings(options: Options, collection: Collection): strin
     options.distance !== undefined &&
     !options.collection_config?.vectors &&
     [...denseVectors(collection.settings).values()].some(({ distance }) => distance !== distanceOf(options));
-  const unheeded = (["distance", "shard_number", "collection_config"] as const).filter((key) =>
+  const ignored = (["distance", "shard_number", "collection_config"] as const).filter((key) =>
     options.create_collection ? key === "distance" && hasOtherDistance : options[key] !== undefined,
   );
   return [
     ...warnings,
-    ...unheeded.map((key) => `Option ${key} is for a new collection, and this one keeps its own.`),
+    ...ignored.map((key) => `Option ${key} is for a new collection, and this one keeps its own.`),
   ];
 }
 
-/** An overwrite copies even the settings that it does not know, except at the top of the configuration. */
+/** An overwrite copies unknown settings too, except those at the top level of the configuration. */
 export function uncopiedSettings({ mode }: Options, replaced: Collection | undefined): string[] {
   if (mode !== "overwrite" || !replaced?.uncopiedSettings?.length) return [];
   return [
@@ -49,26 +49,21 @@ export function uncopiedSettings({ mode }: Options, replaced: Collection | undef
   ];
 }
 
-/** A Qdrant skips the settings that it does not know, without a word. */
+/** Qdrant silently ignores settings that it does not know, so this compares the result with the request. */
 export function skippedSettings({ collection_config: given }: Options, created: Collection): string[] {
   if (!given) return [];
-  const asked = toRestJson(
-    CreateCollectionSchema,
-    fromRestJson(CreateCollectionSchema, given, "Option collection_config"),
-  );
-  const skipped = missingPaths(
-    { ...asked, metadata: undefined },
-    toRestJson(CreateCollectionSchema, created.settings),
-  );
+  const settings = fromRestJson(CreateCollectionSchema, given, "Option collection_config");
+  const requested = { ...toRestJson(CreateCollectionSchema, settings), metadata: undefined };
+  const skipped = missingPaths(requested, toRestJson(CreateCollectionSchema, created.settings));
   if (skipped.length === 0) return [];
   return [
     `Option collection_config: this Qdrant did not keep ${listOf(skipped)}. It may be too old for them.`,
   ];
 }
 
-function missingPaths(asked: unknown, kept: unknown): string[] {
-  if (!isObject(asked)) return [];
-  return Object.entries(asked).flatMap(([key, value]) => {
+function missingPaths(requested: unknown, kept: unknown): string[] {
+  if (!isObject(requested)) return [];
+  return Object.entries(requested).flatMap(([key, value]) => {
     const inner = isObject(kept) ? kept[key] : undefined;
     if (inner !== undefined) return missingPaths(value, inner).map((path) => `${key}.${path}`);
     // Qdrant leaves out some settings that are switched off or empty.
@@ -76,10 +71,8 @@ function missingPaths(asked: unknown, kept: unknown): string[] {
   });
 }
 
-export function slowSettings(
-  { wait, operation, mode, pause_indexing }: Options,
-  collection: Collection,
-): string[] {
+export function slowSettings(options: Options, collection: Collection): string[] {
+  const { wait, operation, mode, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
   const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
   if (!preventUnoptimized || !wait || isPaused || operation === "delete") return [];

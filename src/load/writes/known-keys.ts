@@ -4,7 +4,7 @@ import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { createShardKey, listShardKeys, type ShardKey } from "../../qdrant/shard-keys.js";
 
-/** The shard keys that a column names: whether each exists, found out once. */
+/** Checks, once per key, whether the shard keys in a column exist. It can create the missing ones. */
 export class KnownKeys {
   readonly #exists = new Map<ShardKey, Promise<boolean>>();
 
@@ -15,7 +15,7 @@ export class KnownKeys {
   ) {}
 
   exists(key: ShardKey): Promise<boolean> | boolean {
-    // Where the keys cannot be listed, Qdrant itself refuses the rows.
+    // If the keys cannot be listed, Qdrant itself refuses rows with an unknown key.
     if (this.onMissing === "assume" || this.collection.shardKeys?.has(key) !== false) return true;
     if (!this.#exists.has(key)) this.#exists.set(key, this.#find(key));
     return this.#exists.get(key) as Promise<boolean>;
@@ -28,7 +28,7 @@ export class KnownKeys {
     if (keys.size >= MAX_CREATED_SHARD_KEYS) {
       throw limitExceeded(
         `Option shard_key_field: the collection has ${keys.size} shard keys, the limit for creating more. ` +
-          "Each is a shard of its own, so keep small tenants apart by an indexed payload key.",
+          "Each key needs its own shard, so separate small tenants with an indexed payload key instead.",
       );
     }
     await createShardKey(this.client, this.collection.name, key);

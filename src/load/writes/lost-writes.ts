@@ -1,13 +1,13 @@
 /**
- * A write whose reply was lost may still reach Qdrant after its retry has, and undo a later row of the same
- * id. Qdrant cannot be told to refuse it, so such rows are held back for a while. Other rows go on.
+ * A write whose reply was lost may still reach Qdrant after its retry, and undo a later row with the same id.
+ * Qdrant cannot be told to refuse it, so rows with those ids are delayed for a while. Other rows are not.
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Id } from "../../points/decode/point.js";
 import type { EncodedPoints } from "../../points/encode/encoded-points.js";
-import { readEach } from "./write.js";
+import { decodeEach } from "./write.js";
 
-/** A proxy that holds a request for longer than this, after its client has gone, is broken. */
+/** No working proxy holds a request for longer than this after its client has disconnected. */
 const MAX_HOLD_MS = 10_000;
 
 export class LostWrites {
@@ -22,7 +22,7 @@ export class LostWrites {
     this.#lost.push({ ids: new Set(idsOf(points)), until: performance.now() + this.#holdMs });
   }
 
-  /** Returns at once, without a look at the points, unless a write has been lost lately. */
+  /** Waits while a lost write could undo these points. It decodes them only if a write was lost recently. */
   async holdBack(points: EncodedPoints[], signal: AbortSignal): Promise<void> {
     this.#lost = this.#lost.filter(({ until }) => until > performance.now());
     if (this.#lost.length === 0) return;
@@ -33,5 +33,5 @@ export class LostWrites {
 }
 
 function idsOf(points: EncodedPoints[]): Id[] {
-  return readEach(points).map(({ point }) => point.id);
+  return decodeEach(points).map(({ point }) => point.id);
 }

@@ -1,5 +1,4 @@
-/** Changes only what the rows give, by operations that leave other keys and vectors to other writers. */
-
+/** `on_conflict=update`: changes only the row's keys and vectors, so that concurrent writers keep theirs. */
 import { type MergeRules, merge } from "../../points/compare/merge.js";
 import { findDifference } from "../../points/compare/points.js";
 import { isSameValue } from "../../points/compare/values.js";
@@ -7,14 +6,19 @@ import { isNull, type Members } from "../../points/decode/payload/value.js";
 import type { Id, ReadPoint } from "../../points/decode/point.js";
 import { encodeEntries, encodeId, encodePoint, encodeVectors } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
+import { pathOf } from "../../qdrant/reads.js";
 import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
-import { inRounds, readEach, readStored, type SinglePoint, type Write, type WriteContext } from "./write.js";
-
-/** Qdrant's paths cannot name any other key. */
-const NAMEABLE_KEY = /^[^"\\]+$/;
+import {
+  decodeEach,
+  readStored,
+  type SinglePoint,
+  splitIntoRounds,
+  type Write,
+  type WriteContext,
+} from "./write.js";
 
 export function update(mapping: PointMapping, rules: MergeRules): Write {
-  /** Inserts the ids that are new. Gives the stored points that remain to be changed. */
+  /** Inserts the points whose ids are new. Returns the stored points, which still have to be updated. */
   async function insertNew(round: SinglePoint[], context: WriteContext): Promise<Map<Id, ReadPoint>> {
     const stored = await readStored(round, context, { withVectors: false });
     const added = round
@@ -23,7 +27,7 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
     if (added.length === 0) return stored;
 
     await context.send(insert(context.target, [Buffer.concat(added.map(({ point }) => encodePoint(point)))]));
-    // Another writer may have been first, and then the insert did nothing.
+    // If a concurrent writer stored the id first, the insert did nothing and the point needs an update.
     const found = await readStored(added, context, { withVectors: true });
     for (const { point } of added) {
       const other = found.get(point.id);
@@ -33,9 +37,9 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
   }
 
   return async (points, { target, send }) => {
-    // Each round reads what the last has left, so it ends on a wait in any case.
+    // Each round reads what the previous one wrote, so it waits for its writes even with `wait=false`.
     const context = { target: { ...target, wait: true }, send };
-    for (const round of inRounds(readEach(points))) {
+    for (const round of splitIntoRounds(decodeEach(points))) {
       const stored = await insertNew(round, context);
       const changed = round.map(({ point }) => point).filter(({ id }) => stored.has(id));
       const operations = [
@@ -71,8 +75,8 @@ function payloadOperations({ id, payload }: ReadPoint, stored: Members, rules: M
   );
   const removed = [...payload.keys()].filter((key) => stored.has(key) && !merged.has(key));
 
-  // Setting a key to null removes it, so a null can be stored only with the whole payload.
-  if (changed.some(([, value]) => isNull(value)) || !removed.every((key) => NAMEABLE_KEY.test(key))) {
+  // Only overwriting the payload can store a null (setting one removes the key), or remove a key with no path.
+  if (changed.some(([, value]) => isNull(value)) || removed.some((key) => !pathOf(key))) {
     return [{ kind: "overwrite-payload", ids, entries: encodeEntries(merged) }];
   }
   const operations: Operation[] = [];

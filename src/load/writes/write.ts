@@ -1,5 +1,4 @@
-/** The ways to put one request's points into Qdrant. Each can be repeated without changing the outcome. */
-
+/** The ways to write one request's points, by `operation` and `on_conflict`. Each is idempotent. */
 import { findDifference } from "../../points/compare/points.js";
 import { type Id, type ReadPoint, readEncodedPoint, readPoints } from "../../points/decode/point.js";
 import { type EncodedPoints, splitIntoSinglePoints } from "../../points/encode/encoded-points.js";
@@ -14,7 +13,7 @@ export interface WriteContext {
   send<Result>(call: Call<Result>): Promise<Result>;
 }
 
-/** A single point, encoded and taken apart. */
+/** One point, both encoded and decoded. */
 export interface SinglePoint extends EncodedPoints {
   point: ReadPoint;
 }
@@ -34,25 +33,25 @@ export const replace: Write = async (points, { target, send }) => {
 };
 
 export const ignore: Write = async (points, { target, send }) => {
-  const [firsts = []] = inRounds(readEach(points));
+  const [firsts = []] = splitIntoRounds(decodeEach(points));
   await send(insert(target, firsts.map(bytesOf)));
   return [];
 };
 
 export const remove: Write = async (points, { target, send }) => {
-  await send(deleteIds(target, idsOf(readEach(points))));
+  await send(deleteIds(target, idsOf(decodeEach(points))));
   return [];
 };
 
-/** Inserts first and compares afterwards, so that of two writers who race for an id, one is told. */
+/** Inserts first and compares afterwards, so that if two writers race for an id, the loser sees the conflict. */
 export function refuseConflicts(mapping: PointMapping): Write {
   return async (points, context) => {
-    const opened = readEach(points);
-    const [firsts = []] = inRounds(opened);
+    const decoded = decodeEach(points);
+    const [firsts = []] = splitIntoRounds(decoded);
     await context.send(insert({ ...context.target, wait: true }, firsts.map(bytesOf)));
     const stored = await readStored(firsts, context, { withVectors: true });
 
-    return opened.flatMap((each) => {
+    return decoded.flatMap((each) => {
       const other = stored.get(each.point.id);
       const difference = other && findDifference(each.point, other, mapping);
       if (!difference) return [];
@@ -64,12 +63,12 @@ export function refuseConflicts(mapping: PointMapping): Write {
   };
 }
 
-export function readEach(points: EncodedPoints[]): SinglePoint[] {
+export function decodeEach(points: EncodedPoints[]): SinglePoint[] {
   return splitIntoSinglePoints(points).map((single) => ({ ...single, point: readEncodedPoint(single) }));
 }
 
-/** The n-th round has the n-th point of each id. Qdrant would take the last of them within one request. */
-export function inRounds(points: SinglePoint[]): SinglePoint[][] {
+/** Round n holds the n-th point of each id. Within one request, Qdrant would keep only the last of them. */
+export function splitIntoRounds(points: SinglePoint[]): SinglePoint[][] {
   const seen = new Map<Id, number>();
   const rounds: SinglePoint[][] = [];
   for (const each of points) {
@@ -81,7 +80,6 @@ export function inRounds(points: SinglePoint[]): SinglePoint[][] {
   return rounds;
 }
 
-/** The stored points with these ids, by id. */
 export async function readStored(
   points: { point: ReadPoint }[],
   { target, send }: WriteContext,

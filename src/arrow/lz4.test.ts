@@ -15,7 +15,8 @@ test.for(Object.keys(FRAMES))("a frame with %s is refused if any byte has change
   expect(target.toString("utf8", 0, decodeLz4Frame(frame, target))).toBe(TEXT);
   for (const index of frame.keys()) {
     const damaged = Buffer.from(frame);
-    damaged[index] ^= 1;
+    // A high bit, because LZ4 ignores the low four bits of the last token in a block.
+    damaged[index] ^= 0x10;
     expect(() => decodeLz4Frame(damaged, target), `byte ${index}`).toThrow();
   }
 });

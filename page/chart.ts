@@ -3,7 +3,7 @@ import { count } from "./format.js";
 const PLOT = { left: 64, right: 1090, top: 10, bottom: 150 };
 const SHORTEST_SPAN = 60;
 
-/** One value for each second, the oldest first. Whole minutes of nothing at the start are left out. */
+/** Draws one value per second, oldest first. Leading minutes that are all zero are left out. */
 export function chart(all: number[]): SVGElement {
   const first = all.findIndex((value) => value > 0);
   const span = first < 0 ? SHORTEST_SPAN : Math.ceil((all.length - first) / SHORTEST_SPAN) * SHORTEST_SPAN;

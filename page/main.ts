@@ -1,4 +1,4 @@
-/** Draws the status page. Everything is appended as nodes and text, so nothing of a user's is ever parsed. */
+/** Draws the status page. It appends only DOM nodes and text, so user input is never parsed as HTML. */
 import type { NodeView, Party, Snapshot, StreamView } from "../src/status/snapshot.js";
 import { chart } from "./chart.js";
 import { count, duration, megabytes } from "./format.js";
@@ -18,7 +18,7 @@ function element(name: string, className: string, ...content: Content[]): HTMLEl
 
 function fill(id: string, ...content: Content[]): void {
   const target = document.getElementById(id);
-  // What is being copied must stay selected.
+  // Skip the update while the user has text selected here, since it would clear the selection.
   const selection = document.getSelection();
   if (selection?.isCollapsed === false && target?.contains(selection.anchorNode)) return;
   target?.replaceChildren(...content);
@@ -104,7 +104,7 @@ function note(text: string): HTMLElement {
 
 async function refresh(): Promise<void> {
   try {
-    // Not from the page's own address, which fetch refuses if it holds a password.
+    // A relative URL would inherit any password in the page's address, which fetch refuses.
     const response = await fetch(new URL("status.json", location.origin + location.pathname));
     draw(await response.json());
   } catch {

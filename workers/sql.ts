@@ -7,7 +7,7 @@ export default async function parse(sql: string): Promise<TaskReply<ParsedSql>> 
   try {
     return { buffers: [], result: await parseSql(sql) };
   } catch (thrown) {
-    // Posting an error would drop its code.
+    // Sent as a plain object, because cloning an Error between threads drops its `code`.
     const { code, message } = toGatewayError(thrown);
     return { buffers: [], error: { code, message, cause: undefined } };
   }

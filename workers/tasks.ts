@@ -25,21 +25,21 @@ export const infer = serve(tasks.infer);
 export const toRows = serve(tasks.toRows);
 export const fromRows = serve(tasks.fromRows);
 
-/** `madeBy` lists the buffers of a result that are to be moved too, and not copied. */
+/** Wraps a task for Piscina. `resultBuffers` lists the result's buffers to transfer instead of copying. */
 function serve<Request, Result>(
   task: (request: Request) => Result,
-  madeBy?: (result: Result) => ArrayBuffer[],
+  resultBuffers?: (result: Result) => ArrayBuffer[],
 ) {
   return ({ request, buffers }: TaskMessage<Request>): unknown => {
     let reply: TaskReply<Result>;
     try {
       reply = { buffers, result: task(request) };
     } catch (thrown) {
-      // Posting an error would drop its code.
+      // Sent as a plain object, because cloning an Error between threads drops its `code`.
       const { code, message, cause } = toGatewayError(thrown);
       reply = { buffers, error: { code, message, cause } };
     }
-    const made = "result" in reply ? (madeBy?.(reply.result) ?? []) : [];
-    return move({ [transferableSymbol]: [...buffers, ...made], [valueSymbol]: reply });
+    const created = "result" in reply ? (resultBuffers?.(reply.result) ?? []) : [];
+    return move({ [transferableSymbol]: [...buffers, ...created], [valueSymbol]: reply });
   };
 }

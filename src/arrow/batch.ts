@@ -9,7 +9,7 @@ import { intReader } from "./numbers.js";
 import { fixedSpans, offsetSpans, sizedSpans, viewSpans } from "./spans.js";
 import type { Extent, Field, IndirectType, ListType } from "./types.js";
 
-/** A column of nothing but nulls may come without its dictionary. */
+/** A writer may omit the dictionary of a column that is all null. */
 const NO_DICTIONARY: Dictionary = { buffer: new ArrayBuffer(0), byteEnds: [], rowEnds: [] };
 
 /** The batch must be decompressed. */
@@ -23,7 +23,7 @@ export function openBatch(fields: Field[], batch: Batch, dictionaries: Dictionar
   return columns;
 }
 
-/** Takes nodes and buffers in the order of the format: depth first, a parent before its children. */
+/** Consumes nodes and buffers in the format's order: depth first, a parent before its children. */
 class BatchCursor {
   readonly #body: Buffer;
   #node = 0;
@@ -59,7 +59,8 @@ class BatchCursor {
         return { ...rows, kind: type.kind, ...this.#listValues(type, length) };
       case "struct": {
         const children = type.fields.map((child) => this.column(child));
-        if (children.some((child) => child.length < length)) throw damaged("a struct outruns a field");
+        if (children.some((child) => child.length < length))
+          throw damaged("a struct is longer than its field");
         return { ...rows, kind: "struct", children };
       }
       case "dictionary":
@@ -93,10 +94,8 @@ class BatchCursor {
     const first = this.#buffer;
     this.#buffer += take(variadicCounts, this.#variadic++);
     const viewsOffset = views.byteOffset - this.#body.byteOffset;
-    return {
-      bytes: this.#body,
-      ...viewSpans(asDataView(views), viewsOffset, buffers.slice(first, this.#buffer)),
-    };
+    const spans = viewSpans(asDataView(views), viewsOffset, buffers.slice(first, this.#buffer));
+    return { bytes: this.#body, ...spans };
   }
 
   #listValues({ extent, item }: ListType, length: number): Spans & Pick<ListColumn, "items"> {
@@ -140,7 +139,7 @@ class BatchCursor {
     }
   }
 
-  /** An empty array may leave out even its one offset. */
+  /** An array has `length + 1` offsets, but an empty array may have none. */
   #offsets(bits: number, length: number): RowFunction<number> {
     return this.#ints(bits, length === 0 ? 0 : length + 1);
   }

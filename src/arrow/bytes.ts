@@ -1,4 +1,4 @@
-/** Other views of the same memory. Nothing here copies. */
+/** Zero-copy views of the same memory. */
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -8,7 +8,7 @@ export function asDataView(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Makes plain views of parts of the bytes, without the look-ups that `subarray` and `Buffer.copy` repeat. */
+/** Returns a faster `subarray`, which looks up `buffer` and `byteOffset` only once. */
 export function slicer(bytes: Uint8Array): (start: number, end: number) => Uint8Array {
   const { buffer, byteOffset } = bytes;
   return (start, end) => new Uint8Array(buffer, byteOffset + start, end - start);

@@ -1,23 +1,23 @@
 /**
- * A column is a view of one array in a batch's body. Arrow's many layouts come down to five shapes here,
- * so that the code above needs to know no more than those.
+ * A column is a view of one array in a batch's body. Arrow's many layouts are reduced to five shapes here
+ * (fixed-width, bytes, list, struct and indirect), so other code need not know the layouts.
  */
 import type { Field, FixedWidthType } from "./types.js";
 
 interface Rows {
   field: Field;
   length: number;
-  /** A set bit means a value. Absent when there is no null. */
+  /** A set bit means that the row is not null. Undefined if the column has no nulls. */
   validity: Uint8Array | undefined;
 }
 
-/** The extent of each row. `end` checks it and throws on damage, so call it before reading. */
+/** Where each row's bytes or items are. Only `end` checks the bounds, so call it before reading. */
 export interface Spans {
   start(row: number): number;
   end(row: number): number;
 }
 
-/** Read through a DataView, so a body may lie at any alignment. */
+/** Values are read through a DataView, so the body need not be aligned. */
 export type FixedColumn<Type = FixedWidthType> = Rows & Type & { bytes: Buffer; view: DataView };
 
 export interface BytesColumn extends Rows, Spans {
@@ -35,9 +35,10 @@ export interface StructColumn extends Rows {
   children: Column[];
 }
 
-/** A dictionary, run-end or union array: each row stands for a row of one of several other columns. */
+/** A dictionary, run-end or union array. Each row refers to a row of another column, called its target. */
 export interface IndirectColumn extends Rows {
   kind: "indirect";
+  /** The index of the dictionary part or union member that holds the row's value. */
   targetOf(row: number): number;
   rowIn(target: number, row: number): number;
   load(target: number): Column;
@@ -53,8 +54,8 @@ export function isSet(bitmap: Uint8Array, index: number): boolean {
 }
 
 /**
- * Makes a function over the rows of any column out of one that knows only plain, non-null values.
- * This is the one place where nulls and indirection are resolved.
+ * Builds a per-row function for any column from `forValues`, which handles only plain, non-null values. This
+ * is the one place where nulls and indirection are resolved.
  */
 export function forRows<Result>(
   column: Column,

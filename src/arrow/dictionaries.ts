@@ -5,8 +5,8 @@ import { damaged } from "./damaged.js";
 import type { Batch } from "./message.js";
 
 /**
- * A dictionary's first batch and its deltas, packed into one buffer. That moves to a worker with each
- * task at no cost, whatever its size, and is written over when the dictionary is replaced.
+ * A dictionary's parts (its first batch, then each delta), packed into one buffer. The buffer is transferred
+ * to a worker with each task without a copy, and is reused when the dictionary is replaced.
  */
 export interface Dictionary {
   /** Each part is the length of its layout, that layout as JSON, and its body. */
@@ -15,12 +15,12 @@ export interface Dictionary {
   rowEnds: number[];
 }
 
-/** The dictionaries in force, by id. */
+/** The current dictionaries of a stream, by id. */
 export type Dictionaries = Map<bigint, Dictionary>;
 
 const LENGTH_BYTES = 4;
 
-/** Keeps a copy of the part, which must be decompressed. */
+/** Copies the batch into its dictionary. The batch must be decompressed. */
 export function addDictionaryPart(
   dictionaries: Dictionaries,
   { id, isDelta }: { id: bigint; isDelta: boolean },
@@ -36,7 +36,7 @@ export function addDictionaryPart(
 
   const json = JSON.stringify(layout);
   const partBytes = LENGTH_BYTES + json.length + body.length;
-  checkRoom(dictionaries, partBytes);
+  checkSizeLimit(dictionaries, partBytes);
   const start = usedBytes(dictionary);
   const bytes = reserve(dictionary, start + partBytes);
   bytes.writeUInt32LE(json.length, start);
@@ -49,10 +49,8 @@ export function addDictionaryPart(
 export function dictionaryPart({ buffer, byteEnds }: Dictionary, index: number): Batch {
   const part = Buffer.from(buffer).subarray(byteEnds[index - 1] ?? 0, byteEnds[index]);
   const bodyStart = LENGTH_BYTES + part.readUInt32LE(0);
-  return {
-    layout: JSON.parse(part.toString("utf8", LENGTH_BYTES, bodyStart)),
-    body: part.subarray(bodyStart),
-  };
+  const layout = JSON.parse(part.toString("utf8", LENGTH_BYTES, bodyStart));
+  return { layout, body: part.subarray(bodyStart) };
 }
 
 function usedBytes({ byteEnds }: Dictionary): number {
@@ -62,18 +60,16 @@ function usedBytes({ byteEnds }: Dictionary): number {
 function reserve(dictionary: Dictionary, size: number): Buffer {
   const old = Buffer.from(dictionary.buffer);
   if (size <= old.length) return old;
-  // With room to spare, so that many small deltas do not each copy the whole.
+  // Allocate extra, so that many small deltas do not each copy the whole dictionary.
   const grown = Buffer.allocUnsafeSlow(Math.ceil(size * 1.25));
   old.copy(grown, 0, 0, usedBytes(dictionary));
   dictionary.buffer = grown.buffer;
   return grown;
 }
 
-function checkRoom(dictionaries: Dictionaries, addedBytes: number): void {
-  const bytes = [...dictionaries.values()].reduce(
-    (sum, dictionary) => sum + usedBytes(dictionary),
-    addedBytes,
-  );
+function checkSizeLimit(dictionaries: Dictionaries, addedBytes: number): void {
+  let bytes = addedBytes;
+  for (const dictionary of dictionaries.values()) bytes += usedBytes(dictionary);
   if (bytes <= MAX_DICTIONARY_BYTES) return;
   throw limitExceeded(
     `The stream's dictionaries take ${inMiB(bytes)}, and the limit is ${inMiB(MAX_DICTIONARY_BYTES)}. ` +

@@ -1,4 +1,4 @@
-/** Makes fields, and other fields from fields. */
+/** Constructors and transformations of fields. */
 import { childrenOf, type DataType, type Extent, extensionName, type Field, type IntType } from "./types.js";
 
 const OFFSETS: Extent = { by: "offsets", bits: 32 };
@@ -32,14 +32,11 @@ export function listType(item: DataType | Field, size?: number): DataType {
 
 export function mapType(key: DataType, value: Field): DataType {
   const fields = [fieldOf("key", key, { isRequired: true }), { ...value, name: "value" }];
-  return {
-    kind: "map",
-    extent: OFFSETS,
-    item: fieldOf("entries", { kind: "struct", fields }, { isRequired: true }),
-  };
+  const item = fieldOf("entries", { kind: "struct", fields }, { isRequired: true });
+  return { kind: "map", extent: OFFSETS, item };
 }
 
-/** Applies the change to every field within this one, and then to itself. */
+/** Applies `change` to every nested field, and then to the field itself. */
 export function rewrite(field: Field, change: (field: Field) => Field): Field {
   const { type } = field;
   const inner = (child: Field) => rewrite(child, change);
@@ -48,7 +45,7 @@ export function rewrite(field: Field, change: (field: Field) => Field): Field {
   return change("values" in type ? { ...field, type: { ...type, values: inner(type.values) } } : field);
 }
 
-/** Each batch brings its own dictionaries, so no two fields can share one. */
+/** Assigns each dictionary field its own id, because a written batch has one dictionary per field. */
 export function withOwnDictionaries(fields: Field[]): Field[] {
   let id = 0n;
   const renumber = (field: Field) =>
@@ -56,7 +53,7 @@ export function withOwnDictionaries(fields: Field[]): Field[] {
   return fields.map((field) => rewrite(field, renumber));
 }
 
-/** In the layouts that every Arrow library reads. */
+/** Replaces dictionary, run-end, view and float16 types with ones that every Arrow library reads. */
 export function plainField(field: Field): Field {
   return rewrite(field, (each) => {
     const { type } = each;
@@ -68,7 +65,7 @@ export function plainField(field: Field): Field {
   });
 }
 
-/** IPC has no way to say that a dictionary's values are of an extension type, and pyarrow refuses the attempt. */
+/** Drops dictionary encoding from `arrow.*` extension types: IPC cannot express it, and pyarrow fails. */
 export function withSpellableTypes(field: Field): Field {
   return rewrite(field, (each) =>
     each.type.kind === "dictionary" && extensionName(each)?.startsWith("arrow.")
@@ -77,11 +74,11 @@ export function withSpellableTypes(field: Field): Field {
   );
 }
 
-/** What a row takes in a batch, apart from values of varying length. */
+/** The bytes that one row takes in a batch, not counting variable-length data. */
 export function fixedBytes({ type }: Field): number {
-  if ("extent" in type)
-    return type.extent.by !== "size"
-      ? 4
-      : type.extent.size * ("item" in type ? fixedBytes(type.item) || 1 : 1);
+  if ("extent" in type) {
+    if (type.extent.by !== "size") return 4;
+    return type.extent.size * ("item" in type ? fixedBytes(type.item) || 1 : 1);
+  }
   return "bits" in type ? type.bits / 8 : childrenOf(type).reduce((sum, child) => sum + fixedBytes(child), 4);
 }

@@ -1,11 +1,11 @@
 import { type Column, forRows } from "./column.js";
 
-/** A run of nulls takes no memory, and so can be of any length. */
-const MAX_ROWS_SEEN = 100_000;
-/** Room for the longest vector as JSON text. */
+/** Bounds the search, since a null or run-end array can declare any length without taking memory. */
+const MAX_ROWS_SEARCHED = 100_000;
+/** Enough for the longest vector as a JSON string. */
 const MAX_BYTES_KEPT = 2 * 1024 * 1024;
 
-/** Copies of the first values of a text or binary column that are not null. Any other column gives none. */
+/** Copies the first non-null values of a string or binary column. Returns [] for other columns. */
 export function firstValues(column: Column, count: number): Buffer[] {
   const valueAt = forRows<Buffer | undefined>(
     column,
@@ -20,7 +20,7 @@ export function firstValues(column: Column, count: number): Buffer[] {
   );
   const found: Buffer[] = [];
   let bytes = 0;
-  for (let row = 0; row < Math.min(column.length, MAX_ROWS_SEEN) && found.length < count; row++) {
+  for (let row = 0; row < Math.min(column.length, MAX_ROWS_SEARCHED) && found.length < count; row++) {
     const value = valueAt(row);
     bytes += value?.length ?? 0;
     if (bytes > MAX_BYTES_KEPT) break;

@@ -3,15 +3,15 @@ import { isUtf8 } from "node:buffer";
 import { ByteBuffer, Encoding } from "flatbuffers";
 import { damaged } from "./damaged.js";
 
-/** How many times over its size a header may be read. Honest writers share little, if anything. */
+/** Limits the bytes read to this multiple of a header's size. Real headers share few parts, if any. */
 const MAX_READ_FACTOR = 16;
 
 /**
- * Refuses reads outside the header, which the library answers with zeros. It also meters reads,
- * because offsets that point at one another can make a small header describe a vast one.
+ * Throws on reads outside the header, for which the library returns zeros. It also limits the total bytes
+ * read, because offsets that point at one another can make a small header describe a huge one.
  */
 export class CheckedBuffer extends ByteBuffer {
-  #allowance = this.capacity() * MAX_READ_FACTOR;
+  #readBudget = this.capacity() * MAX_READ_FACTOR;
 
   override readUint8(offset: number): number {
     this.#check(offset, 1);
@@ -38,21 +38,21 @@ export class CheckedBuffer extends ByteBuffer {
     if (offset < 0 || length < 0 || offset + length > this.capacity()) {
       throw damaged("a message header points outside itself");
     }
-    this.#allowance -= length;
-    if (this.#allowance < 0) throw damaged("a message header refers to itself over and over");
+    this.#readBudget -= length;
+    if (this.#readBudget < 0) throw damaged("a message header refers to its own parts too many times");
   }
 }
 
 export function readVector<T>(length: number, at: (index: number) => T | null): T[] {
   if (length < 0) throw damaged("a message header has a negative length");
   const items: T[] = [];
-  // Grown as read, so that a false length fails at the header's end and allocates nothing.
+  // Not preallocated, so that a forged length fails at the header's end without a huge allocation.
   for (let index = 0; index < length; index++) items.push(at(index) as T);
   return items;
 }
 
-/** Exact text: the library's own decoder drops a leading U+FEFF and replaces bad bytes. */
-export function readText(read: (encoding: Encoding) => string | Uint8Array | null): string {
+/** Decodes a string exactly. The library's decoder drops a leading U+FEFF and replaces invalid bytes. */
+export function readString(read: (encoding: Encoding) => string | Uint8Array | null): string {
   const bytes = Buffer.from(read(Encoding.UTF8_BYTES) ?? "");
   if (!isUtf8(bytes)) throw damaged("a field name is not UTF-8");
   return bytes.toString();

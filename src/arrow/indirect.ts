@@ -4,7 +4,7 @@ import { damaged } from "./damaged.js";
 
 export type Indirection = Pick<IndirectColumn, "targetOf" | "rowIn" | "load">;
 
-/** A dictionary is a run of parts: its first batch, then each delta. */
+/** The targets are the dictionary's parts: its first batch, then each delta. */
 export function throughDictionary(
   indexAt: RowFunction<number>,
   partEnds: number[],

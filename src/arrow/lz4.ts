@@ -1,6 +1,6 @@
 /**
- * Decodes an LZ4 frame: https://github.com/lz4/lz4/tree/dev/doc
- * The libraries either cannot bound their output or read past damage without a word.
+ * Decodes an LZ4 frame (https://github.com/lz4/lz4/tree/dev/doc). The existing libraries either cannot limit
+ * their output size or silently accept damaged input.
  */
 import { xxHash32 } from "js-xxhash";
 
@@ -15,7 +15,7 @@ const SHORT_COPY = 32;
 
 /** Returns the number of bytes written, and throws if the frame is malformed or does not fit. */
 export function decodeLz4Frame(frame: Buffer, target: Buffer): number {
-  if (frame.readUInt32LE(0) !== MAGIC) throw new Error("it is no LZ4 frame");
+  if (frame.readUInt32LE(0) !== MAGIC) throw new Error("it is not an LZ4 frame");
   const flags = frame.readUInt8(4);
   const headerEnd = flags & HAS_CONTENT_SIZE ? 14 : 6;
   if (((xxHash32(frame.subarray(4, headerEnd)) >>> 8) & 0xff) !== frame.readUInt8(headerEnd))

@@ -37,7 +37,7 @@ export type Message =
   | { kind: "records"; layout: BatchLayout }
   | { kind: "dictionary"; layout: BatchLayout; id: bigint; isDelta: boolean };
 
-/** What the IPC format puts before a header. */
+/** The continuation marker and the length that precede a header in the IPC format. */
 export const PREFIX_BYTES = 8;
 
 const MAX_LENGTH = 2n ** 31n - 1n;
@@ -51,17 +51,17 @@ export function readMessage(header: Uint8Array, bodyBytes: number): Message {
   if (message.bodyLength() > bodyBytes) {
     throw damaged(`a message has a body of ${bodyBytes} bytes, where ${message.bodyLength()} were announced`);
   }
-  const layoutOf = (batch: RecordBatch | null) => readLayout(present(batch), version, bodyBytes);
+  const layoutOf = (batch: RecordBatch | null) => readLayout(required(batch), version, bodyBytes);
 
   switch (message.headerType()) {
     case MessageHeader.Schema: {
-      const schema: Schema = present(message.header(new Schema()));
+      const schema: Schema = required(message.header(new Schema()));
       return { kind: "schema", fields: readSchema(schema), metadata: readMetadata(schema) };
     }
     case MessageHeader.RecordBatch:
       return { kind: "records", layout: layoutOf(message.header(new RecordBatch())) };
     case MessageHeader.DictionaryBatch: {
-      const batch: DictionaryBatch = present(message.header(new DictionaryBatch()));
+      const batch: DictionaryBatch = required(message.header(new DictionaryBatch()));
       return { kind: "dictionary", layout: layoutOf(batch.data()), id: batch.id(), isDelta: batch.isDelta() };
     }
     default:
@@ -69,7 +69,7 @@ export function readMessage(header: Uint8Array, bodyBytes: number): Message {
   }
 }
 
-/** From a lone schema message, in base64. */
+/** Parses an encapsulated IPC schema message from base64. */
 export function decodeSchema(base64: string): Extract<Message, { kind: "schema" }> {
   const message = readMessage(Buffer.from(base64, "base64").subarray(PREFIX_BYTES), 0);
   if (message.kind !== "schema") throw damaged("a schema was expected");
@@ -117,7 +117,7 @@ function toLength(value: bigint): number {
   return Number(value);
 }
 
-function present<T>(table: T | null): T {
+function required<T>(table: T | null): T {
   if (!table) throw damaged("a message has no content");
   return table;
 }

@@ -28,7 +28,7 @@ export function floatReader(view: DataView, { bits }: FloatType): RowFunction<nu
   }
 }
 
-/** A two's complement integer of 32 bits or of any multiple of 64. */
+/** Reads a two's complement integer whose width is 32 bits or a multiple of 64. */
 export function readBigInt(view: DataView, offset: number, bits: number): bigint {
   if (bits === 32) return BigInt(view.getInt32(offset, true));
   let word = offset + bits / 8 - 8;

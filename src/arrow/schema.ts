@@ -19,12 +19,12 @@ import { GatewayError, invalid, limitExceeded } from "../common/errors.js";
 import { MAX_FIELDS, MAX_SCHEMA_DEPTH } from "../common/limits.js";
 import { damaged } from "./damaged.js";
 import { INT32 } from "./fields.js";
-import { readText, readVector } from "./flatbuffer.js";
+import { readString, readVector } from "./flatbuffer.js";
 import type { DataType, DecimalType, Extent, Field, IntType } from "./types.js";
 
 const UNIT_DIGITS = [0, 3, 6, 9];
 const MAX_DECIMAL_DIGITS = 76;
-/** The only keys that change how a value is read or written, and our own. */
+/** Metadata is dropped, except for keys that affect how values are read or written, and our own keys. */
 const KEPT_METADATA = /^(ARROW:extension:(name|metadata)$|variant$|qdrant[-_])/;
 
 export function readSchema(schema: Schema): Field[] {
@@ -43,18 +43,16 @@ export function readSchema(schema: Schema): Field[] {
     const fields = children.map((child) => readField(child, depth + 1));
     const metadata = readMetadata(table);
     const field = {
-      name: readText((as) => table.name(as)),
+      name: readString((encoding) => table.name(encoding)),
       type: readType(table, fields, metadata),
       isRequired: !table.nullable(),
       metadata,
     };
     const encoding = table.dictionary();
     if (!encoding) return field;
-    const index = encoding.indexType();
-    return {
-      ...field,
-      type: { kind: "dictionary", id: encoding.id(), index: index ? readInt(index) : INT32, values: field },
-    };
+    const indexType = encoding.indexType();
+    const index = indexType ? readInt(indexType) : INT32;
+    return { ...field, type: { kind: "dictionary", id: encoding.id(), index, values: field } };
   }
 
   return readVector(schema.fieldsLength(), (i) => schema.fields(i)).map((table) => readField(table, 1));
@@ -96,12 +94,8 @@ function readType(field: FieldTable, children: Field[], metadata: Field["metadat
     }
     case Type.Timestamp: {
       const stamp = table(new Timestamp());
-      return {
-        kind: "timestamp",
-        bits: 64,
-        digits: pick(UNIT_DIGITS, stamp.unit()),
-        zone: stamp.timezone() || undefined,
-      };
+      const digits = pick(UNIT_DIGITS, stamp.unit());
+      return { kind: "timestamp", bits: 64, digits, zone: stamp.timezone() || undefined };
     }
     case Type.Duration:
       return { kind: "duration", bits: 64, digits: pick(UNIT_DIGITS, table(new Duration()).unit()) };
@@ -142,7 +136,7 @@ function readType(field: FieldTable, children: Field[], metadata: Field["metadat
     default:
       throw new GatewayError(
         "UNIMPLEMENTED",
-        `The schema has Arrow type number ${field.typeType()}, which is unknown here. Cast that column.`,
+        `The schema has Arrow type number ${field.typeType()}, which the gateway does not support. Cast that column.`,
       );
   }
 }

@@ -1,4 +1,4 @@
-/** Extents are checked as rows are read, so opening a batch costs the same whatever its length. */
+/** Bounds are checked as rows are read, so opening a batch costs the same whatever its length. */
 import type { RowFunction, Spans } from "./column.js";
 import { damaged } from "./damaged.js";
 import type { BufferRange } from "./message.js";

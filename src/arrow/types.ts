@@ -35,7 +35,7 @@ export type TemporalType =
 
 export type FixedWidthType = { kind: "bool"; bits: 1 } | IntType | FloatType | DecimalType | TemporalType;
 
-/** How a value's extent is stored. `bits` is the width of the offsets. */
+/** How an array stores where each value starts and ends. `bits` is the width of the offsets. */
 export type Extent = { by: "offsets" | "views"; bits: number } | { by: "size"; size: number };
 
 export interface BytesType {
@@ -69,7 +69,7 @@ export function decoded(field: Field): Field {
   return type.kind === "dictionary" || type.kind === "run-end" ? decoded(type.values) : field;
 }
 
-/** As a schema lists them. A dictionary's values are not among them. */
+/** The child fields as an IPC schema lists them, which excludes a dictionary's values. */
 export function childrenOf(type: DataType): Field[] {
   if (type.kind === "run-end") {
     return [{ name: "run_ends", type: type.runEnd, isRequired: true, metadata: new Map() }, type.values];
@@ -81,7 +81,7 @@ export function extensionName(field: Field): string | undefined {
   return field.metadata.get("ARROW:extension:name");
 }
 
-/** A type as messages name it. */
+/** The type's name for error messages. */
 export function describeType(field: Field): string {
   const { type } = decoded(field);
   switch (type.kind) {

@@ -1,4 +1,4 @@
-/** Decides who may call. Nothing is remembered from one call to the next that could serve another caller. */
+/** Authenticates callers. No state is kept that could let one caller use another's credentials. */
 import { hash } from "node:crypto";
 import { GatewayError } from "../common/errors.js";
 import type { Cluster } from "../qdrant/cluster.js";
@@ -14,9 +14,9 @@ export interface Authentication {
   oidc: OidcSettings | undefined;
 }
 
-export type Headers = Record<string, unknown>;
+type Headers = Record<string, unknown>;
 
-/** For clients that can send nothing but a name and a password: the password is then a Qdrant key. */
+/** The user name for clients that support only basic auth. Its password is a Qdrant API key. */
 export const KEY_USER = "api-key";
 const KEY_PREFIX = "key.";
 const FORWARDED_PREFIX = "qdrant-header-";
@@ -31,19 +31,19 @@ export class Access {
   readonly #verifyOidc: ((token: string) => Promise<string>) | undefined;
 
   constructor(
-    private readonly signIn: Authentication,
+    private readonly authentication: Authentication,
     cluster: Cluster,
   ) {
-    this.#users = new Users(signIn.users);
+    this.#users = new Users(authentication.users);
     this.#keys = new QdrantKeys(cluster);
-    this.#verifyOidc = signIn.oidc && oidcVerifier(signIn.oidc);
+    this.#verifyOidc = authentication.oidc && oidcVerifier(authentication.oidc);
   }
 
-  /** Without a way to sign in, anyone passes, and it is for Qdrant to refuse. */
-  async admit(headers: Headers, certificate?: string): Promise<Caller> {
+  /** If no authentication is configured, every caller is accepted, and Qdrant does its own checks. */
+  async authenticate(headers: Headers, certificate?: string): Promise<Caller> {
     const { bearer, basic, apiKey } = readCredentials(headers);
-    const caller = { name: undefined, apiKey, certificate, forwarded: forwardedIn(headers) };
-    if (!requiresAuthentication(this.signIn)) return caller;
+    const caller = { name: undefined, apiKey, certificate, forwarded: forwardedHeaders(headers) };
+    if (!requiresAuthentication(this.authentication)) return caller;
     if (bearer !== undefined) return { ...caller, name: await this.#nameOfBearer(bearer) };
     if (basic) {
       this.#users.check(basic.name, basic.password);
@@ -54,27 +54,27 @@ export class Access {
         "This gateway needs a token, a user and password, or a Qdrant key as the header api-key.",
       );
     }
-    await this.#checkOwnKey(apiKey);
+    await this.#authenticateByKey(apiKey);
     return caller;
   }
 
-  /** For what the gateway shows by itself: it lets in only those whom a load would get past Qdrant with. */
-  async admitViewer(
+  /** Guards the status page and metrics. Accepts only callers that could also reach Qdrant with a load. */
+  async authenticateViewer(
     headers: Headers,
     certificate: string | undefined,
     gatewayKey: string | undefined,
   ): Promise<Caller> {
-    const caller = await this.admit(headers, certificate);
-    if (requiresAuthentication(this.signIn) || certificate !== undefined) return caller;
+    const caller = await this.authenticate(headers, certificate);
+    if (requiresAuthentication(this.authentication) || certificate !== undefined) return caller;
     const isAccepted = await this.#keys.isAccepted(caller.apiKey ?? gatewayKey);
     if (isAccepted === undefined) throw cannotCheck();
     if (isAccepted) return caller;
     throw unauthenticated(`Qdrant needs a key. Give it as the password of the user ${KEY_USER}.`);
   }
 
-  /** The bearer token for the calls that follow a handshake. */
-  async shakeHands(headers: Headers): Promise<string> {
-    const { name, apiKey } = await this.admit(headers);
+  /** Returns the bearer token for the calls that follow a Flight handshake. */
+  async handshake(headers: Headers): Promise<string> {
+    const { name, apiKey } = await this.authenticate(headers);
     const { bearer, basic } = readCredentials(headers);
     if (name && basic) return this.#users.startSession(basic.name);
     if (name && bearer) return bearer;
@@ -82,28 +82,31 @@ export class Access {
   }
 
   async #nameOfBearer(bearer: string): Promise<string> {
-    if (this.signIn.tokens.some((token) => isSameSecret(bearer, token))) {
+    if (this.authentication.tokens.some((token) => isSameSecret(bearer, token))) {
       return `token ${hash("sha256", bearer).slice(0, 8)}`;
     }
-    if (bearer.startsWith(SESSION_PREFIX)) return `user ${await this.#users.nameIn(bearer)}`;
+    if (bearer.startsWith(SESSION_PREFIX)) return `user ${await this.#users.verifySession(bearer)}`;
     if (this.#verifyOidc) return `subject ${await this.#verifyOidc(bearer)}`;
-    throw unauthenticated("The token is not one of this gateway's.");
+    throw unauthenticated("The gateway does not accept this token.");
   }
 
-  async #checkOwnKey(apiKey: string): Promise<void> {
-    const [withKey, without] = await Promise.all([
+  /** A Qdrant key authenticates its caller only if Qdrant refuses requests that have no key. */
+  async #authenticateByKey(apiKey: string): Promise<void> {
+    const [withKey, withoutKey] = await Promise.all([
       this.#keys.isAccepted(apiKey),
       this.#keys.isAccepted(undefined),
     ]);
     if (withKey === false) throw unauthenticated("Qdrant refuses that key.");
-    if (without)
-      throw unauthenticated("This Qdrant takes any key, so one proves nothing. Sign in to the gateway.");
-    if (!withKey || without === undefined) throw cannotCheck();
+    if (withoutKey)
+      throw unauthenticated(
+        "This Qdrant takes any key, so a key cannot identify you. Authenticate to the gateway.",
+      );
+    if (!withKey || withoutKey === undefined) throw cannotCheck();
   }
 }
 
 function cannotCheck(): GatewayError {
-  return new GatewayError("UNAVAILABLE", "Who may call cannot be checked, since Qdrant does not answer.");
+  return new GatewayError("UNAVAILABLE", "The API key cannot be checked, since Qdrant does not answer.");
 }
 
 function readCredentials(headers: Headers) {
@@ -124,7 +127,7 @@ function readCredentials(headers: Headers) {
   return { bearer, basic, apiKey: apiKey || undefined };
 }
 
-function forwardedIn(headers: Headers): Map<string, string> {
+function forwardedHeaders(headers: Headers): Map<string, string> {
   return new Map(
     Object.entries(headers).flatMap(([name, value]) =>
       name.startsWith(FORWARDED_PREFIX) && typeof value === "string"

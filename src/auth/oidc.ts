@@ -9,26 +9,26 @@ const CLOCK_TOLERANCE_SECONDS = 5;
 export interface OidcSettings {
   issuer: string;
   audience: string;
-  /** Without it, the issuer is asked. */
+  /** If undefined, it is found through the issuer's discovery document. */
   jwksUrl: string | undefined;
 }
 
-/** Keys that came over plain HTTP could be anyone's. */
+/** Signing keys fetched over plain HTTP could be forged, so HTTP is allowed on loopback only. */
 export function isSafeProviderUrl(text: string): boolean {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   return url?.protocol === "https:" || (url?.protocol === "http:" && isLoopback(url.hostname));
 }
 
-/** The function gives the subject of an access token that it accepts. */
+/** Returns a function that verifies an access token and returns its subject. */
 export function oidcVerifier({
   issuer,
   audience,
   jwksUrl,
 }: OidcSettings): (token: string) => Promise<string> {
-  // Looked up on first use, so that the gateway starts while the provider is away.
+  // Fetched on first use, so that the gateway can start while the provider is down.
   let keys: JWTVerifyGetKey | undefined;
   const keyFor: JWTVerifyGetKey = async (...parameters) => {
-    keys ??= createRemoteJWKSet(new URL(jwksUrl ?? (await discoverKeys(issuer))), {
+    keys ??= createRemoteJWKSet(new URL(jwksUrl ?? (await discoverJwksUrl(issuer))), {
       timeoutDuration: PROVIDER_TIMEOUT_MS,
     });
     return keys(...parameters);
@@ -39,22 +39,22 @@ export function oidcVerifier({
     try {
       return String((await jwtVerify(token, keyFor, rules)).payload.sub);
     } catch (error) {
-      if (isOfToken(error)) throw unauthenticated(`The token is refused: ${messageOf(error)}.`);
+      if (isInvalidToken(error)) throw unauthenticated(`The token is refused: ${messageOf(error)}.`);
       throw new GatewayError("UNAVAILABLE", `The keys of ${issuer} cannot be fetched: ${messageOf(error)}.`);
     }
   };
 }
 
-function isOfToken(error: unknown): boolean {
-  const ofProvider = ["ERR_JOSE_GENERIC", "ERR_JWKS_TIMEOUT", "ERR_JWKS_INVALID"];
-  return error instanceof errors.JOSEError && !ofProvider.includes(error.code);
+function isInvalidToken(error: unknown): boolean {
+  const providerFaults = ["ERR_JOSE_GENERIC", "ERR_JWKS_TIMEOUT", "ERR_JWKS_INVALID"];
+  return error instanceof errors.JOSEError && !providerFaults.includes(error.code);
 }
 
-async function discoverKeys(issuer: string): Promise<string> {
+async function discoverJwksUrl(issuer: string): Promise<string> {
   const url = `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`;
   const response = await fetch(url, { signal: AbortSignal.timeout(PROVIDER_TIMEOUT_MS), redirect: "error" });
   if (!response.ok) throw new Error(`it answered with HTTP status ${response.status}`);
   const { jwks_uri: keysUrl } = (await response.json()) as { jwks_uri?: unknown };
   if (typeof keysUrl === "string" && isSafeProviderUrl(keysUrl)) return keysUrl;
-  throw new Error("it names no https address for them");
+  throw new Error("its discovery document has no https jwks_uri");
 }

@@ -4,16 +4,16 @@ import { Client } from "../qdrant/client.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { requestHeaders } from "../qdrant/headers.js";
 
-const MAX_REMEMBERED = 1000;
+const MAX_CACHED = 1000;
 
-/** Asks Qdrant whom it lets in. */
+/** Checks API keys by making a request to Qdrant with them. */
 export class QdrantKeys {
-  /** By the key's digest. They stand in while Qdrant is away, when the status page is wanted most. */
+  /** Earlier results by key digest. They keep the status page accessible while Qdrant is down. */
   readonly #verdicts = new Map<string, boolean>();
 
   constructor(private readonly cluster: Cluster) {}
 
-  /** Nothing if Qdrant is away and has never said. */
+  /** Returns undefined if Qdrant is unreachable and there is no earlier result for this key. */
   async isAccepted(apiKey: string | undefined): Promise<boolean | undefined> {
     const digest = hash("sha256", apiKey ?? "");
     const client = new Client(this.cluster, {
@@ -29,8 +29,8 @@ export class QdrantKeys {
         hasCode(error, "UNAUTHENTICATED", "PERMISSION_DENIED") ? false : this.#verdicts.get(digest),
     );
     if (verdict === undefined) return undefined;
-    if (this.#verdicts.size >= MAX_REMEMBERED) this.#verdicts.clear();
-    // A stranger's guesses must not push out the others.
+    if (this.#verdicts.size >= MAX_CACHED) this.#verdicts.clear();
+    // Refused keys are not cached, so that an attacker's guesses cannot evict valid keys.
     if (verdict || apiKey === undefined) this.#verdicts.set(digest, verdict);
     else this.#verdicts.delete(digest);
     return verdict;

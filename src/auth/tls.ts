@@ -1,7 +1,7 @@
-/** The PEM text that both listeners serve with. */
+/** The PEM contents for both the Flight server and the status server. */
 export interface Tls {
   cert: string;
   key: string;
-  /** Present if callers must show a certificate of this authority. */
+  /** If set, callers must present a client certificate signed by this CA. */
   clientCa: string | undefined;
 }

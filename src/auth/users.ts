@@ -1,16 +1,16 @@
-/** Names with passwords, and the token that Flight's handshake trades them for. Any gateway with the same users takes it. */
+/** Password authentication. Its session tokens are valid on every gateway that has the same users. */
 import { randomBytes, scryptSync } from "node:crypto";
 import { jwtVerify, SignJWT } from "jose";
 import { isSameSecret, unauthenticated } from "./caller.js";
 
 export const SESSION_PREFIX = "session.";
-const SESSION_LIFE = "24h";
+const SESSION_LIFETIME = "24h";
 
 export class Users {
   readonly #signingKey: Uint8Array;
 
   constructor(private readonly passwords: Map<string, string>) {
-    // Changing any password ends every session. It is slow to make, so that none can be guessed from a token.
+    // Changing any password ends every session. The slow hash stops brute-forcing passwords from a token.
     const secrets = JSON.stringify([...passwords].sort());
     this.#signingKey =
       passwords.size > 0 ? scryptSync(secrets, "qdrant-flight session", 32) : randomBytes(32);
@@ -27,17 +27,17 @@ export class Users {
     const claims = new SignJWT()
       .setProtectedHeader({ alg: "HS256" })
       .setSubject(name)
-      .setExpirationTime(SESSION_LIFE);
+      .setExpirationTime(SESSION_LIFETIME);
     return SESSION_PREFIX + (await claims.sign(this.#signingKey));
   }
 
-  async nameIn(session: string): Promise<string> {
+  async verifySession(session: string): Promise<string> {
     const token = session.slice(SESSION_PREFIX.length);
     const verified = await jwtVerify(token, this.#signingKey, { algorithms: ["HS256"] }).catch(
       () => undefined,
     );
     const name = verified?.payload.sub;
-    if (name === undefined) throw unauthenticated("The session has ended. Sign in again.");
+    if (name === undefined) throw unauthenticated("The session has ended. Authenticate again.");
     return name;
   }
 }

@@ -56,13 +56,13 @@ test("a gateway that holds a key stays on loopback", () => {
   expect(() => configFor(["--qdrant-url=a", "--listen=[::]:1"], variables)).toThrow("anyone could write");
 });
 
-test("with a way to sign in, it may leave loopback", () => {
+test("with authentication, it may leave loopback", () => {
   const variables = { QDRANT_FLIGHT_QDRANT_API_KEY: "k" };
   const flags = ["--qdrant-url=a", "--listen=0.0.0.0:1"];
   expect(() => configFor(["--qdrant-url=a", "--status-listen=0.0.0.0:1"], variables)).toThrow(
     "anyone could write",
   );
-  expect(configFor(flags, { ...variables, QDRANT_FLIGHT_AUTH_USERS: "a:b:c" }).signIn.users).toEqual(
+  expect(configFor(flags, { ...variables, QDRANT_FLIGHT_AUTH_USERS: "a:b:c" }).authentication.users).toEqual(
     new Map([["a", "b:c"]]),
   );
   expect(
@@ -78,7 +78,7 @@ test.for([
   [["--tls-client-ca=ca.pem"], {}, "needs both --tls-cert and --tls-key"],
   [["--tls-cert=package.json", "--tls-key=hunter2"], {}, "--tls-cert names is not PEM"],
   [["--qdrant-ca=hunter2"], {}, "cannot be read (ENOENT)"],
-])("half a guard is refused: %j %j", ([flags, variables, message]) => {
+])("incomplete security settings are refused: %j %j", ([flags, variables, message]) => {
   expect(() => configFor(flags, variables)).toThrow(message);
   expect(() => configFor(flags, variables)).not.toThrow("hunter2");
 });

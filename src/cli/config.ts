@@ -10,11 +10,11 @@ import { type Flags, variableFor } from "./flags.js";
 import { API_KEY_VARIABLE, readSecrets } from "./secrets.js";
 
 export interface Config extends Flags {
-  /** None means the local Qdrant. */
+  /** If empty, the gateway starts the local Qdrant. */
   qdrantUrls: string[];
   qdrantApiKey: string | undefined;
   qdrantCaPem: string | undefined;
-  signIn: Authentication;
+  authentication: Authentication;
   tls: Tls | undefined;
 }
 
@@ -28,12 +28,12 @@ export function toConfig(flags: Flags, environment: NodeJS.ProcessEnv): Config {
   }
 
   const { qdrantApiKey, tokens, users } = readSecrets(environment);
-  const signIn = { tokens, users, oidc: readOidc(flags) };
+  const authentication = { tokens, users, oidc: readOidc(flags) };
   const tls = readTls(flags);
-  const isGuarded = requiresAuthentication(signIn) || tls?.clientCa !== undefined;
+  const isGuarded = requiresAuthentication(authentication) || tls?.clientCa !== undefined;
   if ([flags.listen, flags.statusListen].some(isPublic) && qdrantApiKey && !isGuarded) {
     throw invalid(
-      `Beyond loopback, anyone could write with the key in ${API_KEY_VARIABLE}. Have callers sign in, ` +
+      `Beyond loopback, anyone could write with the key in ${API_KEY_VARIABLE}. Require authentication, ` +
         "or unset it and let them send api_key.",
     );
   }
@@ -42,7 +42,7 @@ export function toConfig(flags: Flags, environment: NodeJS.ProcessEnv): Config {
     qdrantUrls: [...new Set(qdrantUrl.map(parseQdrantUrl))],
     qdrantApiKey,
     qdrantCaPem: qdrantCa === undefined ? undefined : readPem("--qdrant-ca", qdrantCa),
-    signIn,
+    authentication,
     tls,
   };
 }
@@ -51,11 +51,8 @@ export function isPublic(endpoint: Endpoint | undefined): boolean {
   return endpoint !== undefined && "host" in endpoint && !isLoopback(endpoint.host);
 }
 
-function readOidc({
-  oidcIssuer: issuer,
-  oidcAudience: audience,
-  oidcJwksUrl: jwksUrl,
-}: Flags): Authentication["oidc"] {
+function readOidc(flags: Flags): Authentication["oidc"] {
+  const { oidcIssuer: issuer, oidcAudience: audience, oidcJwksUrl: jwksUrl } = flags;
   if (issuer && audience) return { issuer, audience, jwksUrl };
   if ((issuer ?? audience ?? jwksUrl) === undefined) return undefined;
   throw invalid("OIDC needs both --oidc-issuer and --oidc-audience.");
@@ -72,8 +69,6 @@ function readTls({ tlsCert, tlsKey, tlsClientCa, listen }: Flags): Tls | undefin
   } catch {
     throw invalid("--tls-key is not the key of --tls-cert, or it is encrypted.");
   }
-  return {
-    ...pair,
-    clientCa: tlsClientCa === undefined ? undefined : readPem("--tls-client-ca", tlsClientCa),
-  };
+  const clientCa = tlsClientCa === undefined ? undefined : readPem("--tls-client-ca", tlsClientCa);
+  return { ...pair, clientCa };
 }

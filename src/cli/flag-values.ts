@@ -8,7 +8,7 @@ import type { Address, Endpoint } from "../common/listen.js";
 import { seconds } from "../options/kinds.js";
 
 const MIN_MEMORY = 16 * MiB;
-/** The least that any system allows. Some cut a longer path short without a word. */
+/** The lowest limit among operating systems. Some silently truncate a longer path. */
 const MAX_SOCKET_PATH_BYTES = 103;
 const IDLE_SECONDS = seconds(1, 86_400);
 
@@ -53,7 +53,7 @@ export function parseProviderUrl(text: string): string {
   throw new InvalidArgumentError("Expected an https URL, or an http one on loopback.");
 }
 
-/** The path is never repeated, since a key itself may have been given in its place. */
+/** Errors omit the path, in case the user passed the private key itself by mistake. */
 export function readPem(flag: string, path: string): string {
   let text: string;
   try {

@@ -37,7 +37,7 @@ export interface Flags {
   localListen?: Address;
 }
 
-/** Past this, the main thread's transport is the bound. */
+/** With more workers than this, the main thread's network I/O is the bottleneck. */
 const MAX_DEFAULT_WORKERS = 4;
 
 export function addServeFlags(command: Command): Command {
@@ -54,13 +54,13 @@ export function addServeFlags(command: Command): Command {
     ),
     add("--status-listen <host:port>", "where to serve the status page, metrics and probes", parseAddress),
     add("--qdrant-url <url>", "Qdrant's gRPC address; repeat it for the nodes of one cluster", addUrls),
-    add("--qdrant-ca <file>", "the authority that Qdrant's certificate is from, if a private one"),
+    add("--qdrant-ca <file>", "the CA certificate to verify Qdrant with, if its CA is private"),
     add("--tls-cert <file>", "serve TLS with this certificate chain"),
     add("--tls-key <file>", "the certificate's private key"),
-    add("--tls-client-ca <file>", "let in only callers with a certificate of this authority"),
-    add("--oidc-issuer <url>", "let callers sign in with an access token of this provider", parseProviderUrl),
+    add("--tls-client-ca <file>", "require client certificates signed by this CA"),
+    add("--oidc-issuer <url>", "accept access tokens from this OIDC provider", parseProviderUrl),
     add("--oidc-audience <name>", "the audience that such a token must name"),
-    add("--oidc-jwks-url <url>", "the provider's keys, if it does not announce them", parseProviderUrl),
+    add("--oidc-jwks-url <url>", "the provider's JWKS URL, if it has no discovery", parseProviderUrl),
     add("--workers <count>", "threads that turn batches into points", parseCount).default(
       Math.min(availableParallelism(), MAX_DEFAULT_WORKERS),
     ),
@@ -74,11 +74,11 @@ export function addServeFlags(command: Command): Command {
       "end a stream whose client is silent for this long",
       parseSeconds,
     ).default(3600),
-    // With the last words after it, within the 30 seconds that Kubernetes allows by default.
+    // Together with the cleanup after it, this fits in Kubernetes' default grace period of 30 seconds.
     add("--drain-timeout <seconds>", "how long streams may go on after SIGTERM", parseSeconds).default(25),
     add("--exit-when-idle <seconds>", "stop after this long without a client", parseSeconds),
-    add("--log-level <level>", "the least that is logged").choices(["info", "warn", "error"]).default("info"),
-    // Commander would take any value of the variable, even "false", for true.
+    add("--log-level <level>", "the lowest level to log").choices(["info", "warn", "error"]).default("info"),
+    // No `.env()` here: Commander would treat any value of the variable, even "false", as true.
     new Option(
       "--local",
       `allow the local Qdrant when listening beyond loopback (env: ${variableFor("local")})`,

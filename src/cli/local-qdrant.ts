@@ -24,8 +24,8 @@ export async function startLocalQdrant(directory: string, listen: Address | unde
   const python =
     process.env.QDRANT_FLIGHT_PYTHON || (existsSync(CHECKOUT_PYTHON) ? CHECKOUT_PYTHON : "python3");
   const flags = [`--dir=${directory}`, `--listen=${formatEndpoint(address)}`, "--stop-with-stdin"];
-  // It stops when its stdin closes, so even a killed gateway leaves no orphan. In its own process
-  // group, it outlives a Ctrl-C for as long as the gateway is still finishing loads.
+  // The child stops when its stdin closes, so even a killed gateway leaves no orphan. It has its own process
+  // group, so that Ctrl-C does not stop it while the gateway is still finishing loads.
   const child = spawn(python, ["-m", "qdrant_flight", "local", ...flags], {
     stdio: ["pipe", "pipe", "inherit"],
     detached: true,

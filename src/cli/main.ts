@@ -8,7 +8,7 @@ import { serve } from "./serve.js";
 const program = new Command("qdrant-flight").description("An Arrow Flight gateway to Qdrant");
 
 addServeFlags(program.command("serve").description("run the gateway")).action(async (flags) => {
-  // Exits outright, since a request to a stalled Qdrant could keep the process alive for minutes.
+  // Exit explicitly, since a request to a stalled Qdrant could keep the process alive for minutes.
   process.exit(await serve(toConfig(flags, process.env)));
 });
 

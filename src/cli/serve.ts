@@ -17,11 +17,11 @@ import { formatEndpoint } from "./flag-values.js";
 import { type LocalQdrant, startLocalQdrant } from "./local-qdrant.js";
 import { tuneRuntime } from "./runtime.js";
 
-/** Runs the gateway until it is told to stop, and gives the exit status. */
+/** Runs the gateway until it is told to stop, and returns the exit status. */
 export async function serve(config: Config): Promise<number> {
   tuneRuntime();
   const log = createLog(config.logLevel);
-  // It would print, unstructured, the errors that it also hands to us.
+  // Otherwise grpc-js prints, as unstructured text, errors that it also reports to us.
   setLogVerbosity(logVerbosity.NONE);
 
   const local = config.qdrantUrls.length === 0 ? await startLocal(config, log) : undefined;
@@ -48,20 +48,20 @@ async function listenUntilStopped(
 ): Promise<number> {
   const { log, cluster, monitor } = gateway;
   const { listen: endpoint, tls, maxStreams } = config;
-  const access = new Access(config.signIn, cluster);
+  const access = new Access(config.authentication, cluster);
   const status = await startStatus(config, gateway, access);
   const settings = { endpoint, access, tls, maxStreams, idleTimeoutMs: config.idleTimeout * 1000 };
   const server = await startFlightServer(settings, gateway).catch(cannotListen("--listen", endpoint));
 
-  const endings: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
-  if (config.exitWhenIdle !== undefined) endings.push(server.idleFor(config.exitWhenIdle * 1000));
-  if (isPublic(endpoint) && !tls && requiresAuthentication(config.signIn)) {
+  const stopEvents: Promise<unknown>[] = [once(process, "SIGINT"), once(process, "SIGTERM")];
+  if (config.exitWhenIdle !== undefined) stopEvents.push(server.idleFor(config.exitWhenIdle * 1000));
+  if (isPublic(endpoint) && !tls && requiresAuthentication(config.authentication)) {
     log.warn("Callers' secrets cross the network in the clear. Give --tls-cert, unless a proxy ends TLS");
   }
   log.info({ url: server.url, status: status?.url, qdrant: cluster.urls }, "Listening");
 
   const fault = await Promise.race([
-    Promise.race(endings).then(() => undefined),
+    Promise.race(stopEvents).then(() => undefined),
     ...(local ? [local.exited] : []),
   ]);
   if (fault) log.error(`Stopping, since the local Qdrant has stopped: ${fault}`);
@@ -80,7 +80,7 @@ async function startLocal({ localDir, localListen }: Config, log: Logger): Promi
 
 async function startStatus({ statusListen, tls, memory: budget }: Config, gateway: Gateway, access: Access) {
   if (!statusListen) return undefined;
-  // Only now, since most gateways are private ones, which should start quickly.
+  // Imported lazily, since most gateways are started by a client, which waits for the startup.
   const { startStatusServer } = await import("../status/server.js");
   const { monitor, cluster, apiKey: gatewayKey } = gateway;
   const memory = () => ({ held: heldBytes(gateway.memory), budget });

@@ -1,4 +1,4 @@
-/** gRPC's status names: Qdrant answers in them and so do we. UNAVAILABLE alone invites a retry. */
+/** The gRPC status names, used by both Qdrant and the gateway. Clients should retry only UNAVAILABLE. */
 export type ErrorCode =
   | "CANCELLED"
   | "INVALID_ARGUMENT"
@@ -12,7 +12,7 @@ export type ErrorCode =
   | "UNAVAILABLE"
   | "UNAUTHENTICATED";
 
-/** An error whose message is written for the user, and so holds no secret. */
+/** An error whose message is shown to the user, and so must not contain secrets. */
 export class GatewayError extends Error {
   constructor(
     readonly code: ErrorCode,
@@ -31,7 +31,7 @@ export function limitExceeded(message: string): GatewayError {
   return new GatewayError("RESOURCE_EXHAUSTED", message);
 }
 
-/** The request is sound, but what is in Qdrant does not allow it. */
+/** The request is valid, but the state of Qdrant does not allow it. */
 export function failedPrecondition(message: string): GatewayError {
   return new GatewayError("FAILED_PRECONDITION", message);
 }
@@ -40,7 +40,7 @@ export function hasCode(thrown: unknown, ...codes: ErrorCode[]): boolean {
   return thrown instanceof GatewayError && codes.includes(thrown.code);
 }
 
-/** For `catch`: an error with one of these codes gives undefined, and any other is thrown on. */
+/** Returns a `catch` handler that turns errors with these codes into undefined, and rethrows others. */
 export function ignoring(...codes: ErrorCode[]): (thrown: unknown) => undefined {
   return (thrown) => {
     if (!hasCode(thrown, ...codes)) throw thrown;

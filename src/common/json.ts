@@ -1,9 +1,6 @@
 import { MAX_COMMAND_BYTES } from "./limits.js";
 
-/**
- * Gives nothing for anything else. The parser's own error is dropped, since it quotes input that may hold
- * a key.
- */
+/** Returns undefined unless the bytes are a JSON object. Parse errors are dropped: they may quote a key. */
 export function parseJsonObject(bytes: Buffer): Record<string, unknown> | undefined {
   if (bytes.length > MAX_COMMAND_BYTES) return undefined;
   try {

@@ -4,10 +4,10 @@ export const MiB = 1024 * KiB;
 /** One Flight message, and one record batch after decompression. */
 export const MAX_MESSAGE_BYTES = 1024 * MiB;
 
-/** How far back a ZSTD buffer may refer. */
+/** How far back a match in a ZSTD buffer may refer. */
 export const MAX_ZSTD_WINDOW_BYTES = 32 * MiB;
 
-/** The dictionaries that one stream has in force at one time. */
+/** The total size of one stream's current dictionaries. */
 export const MAX_DICTIONARY_BYTES = 256 * MiB;
 
 /** One encoded point. Qdrant's write-ahead log has segments of this size. */
@@ -16,34 +16,34 @@ export const MAX_POINT_BYTES = 32 * MiB;
 /** The fields of a schema, nested ones included. */
 export const MAX_FIELDS = 10_000;
 
-/** How deep a schema's types go. */
+/** The nesting depth of a schema's types. */
 export const MAX_SCHEMA_DEPTH = 64;
 
-/** Objects and lists within a payload value. Each takes up to three of protobuf's 100 levels. */
+/** The nesting depth of a payload value. Each level takes up to three of protobuf's 100. */
 export const MAX_PAYLOAD_DEPTH = 30;
 
 /** The JSON of a load's options. */
 export const MAX_COMMAND_BYTES = 4 * MiB;
 
-/** A load creates no shard key in a collection that has this many. A wrong column would flood the cluster. */
+/** A load stops creating shard keys at this count, so that a wrong column cannot flood the cluster. */
 export const MAX_CREATED_SHARD_KEYS = 1000;
 
-/** A message that has begun holds its memory, which other streams may be waiting for. */
+/** How long a client may pause mid-message, while it holds memory that other streams may need. */
 export const MAX_PAUSE_IN_MESSAGE_MS = 60_000;
 
-/** A search is one reply of Qdrant's, which is held whole. */
+/** The hits of one search. Qdrant returns them in a single reply, which is held in memory. */
 export const MAX_HITS = 10_000;
 
 export const MAX_PARTITIONS = 1000;
 
-/** Statements are parsed one at a time. */
+/** One SQL statement. Statements are parsed one at a time, so a long one delays the others. */
 export const MAX_STATEMENT_BYTES = 256 * KiB;
 
-/** A query with its parameters, which go back to the client as its handle. */
+/** A prepared statement's handle, which contains the query and its parameters. */
 export const MAX_HANDLE_BYTES = 2 * MiB;
 
 /** One row of an update's parameters, as JSON text. */
 export const MAX_PARAMETER_BYTES = 4 * MiB;
 
-/** How deep the parts of a condition go. */
+/** The nesting depth of a filter condition. */
 export const MAX_CONDITION_DEPTH = 64;

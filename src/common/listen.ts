@@ -10,10 +10,10 @@ export interface Address {
 /** A TCP address, or a Unix socket. */
 export type Endpoint = Address | { path: string };
 
-/** Gives the port, which may have been left to the system. A Unix socket has none. */
+/** Returns the bound port (the system picks one for port 0), or undefined for a Unix socket. */
 export async function listen(server: Server, endpoint: Endpoint): Promise<number | undefined> {
   if ("path" in endpoint) {
-    // The socket is made within the call, and so is its owner's alone from the start.
+    // `listen` creates the socket file synchronously, so other users never have access to it.
     const umask = process.umask(0o177);
     server.listen(endpoint.path);
     process.umask(umask);

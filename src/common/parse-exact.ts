@@ -1,6 +1,6 @@
-/** Numbers, dates and spans of time from text, as whole numbers of some unit. The reverse of payload/temporal.ts. */
+/** Parses numbers and times into exact integers. The reverse of points/encode/payload/temporal.ts. */
 
-/** The greatest whole number that is not above the value. */
+/** A value rounded down to an integer. `isExact` is false if rounding changed it. */
 export interface Scaled {
   floor: bigint;
   isExact: boolean;
@@ -18,7 +18,7 @@ const SPAN = new RegExp(
 );
 const DAYS_PER_400_YEARS = 146_097;
 
-/** The number times ten to the power of `digits`. */
+/** Parses a decimal number and multiplies it by 10^digits. */
 export function scaleNumeral(text: string, digits: number): Scaled | undefined {
   const [, sign, whole = "", fraction = "", exponent = "0"] = NUMERAL.exec(text) ?? [];
   if (whole + fraction === "") return undefined;
@@ -34,21 +34,13 @@ export function divide(amount: bigint, by: bigint): Scaled {
   return { floor: (amount - rest) / by, isExact: rest === 0n };
 }
 
-/** Since 1970, in units of so many decimal places of a second. Without a zone it is UTC, as it is to Qdrant. */
+/** Parses a timestamp into 10^-digits seconds since 1970. Like Qdrant, it assumes UTC without a zone. */
 export function parseInstant(text: string, digits: number): Scaled | undefined {
-  const [
-    ,
-    year,
-    month,
-    day,
-    hour = "0",
-    minute = "0",
-    second = "0",
-    fraction,
-    zoneHour = "0",
-    zoneMinute = "0",
-  ] = INSTANT.exec(text) ?? [];
-  const days = year === undefined ? undefined : daysSince1970(Number(year), Number(month), Number(day));
+  const match = INSTANT.exec(text);
+  if (!match) return undefined;
+  const [, year, month, day, hour = "0", minute = "0", second = "0", fraction] = match;
+  const [zoneHour = "0", zoneMinute = "0"] = match.slice(8);
+  const days = daysSince1970(Number(year), Number(month), Number(day));
   const clock = secondsOfDay(hour, minute, second);
   if (days === undefined || clock === undefined || clock === 86_400) return undefined;
   const offset =
@@ -56,12 +48,14 @@ export function parseInstant(text: string, digits: number): Scaled | undefined {
   return withFraction(BigInt(days) * 86_400n + BigInt(clock - offset), fraction, digits);
 }
 
+/** Parses a time of day, up to 24:00, into 10^-digits seconds since midnight. */
 export function parseTime(text: string, digits: number): Scaled | undefined {
   const [, hour, minute = "", second = "0", fraction] = TIME.exec(text) ?? [];
   const clock = hour === undefined ? undefined : secondsOfDay(hour, minute, second);
   return clock === undefined ? undefined : withFraction(BigInt(clock), fraction, digits);
 }
 
+/** Parses an ISO 8601 duration. `ticks` is its time part, in 10^-digits seconds. */
 export function parseSpan(
   text: string,
   digits: number,

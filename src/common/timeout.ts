@@ -1,4 +1,4 @@
-/** Gives undefined if the time runs out first. */
+/** Resolves to undefined if the timeout expires first. */
 export function withTimeout<T>(timeoutMs: number, promise: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, timeoutMs, undefined);

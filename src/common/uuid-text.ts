@@ -1,9 +1,9 @@
-/** A UUID's 16 bytes to and from its 36 characters. The functions for the bulk path make no string. */
+/** Converts a UUID between 16 bytes and 36 characters. `printUuid` and `scanUuid` do not allocate. */
 
 export const UUID_BYTES = 16;
 export const UUID_TEXT_BYTES = 36;
 
-const SPELLINGS = /^(?:([\da-f]{32})|(.{36})|\{(.{36})\}|urn:uuid:(.{36}))$/i;
+const FORMATS = /^(?:([\da-f]{32})|(.{36})|\{(.{36})\}|urn:uuid:(.{36}))$/i;
 const HYPHEN = 0x2d;
 const HYPHENS_AT = [8, 13, 18, 23];
 /** Where each byte's two digits start. */
@@ -23,7 +23,7 @@ export function printUuid(uuid: Uint8Array, from: number, text: Uint8Array, at: 
   }
 }
 
-/** Reads 36 characters in any letter case. Returns false, leaving rubbish in `uuid`, if they are no UUID. */
+/** Parses 36 characters in any letter case. If they are not a UUID, returns false and clobbers `uuid`. */
 export function scanUuid(text: Uint8Array, at: number, uuid: Uint8Array): boolean {
   for (const offset of HYPHENS_AT) if (text[at + offset] !== HYPHEN) return false;
   for (let i = 0; i < UUID_BYTES; i++) {
@@ -39,15 +39,15 @@ function hexValue(text: Uint8Array, at: number): number {
   return HEX_VALUES[text[at] as number] as number;
 }
 
-/** Reads any spelling that Qdrant takes: with hyphens, as 32 digits, in braces, or as a URN. */
+/** Parses any format that Qdrant accepts: with hyphens, as 32 digits, in braces, or as a URN. */
 export function parseUuid(text: string, uuid: Buffer): boolean {
-  const [, bare, ...hyphenated] = SPELLINGS.exec(text) ?? [];
+  const [, bare, ...hyphenated] = FORMATS.exec(text) ?? [];
   if (bare) return uuid.write(bare, "hex") === UUID_BYTES;
   const found = hyphenated.find((each) => each !== undefined);
   return found !== undefined && scanUuid(Buffer.from(found), 0, uuid);
 }
 
-/** The spelling in which Qdrant gives a UUID back. Undefined if the text is no UUID. */
+/** Returns the UUID as Qdrant formats it, or undefined if the string is not a UUID. */
 export function canonicalUuid(text: string): string | undefined {
   const [uuid, printed] = [Buffer.alloc(UUID_BYTES), Buffer.alloc(UUID_TEXT_BYTES)];
   if (!parseUuid(text, uuid)) return undefined;

@@ -1,2 +1,2 @@
-/** A test keeps it in step with the packages. */
+/** A test checks that this matches the version in package.json. */
 export const VERSION = "0.1.0";

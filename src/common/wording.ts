@@ -4,7 +4,7 @@ import { MiB } from "./limits.js";
 const MAX_QUOTED_LENGTH = 80;
 const MAX_LISTED = 12;
 
-/** A user's text as it stands in a message: escaped, and cut if long. */
+/** Quotes user input for a message: escaped, and truncated if long. */
 export function quote(text: string): string {
   const shown = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
   return JSON.stringify(shown.toWellFormed());
@@ -34,7 +34,7 @@ export function nearest(text: string, known: readonly string[]): string {
   return closest(text.slice(0, MAX_QUOTED_LENGTH), known);
 }
 
-/** A sentence that suggests the known name that the text looks like a slip of, or nothing. */
+/** Returns a sentence that suggests a known name if the text looks like a typo of it, or else "". */
 export function didYouMean(text: string, known: readonly string[]): string {
   const typed = text.slice(0, MAX_QUOTED_LENGTH).toLowerCase();
   const match = known.find((name) => distance(typed, name.toLowerCase()) <= Math.min(2, typed.length / 3));

@@ -1,4 +1,4 @@
-/** The job actions. Each takes a JSON object of options, and answers with one JSON object. */
+/** The Flight actions for jobs. Each takes a JSON object of options, and returns one JSON object. */
 import { GatewayError, invalid } from "../common/errors.js";
 import { listOf, quote } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
@@ -22,7 +22,7 @@ const DEFAULT_IDLE_SECONDS = 3600;
 const ACTIONS: Record<string, { description: string; run(body: Body, connect: Connect): Promise<object> }> = {
   begin: {
     description:
-      "Begins a job of several streams. Takes a load's options, and gives the job_id for its streams.",
+      "Begins a job of several streams. Takes a load's options, and returns the job_id for its streams.",
     async run(body, connect) {
       const { client, options, owner } = await connect(parseOptions(body));
       const job = jobOf({ ...options, job_id: options.job_id ?? newJobId() }, owner);
@@ -32,7 +32,7 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
   },
   commit: {
     description:
-      "Ends a job well. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
+      "Commits a job. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
     async run({ rows_written = null, rows_rejected = null, ...body }, connect) {
       const { client, options, owner } = await connect(parseOptions(body));
       const written = parseValue("rows_written", COUNT, rows_written);
@@ -43,7 +43,7 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
     },
   },
   abort: {
-    description: "Ends a job badly. An overwrite's rows are dropped. Takes its options and its job_id.",
+    description: "Aborts a job. An overwrite's rows are dropped. Takes its options and its job_id.",
     async run(body, connect) {
       const { client, options, owner } = await connect(parseOptions(body));
       await abortJob(client, options, namedJob(options, owner));
@@ -73,7 +73,7 @@ export function listActions(): ActionType[] {
   return Object.entries(ACTIONS).map(([type, { description }]) => ({ type, description }));
 }
 
-/** An action runs to its end even if its caller goes away, since half of a commit serves nobody. */
+/** An action runs to completion even if its caller disconnects, so that no commit is left half done. */
 export async function doAction({ type, body }: Action, context: CallContext): Promise<Buffer> {
   const action = Object.hasOwn(ACTIONS, type) ? ACTIONS[type] : undefined;
   if (!action) {
@@ -82,14 +82,12 @@ export async function doAction({ type, body }: Action, context: CallContext): Pr
       `There is no action ${quote(type)}. There are: ${listOf(Object.keys(ACTIONS))}.`,
     );
   }
-  const reply = await action.run(
-    body.length > 0 ? readCommand(body, "An action's body") : {},
-    async (options) => {
-      if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
-      const session = await openSession(context, options);
-      return { ...session, client: session.client.detached(), options };
-    },
-  );
+  const connect: Connect = async (options) => {
+    if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
+    const session = await openSession(context, options);
+    return { ...session, client: session.client.detached(), options };
+  };
+  const reply = await action.run(body.length > 0 ? readCommand(body, "An action's body") : {}, connect);
   context.gateway.log.info({ action: type, caller: context.caller.name, ...reply }, "Action finished");
   return Buffer.from(JSON.stringify(reply));
 }
@@ -99,12 +97,9 @@ function namedJob(options: Options, owner: string | undefined) {
   return jobOf(options, owner);
 }
 
-/** A caller's own, and those that are dead, whoever's they were. */
-async function selectLeftovers({
-  client,
-  options,
-  owner,
-}: Session & { options: AnyOptions }): Promise<Leftover[]> {
+/** Returns the leftovers of the caller's own jobs, and of dead jobs of any owner. */
+async function selectLeftovers(session: Session & { options: AnyOptions }): Promise<Leftover[]> {
+  const { client, options, owner } = session;
   return (await findLeftovers(client, options.collection_name))
     .filter(({ job, idleMs }) => splitId(job).owner === owner || idleMs >= DEFAULT_IDLE_SECONDS * 1000)
     .filter(({ job }) => options.job_id === undefined || splitId(job).name === options.job_id);

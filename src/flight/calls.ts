@@ -1,16 +1,16 @@
-/** What every call goes through: who it is, whether there is room, and how it ends. */
+/** Wraps every Flight handler with authentication, the stream limit, cancellation and error reporting. */
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Metadata } from "@grpc/grpc-js";
 import type { Access } from "../auth/access.js";
-import { certificateOn } from "../auth/caller.js";
+import { clientCertificateOf } from "../auth/caller.js";
 import { GatewayError, toGatewayError } from "../common/errors.js";
 import type { CallContext, Gateway } from "../gateway/context.js";
 import { LoggedError } from "../gateway/report.js";
 import { discardRequests, socketOf } from "./grpc-internals.js";
 import { toStatus } from "./status.js";
 
-/** What calls of every shape have. */
+/** The members that unary and streaming calls share. */
 export interface AnyCall extends NodeJS.EventEmitter {
   metadata: Metadata;
   getPeer(): string;
@@ -22,7 +22,7 @@ type Callback<Result> = (error: object | null, result?: Result) => void;
 export class Calls {
   readonly #running = new Map<AbortController, Promise<unknown>>();
   #streams = 0;
-  #lastAt = performance.now();
+  #lastActivityAt = performance.now();
 
   constructor(
     private readonly gateway: Gateway,
@@ -30,7 +30,7 @@ export class Calls {
     private readonly maxStreams: number,
   ) {}
 
-  /** For a method that answers with a stream. The handler writes the replies. */
+  /** Wraps the handler of a method that returns a stream. The handler writes the replies. */
   streaming<Call extends AnyCall & { end(): unknown }>(handler: Handler<Call, void>) {
     // Destroying the call instead would leave the client waiting for a status.
     return (call: Call) =>
@@ -41,7 +41,7 @@ export class Calls {
     return (call: Call, callback: Callback<Result>) => this.#run(call, handler, callback);
   }
 
-  /** Counts the handler's calls against the limit on streams of data. */
+  /** Counts the handler's calls against --max-streams. */
   limited<Call>(handler: Handler<Call, void>): Handler<Call, void> {
     return async (call, context) => {
       if (this.#streams >= this.maxStreams) {
@@ -55,12 +55,12 @@ export class Calls {
     };
   }
 
-  noteActivity(): void {
-    this.#lastAt = performance.now();
+  recordActivity(): void {
+    this.#lastActivityAt = performance.now();
   }
 
   async idleFor(ms: number): Promise<void> {
-    const left = () => (this.#running.size > 0 ? ms : this.#lastAt + ms - performance.now());
+    const left = () => (this.#running.size > 0 ? ms : this.#lastActivityAt + ms - performance.now());
     while (left() > 0) await sleep(left(), undefined, { ref: false });
   }
 
@@ -68,7 +68,7 @@ export class Calls {
     for (const controller of this.#running.keys()) controller.abort(reason);
   }
 
-  /** A handler may outlast its client, to commit or to tidy up. */
+  /** Waits for all handlers, which may still be committing or cleaning up after their client has left. */
   async settled(): Promise<void> {
     await Promise.all(this.#running.values());
   }
@@ -79,14 +79,17 @@ export class Calls {
     end: Callback<Result>,
   ): void {
     const controller = new AbortController();
-    // Each lane may be listening, while it waits for its turn.
+    // Every waiting lane adds a listener, which would trigger Node's leak warning.
     setMaxListeners(0, controller.signal);
     call.on("cancelled", () => controller.abort(new GatewayError("CANCELLED", "The client went away.")));
     const { gateway } = this;
 
     const serve = async () => {
       try {
-        const caller = await this.access.admit(call.metadata.getMap(), certificateOn(socketOf(call)));
+        const caller = await this.access.authenticate(
+          call.metadata.getMap(),
+          clientCertificateOf(socketOf(call)),
+        );
         end(null, await handler(call, { gateway, caller, controller }));
       } catch (thrown) {
         const error = toGatewayError(thrown);
@@ -98,7 +101,7 @@ export class Calls {
         end(toStatus(error));
       } finally {
         this.#running.delete(controller);
-        this.noteActivity();
+        this.recordActivity();
       }
     };
     this.#running.set(controller, serve());

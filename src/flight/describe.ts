@@ -1,4 +1,4 @@
-/** The calls that say what can be read, and hand out the tickets for it. */
+/** GetSchema, GetFlightInfo and ListFlights, which describe what can be read and issue tickets. */
 import type { ServerUnaryCall, ServerWritableStream } from "@grpc/grpc-js";
 import { loneSchema } from "../arrow/write/schema.js";
 import { type CallContext, openSession } from "../gateway/context.js";
@@ -12,7 +12,7 @@ import type { Answer } from "../sql/call.js";
 import { listTables } from "../sql/catalog.js";
 import { answerCommand } from "../sql/commands.js";
 import { parseWhere } from "../sql/parse/where.js";
-import { givenOptions, sqlCall, sqlCommandIn } from "./descriptor.js";
+import { optionsIn, sqlCall, sqlCommandIn } from "./descriptor.js";
 import type { FlightDescriptor, FlightInfo } from "./protocol.js";
 
 type DescribeCall = ServerUnaryCall<FlightDescriptor, unknown>;
@@ -27,7 +27,7 @@ export async function getSchema(call: DescribeCall, context: CallContext): Promi
 export async function getFlightInfo(call: DescribeCall, context: CallContext): Promise<FlightInfo> {
   const found = await answer(call, context);
   const info = flightInfo(call.request, loneSchema(found.fields, found.metadata));
-  // ADBC sends every statement this way, and may never fetch a result.
+  // Updates run here, because ADBC sends every statement to GetFlightInfo and may never call DoGet.
   if ("update" in found) return { ...info, totalRecords: await found.update() };
   const tickets = "tickets" in found ? await found.tickets() : [call.request.cmd];
   return {
@@ -37,7 +37,7 @@ export async function getFlightInfo(call: DescribeCall, context: CallContext): P
   };
 }
 
-/** With no endpoints, which would take a plan for each. */
+/** Omits the endpoints, since they would require planning a read of every collection. */
 export async function listFlights(call: ServerWritableStream<unknown, FlightInfo>, context: CallContext) {
   for await (const { name, fields = [] } of listTables(sqlCall(call, context), () => true, "as read")) {
     call.write(flightInfo({ type: "PATH", path: [name], cmd: Buffer.alloc(0) }, loneSchema(fields)));
@@ -48,7 +48,7 @@ async function answer(call: DescribeCall, context: CallContext): Promise<Answer>
   const command = sqlCommandIn(call.request);
   if (command) return answerCommand(command, sqlCall(call, context));
 
-  const options = parseOptions(refuseSecrets(givenOptions(call.request)));
+  const options = parseOptions(refuseSecrets(optionsIn(call.request)));
   const predicate = await parseWhere(options.where);
   const { client } = await openSession(context, options);
   const table = await describeTable(client, options, context.gateway.workers);

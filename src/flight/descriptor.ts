@@ -8,7 +8,7 @@ import { type Command, unwrap } from "../sql/protocol.js";
 import type { AnyCall } from "./calls.js";
 import type { FlightDescriptor } from "./protocol.js";
 
-/** `what` names the bytes, as a message starts. */
+/** `what` is the subject of the error messages, such as "An action's body". */
 export function readCommand(bytes: Buffer, what: string): Record<string, unknown> {
   if (bytes.length > MAX_COMMAND_BYTES)
     throw limitExceeded(`${what} is past the limit of ${inMiB(MAX_COMMAND_BYTES)}.`);
@@ -17,7 +17,7 @@ export function readCommand(bytes: Buffer, what: string): Record<string, unknown
   throw invalid(`${what} must be a JSON object of options, like {"collection_name": "films"}.`);
 }
 
-export function givenOptions(descriptor: FlightDescriptor | null): Record<string, unknown> {
+export function optionsIn(descriptor: FlightDescriptor | null): Record<string, unknown> {
   if (descriptor?.type === "PATH" && descriptor.path.length === 1)
     return { collection_name: descriptor.path[0] };
   if (descriptor?.type === "CMD") return readCommand(descriptor.cmd, "The descriptor's command");

@@ -23,7 +23,7 @@ export type GetCall = ServerWritableStream<{ ticket: Buffer }, Partial<FlightDat
 type Send = (message: { header: Uint8Array; body?: Uint8Array }, metadata?: object) => Promise<void>;
 
 export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
-  const send = sender(call, context.controller.signal, idleTimeoutMs);
+  const send = createSend(call, context.controller.signal, idleTimeoutMs);
   const command = unwrap(call.request.ticket);
   if (!command) return readPartition(openTicket(call.request.ticket), readAsOf(call), context, send);
 
@@ -33,7 +33,7 @@ export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: 
   for (const message of [{ header: encodeSchema(answer.fields) }, ...messages]) await send(message);
 }
 
-/** Milliseconds since 1970, or "latest". */
+/** Returns milliseconds since 1970, or Infinity for "latest". */
 function readAsOf({ metadata }: GetCall): number | undefined {
   const [given] = metadata.get(AS_OF_HEADER).map(String);
   if (given === undefined) return undefined;
@@ -55,7 +55,7 @@ async function readPartition(
   const fields = scan.columns.map(({ field }) => field);
   const reader = new Reader(session.client, context.gateway.workers, scan);
   const warnings = new Warnings(scan);
-  const said: string[] = [];
+  const sentWarnings: string[] = [];
   let isSending = false;
 
   const outcome = report(
@@ -67,16 +67,14 @@ async function readPartition(
     }),
   );
 
-  // On an empty batch, since some clients stumble over a message that is metadata alone.
-  async function warn(fresh: string[]): Promise<void> {
-    if (fresh.length === 0) return;
-    said.push(...fresh);
-    const messages = layOut(
-      fields.map((field) => new ArrayBuilder(field)),
-      0,
-    );
+  // Warnings are attached to an empty batch, since some clients fail on a message with only metadata.
+  async function warn(added: string[]): Promise<void> {
+    if (added.length === 0) return;
+    sentWarnings.push(...added);
+    const emptyColumns = fields.map((field) => new ArrayBuilder(field));
+    const messages = layOut(emptyColumns, 0);
     for (const message of messages)
-      await send(message, message === messages.at(-1) ? { warnings: fresh } : undefined);
+      await send(message, message === messages.at(-1) ? { warnings: added } : undefined);
   }
 
   try {
@@ -89,15 +87,15 @@ async function readPartition(
       isSending = false;
     }
     await warn(warnings.atEnd());
-    outcome.succeeded("Read finished", { rows: reader.rows, warnings: said });
+    outcome.succeeded("Read finished", { rows: reader.rows, warnings: sentWarnings });
   } catch (thrown) {
     const { signal } = context.controller;
     throw outcome.failed(toGatewayError(signal.aborted ? signal.reason : thrown));
   }
 }
 
-/** A message is sent only once the client has taken the one before, so a slow client holds Qdrant back. */
-function sender(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send {
+/** Each send resolves once the message is written, so a slow client slows down the reads from Qdrant. */
+function createSend(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send {
   return ({ header, body }, metadata) =>
     new Promise((resolve, reject) => {
       signal.throwIfAborted();
@@ -108,16 +106,14 @@ function sender(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): Send
         else resolve();
       }
       const onAbort = () => settle(signal.reason);
-      const onIdle = () =>
-        settle(
-          limitExceeded(
-            `The client took nothing for ${idleTimeoutMs / 1000} s, the limit of --idle-timeout.`,
-          ),
-        );
+      function onIdle(): void {
+        const seconds = idleTimeoutMs / 1000;
+        settle(limitExceeded(`The client took nothing for ${seconds} s, the limit of --idle-timeout.`));
+      }
       const timer = setTimeout(onIdle, idleTimeoutMs);
       signal.addEventListener("abort", onAbort);
       const appMetadata = metadata && Buffer.from(JSON.stringify(metadata));
-      // The schema goes first and has no body, so grpc-js sends the call's headers.
+      // Only the schema has no body. It is sent first and through grpc-js, which then sends the headers.
       if (body) writeFrame(call, flightDataParts(header, body, appMetadata), settle);
       else call.write({ dataHeader: header as Buffer }, settle);
     });

@@ -5,7 +5,7 @@ import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
 import { parseOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
-import { givenOptions, sqlCall, sqlCommandIn } from "./descriptor.js";
+import { optionsIn, sqlCall, sqlCommandIn } from "./descriptor.js";
 import { type Frame, readFrames } from "./frames.js";
 import { takeRequestStream } from "./grpc-internals.js";
 import { decodeFlightData, type FlightData, type PutResult } from "./protocol.js";
@@ -14,12 +14,8 @@ export type PutCall = ServerDuplexStream<FlightData, PutResult>;
 
 export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
   const { gateway, controller } = context;
-  const frames = readFrames(
-    takeRequestStream(call),
-    gateway.memory.received,
-    controller.signal,
-    idleTimeoutMs,
-  );
+  const stream = takeRequestStream(call);
+  const frames = readFrames(stream, gateway.memory.received, controller.signal, idleTimeoutMs);
   try {
     const { value: first } = await frames.next();
     if (!first) throw invalid("The stream is empty. Send a descriptor and a schema, even for no rows.");
@@ -29,7 +25,7 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
     if (command) {
       call.write({ appMetadata: await putCommand(command, sqlCall(call, context), messages) });
     } else {
-      const result = await runLoad(parseOptions(givenOptions(descriptor)), context, messages, "flight");
+      const result = await runLoad(parseOptions(optionsIn(descriptor)), context, messages, "flight");
       call.write({ appMetadata: Buffer.from(JSON.stringify(result)) });
     }
   } finally {
@@ -38,13 +34,13 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
 }
 
 async function* messagesIn(first: Frame, rest: AsyncIterable<Frame>): AsyncGenerator<IncomingMessage> {
-  yield open(first);
-  for await (const frame of rest) yield open(frame);
+  yield decodeFrame(first);
+  for await (const frame of rest) yield decodeFrame(frame);
 }
 
-function open({ message, pooled }: Frame): IncomingMessage {
+function decodeFrame({ message, pooled }: Frame): IncomingMessage {
   const { dataHeader, dataBody, appMetadata } = decodeFlightData(message);
-  // An absent field is not a view of the lease, as a body must be.
+  // A body must be a view of the pooled buffer, and the default for an absent field is not.
   const body = dataBody.length > 0 ? dataBody : message.subarray(0, 0);
   return { header: dataHeader, body, bufferRef: pooled, metadata: appMetadata };
 }

@@ -14,9 +14,9 @@ export interface Frame {
 }
 
 /**
- * Yields each message in a buffer of the pool, which goes back when the next is asked for. A message is
- * admitted by its size before it is read; until then HTTP/2's flow control holds the client back.
- * One more is read while the consumer works. The signal must be aborted if the consumer stops early.
+ * Yields each message in a pooled buffer, which is released when the consumer requests the next. A message is
+ * read only once the pool has room for it; until then HTTP/2 flow control blocks the client. It reads one
+ * message ahead. A consumer that stops early must abort the signal.
  */
 export async function* readFrames(
   stream: ServerHttp2Stream,
@@ -24,7 +24,7 @@ export async function* readFrames(
   signal: AbortSignal,
   idleTimeoutMs: number,
 ): AsyncGenerator<Frame> {
-  const fill = filler(stream, signal, idleTimeoutMs);
+  const fill = createFill(stream, signal, idleTimeoutMs);
   let next = readFrame(fill, pool, signal);
   try {
     for (let frame = await next; frame; frame = await next) {
@@ -48,7 +48,7 @@ async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Pro
   const prefix = Buffer.alloc(FRAME_PREFIX_BYTES);
   const prefixBytes = await fill(prefix);
   if (prefixBytes === 0) return undefined;
-  if (prefixBytes < FRAME_PREFIX_BYTES) throw cutShort();
+  if (prefixBytes < FRAME_PREFIX_BYTES) throw truncatedError();
   if (prefix[0] !== 0) {
     throw new GatewayError(
       "UNIMPLEMENTED",
@@ -65,7 +65,7 @@ async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Pro
   const pooled = await pool.acquire(size, signal);
   try {
     const message = Buffer.from(pooled.buffer, 0, size);
-    if ((await fill(message, MAX_PAUSE_IN_MESSAGE_MS)) < size) throw cutShort();
+    if ((await fill(message, MAX_PAUSE_IN_MESSAGE_MS)) < size) throw truncatedError();
     return { message, pooled };
   } catch (error) {
     pooled.release();
@@ -73,16 +73,16 @@ async function readFrame(fill: Fill, pool: BufferPool, signal: AbortSignal): Pro
   }
 }
 
-function cutShort(): GatewayError {
+function truncatedError(): GatewayError {
   return invalid(
     "The stream is damaged: it ends in the middle of a message. Check the program that wrote it.",
   );
 }
 
-/** Copies the stream's next bytes into the target, and gives their number, which is short only at the end. */
+/** Fills `target` from the stream and returns the byte count, which is less only if the stream ended. */
 type Fill = (target: Buffer, maxPauseMs?: number) => Promise<number>;
 
-function filler(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: number): Fill {
+function createFill(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: number): Fill {
   let unread = NO_BYTES;
   let hasEnded = stream.readableEnded;
   let advance: (() => void) | undefined;
@@ -97,7 +97,7 @@ function filler(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: n
     advance?.();
   });
   signal.addEventListener("abort", () => {
-    // What the client still sends is dropped, so that it gets as far as reading the status.
+    // Discard further input, or a client that is blocked on sending would never read the status.
     stream.off("data", onData).resume();
     advance?.();
   });
@@ -120,7 +120,7 @@ function filler(stream: ServerHttp2Stream, signal: AbortSignal, idleTimeoutMs: n
         advance = undefined;
         clearTimeout(timer);
         if (signal.aborted) reject(signal.reason);
-        // A stream that was reset or lost ends too, before grpc-js calls it cancelled.
+        // A reset or disconnected stream also emits "end", before grpc-js reports it as cancelled.
         else if (stream.closed) reject(new GatewayError("CANCELLED", "The client went away."));
         else resolve(filled);
       };

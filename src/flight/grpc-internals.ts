@@ -1,6 +1,6 @@
 /**
- * All that is done to grpc-js beneath its public interface. Its version is pinned for this file's sake,
- * and the tests check each effect.
+ * Every use of grpc-js's private interface is in this file. That is why its version is pinned, and the tests
+ * check the effect of each function.
  */
 import type { Http2Server, ServerHttp2Stream, ServerOptions } from "node:http2";
 import type { Socket } from "node:net";
@@ -8,7 +8,7 @@ import type { Server } from "@grpc/grpc-js";
 import { MiB } from "../common/limits.js";
 import { framePrefix } from "../wire/fields.js";
 
-/** Also the most that a stream can have buffered outside the memory budget. */
+/** This also bounds what a stream can buffer outside the memory budget. */
 const STREAM_WINDOW_BYTES = 4 * MiB;
 const CONNECTION_WINDOW_BYTES = 16 * MiB;
 const FRAME_BYTES = MiB;
@@ -19,11 +19,8 @@ interface ServerInternals {
   createHttp2Server(...parameters: unknown[]): Http2Server;
 }
 
-/**
- * A grpc-js server advertises 64 KiB and has no option for more, which allows 6 MB/s at a 10 ms round
- * trip.
- */
-export function widenWindows(server: Server): void {
+/** grpc-js has no option to raise its 64 KiB window, which limits a stream to 6 MB/s at 10 ms latency. */
+export function enlargeHttp2Windows(server: Server): void {
   const internals = server as unknown as ServerInternals;
   const options = internals.commonServerOptions;
   options.settings = {
@@ -38,16 +35,16 @@ export function widenWindows(server: Server): void {
 }
 
 /**
- * Takes the reading of a call's requests away from grpc-js, which gathers each message in fresh memory
- * before anyone can ask its size, and passes over a last message that is cut short.
+ * Detaches grpc-js from the call's incoming data. It would buffer each message in new memory before its size
+ * can be checked, and would silently ignore a truncated last message.
  */
 export function takeRequestStream(call: object): ServerHttp2Stream {
   return streamOf(call).removeAllListeners("data");
 }
 
 /**
- * Sends a reply whose parts are not copied, as grpc-js would do twice. The call must have written one by itself,
- * and have none on its way.
+ * Sends a reply without the two copies that grpc-js would make. The call must already have sent one reply
+ * through grpc-js, and must have no write pending.
  */
 export function writeFrame(call: object, parts: Uint8Array[], done: (error?: unknown) => void): void {
   const stream = streamOf(call);
@@ -61,7 +58,7 @@ export function socketOf(call: object): Socket | undefined {
   return streamOf(call).session?.socket;
 }
 
-/** A client that is still sending gets as far as reading the status only if what it sends is taken. */
+/** Discards further input, or a client that is blocked on sending would never read the status. */
 export function discardRequests(call: object): void {
   const stream = takeRequestStream(call).resume();
   if (stream.closed) return;

@@ -2,7 +2,7 @@ import { type handleUnaryCall, status } from "@grpc/grpc-js";
 import type { Gateway } from "../gateway/context.js";
 import { FLIGHT_SERVICE_NAME } from "./protocol.js";
 
-/** The server as a whole is serving while it runs, and Flight only while Qdrant answers too. Probes do not sign in. */
+/** Needs no authentication. Service "" is healthy until draining; Flight also needs a reachable Qdrant. */
 export function checkHealth({
   cluster,
   monitor,

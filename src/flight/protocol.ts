@@ -61,16 +61,12 @@ export function decodeFlightData(bytes: Buffer): FlightData {
   }
 }
 
-/** The message, with the body as a part of its own. */
+/** Encodes a FlightData message as two parts, so that the body is not copied. */
 export function flightDataParts(
   header: Uint8Array,
   body: Uint8Array,
   metadata: Buffer | undefined,
 ): Uint8Array[] {
-  const head = [
-    delimited(2, header),
-    ...(metadata ? [delimited(3, metadata)] : []),
-    fieldHead(1000, body.length),
-  ];
-  return [Buffer.concat(head), body];
+  const metadataField = metadata ? [delimited(3, metadata)] : [];
+  return [Buffer.concat([delimited(2, header), ...metadataField, fieldHead(1000, body.length)]), body];
 }

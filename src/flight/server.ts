@@ -20,16 +20,16 @@ import { getFlightInfo, getSchema, listFlights } from "./describe.js";
 import { sqlCall } from "./descriptor.js";
 import { doGet, type GetCall } from "./do-get.js";
 import { doPut, type PutCall } from "./do-put.js";
-import { discardRequests, widenWindows } from "./grpc-internals.js";
+import { discardRequests, enlargeHttp2Windows } from "./grpc-internals.js";
 import { checkHealth } from "./health.js";
 import { type Action, type ActionType, FLIGHT_SERVICE, HEALTH_SERVICE, type Result } from "./protocol.js";
 
-/** Pings find a client whose machine has gone, and which would otherwise hold its memory for ever. */
+/** Pings detect a client whose machine has died, which would otherwise hold its memory forever. */
 const KEEPALIVE = { "grpc.keepalive_time_ms": 60_000, "grpc.keepalive_timeout_ms": 60_000 };
-/** After the grace, for the streams that are cut off to resume indexing and to say why. */
-const LAST_WORDS_MS = 3000;
+/** The time after the grace period for aborted streams to resume indexing and send their error. */
+const CLEANUP_MS = 3000;
 
-export interface FlightSettings {
+interface FlightSettings {
   endpoint: Endpoint;
   access: Access;
   tls: Tls | undefined;
@@ -37,12 +37,12 @@ export interface FlightSettings {
   idleTimeoutMs: number;
 }
 
-export interface FlightServer {
-  /** As Flight clients spell it. */
+interface FlightServer {
+  /** A Flight location, such as grpc://host:8815. */
   url: string;
   /** Resolves once there has been no call, and no new connection, for this long. */
   idleFor(ms: number): Promise<void>;
-  /** Takes no new calls, and gives those under way this long to finish. */
+  /** Refuses new calls, and aborts those that are still running after `graceMs`. */
   close(graceMs: number): Promise<void>;
 }
 
@@ -50,11 +50,11 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
   const { endpoint, access, tls, maxStreams, idleTimeoutMs } = settings;
   const calls = new Calls(gateway, access, maxStreams);
   const server = new Server({ ...KEEPALIVE, "grpc.enable_channelz": 0 });
-  widenWindows(server);
+  enlargeHttp2Windows(server);
   server.addService(HEALTH_SERVICE, { Check: checkHealth(gateway) });
   server.addService(FLIGHT_SERVICE, {
     Handshake: calls.streaming(async (call: ServerDuplexStream<unknown, unknown>) => {
-      const token = await access.shakeHands(call.metadata.getMap());
+      const token = await access.handshake(call.metadata.getMap());
       call.sendMetadata(Metadata.fromHttp2Headers({ authorization: `Bearer ${token}` }));
       discardRequests(call);
     }),
@@ -73,10 +73,10 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
     }),
   });
 
-  // A listener of our own, because a client that has just connected must not find the server stopping.
+  // Our own listener counts a new connection as activity, so an idle exit cannot cut off a new client.
   const injector = server.createConnectionInjector(credentialsFor(tls));
   const listener = createServer({ noDelay: true }, (socket) => {
-    calls.noteActivity();
+    calls.recordActivity();
     injector.injectConnection(socket);
   });
   const port = await listen(listener, endpoint);
@@ -91,7 +91,7 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
     const drained = promisify(server.tryShutdown.bind(server))().then(() => calls.settled());
     await withTimeout(graceMs, drained);
     calls.abortAll(new GatewayError("UNAVAILABLE", "The gateway is stopping. Try again."));
-    await withTimeout(LAST_WORDS_MS, drained);
+    await withTimeout(CLEANUP_MS, drained);
     server.forceShutdown();
   }
   return { url, idleFor: (ms) => calls.idleFor(ms), close };
@@ -100,9 +100,6 @@ export async function startFlightServer(settings: FlightSettings, gateway: Gatew
 function credentialsFor(tls: Tls | undefined): ServerCredentials {
   if (!tls) return ServerCredentials.createInsecure();
   const pair = { cert_chain: Buffer.from(tls.cert), private_key: Buffer.from(tls.key) };
-  return ServerCredentials.createSsl(
-    tls.clientCa ? Buffer.from(tls.clientCa) : null,
-    [pair],
-    Boolean(tls.clientCa),
-  );
+  const clientCa = tls.clientCa ? Buffer.from(tls.clientCa) : null;
+  return ServerCredentials.createSsl(clientCa, [pair], clientCa !== null);
 }

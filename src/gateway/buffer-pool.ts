@@ -3,15 +3,15 @@ import { KiB } from "../common/limits.js";
 const SMALLEST_BUFFER = 4 * KiB;
 
 export interface PooledBuffer {
-  /** Replaced when it comes back from a worker, since a transfer makes a new object of the same memory. */
+  /** Replaced after a worker task, since a transfer creates a new ArrayBuffer over the same memory. */
   buffer: ArrayBuffer;
   /** Pass `reuse: false` if something may still be reading the memory. */
   release(options?: { reuse: boolean }): void;
 }
 
 /**
- * A budget of bytes, lent as buffers in the order asked for. Buffers are reused, because a stream of
- * large short-lived ones keeps V8 in major collections.
+ * Lends buffers from a byte budget, first come, first served. Buffers are reused, because a stream of large
+ * short-lived ones keeps V8 busy with major garbage collections.
  */
 export class BufferPool {
   #lentBytes = 0;
@@ -60,7 +60,7 @@ export class BufferPool {
     });
   }
 
-  /** A buffer larger than the whole budget is lent when nothing else is, or it would wait for ever. */
+  /** A buffer larger than the whole budget is lent when no other is, or it would wait forever. */
   #fits(size: number): boolean {
     return this.#lentBytes === 0 || this.#lentBytes + size <= this.limit;
   }
@@ -77,7 +77,7 @@ export class BufferPool {
         if (isReleased) return;
         isReleased = true;
         this.#lentBytes -= size;
-        // A buffer that was lost with a worker is detached, and has no length.
+        // A buffer that was transferred to a worker that died is detached, and has length 0.
         if (reuse && pooled.buffer.byteLength === size) {
           this.#idle.push(pooled.buffer);
           this.#idleBytes += size;
@@ -111,7 +111,7 @@ export class BufferPool {
   }
 }
 
-/** Eight sizes for each doubling, so that similar requests share buffers and little is wasted. */
+/** Rounds up to one of eight sizes per power of two, so similar requests share buffers with little waste. */
 function roundUp(bytes: number): number {
   const step = Math.max(SMALLEST_BUFFER, 2 ** (28 - Math.clz32(bytes)));
   return Math.max(1, Math.ceil(bytes / step)) * step;

@@ -11,10 +11,10 @@ import type { Monitor } from "../status/monitor.js";
 import type { Memory } from "./memory.js";
 import type { Workers } from "./workers.js";
 
-/** What all calls share. None of it holds anything of one caller's that could serve another. */
+/** State shared by all calls. It holds no caller's credentials or data that another caller could use. */
 export interface Gateway {
   cluster: Cluster;
-  /** Used for callers that bring no key of their own. */
+  /** The Qdrant API key for callers that send none of their own. */
   apiKey: string | undefined;
   memory: Memory;
   workers: Workers;
@@ -22,22 +22,22 @@ export interface Gateway {
   log: Logger;
 }
 
-/** One call that has been let in. */
+/** One authenticated call. */
 export interface CallContext {
   gateway: Gateway;
   caller: Caller;
-  /** Aborted with the reason when the call is to stop, by whoever finds one. */
+  /** Any stage that fails aborts this with its error, which stops the rest of the call. */
   controller: AbortController;
 }
 
-/** One call's way to Qdrant. */
+/** One call's Qdrant client, with that call's credentials and retry policy. */
 export interface Session {
   client: Client;
   owner: string | undefined;
   retries: number;
 }
 
-/** A caller may say which Qdrant it expects, but never chooses it. */
+/** The option qdrant_url is only checked against the gateway's own URLs. It never selects a server. */
 export async function openSession(
   { gateway, caller, controller }: CallContext,
   options: AnyOptions,

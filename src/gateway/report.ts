@@ -4,10 +4,10 @@ import type { CallContext } from "./context.js";
 
 const MAX_SHOWN_NAME = 255;
 
-/** An error that has been logged already, with what was known of its stream. */
+/** An error that has already been logged, together with the details of its stream. */
 export class LoggedError extends GatewayError {}
 
-/** Call one of them, once. */
+/** Call exactly one of these methods, once. */
 export interface Report {
   succeeded(message: string, facts: object): void;
   failed(error: GatewayError): LoggedError;
@@ -27,14 +27,12 @@ export function report(
   };
   const { id, end } = monitor.track({ ...about, ...shown }, progress);
   const startedAt = performance.now();
-  const common = () => {
-    return {
-      stream: id,
-      ...shown,
-      seconds: Math.round(performance.now() - startedAt) / 1000,
-      retries: progress().retries,
-    };
-  };
+  const common = () => ({
+    stream: id,
+    ...shown,
+    seconds: Math.round(performance.now() - startedAt) / 1000,
+    retries: progress().retries,
+  });
   return {
     succeeded(message, facts) {
       end();

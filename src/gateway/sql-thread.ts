@@ -4,12 +4,12 @@ import { type TaskReply, WORKER_LIMITS } from "./workers.js";
 
 const IDLE_MS = 60_000;
 
-/** Parses SQL beside the main thread and the workers, so that a long statement holds up no stream. */
+/** Parses SQL on a thread of its own, so that a long statement does not delay any stream. */
 export class SqlThread {
   #pool: Piscina | undefined;
 
   async run<Result>(sql: string): Promise<Result> {
-    // On first use, since most gateways never see SQL.
+    // Started on first use, since most gateways never receive SQL.
     this.#pool ??= new Piscina({
       filename: new URL("../../workers/sql.js", import.meta.url).href,
       minThreads: 0,

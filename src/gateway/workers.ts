@@ -8,7 +8,7 @@ import type { EncodeRequest, EncodeResult } from "../points/encode/batch.js";
 import type { BatchRows, JsonRows } from "../points/json/rows.js";
 
 export interface Tasks {
-  /** The batch comes back too, since its memory moves to the worker and back. */
+  /** Returns the batch too, since the transfer to the worker detaches the caller's views of it. */
   encode(request: EncodeRequest): { encoded: EncodeResult; batch: Batch };
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
   decode(request: PageRequest): Page;
@@ -21,7 +21,7 @@ export interface BufferRef {
   buffer: ArrayBuffer;
 }
 
-/** The buffers are those that the request's views lie in. They return whatever the outcome. */
+/** `buffers` back the views in `request`. They are transferred back even if the task fails. */
 export interface TaskMessage<Request> {
   request: Request;
   buffers: ArrayBuffer[];
@@ -33,12 +33,12 @@ export type TaskReply<Result> = { buffers: ArrayBuffer[] } & (
 );
 
 /**
- * Little outlives a row, yet V8 would let each worker's young heap creep up to 48 MB. It would also reserve
- * 512 MB of addresses for code, which counts against the limit that Spark puts on a Python worker.
+ * Few objects outlive a row, yet V8 would let each worker's young generation grow to 48 MB. It would also
+ * reserve 512 MB of address space for code, which counts against Spark's limit on a Python worker.
  */
 export const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, codeRangeSizeMb: 32 };
 
-/** The threads that do the work on a batch's bytes. They keep no state, so any may take any task. */
+/** The threads that encode, decode and decompress. They are stateless, so any thread can run any task. */
 export class Workers {
   readonly #pool: Piscina;
 
@@ -53,10 +53,7 @@ export class Workers {
     this.#pool.on("error", onError);
   }
 
-  /**
-   * The owners' buffers move to the worker and back, so earlier views of them die: use those in the
-   * result.
-   */
+  /** Transfers `bufferRefs` to the worker and back, which detaches older views. Use those in the result. */
   async run<Name extends keyof Tasks>(
     name: Name,
     request: Parameters<Tasks[Name]>[0],
@@ -66,9 +63,7 @@ export class Workers {
     const reply: TaskReply<ReturnType<Tasks[Name]>> = await this.#pool
       .run({ request, buffers }, { name, transferList: buffers })
       .catch((cause) => {
-        throw new GatewayError("UNAVAILABLE", `A worker died (${messageOf(cause)}). Try again.`, {
-          cause,
-        });
+        throw new GatewayError("UNAVAILABLE", `A worker died (${messageOf(cause)}). Try again.`, { cause });
       });
     bufferRefs.forEach((bufferRef, i) => {
       bufferRef.buffer = reply.buffers[i] as ArrayBuffer;

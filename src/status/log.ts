@@ -1,6 +1,6 @@
 import { destination, type Logger, pino, stdTimeFunctions } from "pino";
 
-/** One JSON object a line, on standard error. */
+/** Logs one JSON object per line to standard error. */
 export function createLog(level: string): Logger {
   const options = {
     level,

@@ -1,21 +1,16 @@
-/** No label holds a collection or a caller: those are users' text, and have no bound. */
+/** Prometheus metrics. Collections and callers are never labels: they are unbounded user input. */
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { Monitor } from "./monitor.js";
 import type { NodeView, Snapshot } from "./snapshot.js";
 
-type Values = Record<string, number>;
+type MetricClass = typeof Counter | typeof Gauge;
+type ValuesByLabel = Record<string, number>;
 
 export function createMetrics(monitor: Monitor, read: () => Pick<Snapshot, "nodes" | "memory">): Registry {
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
 
-  function add(
-    Kind: typeof Counter | typeof Gauge,
-    name: string,
-    help: string,
-    label: string,
-    values: () => Values,
-  ): void {
+  function add(Kind: MetricClass, name: string, help: string, label: string, values: () => ValuesByLabel) {
     const metric: Counter | Gauge = new Kind({
       name: `qdrant_flight_${name}`,
       help,
@@ -27,17 +22,16 @@ export function createMetrics(monitor: Monitor, read: () => Pick<Snapshot, "node
       },
     });
   }
-  const byNode = (pick: (node: NodeView) => number) => () =>
-    Object.fromEntries(read().nodes.map((node) => [node.url, pick(node)]));
+  function addPerNode(Kind: MetricClass, name: string, help: string, pick: (node: NodeView) => number) {
+    add(Kind, name, help, "node", () =>
+      Object.fromEntries(read().nodes.map((node) => [node.url, pick(node)])),
+    );
+  }
   const { totals } = monitor;
 
   add(Counter, "rows_total", "Rows received, written, rejected and read", "stage", () => {
-    return {
-      received: totals.received,
-      written: totals.written,
-      rejected: totals.rejected,
-      read: totals.read,
-    };
+    const { received, written, rejected, read } = totals;
+    return { received, written, rejected, read };
   });
   add(Counter, "streams_total", "Streams that have ended", "outcome", () => ({
     succeeded: totals.succeeded,
@@ -47,38 +41,14 @@ export function createMetrics(monitor: Monitor, read: () => Pick<Snapshot, "node
   add(
     Counter,
     "waiting_seconds_total",
-    "The time of all streams, by whom they waited for",
+    "Time that streams spent waiting, by the party that they waited for",
     "on",
     () => monitor.secondsWaited,
   );
   add(Gauge, "memory_bytes", "Data held, its budget, and the whole process", "kind", () => read().memory);
-  add(
-    Gauge,
-    "node_up",
-    "Whether a Qdrant node answers",
-    "node",
-    byNode(({ state }) => Number(state === "up")),
-  );
-  add(
-    Gauge,
-    "node_requests",
-    "Bulk requests in flight",
-    "node",
-    byNode(({ inFlight }) => inFlight),
-  );
-  add(
-    Gauge,
-    "node_request_limit",
-    "How many bulk requests a node is given at once",
-    "node",
-    byNode(({ limit }) => limit),
-  );
-  add(
-    Counter,
-    "node_retries_total",
-    "Calls that failed at a node and were tried again",
-    "node",
-    byNode(({ retries }) => retries),
-  );
+  addPerNode(Gauge, "node_up", "Whether a Qdrant node answers", (node) => Number(node.state === "up"));
+  addPerNode(Gauge, "node_requests", "Bulk requests in flight", (node) => node.inFlight);
+  addPerNode(Gauge, "node_request_limit", "The concurrency limit for bulk requests", (node) => node.limit);
+  addPerNode(Counter, "node_retries_total", "Failed calls that were retried", (node) => node.retries);
   return registry;
 }

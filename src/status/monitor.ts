@@ -1,4 +1,4 @@
-/** Knows the running and the recent streams. It samples them, so the hot path reports nothing. */
+/** Tracks running and recent streams. It polls their progress, so the hot path need not report any. */
 import { performance } from "node:perf_hooks";
 import type { Party, StreamView } from "./snapshot.js";
 
@@ -6,10 +6,10 @@ const SAMPLE_MS = 100;
 const SECONDS_KEPT = 300;
 const STREAMS_KEPT = 50;
 const REJECTS_KEPT = 5;
-/** Each sample counts this much less than the next, so that the last few seconds show. */
-const FADING = 0.97;
-/** Above this the main thread is too busy to read what clients have sent. */
-const BUSY_SHARE = 0.9;
+/** The weight of older samples is multiplied by this on each sample, so the last few seconds dominate. */
+const DECAY = 0.97;
+/** Above this event loop utilization, a wait for the client is blamed on the busy gateway instead. */
+const BUSY_UTILIZATION = 0.9;
 
 export interface Progress {
   rowsReceived: number;
@@ -18,7 +18,7 @@ export interface Progress {
   rowsRejected: number;
   rejects: StreamView["rejects"];
   retries: number;
-  /** Memory is short because of whatever the other streams wait for. */
+  /** A wait for "memory" is attributed to Qdrant if any stream is waiting for Qdrant, else to the gateway. */
   waitingOn: Party | "memory";
 }
 
@@ -28,9 +28,10 @@ interface Entry {
   identity: Identity;
   startedAt: number;
   progress(): Progress;
+  /** The progress that has already been added to the totals. */
   counted: Pick<Progress, "rowsReceived" | "rows" | "rowsRejected">;
-  lately: Record<Party, number>;
-  overall: Record<Party, number>;
+  recentWaits: Record<Party, number>;
+  totalWaits: Record<Party, number>;
 }
 
 export class Monitor {
@@ -57,24 +58,24 @@ export class Monitor {
       progress,
       counted,
       startedAt: Date.now(),
-      lately: byParty(),
-      overall: byParty(),
+      recentWaits: byParty(),
+      totalWaits: byParty(),
     };
     this.#running.set(id, entry);
     this.#timer ??= setInterval(() => this.#sample(), SAMPLE_MS).unref();
     return { id, end: (error) => this.#end(id, entry, error) };
   }
 
-  /** Those that run first, then the newest. */
+  /** Returns the running streams, then the finished ones from newest to oldest. */
   streams(isShown: (owner: string | undefined) => boolean): StreamView[] {
     const running = [...this.#running].map(([id, entry]) => ({
       ...entry.identity,
-      view: toView(id, entry, entry.lately),
+      view: toView(id, entry, entry.recentWaits),
     }));
     return [...running, ...this.#recent].filter(({ owner }) => isShown(owner)).map(({ view }) => view);
   }
 
-  /** Up to the last whole second. */
+  /** Oldest first, without the current, incomplete second. */
   rowsPerSecond(): number[] {
     const first = currentSecond() - SECONDS_KEPT;
     return Array.from({ length: SECONDS_KEPT }, (_, offset) => this.#rowsBySecond.get(first + offset) ?? 0);
@@ -87,7 +88,7 @@ export class Monitor {
     this.#running.delete(id);
     this.#recent.unshift({
       owner: entry.identity.owner,
-      view: { ...toView(id, entry, entry.overall), state, error },
+      view: { ...toView(id, entry, entry.totalWaits), state, error },
     });
     this.#recent.splice(STREAMS_KEPT);
     if (this.#running.size > 0) return;
@@ -96,7 +97,7 @@ export class Monitor {
   }
 
   #sample(): void {
-    const isBusy = performance.eventLoopUtilization(this.#loopUse).utilization > BUSY_SHARE;
+    const isBusy = performance.eventLoopUtilization(this.#loopUse).utilization > BUSY_UTILIZATION;
     this.#loopUse = performance.eventLoopUtilization();
     const samples = [...this.#running.values()].map((entry) => ({ entry, progress: entry.progress() }));
     const memoryIsHeldBy = samples.some(({ progress }) => progress.waitingOn === "qdrant")
@@ -108,9 +109,9 @@ export class Monitor {
       const { waitingOn } = progress;
       const party =
         waitingOn === "memory" ? memoryIsHeldBy : waitingOn === "client" && isBusy ? "gateway" : waitingOn;
-      for (const each of Object.keys(entry.lately) as Party[]) entry.lately[each] *= FADING;
-      entry.lately[party]++;
-      entry.overall[party]++;
+      for (const each of Object.keys(entry.recentWaits) as Party[]) entry.recentWaits[each] *= DECAY;
+      entry.recentWaits[party]++;
+      entry.totalWaits[party]++;
       this.secondsWaited[party] += SAMPLE_MS / 1000;
     }
   }

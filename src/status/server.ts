@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import type { Access } from "../auth/access.js";
-import { type Caller, certificateOn, ownerOf, unauthenticated } from "../auth/caller.js";
+import { type Caller, clientCertificateOf, ownerOf, unauthenticated } from "../auth/caller.js";
 import type { Tls } from "../auth/tls.js";
 import { type ErrorCode, toGatewayError } from "../common/errors.js";
 import { type Address, listen } from "../common/listen.js";
@@ -12,7 +12,7 @@ import { createMetrics } from "./metrics.js";
 import type { Monitor } from "./monitor.js";
 import type { Snapshot } from "./snapshot.js";
 
-/** Keeps the nodes' states fresh while no load calls them. */
+/** Probing keeps the nodes' states current while no load is running. */
 const PROBE_MS = 5000;
 
 const FILES = {
@@ -29,7 +29,7 @@ const HEADERS = {
   "x-content-type-options": "nosniff",
 };
 
-export interface StatusSources {
+interface StatusSources {
   monitor: Monitor;
   cluster: Cluster;
   access: Access;
@@ -54,7 +54,7 @@ export async function startStatusServer(
   const metrics = createMetrics(monitor, shared);
 
   async function snapshotFor(caller: Caller): Promise<Snapshot> {
-    // Those who share the gateway's key could read each other's points anyway.
+    // Callers that share the gateway's key see all streams, as they can read each other's points anyway.
     const seesAll = sources.gatewayKey !== undefined && caller.apiKey === undefined;
     const own = await ownerOf(caller);
     const streams = monitor.streams((owner) => seesAll || owner === own);
@@ -70,10 +70,10 @@ export async function startStatusServer(
       return (await cluster.isReachable()) ? text(200, "ready") : text(503, "Qdrant does not answer");
     }
 
-    const certificate = tls?.clientCa ? certificateOn(request.socket) : undefined;
+    const certificate = tls?.clientCa ? clientCertificateOf(request.socket) : undefined;
     if (tls?.clientCa && certificate === undefined) throw unauthenticated("A client certificate is needed.");
-    const caller = await access.admitViewer(request.headers, certificate, sources.gatewayKey);
-    // A web page can have its own name point at loopback, and would then be let in as if it were local.
+    const caller = await access.authenticateViewer(request.headers, certificate, sources.gatewayKey);
+    // Guards against DNS rebinding, where a web page points its own host name at loopback.
     const host = (request.headers.host ?? "").replace(/:\d+$/, "");
     if (!caller.name && !tls && isLoopback(address.host) && !isLoopback(host))
       return text(403, "Call this address by a loopback name.");
@@ -86,7 +86,7 @@ export async function startStatusServer(
   }
 
   async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const [status, type, body] = await route(request).catch(refusal);
+    const [status, type, body] = await route(request).catch(errorReply);
     const challenge = status === 401 && {
       "www-authenticate": 'Basic realm="qdrant-flight", charset="UTF-8"',
     };
@@ -95,7 +95,7 @@ export async function startStatusServer(
       .end(body);
   }
 
-  // A certificate is asked for but not insisted on, since probes have none.
+  // The TLS handshake does not require a client certificate, since probes have none. `route` checks it.
   const secure = tls && {
     ...tls,
     ca: tls.clientCa,
@@ -105,8 +105,8 @@ export async function startStatusServer(
   const server = secure ? createSecureServer(secure, respond) : createServer(respond);
   const url = `${tls ? "https" : "http"}://${address.host}:${await listen(server, address)}`;
   cluster.isReachable();
-  // So that there is an answer to go by if Qdrant is away when the page is first opened.
-  access.admitViewer({}, undefined, sources.gatewayKey).catch(() => {});
+  // Cache Qdrant's verdict on the key now, in case Qdrant is down when the page is first opened.
+  access.authenticateViewer({}, undefined, sources.gatewayKey).catch(() => {});
   const prober = setInterval(() => cluster.isReachable(), PROBE_MS).unref();
 
   function close(): void {
@@ -120,7 +120,7 @@ function text(status: number, body: string): Reply {
   return [status, "text/plain", `${body}\n`];
 }
 
-function refusal(thrown: unknown): Reply {
+function errorReply(thrown: unknown): Reply {
   const { code, message } = toGatewayError(thrown);
   const statuses: Partial<Record<ErrorCode, number>> = {
     UNAUTHENTICATED: 401,

@@ -1,4 +1,4 @@
-/** What the status page is drawn from. */
+/** The contents of /status.json, from which the status page is drawn. */
 
 export type Party = "client" | "gateway" | "qdrant";
 
@@ -16,7 +16,7 @@ export interface StreamView {
   rowsRejected: number;
   rejects: { row: number; column: string | null; reason: string }[];
   retries: number;
-  /** Shares that add up to 1: of the last seconds while it runs, and of its whole time afterwards. */
+  /** The fraction of time spent waiting for each party: recently while running, and overall once ended. */
   waiting: Record<Party, number>;
 }
 
@@ -32,7 +32,7 @@ export interface NodeView {
 export interface Snapshot {
   isDraining: boolean;
   streams: StreamView[];
-  /** For each of the last seconds, the oldest first. */
+  /** One value for each recent second, oldest first. */
   rowsPerSecond: number[];
   nodes: NodeView[];
   memory: { held: number; budget: number; resident: number };

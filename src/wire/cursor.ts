@@ -1,18 +1,17 @@
-/** Reads Qdrant's replies in place. Nothing is copied: `next` leaves a field's extent in the cursor. */
+/** Reads protobuf messages from Qdrant in place, without copying. */
 
 const VARINT = 0;
 const FIXED64 = 1;
 const FIXED32 = 5;
 
-/** Walks the fields of one message. */
+/** Iterates over the fields of one message. `next` sets `tag`, `start` and `end` to the next field's. */
 export class Cursor {
-  /** As tags.ts spells it. */
+  /** The encoded tag, comparable with the constants in tags.ts. */
   tag = 0;
-  /** What follows the length, or else the scalar as it is encoded. */
+  /** `start` and `end` enclose the field's content, without its tag or length prefix. */
   start = 0;
   end: number;
-  /** Where the field's tag is. */
-  #head = 0;
+  #tagStart = 0;
 
   constructor(
     readonly bytes: Buffer,
@@ -26,7 +25,7 @@ export class Cursor {
     const { bytes } = this;
     let at = this.end;
     if (at >= this.limit) return false;
-    this.#head = at;
+    this.#tagStart = at;
     const first = bytes[at++] as number;
     this.tag = first < 0x80 ? first : first | ((bytes[at] as number) << 8);
     if (first >= 0x80) at = endOfVarint(bytes, at);
@@ -44,35 +43,35 @@ export class Cursor {
     return true;
   }
 
-  /** Over the fields of the message that this field holds. */
+  /** Returns a cursor before the first field of the nested message. */
   open(): Cursor {
     return new Cursor(this.bytes, this.start, this.end);
   }
 
-  /** Standing on the field with this tag within this one, if there is such. */
+  /** Returns a cursor on the first field of the nested message that has this tag. */
   find(tag: number): Cursor | undefined {
     const inner = this.open();
     while (inner.next()) if (inner.tag === tag) return inner;
     return undefined;
   }
 
-  /** Standing on the first field within this one. For a oneof that is not set, its tag is 0. */
+  /** Returns a cursor on the first field of the nested message. Its tag is 0 if the message is empty. */
   first(): Cursor {
     const inner = this.open();
     inner.next();
     return inner;
   }
 
-  /** Standing on the same field, and staying there when this one moves on. */
+  /** Returns an independent cursor on the same field. */
   copy(): Cursor {
-    const copy = new Cursor(this.bytes, this.#head, this.limit);
+    const copy = new Cursor(this.bytes, this.#tagStart, this.limit);
     copy.next();
     return copy;
   }
 
-  /** The whole field, with its tag. Empty if the cursor stands on none. */
+  /** The whole field, including its tag and length. Empty if the cursor is not on a field. */
   field(): Buffer {
-    return this.bytes.subarray(this.tag === 0 ? this.end : this.#head, this.end);
+    return this.bytes.subarray(this.tag === 0 ? this.end : this.#tagStart, this.end);
   }
 
   content(): Buffer {
@@ -99,7 +98,7 @@ export class Cursor {
     return this.bytes.readDoubleLE(this.start);
   }
 
-  /** Of a packed field. */
+  /** Reads a packed repeated field. */
   varints(): number[] {
     const numbers: number[] = [];
     for (let at = this.start; at < this.end; at = endOfVarint(this.bytes, at))
@@ -108,7 +107,7 @@ export class Cursor {
   }
 }
 
-/** Standing on the only field of a message, such as the content of a `Value`. */
+/** Returns a cursor on the first field of a message, such as the oneof of a `Value`. */
 export function cursorOn(message: Uint8Array): Cursor {
   const cursor = new Cursor(
     Buffer.from(message.buffer, message.byteOffset, message.length),

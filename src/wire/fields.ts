@@ -10,7 +10,7 @@ export function fieldHead(number: number, length: number): Uint8Array {
   return new BinaryWriter().tag(number, WireType.LengthDelimited).uint32(length).finish();
 }
 
-/** What gRPC puts before a message: a compression flag, and a big-endian length. */
+/** gRPC prefixes each message with a compression flag and a big-endian length. */
 export const FRAME_PREFIX_BYTES = 5;
 
 export function framePrefix(parts: Uint8Array[]): Buffer {

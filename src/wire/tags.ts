@@ -36,13 +36,13 @@ export const VALUE = {
   bool: tag(5, VARINT),
   struct: tag(6),
   list: tag(7),
-  /** Not Qdrant's: an id past int64, on its way into a column. */
+  /** Not in Qdrant's protocol. The gateway uses it internally to decode point ids too large for int64. */
   unsigned: tag(15, VARINT),
 };
 export const OLD_VECTOR = { data: tag(1), indices: tag(2) };
 export const SHARD_KEY = { keyword: tag(1) };
 
-/** The points of a `ScrollResponse`, a `QueryResponse`, a `GetResponse` and an `UpsertPoints`, and their parts. */
+/** Point tags in `ScrollResponse`, `QueryResponse`, `GetResponse` and `UpsertPoints`, in that order. */
 export const REPLY = {
   scroll: { point: tag(2), id: tag(1), payload: tag(2), vectors: tag(4), key: tag(5), score: undefined },
   query: { point: tag(1), id: tag(1), payload: tag(2), vectors: tag(6), key: tag(7), score: tag(3, FIXED32) },

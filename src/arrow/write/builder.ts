@@ -2,16 +2,16 @@ import { asDataView } from "../bytes.js";
 import { childrenOf, type DataType, type Field } from "../types.js";
 
 /**
- * One array as it grows. Values are kept in a form that is the same for all layouts, and `layOut` makes Arrow's
- * of it. A row that turns out not to fit can be taken back.
+ * Builds one array row by row. Values are held in one form for all layouts, which `layOut` converts to
+ * Arrow's buffers. `truncate` removes a partly written row whose value did not match the type.
  */
 export class ArrayBuilder {
   length = 0;
-  /** Fixed-width values, with a byte for each boolean; or the bytes of all values. It is replaced as it grows. */
+  /** The values, with one byte per boolean. Growing replaces `bytes` and `view`, so do not cache them. */
   bytes = Buffer.allocUnsafeSlow(64);
   view = asDataView(this.bytes);
   used = 0;
-  /** For bytes and lists, where each row ends. For a union, each row's member. */
+  /** The end offset of each row of a string, binary, list or map. For a union, each row's member index. */
   readonly marks: number[] = [];
   readonly nullRows: number[] = [];
   /** A dictionary's only child holds its values. */
@@ -29,12 +29,13 @@ export class ArrayBuilder {
     return this.children[0] as ArrayBuilder;
   }
 
-  /** Adds fixed-width rows, and gives where the caller is to write them. */
+  /** Adds fixed-width rows, and returns the offset in `bytes` at which to write them. */
   addSlots(count = 1): number {
     this.length += count;
     return this.claim(count * this.#width);
   }
 
+  /** Appends `length` uninitialized bytes, and returns their offset. */
   claim(length: number): number {
     if (this.used + length > this.bytes.length)
       this.reserve(Math.max(this.bytes.length * 2, this.used + length));
@@ -42,7 +43,7 @@ export class ArrayBuilder {
     return this.used - length;
   }
 
-  /** Makes room for this many bytes in all. */
+  /** Grows the capacity to at least this many bytes. */
   reserve(bytes: number): void {
     if (bytes <= this.bytes.length) return;
     const grown = Buffer.allocUnsafeSlow(bytes);
@@ -57,7 +58,7 @@ export class ArrayBuilder {
     this.endRow();
   }
 
-  /** Ends a row whose content has been claimed, or added to the children. */
+  /** Ends a row, after its bytes have been claimed or its items added to the children. */
   endRow(): void {
     const { kind } = this.field.type;
     if (kind === "list" || kind === "map") this.marks.push(this.child.length);
@@ -88,7 +89,7 @@ export class ArrayBuilder {
     this.length = length;
     const end = this.marks.at(-1) ?? 0;
     this.used = type.kind === "text" || type.kind === "binary" ? end : length * this.#width;
-    // A dictionary keeps its values, which do no harm.
+    // Unreferenced dictionary values are harmless, so they stay.
     if (type.kind === "dictionary") return;
     this.children.forEach((child, member) => {
       if (type.kind === "union" && type.dense)
@@ -97,12 +98,12 @@ export class ArrayBuilder {
     });
   }
 
-  /** About what it will take in a batch. */
+  /** The approximate size in a batch, in bytes. */
   get size(): number {
     return this.children.reduce((sum, child) => sum + child.size, this.used + this.marks.length * 4);
   }
 
-  /** A row that nobody reads, beneath a null. */
+  /** Adds a placeholder row that is never read: under a null parent, or in a sparse union's other members. */
   #addFiller(): void {
     if (this.field.type.kind === "dictionary" || (!this.field.isRequired && this.#width === 0))
       this.addNull();

@@ -7,7 +7,7 @@ const VIEW_BYTES = 16;
 const MAX_INLINE_BYTES = 12;
 const NONE = new Uint8Array(0);
 
-/** The batch comes last, after its dictionaries. */
+/** Returns the dictionary batches, then the batch that uses them. */
 export function layOut(columns: ArrayBuilder[], rows: number, dictionaryId?: bigint): IpcMessage[] {
   const parts: Parts = { nodes: [], buffers: [], variadicCounts: [] };
   const dictionaries: IpcMessage[] = [];
@@ -24,27 +24,18 @@ export function layOut(columns: ArrayBuilder[], rows: number, dictionaryId?: big
         parts.buffers.push(values);
         dictionaries.push(...layOut(children, array.child.length, type.id));
         return;
-      case "run-end":
+      case "run-end": {
         // Every row is a run of its own.
+        const runEnds = Array.from({ length }, (_, row) => row + 1);
         parts.nodes.push({ length, nullCount: 0 });
-        parts.buffers.push(
-          NONE,
-          integers(
-            type.runEnd.bits,
-            Array.from({ length }, (_, row) => row + 1),
-          ),
-        );
+        parts.buffers.push(NONE, integers(type.runEnd.bits, runEnds));
         break;
+      }
       case "union": {
         parts.buffers.push(Uint8Array.from(marks, (member) => type.typeIds[member] as number));
         const counts = children.map(() => 0);
-        if (type.dense)
-          parts.buffers.push(
-            integers(
-              32,
-              marks.map((member) => (counts[member] as number)++),
-            ),
-          );
+        const nextOffset = (member: number) => (counts[member] as number)++;
+        if (type.dense) parts.buffers.push(integers(32, marks.map(nextOffset)));
         break;
       }
       case "text":
@@ -91,13 +82,8 @@ function offsets(extent: Extent, ends: number[]): Uint8Array[] {
 function listExtents({ extent }: ListType, ends: number[]): Uint8Array[] {
   if (extent.by !== "views") return offsets(extent, ends);
   const starts = ends.map((_, row) => ends[row - 1] ?? 0);
-  return [
-    integers(extent.bits, starts),
-    integers(
-      extent.bits,
-      ends.map((end, row) => end - (starts[row] as number)),
-    ),
-  ];
+  const sizes = ends.map((end, row) => end - (starts[row] as number));
+  return [integers(extent.bits, starts), integers(extent.bits, sizes)];
 }
 
 function bytesExtents({ extent }: BytesType, ends: number[], bytes: Buffer): Uint8Array[] {
@@ -115,11 +101,6 @@ function bytesExtents({ extent }: BytesType, ends: number[], bytes: Buffer): Uin
 }
 
 function integers(bits: number, values: number[]): Uint8Array {
-  const array =
-    bits === 64
-      ? BigInt64Array.from(values, BigInt)
-      : bits === 32
-        ? Int32Array.from(values)
-        : Int16Array.from(values);
-  return new Uint8Array(array.buffer);
+  if (bits === 64) return new Uint8Array(BigInt64Array.from(values, BigInt).buffer);
+  return new Uint8Array((bits === 32 ? Int32Array.from(values) : Int16Array.from(values)).buffer);
 }

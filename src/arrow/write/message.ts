@@ -12,7 +12,7 @@ import { type BatchLayout, PREFIX_BYTES } from "../message.js";
 const ALIGNMENT = 8;
 const CONTINUATION = -1;
 
-/** The body has a buffer to itself, and so can be transferred. */
+/** The body has its own ArrayBuffer, so it can be transferred between threads. */
 export interface IpcMessage {
   header: Uint8Array;
   body: Uint8Array;
@@ -25,7 +25,7 @@ export interface Parts {
   variadicCounts: number[];
 }
 
-/** With an id, it is that dictionary. */
+/** Encodes a record batch, or a dictionary batch if `dictionaryId` is given. */
 export function encodeBatch(
   rows: number,
   { nodes, buffers, variadicCounts }: Parts,
@@ -41,7 +41,7 @@ export function encodeBatch(
     return { offset, length: buffer.length };
   });
 
-  // A flatbuffer is written from its end.
+  // Flatbuffers are built back to front, so the vectors are reversed.
   const builder = new Builder();
   RecordBatch.startNodesVector(builder, nodes.length);
   for (const { length, nullCount } of nodes.toReversed())
@@ -68,15 +68,8 @@ export function encodeBatch(
   DictionaryBatch.startDictionaryBatch(builder);
   DictionaryBatch.addId(builder, dictionaryId);
   DictionaryBatch.addData(builder, batch);
-  return {
-    header: finishMessage(
-      builder,
-      MessageHeader.DictionaryBatch,
-      DictionaryBatch.endDictionaryBatch(builder),
-      end,
-    ),
-    body,
-  };
+  const dictionary = DictionaryBatch.endDictionaryBatch(builder);
+  return { header: finishMessage(builder, MessageHeader.DictionaryBatch, dictionary, end), body };
 }
 
 export function finishMessage(
@@ -89,7 +82,7 @@ export function finishMessage(
   return builder.asUint8Array().slice();
 }
 
-/** With the prefix and padding of the IPC format. */
+/** Adds the prefix and padding of the IPC format to a header. */
 export function encapsulate(header: Uint8Array): Buffer {
   const message = Buffer.alloc(PREFIX_BYTES + padded(header.length));
   message.writeInt32LE(CONTINUATION, 0);

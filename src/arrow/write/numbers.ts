@@ -1,6 +1,6 @@
 import type { ArrayBuilder } from "./builder.js";
 
-/** In two's complement, at the width of the array's values. */
+/** Appends the value in two's complement, at the width of the array's type. */
 export function addInteger(array: ArrayBuilder, value: bigint): void {
   const at = array.addSlots();
   const { view } = array;

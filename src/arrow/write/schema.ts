@@ -21,13 +21,19 @@ import { Builder, type Offset } from "flatbuffers";
 import { childrenOf, type DataType, type Extent, type Field } from "../types.js";
 import { encapsulate, finishMessage } from "./message.js";
 
-/** The message's header, as Flight carries it. */
+const SIMPLE_TYPES = {
+  null: Type.Null,
+  bool: Type.Bool,
+  map: Type.Map,
+  struct: Type.Struct_,
+  "run-end": Type.RunEndEncoded,
+};
+
+/** Returns the header without the IPC prefix, as FlightData carries it. */
 export function encodeSchema(fields: Field[], metadata?: Field["metadata"]): Uint8Array {
   const builder = new Builder();
-  const list = SchemaTable.createFieldsVector(
-    builder,
-    fields.map((field) => addField(builder, field)),
-  );
+  const tables = fields.map((field) => addField(builder, field));
+  const list = SchemaTable.createFieldsVector(builder, tables);
   const entries = metadata
     ? SchemaTable.createCustomMetadataVector(builder, addEntries(builder, metadata))
     : 0;
@@ -37,19 +43,17 @@ export function encodeSchema(fields: Field[], metadata?: Field["metadata"]): Uin
   return finishMessage(builder, MessageHeader.Schema, SchemaTable.endSchema(builder), 0);
 }
 
-/** As a message on its own, which is what Arrow's libraries read a lone schema from. */
+/** Returns an encapsulated IPC message, the form in which Arrow libraries read a standalone schema. */
 export function loneSchema(fields: Field[], metadata?: Field["metadata"]): Buffer {
   return encapsulate(encodeSchema(fields, metadata));
 }
 
 function addField(builder: Builder, field: Field): Offset {
-  // A dictionary is written as the type of its values, with a note on how it is encoded.
+  // A dictionary field is written with the type of its values, plus a DictionaryEncoding table.
   const { type } = field.type.kind === "dictionary" ? field.type.values : field;
   const name = builder.createString(field.name);
-  const children = FieldTable.createChildrenVector(
-    builder,
-    childrenOf(type).map((child) => addField(builder, child)),
-  );
+  const childTables = childrenOf(type).map((child) => addField(builder, child));
+  const children = FieldTable.createChildrenVector(builder, childTables);
   const entries = FieldTable.createCustomMetadataVector(builder, addEntries(builder, field.metadata));
   const [typeNumber, table] = addType(builder, type);
   const encoding = field.type.kind === "dictionary" ? addEncoding(builder, field.type) : 0;
@@ -96,25 +100,22 @@ function addType(builder: Builder, type: DataType): [Type, Offset] {
       return [Type.Date, DateTable.createDate(builder, Math.log2(type.bits / 32))];
     case "time":
       return [Type.Time, Time.createTime(builder, type.digits / 3, type.bits)];
-    case "timestamp":
-      return [
-        Type.Timestamp,
-        Timestamp.createTimestamp(builder, type.digits / 3, type.zone ? builder.createString(type.zone) : 0),
-      ];
+    case "timestamp": {
+      const zone = type.zone ? builder.createString(type.zone) : 0;
+      return [Type.Timestamp, Timestamp.createTimestamp(builder, type.digits / 3, zone)];
+    }
     case "duration":
       return [Type.Duration, Duration.createDuration(builder, type.digits / 3)];
     case "interval":
       return [Type.Interval, Interval.createInterval(builder, Math.log2(type.bits / 32))];
     case "text":
-      return bare(
-        type.extent.by === "views" ? Type.Utf8View : isLarge(type.extent) ? Type.LargeUtf8 : Type.Utf8,
-      );
+      if (type.extent.by === "views") return bare(Type.Utf8View);
+      return bare(isLarge(type.extent) ? Type.LargeUtf8 : Type.Utf8);
     case "binary":
       if (type.extent.by === "size")
         return [Type.FixedSizeBinary, FixedSizeBinary.createFixedSizeBinary(builder, type.extent.size)];
-      return bare(
-        type.extent.by === "views" ? Type.BinaryView : isLarge(type.extent) ? Type.LargeBinary : Type.Binary,
-      );
+      if (type.extent.by === "views") return bare(Type.BinaryView);
+      return bare(isLarge(type.extent) ? Type.LargeBinary : Type.Binary);
     case "list":
       if (type.extent.by === "size")
         return [Type.FixedSizeList, FixedSizeList.createFixedSizeList(builder, type.extent.size)];
@@ -122,22 +123,12 @@ function addType(builder: Builder, type: DataType): [Type, Offset] {
       return bare(isLarge(type.extent) ? Type.LargeList : Type.List);
     case "union": {
       const typeIds = Union.createTypeIdsVector(builder, type.typeIds);
-      return [
-        Type.Union,
-        Union.createUnion(builder, type.dense ? UnionMode.Dense : UnionMode.Sparse, typeIds),
-      ];
+      const mode = type.dense ? UnionMode.Dense : UnionMode.Sparse;
+      return [Type.Union, Union.createUnion(builder, mode, typeIds)];
     }
     case "dictionary":
       throw new Error("a dictionary's values are a dictionary");
     default:
-      return bare(
-        {
-          null: Type.Null,
-          bool: Type.Bool,
-          map: Type.Map,
-          struct: Type.Struct_,
-          "run-end": Type.RunEndEncoded,
-        }[type.kind],
-      );
+      return bare(SIMPLE_TYPES[type.kind]);
   }
 }

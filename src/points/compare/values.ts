@@ -10,7 +10,7 @@ export function differingKey(first: Members, second: Members, ulps: bigint): str
 
 export function isSameValue(first: Value | undefined, second: Value | undefined, ulps = 0n): boolean {
   if (!first || !second) return first === second;
-  if (first.tag !== second.tag) return isNull(first) && isNull(second);
+  if (first.tag !== second.tag || isNull(first)) return isNull(first) && isNull(second);
   if (first.content().equals(second.content())) return true;
   switch (first.tag) {
     case VALUE.struct:

@@ -1,8 +1,6 @@
 /** Which part of a point each column of a read holds. Plain data: it is made once and posted with each task. */
 import { decoded, extensionName, type Field } from "../../arrow/types.js";
-import { cursorOn } from "../../wire/cursor.js";
-import { delimited } from "../../wire/fields.js";
-import { numberOf, VALUE } from "../../wire/tags.js";
+import { integerValue, textValue } from "../encode/single-point.js";
 import { valueFromJson } from "../json/from-json.js";
 import type { VectorTarget } from "../mapping.js";
 import { NULL, type Value } from "./payload/value.js";
@@ -67,16 +65,4 @@ function identifier(id: Id, field: Field): Value {
     return textValue(isBytes ? Buffer.from(id.replaceAll("-", ""), "hex").toString("base64") : id);
   const isNumber = type.kind === "int" || extensionName(field) === "arrow.json";
   return isNumber ? integerValue(id) : textValue(String(id));
-}
-
-function textValue(text: string): Value {
-  return cursorOn(delimited(numberOf(VALUE.text), Buffer.from(text)));
-}
-
-/** Past int64 it keeps its bits, and its tag says so. */
-function integerValue(value: bigint): Value {
-  const bytes = [value >= 2n ** 63n ? VALUE.unsigned : VALUE.integer];
-  let rest = BigInt.asUintN(64, value);
-  for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
-  return cursorOn(Buffer.from([...bytes, Number(rest)]));
 }

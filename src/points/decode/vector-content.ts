@@ -31,7 +31,7 @@ export function readNumbers(vector: Cursor): Numbers {
   // Up to version 1.16, Qdrant fills only these.
   if (rows.length === 0) {
     addRow(vector.find(OLD_VECTOR.data));
-    indices = vector.find(OLD_VECTOR.indices)?.first().varints() ?? [];
+    indices = vector.find(OLD_VECTOR.indices)?.find(OLD_VECTOR.data)?.varints() ?? [];
   }
   return { floats: rows.length === 1 ? (rows[0] as Buffer) : Buffer.concat(rows), indices };
 }

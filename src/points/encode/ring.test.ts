@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { PointId } from "./ids/point-id.js";
 import { ringOf } from "./ring.js";
 
-const RECORDED = new URL("../../shared/qdrant-recordings/shard-owners.tsv", import.meta.url);
+const RECORDED = new URL("../../../../shared/qdrant-recordings/shard-owners.tsv", import.meta.url);
 
 function shardOf(text) {
   const id = new PointId();

@@ -3,6 +3,7 @@ import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { cursorOn } from "../../wire/cursor.js";
 import { delimited } from "../../wire/fields.js";
 import {
+  LIST,
   MAP_ENTRY,
   NAMED_VECTORS,
   numberOf,
@@ -51,6 +52,27 @@ export function encodeEntries(members: Members): Uint8Array[] {
 export function objectValue(members: Members): Value {
   const entries = encodeEntries(members).map((entry) => delimited(numberOf(STRUCT.entry), entry));
   return cursorOn(delimited(numberOf(VALUE.struct), entries));
+}
+
+export function listValue(items: Value[]): Value {
+  const fields = items.map((item) => delimited(numberOf(LIST.item), item.field()));
+  return cursorOn(delimited(numberOf(VALUE.list), fields));
+}
+
+export function textValue(text: string): Value {
+  return cursorOn(delimited(numberOf(VALUE.text), Buffer.from(text)));
+}
+
+export function doubleValue(value: number): Value {
+  return cursorOn(new BinaryWriter().uint32(VALUE.double).double(value).finish());
+}
+
+/** An integer past int64 gets the tag `VALUE.unsigned`, which must not be sent to Qdrant. */
+export function integerValue(value: bigint): Value {
+  const bytes = [value >= 2n ** 63n ? VALUE.unsigned : VALUE.integer];
+  let rest = BigInt.asUintN(64, value);
+  for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
+  return cursorOn(Buffer.from([...bytes, Number(rest)]));
 }
 
 function encodeEntry(key: string, value: Uint8Array): Uint8Array {

@@ -1,12 +1,10 @@
 /** What a dry run shows of a load. */
-
-import { describeType, type Field } from "../../arrow/types.js";
+import { describeType } from "../../arrow/types.js";
 import { objectJson } from "../decode/payload/value.js";
 import { readEncodedPoint } from "../decode/point.js";
-import { readVectorContent } from "../decode/vector-content.js";
+import { readVectorContent, type VectorContent } from "../decode/vector-content.js";
 import type { PointMapping } from "../mapping.js";
 import { describeVector } from "../vector-names.js";
-import { vectorJson } from "./vector-json.js";
 
 /** Keeps the reply small, whatever the point. */
 const MAX_POINT_CHARACTERS = 256 * 1024;
@@ -21,7 +19,7 @@ export interface Preview {
 export function preview(mapping: PointMapping, first: Uint8Array | undefined): Preview {
   const json = first && pointJson(first, mapping);
   return {
-    columns: mapping.fields.map((field: Field, index) => ({
+    columns: mapping.fields.map((field, index) => ({
       name: field.name,
       type: describeType(field),
       becomes: rolesOf(index, mapping),
@@ -46,13 +44,20 @@ function rolesOf(index: number, { id, shardKey, vectors, payload, payloadJson }:
 
 function pointJson(bytes: Uint8Array, mapping: PointMapping): string {
   const { id, vectors, payload } = readEncodedPoint({ bytes });
-  const shortest = (value: number) => String(Number(value.toPrecision(7)));
   const named = mapping.vectors.flatMap(({ target }) => {
     const vector = vectors.get(target.name);
-    return vector ? [[target.name, vectorJson(readVectorContent(vector, target), shortest)] as const] : [];
+    return vector ? [[target.name, restVector(readVectorContent(vector, target))] as const] : [];
   });
-  const members = named.map(([name, json]) => `${JSON.stringify(name)}:${json}`);
-  const vector = named.length === 1 && named[0]?.[0] === "" ? named[0][1] : `{${members}}`;
+  const vector = named.length === 1 && named[0]?.[0] === "" ? named[0][1] : Object.fromEntries(named);
   const idJson = typeof id === "string" ? `"${id}"` : id;
-  return `{"id":${idJson},"vector":${vector},"payload":${objectJson([...payload])}}`;
+  return `{"id":${idJson},"vector":${JSON.stringify(vector)},"payload":${objectJson([...payload])}}`;
+}
+
+/** A vector in the shape of Qdrant's REST API, rounded to the seven digits of a float32. */
+function restVector(content: VectorContent): unknown {
+  const rounded = (values: Float32Array) => Array.from(values, (value) => Number(value.toPrecision(7)));
+  if (content.kind === "text") return { text: content.text, model: content.model };
+  if (content.kind === "multi") return content.rows.map(rounded);
+  const values = rounded(content.values);
+  return content.kind === "dense" ? values : { indices: content.indices, values };
 }

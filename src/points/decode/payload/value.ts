@@ -80,7 +80,7 @@ export function toJson(value: Value): string {
   }
 }
 
-export function doubleJson(value: number): string {
+function doubleJson(value: number): string {
   const digits = Object.is(value, -0) ? "-0" : String(value);
   return /[.e]/.test(digits) ? digits : `${digits}.0`;
 }

@@ -1,15 +1,15 @@
-/** Which column becomes what. Plain data: it is made once for a load and posted with each task. */
+/** Which column becomes which part of a point. It is plain data, so that it can be posted to worker threads. */
 import type { Field } from "../arrow/types.js";
 
 export interface DenseTarget {
   kind: "dense" | "multi";
   name: string;
   size: number;
-  /** What Qdrant makes of the floats, without a word if they do not fit. A direction is scaled to length 1. */
+  /** How Qdrant stores the floats, silently even if they do not fit. "direction" is normalized to length 1. */
   storedAs: "float32" | "float16" | "uint8" | "direction";
-  /** Whether it keeps them as float16, which it may do with a direction too. */
+  /** Whether the datatype is float16, which is also possible for a normalized vector. */
   isHalved?: boolean;
-  /** Whether it keeps only a few bits of each, as turbo4 does, and so gives back a vector that is merely close. */
+  /** Whether Qdrant keeps only a few bits of each number (turbo4), and so returns an approximate vector. */
   isQuantized?: boolean;
 }
 
@@ -21,7 +21,7 @@ export interface VectorMapping {
   column: number;
   /** For a sparse vector in two columns, where `column` holds the values. */
   indexColumn?: number;
-  /** The column holds text, of which Qdrant makes the vector with this model. */
+  /** Set if the column holds text, which Qdrant embeds with this model. */
   model?: string;
 }
 
@@ -30,7 +30,7 @@ export interface ColumnIds {
   column: number;
   hashText: boolean;
   wrapNegative: boolean;
-  /** For ids that a read gave out: the column of the text that they were once hashed from. */
+  /** For ids that come from an earlier read: the column with the strings that they were hashed from. */
   hashedFrom?: string;
   /** Another column that could hold the ids. A row is refused if the two name different points. */
   rival?: { column: number; hashText: boolean };

@@ -1,12 +1,9 @@
-/** Which Arrow types can feed which kind of vector. */
+/** Which Arrow types can hold which kind of vector. */
 import { decoded, extensionName, type Field } from "../arrow/types.js";
 import type { VectorTarget } from "./mapping.js";
 
-export type VectorShape =
-  /**
-   * `size` is known for fixed-size lists and tensors; `rowSize` is the last axis of a tensor that has
-   * several.
-   */
+type VectorShape =
+  /** `size` is known for fixed-size lists and tensors. `rowSize` is the last axis of a tensor with several. */
   | { kind: "numbers"; element: Field; size?: number; rowSize?: number }
   | { kind: "rows"; element: Field; size?: number }
   | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "null" };
@@ -36,21 +33,16 @@ export function fixedSize(shape: VectorShape, target: VectorTarget): number | un
   return "size" in shape ? shape.size : undefined;
 }
 
-/**
- * Whether `auto_map` takes a column for an embedding. Integers are tags and the like, unless bytes are
- * wanted.
- */
+/** Whether `auto_map` treats a column as an embedding. Integer lists are payload, unless a vector is uint8. */
 export function isEmbedding(field: Field, targets: VectorTarget[]): boolean {
-  // Even one that can feed nothing, so that it is refused and not stored as payload.
+  // A tensor counts even if no vector can take it, so that it is refused instead of stored as payload.
   if (extensionName(decoded(field)) === TENSOR) return true;
   const shape = vectorShape(field);
   if (!shape || !("element" in shape)) return shape?.kind === "ml-vector";
   const { type } = decoded(shape.element);
   const isByte = type.kind === "int" && type.bits === 8 && !type.signed;
-  return (
-    type.kind === "float" ||
-    (isByte && targets.some((each) => "storedAs" in each && each.storedAs === "uint8"))
-  );
+  const hasByteVector = targets.some((each) => "storedAs" in each && each.storedAs === "uint8");
+  return type.kind === "float" || (isByte && hasByteVector);
 }
 
 export function vectorShape(field: Field): VectorShape | undefined {
@@ -86,15 +78,14 @@ function listShape(list: Field, item: Field, size: number | undefined): VectorSh
   if (isNumber(item)) {
     if (extensionName(list) !== TENSOR) return { kind: "numbers", element: item, size };
     const axes = tensorAxes(list);
-    return (
-      axes && { kind: "numbers", element: item, size, rowSize: axes.length > 1 ? axes.at(-1) : undefined }
-    );
+    if (!axes) return undefined;
+    return { kind: "numbers", element: item, size, rowSize: axes.length > 1 ? axes.at(-1) : undefined };
   }
   const row = vectorShape(item);
   return row?.kind === "numbers" ? { kind: "rows", element: row.element, size: row.size } : undefined;
 }
 
-/** Nothing for a permuted tensor, whose numbers are not stored in the order that its user sees. */
+/** Returns undefined for a permuted tensor, whose numbers are not stored in their logical order. */
 function tensorAxes(tensor: Field): number[] | undefined {
   try {
     const { shape, permutation } = JSON.parse(tensor.metadata.get("ARROW:extension:metadata") ?? "");
@@ -111,9 +102,8 @@ function structShape(fields: Field[]): VectorShape | undefined {
     fields.some((field) => field.name === name && test(field));
   if (!has("indices", isIndexList) || !has("values", isNumberList)) return undefined;
   if (fields.length === 2) return { kind: "index-struct" };
-  return fields.length === 4 && has("type", isInteger) && has("size", isInteger)
-    ? { kind: "ml-vector" }
-    : undefined;
+  const isMlVector = fields.length === 4 && has("type", isInteger) && has("size", isInteger);
+  return isMlVector ? { kind: "ml-vector" } : undefined;
 }
 
 function isListOf(field: Field, test: (item: Field) => boolean): boolean {

@@ -8,14 +8,14 @@ import { isStoredAs } from "./vectors.js";
 /** Qdrant keeps payloads as JSON text, and may read a double back as its neighbour. */
 const DOUBLE_ULPS = 2n;
 
-export interface Difference {
-  /** Absent if it is something that only the stored point has. */
+interface Difference {
+  /** Undefined if only the stored point has this part. */
   column: string | undefined;
-  /** As messages name it. */
+  /** The payload key or vector that differs, worded for an error message. */
   part: string;
 }
 
-/** Where a stored point is other than what an upsert of the sent one would have left. */
+/** Finds the first part in which a stored point differs from what an upsert of `sent` would have stored. */
 export function findDifference(
   sent: ReadPoint,
   stored: ReadPoint,
@@ -27,9 +27,9 @@ export function findDifference(
   }
   for (const name of new Set([...sent.vectors.keys(), ...stored.vectors.keys()])) {
     const [ours, theirs] = [sent.vectors.get(name), stored.vectors.get(name)];
-    const fed = mapping.vectors.find(({ target }) => target.name === name);
-    if (ours && theirs && fed && isStoredAs(ours, theirs, fed.target)) continue;
-    return { column: fed && mapping.fields[fed.column]?.name, part: describeVector({ name }) };
+    const mapped = mapping.vectors.find(({ target }) => target.name === name);
+    if (ours && theirs && mapped && isStoredAs(ours, theirs, mapped.target)) continue;
+    return { column: mapped && mapping.fields[mapped.column]?.name, part: describeVector({ name }) };
   }
   return undefined;
 }

@@ -12,7 +12,7 @@ export type Order = number | undefined;
 const TIME_DIGITS = 18;
 const DECIMAL_DIGITS = 76;
 
-/** The column only says how to read the literal: on a column of numbers, '5' is also the number 5. */
+/** The column's type only decides how the literal is read: on a numeric column, '5' also equals the number 5. */
 export function storedComparer(literalJson: string, field: Field): (stored: Value) => Order {
   const { type } = decoded(field);
   const isQuoted = literalJson.startsWith('"');
@@ -40,7 +40,7 @@ export function storedComparer(literalJson: string, field: Field): (stored: Valu
   };
 }
 
-/** For a type whose values are stored as text: the same kind of type, with room for every digit. */
+/** For a type that is stored as strings, returns the same kind of type with room for every digit. */
 function finestType(type: DataType): DataType | undefined {
   if (type.kind === "date") return { kind: "timestamp", bits: 64, digits: TIME_DIGITS, zone: undefined };
   if (type.kind === "decimal") return { ...type, scale: DECIMAL_DIGITS };

@@ -15,7 +15,7 @@ export type Comparison = "=" | "<>" | "<" | "<=" | ">" | ">=";
 export interface Bound {
   value: bigint | number | Uint8Array;
   isExact: boolean;
-  /** The literal as the statement gave it. */
+  /** The literal as it was written, in JSON. */
   json: string;
 }
 
@@ -40,17 +40,17 @@ const ACCEPTED_ORDERS: Record<Comparison, Order[]> = {
 };
 
 type PointTest = (point: ReadPoint) => boolean;
-type OnMisfit = (point: ReadPoint, column: ReadColumn, mismatch: TypeMismatch) => void;
+type OnMismatch = (point: ReadPoint, column: ReadColumn, mismatch: TypeMismatch) => void;
 
-/** `onMisfit` is told of each tested value that does not fit its column. */
-export function compileCondition(condition: Condition, onMisfit: OnMisfit): PointTest {
+/** `onMismatch` is called for each tested value that does not fit its column. */
+export function compileCondition(condition: Condition, onMismatch: OnMismatch): PointTest {
   if ("of" in condition) {
-    const parts = condition.of.map((part) => compileCondition(part, onMisfit));
+    const parts = condition.of.map((part) => compileCondition(part, onMismatch));
     return condition.op === "and"
       ? (point) => parts.every((part) => part(point))
       : (point) => parts.some((part) => part(point));
   }
-  const [testFitting, testMisfit] = isValueTest(condition)
+  const [testFitting, testMismatched] = isValueTest(condition)
     ? compileValueTest(condition)
     : compileNullTest(condition.column, condition.op === "null");
   return (point) => {
@@ -58,8 +58,8 @@ export function compileCondition(condition: Condition, onMisfit: OnMisfit): Poin
       return testFitting(point);
     } catch (thrown) {
       if (!(thrown instanceof TypeMismatch)) throw thrown;
-      onMisfit(point, condition.column, thrown);
-      return testMisfit(point);
+      onMismatch(point, condition.column, thrown);
+      return testMismatched(point);
     }
   };
 }
@@ -74,9 +74,9 @@ function isValueTest(condition: Condition): condition is ValueTest {
 
 function compileNullTest(column: ReadColumn, wantsNull: boolean): [fitting: PointTest, mismatch: PointTest] {
   const isNullAt = nullChecker(column);
-  // Users find the values that do not fit their own schema by testing for the nulls that these are read as.
-  const misfitIsNull = column.source.from === "payload" && column.source.isDeclared === true;
-  return [(point) => isNullAt(point) === wantsNull, () => misfitIsNull === wantsNull];
+  // Under the user's own schema a mismatch is read as null, so IS NULL must find it.
+  const mismatchIsNull = column.source.from === "payload" && column.source.isDeclared === true;
+  return [(point) => isNullAt(point) === wantsNull, () => mismatchIsNull === wantsNull];
 }
 
 function compileValueTest(test: ValueTest): [fitting: PointTest, mismatch: PointTest] {
@@ -97,7 +97,7 @@ function compileValueTest(test: ValueTest): [fitting: PointTest, mismatch: Point
 }
 
 function storedValueTest(test: ValueTest): (stored: Value) => boolean {
-  // Any text fits a column that LIKE can be used on, so this value is no text.
+  // Every string fits a column that allows LIKE, so this value is not a string.
   if ("pattern" in test) return () => false;
   const comparerFor = ({ json }: Bound) => storedComparer(json, test.column.field);
   if ("bound" in test) {
@@ -106,7 +106,7 @@ function storedValueTest(test: ValueTest): (stored: Value) => boolean {
   }
   let comparers: ((stored: Value) => Order)[] | undefined;
   return (stored) => {
-    // On first use, since the list may be long and most values fit.
+    // Built on first use, since the list may be long and most values fit.
     comparers ??= test.bounds.map(comparerFor);
     return comparers.some((orderOf) => orderOf(stored) === 0) === (test.op === "in");
   };

@@ -15,8 +15,8 @@ test.for([
   [".*", [".*"], ["ab"]],
   ["a!%!_!!", ["a%_!"], ["ab_!", "a%b!"]],
 ])("%j matches %j and not %j", ([pattern, matching, others]) => {
-  const runs = parsePattern(pattern, "!");
-  expect([...matching, ...others].filter((text) => matches([...text], runs))).toEqual(matching);
+  const segments = parsePattern(pattern, "!");
+  expect([...matching, ...others].filter((text) => matches([...text], segments))).toEqual(matching);
 });
 
 test("without an escape character, a backslash is an ordinary one", () => {

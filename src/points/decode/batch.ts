@@ -12,31 +12,28 @@ import { byKey, objectJson, TypeMismatch } from "./payload/value.js";
 import type { ReadPoint } from "./point.js";
 import { vectorAppender } from "./vectors.js";
 
-export interface Outcome {
+interface Outcome {
   mismatch: string | undefined;
   unknownKeyNames: string[];
   isKept: boolean;
 }
 
-/** Points into the columns of one record batch. */
+/** Collects points into the columns of one record batch. */
 export class BatchBuilder {
   readonly points: ReadPoint[] = [];
   readonly #columns: { column: ReadColumn; array: ArrayBuilder; add(point: ReadPoint): void }[];
   readonly #keys: Set<string>;
   #unknownKeyNames: string[] = [];
 
-  /** `replyBytes` is what the points take in their reply, most of which is usually vectors. */
+  /** `replyBytes` is the encoded size of the points. Most of it is usually vectors, so it sizes their buffers. */
   constructor(
     private readonly decoding: Decoding,
     replyBytes: number,
   ) {
     this.#columns = decoding.columns.map((column) => {
       const array = new ArrayBuilder(column.field);
-      return {
-        column,
-        array,
-        add: adder(column, array, (path) => this.#unknownKeyNames.push(`${column.field.name}.${path}`)),
-      };
+      const onUnknownKey = (path: string) => this.#unknownKeyNames.push(`${column.field.name}.${path}`);
+      return { column, array, add: adder(column, array, onUnknownKey) };
     });
     const vectors = this.#columns.filter(({ column }) => column.target && column.target.kind !== "sparse");
     for (const { array } of vectors) innermost(array).reserve(Math.floor(replyBytes / vectors.length));
@@ -47,7 +44,7 @@ export class BatchBuilder {
     return this.#columns.reduce((sum, { array }) => sum + array.size, 0);
   }
 
-  /** Nothing if the point needs a batch with more room. */
+  /** Returns undefined if the batch is full, in which case the point must go into a new one. */
   add(point: ReadPoint): Outcome | undefined {
     const { unknownKeys, parseMode } = this.decoding;
     const rows = this.points.length;
@@ -58,12 +55,12 @@ export class BatchBuilder {
       try {
         add(point);
       } catch (thrown) {
-        if (thrown instanceof BatchIsFull && rows > 0) return this.#takeBack();
+        if (thrown instanceof BatchIsFull && rows > 0) return this.#rollBack();
         if (!(thrown instanceof TypeMismatch)) throw thrown;
-        const fault = describeMismatch(point, column, thrown);
+        const problem = describeMismatch(point, column, thrown);
         if (column.field.isRequired && parseMode === "permissive")
-          throw invalid(`${fault}. Give a schema that fits it.`);
-        mismatch ??= fault;
+          throw invalid(`${problem}. Give a schema that fits it.`);
+        mismatch ??= problem;
         array.truncate(rows);
         array.addNull();
       }
@@ -73,7 +70,7 @@ export class BatchBuilder {
 
     const isKept = mismatch === undefined || parseMode === "permissive";
     if (isKept) this.#keep(point, mismatch !== undefined || this.#unknownKeyNames.length > 0);
-    else this.#takeBack();
+    else this.#rollBack();
     return { mismatch, unknownKeyNames: this.#unknownKeyNames, isKept };
   }
 
@@ -95,7 +92,7 @@ export class BatchBuilder {
     this.points.push(point);
   }
 
-  #takeBack(): undefined {
+  #rollBack(): undefined {
     for (const { column, array } of this.#columns)
       if (column.source.from !== "rest") array.truncate(this.points.length);
   }
@@ -110,7 +107,7 @@ export function describeMismatch({ id }: ReadPoint, { field }: ReadColumn, misma
   return `Point ${id}, column ${quote(field.name)}: found ${mismatch}, expected ${describeType(field)}`;
 }
 
-/** By reading the value, which throws a Misfit if it does not fit. */
+/** Tests for null by decoding the value, so it throws a TypeMismatch if the value does not fit. */
 export function nullChecker(column: ReadColumn): (point: ReadPoint) => boolean {
   const array = new ArrayBuilder({ ...plainField(column.field), isRequired: false });
   const add = adder(column, array, () => {});

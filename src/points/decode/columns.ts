@@ -1,4 +1,4 @@
-/** Which part of a point each column of a read holds. Plain data: it is made once and posted with each task. */
+/** Which part of a point each column of a read holds. It is plain data, so that it can be posted to workers. */
 import { decoded, extensionName, type Field } from "../../arrow/types.js";
 import { integerValue, textValue } from "../encode/single-point.js";
 import { valueFromJson } from "../json/from-json.js";
@@ -7,37 +7,37 @@ import { NULL, type Value } from "./payload/value.js";
 import type { Id, ReadPoint } from "./point.js";
 import type { Part } from "./vectors.js";
 
-/** `key` is the payload key that the column accounts for. An id, vector or shard key may be stored there too. */
+/** `key` is the payload key that the column covers. An id, vector or shard key may be in the payload too. */
 export type Source = Origin & { key?: string };
 
 type Origin =
-  /** `wraps` takes 2^64 from the upper half of the numbers, as it was added to negative ones. */
+  /** `wraps` reads ids of 2^63 and above as negative, which undoes `wrap_negative_ids`. */
   | { from: "id"; wraps?: boolean }
   | { from: "shard_key" | "score" }
-  /** `isDeclared` says that the user chose its type, in a schema of their own. */
+  /** `isDeclared` means that the type comes from a schema that the user supplied. */
   | { from: "payload"; key: string; isDeclared?: boolean }
   | { from: "constant"; json: string }
   | { from: "vector"; name: string; part?: Part }
-  /** The payload of a point that the other columns do not do justice to. */
+  /** The whole payload, for a point with a type mismatch or an unknown key. */
   | { from: "corrupt" }
-  /** Only those of its keys: see rest.ts. */
+  /** Only the payload keys that the other columns do not preserve. See payload/overflow.ts. */
   | { from: "rest"; isWhole: boolean };
 
 export interface Decoding {
   columns: ReadColumn[];
   parseMode: "permissive" | "dropmalformed" | "failfast";
-  /** What a payload key without a column is: none of the read's business, worth a warning, or a fault too. */
+  /** A payload key without a column is ignored, causes a warning, or ("faults") also fails a failfast read. */
   unknownKeys: "ignored" | "noted" | "faults";
 }
 
 export interface ReadColumn {
   field: Field;
   source: Source;
-  /** For a vector. */
+  /** Set for a vector column. */
   target?: VectorTarget;
 }
 
-/** Any source but a vector, in the form of a payload value, so that one set of rules decides what fits. */
+/** Reads any source except a vector as a payload value, so that one set of rules decides what fits a type. */
 export function valueReader({ field, source }: ReadColumn): (point: ReadPoint) => Value {
   switch (source.from) {
     case "payload":

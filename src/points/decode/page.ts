@@ -1,4 +1,4 @@
-/** One reply of Qdrant's as record batches. */
+/** Decodes one reply from Qdrant into record batches. */
 import { asBuffer } from "../../arrow/bytes.js";
 import type { IpcMessage } from "../../arrow/write/message.js";
 import { invalid } from "../../common/errors.js";
@@ -11,9 +11,9 @@ import { BatchBuilder, describeMismatch } from "./batch.js";
 import type { Decoding } from "./columns.js";
 import { compareIds, type Id, type ReadPoint, type ReplyKind, readPoint } from "./point.js";
 
-/** Within the 4 MiB that gRPC's clients take by default, unless a single row is larger. */
+/** Keeps a batch under the default 4 MiB limit of gRPC clients, unless a single row is larger. */
 const BATCH_BYTES = 3 * MiB;
-const MAX_NOTED_KEYS = 20;
+const MAX_REPORTED_KEYS = 20;
 
 export interface PageRequest extends Decoding {
   condition: Condition;
@@ -25,10 +25,10 @@ export interface PageRequest extends Decoding {
 }
 
 export interface Notes {
-  /** Points with a value that did not fit, and the first of those values. */
+  /** The number of points with a value that did not fit its column. */
   mismatches: number;
   firstMismatch: string | undefined;
-  /** The first such value that was only tested by the condition, and not read into a row. */
+  /** The first mismatch that the condition met in a point whose row had none. */
   firstTestedMismatch?: string;
   unknownKeyNames: string[];
 }
@@ -36,7 +36,7 @@ export interface Notes {
 export interface Page extends Notes {
   messages: IpcMessage[];
   rows: number;
-  /** In the reply, whether they became rows or not. */
+  /** The number of points examined, including those that did not become rows. */
   points: number;
 }
 
@@ -52,9 +52,9 @@ export function decodePage(request: PageRequest): Page {
   };
   const startBatch = () => new BatchBuilder(request, Math.min(reply.length, BATCH_BYTES));
   let batch = startBatch();
-  let testedMisfit: string | undefined;
+  let testedMismatch: string | undefined;
   const passes = compileCondition(request.condition, (point, column, mismatch) => {
-    testedMisfit ??= describeMismatch(point, column, mismatch);
+    testedMismatch ??= describeMismatch(point, column, mismatch);
   });
 
   function nextBatch(): BatchBuilder {
@@ -62,21 +62,21 @@ export function decodePage(request: PageRequest): Page {
     batch = startBatch();
     return batch;
   }
-  function note({ id }: ReadPoint, mismatch: string | undefined, unknownKeyNames: string[]): void {
-    const stray = request.unknownKeys === "faults" ? unknownKeyNames[0] : undefined;
-    if (parseMode === "failfast" && (mismatch ?? testedMisfit ?? stray) !== undefined) {
-      const fault =
-        mismatch ?? testedMisfit ?? `Point ${id} has the key ${quote(String(stray))}, which the schema lacks`;
-      throw invalid(`${fault}. Give a schema that fits it, or set parse_mode=permissive.`);
+  function recordProblems({ id }: ReadPoint, mismatch: string | undefined, unknownKeyNames: string[]): void {
+    const unknownKey = request.unknownKeys === "faults" ? unknownKeyNames[0] : undefined;
+    if (parseMode === "failfast" && (mismatch ?? testedMismatch ?? unknownKey) !== undefined) {
+      const problem =
+        mismatch ??
+        testedMismatch ??
+        `Point ${id} has the key ${quote(String(unknownKey))}, which the schema lacks`;
+      throw invalid(`${problem}. Give a schema that fits it, or set parse_mode=permissive.`);
     }
     if (mismatch) page.mismatches++;
-    else page.firstTestedMismatch ??= testedMisfit;
+    else page.firstTestedMismatch ??= testedMismatch;
     page.firstMismatch ??= mismatch;
-    if (unknownKeyNames.length > 0)
-      page.unknownKeyNames = [...new Set([...page.unknownKeyNames, ...unknownKeyNames])].slice(
-        0,
-        MAX_NOTED_KEYS,
-      );
+    for (const name of unknownKeyNames)
+      if (page.unknownKeyNames.length < MAX_REPORTED_KEYS && !page.unknownKeyNames.includes(name))
+        page.unknownKeyNames.push(name);
   }
 
   for (const field = new Cursor(asBuffer(reply), 0, reply.length); field.next() && page.rows < maxRows; ) {
@@ -84,9 +84,9 @@ export function decodePage(request: PageRequest): Page {
     const point = readPoint(field, kind);
     if (before !== undefined && compareIds(point.id, before) >= 0) break;
     page.points++;
-    testedMisfit = undefined;
+    testedMismatch = undefined;
     const outcome = passes(point) ? (batch.add(point) ?? nextBatch().add(point)) : undefined;
-    note(point, outcome?.mismatch, outcome?.unknownKeyNames ?? []);
+    recordProblems(point, outcome?.mismatch, outcome?.unknownKeyNames ?? []);
     if (outcome?.isKept) page.rows++;
     if (batch.size >= BATCH_BYTES) nextBatch();
   }

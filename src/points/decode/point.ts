@@ -5,13 +5,13 @@ import { readEntry, type Value } from "./payload/value.js";
 /** A number, or a UUID in lower case. */
 export type Id = bigint | string;
 
-/** A point of a reply. Its parts are cursors on the reply's bytes. */
+/** A point from a reply or a request. Its payload and vectors are cursors into the encoded bytes. */
 export interface ReadPoint {
   id: Id;
   key: bigint | string | undefined;
   score: number;
   payload: Map<string, Value>;
-  /** Each stands on the field that holds a `VectorOutput`. */
+  /** Each cursor is on the field that holds a `VectorOutput` or `Vector` message. */
   vectors: Map<string, Cursor>;
 }
 
@@ -43,7 +43,7 @@ export function readPoints(reply: Buffer, kind: ReplyKind): ReadPoint[] {
   return points;
 }
 
-/** Of a reply to a scroll, without looking into its points. */
+/** Counts the points of a scroll reply and finds the next page's offset, without decoding the points. */
 export function outline(reply: Buffer): { points: number; next: Id | undefined } {
   let points = 0;
   let next: Id | undefined;

@@ -28,7 +28,7 @@ export function readNumbers(vector: Cursor): Numbers {
       indices = field.find(SPARSE_VECTOR.indices)?.varints() ?? [];
     }
   }
-  // Up to version 1.16, Qdrant fills only these.
+  // Up to version 1.16, Qdrant fills only the deprecated fields.
   if (rows.length === 0) {
     addRow(vector.find(OLD_VECTOR.data));
     indices = vector.find(OLD_VECTOR.indices)?.find(OLD_VECTOR.data)?.varints() ?? [];

@@ -1,4 +1,4 @@
-/** Vectors into Arrow arrays, from either of Qdrant's forms. Which types may be asked for is the plan's to check. */
+/** Appends vectors to Arrow arrays. The read's plan must have checked each column's type with `canTake`. */
 import { type DataType, decoded, type Field } from "../../arrow/types.js";
 import type { ArrayBuilder } from "../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../arrow/write/numbers.js";
@@ -102,7 +102,7 @@ function holds({ bits, signed }: Extract<DataType, { kind: "int" }>, value: numb
   return Number.isInteger(value) && value < bound && value >= (signed ? -bound : 0);
 }
 
-/** Whether a column of this type can be given the vector, or that part of it. */
+/** Whether a column of this type can hold the vector, or the given part of it. */
 export function canTake(field: Field, target: VectorTarget, part: Part | undefined): boolean {
   const shape = vectorShape(field)?.kind;
   const isPlain = (each: Field): boolean => {

@@ -14,42 +14,42 @@ export interface EncodeRequest {
   mapping: PointMapping;
   batch: Batch;
   dictionaries: Dictionaries;
-  /** The stream's rows before this batch. */
+  /** The number of rows in the stream before this batch. */
   rowsBefore: number;
   firstRow: number;
   layout: LaneLayout;
-  /** Whether a bad row ends the piece, is passed over, or is passed over with a copy of its values. */
+  /** Whether a bad row stops the encoding, is skipped, or is skipped with a copy of its values kept. */
   onBadRow: "stop" | "skip" | "keep";
   watches?: Watch[];
   findsDuplicates?: boolean;
   output: Uint8Array;
 }
 
-/** As many of a batch's rows as fit the output. */
+/** The encoding of as many of a batch's rows as fit the output buffer. */
 export interface EncodeResult {
   groups: PointGroup[];
   badRows: BadRow[];
-  /** The rows dealt with, good and bad. */
+  /** The number of rows consumed, both good and bad. */
   rows: number;
   bytes: number;
   /** The size of the point that did not fit, or 0. */
   nextPointBytes: number;
   nanCount: number;
-  /** For each watch, the first good row that has such a value. */
+  /** For each watch, the first good row that matches it. */
   watchedRows: (number | undefined)[];
-  /** The first row with the id of an earlier one in this piece. */
+  /** The first row that repeats the id of an earlier row in this result. */
   duplicate?: { row: number; id: string };
 }
 
-/** Bad rows take no room in the output, so these bound a piece of them. */
+/** Bad rows take no room in the output, so they need limits of their own. */
 const MAX_BAD_ROWS = 256;
 const MAX_KEPT_BYTES = MiB;
 
 let scratch: PayloadWriter | undefined;
 
 /**
- * Encodes rows until the output is full. Points can be any number of times larger than their Arrow form
- * (think of dictionaries), so it is the output that bounds the work, and the caller comes back for more.
+ * Encodes rows until the output is full, and the caller calls again for the rest. The output bounds the work
+ * because points can be far larger than their Arrow form, as with dictionaries.
  */
 export function encodeRows(request: EncodeRequest): EncodeResult {
   const { mapping, batch, dictionaries, rowsBefore, firstRow, layout, onBadRow, output } = request;
@@ -60,7 +60,7 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
   const watchTests = (request.watches ?? []).map((watch) => watchTest(watch, columns));
   const duplicates = request.findsDuplicates ? new DuplicateFinder() : undefined;
   const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
-  const sorter = new PointGrouper(layout);
+  const grouper = new PointGrouper(layout);
   const encoded: Omit<EncodeResult, "groups"> = {
     badRows: [],
     rows: 0,
@@ -73,18 +73,18 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
 
   for (let row = firstRow; row < batch.layout.rows && encoded.bytes <= MAX_POINT_BYTES; row++) {
     out.startPoint(encoded.bytes);
-    const fault = writer.write(row);
-    if (fault) {
+    const rowError = writer.write(row);
+    if (rowError) {
       const values = valuesAt?.(row);
       keptBytes += values?.length ?? 0;
-      encoded.badRows.push({ ...fault, row: rowsBefore + row, values });
+      encoded.badRows.push({ ...rowError, row: rowsBefore + row, values });
       encoded.rows++;
       if (onBadRow === "stop" || encoded.badRows.length >= MAX_BAD_ROWS || keptBytes >= MAX_KEPT_BYTES) break;
     } else if (out.position > output.length) {
       encoded.nextPointBytes = out.position - encoded.bytes;
       break;
     } else {
-      sorter.add(writer.key(), writer.id, encoded.bytes, rowsBefore + row);
+      grouper.add(writer.key(), writer.id, encoded.bytes, rowsBefore + row);
       encoded.rows++;
       encoded.bytes = out.position;
       encoded.nanCount += out.nanCount;
@@ -95,5 +95,5 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
         encoded.duplicate = { row: rowsBefore + row, id: writer.id.toString() };
     }
   }
-  return { ...encoded, groups: sorter.gather(out.bytes, output) };
+  return { ...encoded, groups: grouper.gather(out.bytes, output) };
 }

@@ -1,6 +1,6 @@
 import { readWideLength, WIDE_LENGTH_BYTES } from "./proto-writer.js";
 
-/** Points as they stand in an upsert request, tag and all, so that runs of them concatenate. */
+/** Points encoded as fields of an upsert request, with tag and length, so that they can be concatenated. */
 export interface EncodedPoints {
   bytes: Uint8Array;
   /** Each point's row, counted from 0 in its stream. */
@@ -37,7 +37,7 @@ export function splitPoints(
   ];
 }
 
-/** Makes an object for each point, so it is not for the plain upsert. */
+/** Allocates an object for each point, so plain upserts avoid it. */
 export function splitIntoSinglePoints(groups: EncodedPoints[]): EncodedPoints[] {
   return groups.flatMap(({ bytes, rows }) => {
     let end = 0;

@@ -4,34 +4,37 @@ import type { PointId } from "./ids/point-id.js";
 import { type Ring, ringOf } from "./ring.js";
 import type { KeyValue } from "./shard-key.js";
 
-/** How a load's points are spread. It stays the same for the whole load, so that an id keeps its lane. */
+/** How a load's points are spread over lanes. It never changes during a load, so an id keeps its lane. */
 export interface LaneLayout {
   lanes: number;
   lanesPerShard: number;
-  /** By the key that a point's column gives, or under undefined if none does. Other points get no shard. */
+  /** Shard ids by shard key, or under undefined if no column holds keys. Unlisted keys are not routed by shard. */
   shards: Map<KeyValue | undefined, number[]>;
 }
 
 /** What the points of one request have in common. */
 export interface LaneAddress {
   lane: number;
-  /** Absent unless a column gives it. */
+  /** The shard key, if it comes from a column. */
   key: KeyValue | undefined;
-  /** Absent if it is not worth knowing. */
+  /** Undefined if these points are not routed by shard. */
   shard: number | undefined;
 }
 
 /** Points that can share a request, in row order. */
 export type PointGroup = EncodedPoints & LaneAddress;
 
-interface Places extends LaneAddress {
+interface PendingGroup extends LaneAddress {
   starts: number[];
   rows: number[];
 }
 
-/** Notes where points lie as they are written, and then gathers them by address. */
+/** The groups of one shard key. A slot stands for one shard and one lane. */
+type KeyGroups = { ring: Ring | undefined; slots: Map<number, PendingGroup> };
+
+/** Records where each point is written, and then copies the points into one group for each address. */
 export class PointGrouper {
-  readonly #byKey = new Map<KeyValue | undefined, { ring: Ring | undefined; slots: Map<number, Places> }>();
+  readonly #byKey = new Map<KeyValue | undefined, KeyGroups>();
 
   constructor(private readonly layout: LaneLayout) {}
 
@@ -41,16 +44,16 @@ export class PointGrouper {
     const shard = ring?.(id.ringHash());
     const slot =
       shard === undefined ? id.hash() % lanes : shard * lanesPerShard + (id.hash() % lanesPerShard);
-    let places = slots.get(slot);
-    if (!places) {
-      places = { lane: slot % lanes, key, shard, starts: [], rows: [] };
-      slots.set(slot, places);
+    let group = slots.get(slot);
+    if (!group) {
+      group = { lane: slot % lanes, key, shard, starts: [], rows: [] };
+      slots.set(slot, group);
     }
-    places.starts.push(start);
-    places.rows.push(row);
+    group.starts.push(start);
+    group.rows.push(row);
   }
 
-  /** The runs are views of the output. */
+  /** The returned groups are views of `output`. */
   gather(points: Uint8Array, output: Uint8Array): PointGroup[] {
     const slice = slicer(points);
     let used = 0;
@@ -67,9 +70,9 @@ export class PointGrouper {
       });
   }
 
-  #open(key: KeyValue | undefined) {
+  #open(key: KeyValue | undefined): KeyGroups {
     const shardIds = this.layout.shards.get(key);
-    const opened = { ring: shardIds && ringOf(shardIds), slots: new Map<number, Places>() };
+    const opened = { ring: shardIds && ringOf(shardIds), slots: new Map() };
     this.#byKey.set(key, opened);
     return opened;
   }

@@ -15,23 +15,23 @@ import { vectorWriter } from "./vectors/vector.js";
 export interface BadRow {
   /** Counts from 0 in the stream. */
   row: number;
-  /** Absent if it is the id that is bad, or if ids are generated. */
+  /** Undefined if the id itself is bad, or if ids are generated. */
   id: string | undefined;
-  /** Absent if Qdrant refused the row without naming a part of it. */
+  /** Undefined if Qdrant refused the row without naming a part of it. */
   column: string | undefined;
   reason: string;
-  /** The content of a `Value`, if the row is to be kept. */
+  /** The row's values as the content of a `Value` message, if bad rows are kept. */
   values?: Uint8Array;
 }
 
-type Fault = Pick<BadRow, "id" | "column" | "reason">;
+type RowError = Pick<BadRow, "id" | "column" | "reason">;
 
-export interface PointWriter {
-  /** Writes the row's point, or says why it has none. */
-  write(row: number): Fault | undefined;
+interface PointWriter {
+  /** Writes the row's point, or returns why the row is bad. */
+  write(row: number): RowError | undefined;
   /** The id of the point written last. */
   id: PointId;
-  /** Its shard key, if a column gives one. */
+  /** The shard key of the point written last, if a column holds shard keys. */
   key(): KeyValue | undefined;
 }
 
@@ -40,7 +40,7 @@ interface Step {
   run: RowFunction;
 }
 
-/** Every decision about types is taken here, once for a batch, and none for each row. */
+/** Chooses a writer for each column once per batch, so that no row has to dispatch on types. */
 export function pointWriter(mapping: PointMapping, columns: Column[], out: PayloadWriter): PointWriter {
   const columnAt = (index: number) => columns[index] as Column;
   const step = (index: number, run: RowFunction): Step => ({ column: columnAt(index).field.name, run });
@@ -64,11 +64,10 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
   );
   if (mapping.payloadJson) {
     const { column, kind } = mapping.payloadJson;
-    const mayBePlainText = kind === "corrupt_record";
     const write =
       kind === "keys"
         ? spreadWriter(columnAt(column), out)
-        : overflowWriter(columnAt(column), mapping.payload.map(columnAt), out, { mayBePlainText });
+        : overflowWriter(columnAt(column), mapping.payload.map(columnAt), out, kind);
     payloadSteps.push(step(column, write));
   }
   let current: Step | undefined;
@@ -83,7 +82,7 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     idStep?.run(row);
     runAll(keySteps, row);
 
-    // Qdrant wants this field even for a point without vectors.
+    // Qdrant requires this field even for a point without vectors.
     const vectors = out.openWide(POINT.vectors);
     const named = out.openWide(VECTORS.named);
     runAll(vectorSteps, row);
@@ -91,13 +90,13 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     out.closeWide(vectors);
     runAll(payloadSteps, row);
 
-    // Last, because a generated id may depend on all the rest.
+    // The id is written last, because a generated id may be a digest of everything else.
     generateId?.(key);
     id.write(out);
     out.closeWide(point);
   }
 
-  function write(row: number): Fault | undefined {
+  function write(row: number): RowError | undefined {
     try {
       writePoint(row);
       return undefined;

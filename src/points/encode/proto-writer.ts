@@ -3,14 +3,14 @@ import { MAX_POINT_BYTES } from "../../common/limits.js";
 import { inMiB } from "../../common/wording.js";
 import { BadValue } from "./bad-value.js";
 
-/** A padded varint, which protobuf allows. It holds any length up to 256 MiB. */
+/** A "wide" length is a varint padded to four bytes, which protobuf allows. It holds up to 256 MiB. */
 export const WIDE_LENGTH_BYTES = 4;
 /** Below this, a loop is quicker than a call into the runtime. */
 const SHORT_COPY = 24;
 /** Tags, lengths and scalars are not checked one by one: this much may be written between two checks. */
 const SLACK_BYTES = 1024;
 
-/** Writes points as protobuf. One may start anywhere up to the limit on a point's size. */
+/** Writes points as protobuf. A point may start at any offset up to `MAX_POINT_BYTES`. */
 export class ProtoWriter {
   /** Pages that are never written cost no memory. */
   readonly bytes = Buffer.allocUnsafeSlow(2 * MAX_POINT_BYTES + SLACK_BYTES);
@@ -23,7 +23,7 @@ export class ProtoWriter {
     this.pointStart = at;
   }
 
-  /** Takes room for bytes that the caller fills in, and returns where it starts. */
+  /** Reserves bytes for the caller to fill in, and returns their offset. */
   claim(length: number): number {
     this.position += length;
     this.checkRoom();

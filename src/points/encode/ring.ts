@@ -1,13 +1,14 @@
 /**
- * Qdrant's hash ring, which is stable but no public contract. So it only chooses the node that a point is
- * sent to, and that node places it. For the same reason the upper half of each hash will do.
+ * Qdrant's hash ring, which is stable but not a public contract. It only picks the node that a point is sent
+ * to, and that node does the real placement. A wrong guess is harmless, so the upper 32 bits of each hash
+ * suffice.
  */
 import { sipHashHigh } from "./ids/siphash.js";
 
 const POSITIONS_PER_SHARD = 100;
 const MAX_CACHED_RINGS = 1000;
 
-/** Gives the shard that owns a point's hash. */
+/** Returns the shard that a point's hash belongs to. */
 export type Ring = (hash: number) => number;
 
 const rings = new Map<string, Ring>();

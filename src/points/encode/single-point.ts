@@ -17,12 +17,10 @@ import {
 import type { Members, Value } from "../decode/payload/value.js";
 import type { Id, ReadPoint } from "../decode/point.js";
 
+type PointParts = Pick<ReadPoint, "id" | "vectors" | "payload">;
+
 /** The point as a field of an upsert request. */
-export function encodePoint({
-  id,
-  vectors,
-  payload,
-}: Pick<ReadPoint, "id" | "vectors" | "payload">): Uint8Array {
+export function encodePoint({ id, vectors, payload }: PointParts): Uint8Array {
   return delimited(numberOf(UPSERT_POINTS.point), [
     delimited(numberOf(POINT.id), encodeId(id)),
     delimited(numberOf(POINT.vectors), encodeVectors(vectors)),

@@ -1,10 +1,10 @@
-/** Finds the first row in which a column has a value of some kind, such as one that changes the schema. */
+/** A watch looks for the first row in which a column has a certain kind of value, which may change the schema. */
 import { type Column, forRows, type RowFunction, type ValueColumn } from "../../arrow/column.js";
 import { floatReader, intReader } from "../../arrow/numbers.js";
 
 export interface Watch {
   column: number;
-  /** Any value that is not stored as null, or an integer that a double would round. */
+  /** "value" matches anything not stored as null, and "long integer" an integer that a double would round. */
   for: "value" | "long integer";
 }
 

@@ -5,7 +5,7 @@ import { PayloadWriter } from "../encode/payload/writer.js";
 
 let scratch: PayloadWriter | undefined;
 
-/** Throws a BadValue for what is not JSON, or no payload can hold. */
+/** Throws a BadValue if the string is not JSON, or has a value that a payload cannot hold. */
 export function valueFromJson(json: string): Value {
   scratch ??= new PayloadWriter();
   scratch.startPoint(0);

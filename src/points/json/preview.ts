@@ -1,4 +1,4 @@
-/** What a dry run shows of a load. */
+/** What a dry run reports: the role of each column, and the first point. */
 import { describeType } from "../../arrow/types.js";
 import { objectJson } from "../decode/payload/value.js";
 import { readEncodedPoint } from "../decode/point.js";
@@ -6,16 +6,15 @@ import { readVectorContent, type VectorContent } from "../decode/vector-content.
 import type { PointMapping } from "../mapping.js";
 import { describeVector } from "../vector-names.js";
 
-/** Keeps the reply small, whatever the point. */
 const MAX_POINT_CHARACTERS = 256 * 1024;
 
 export interface Preview {
   columns: { name: string; type: string; becomes: string[] }[];
-  /** JSON text, which keeps every digit. Null if there is none, or it is too long. */
+  /** A JSON string, so that every digit is kept. Null if there is no point, or it is too long. */
   first_point: string | null;
 }
 
-/** `first` is a point as it stands in an upsert. */
+/** `first` is the first point, encoded as in an upsert request. */
 export function preview(mapping: PointMapping, first: Uint8Array | undefined): Preview {
   const json = first && pointJson(first, mapping);
   return {

@@ -1,4 +1,4 @@
-/** Between record batches and rows of JSON text, for the few values that come or go with a statement. */
+/** Converts between record batches and rows of JSON strings, for SQL parameters and small results. */
 import { openBatch } from "../../arrow/batch.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
@@ -24,7 +24,7 @@ const VALUE_OVERHEAD_BYTES = 32;
 export interface JsonRows {
   fields: Field[];
   rows: string[][];
-  /** For the numbers in errors. */
+  /** Added to the row numbers in error messages. */
   rowsBefore?: number;
 }
 
@@ -58,7 +58,7 @@ export interface BatchRows {
 
 let scratch: LenientWriter | undefined;
 
-/** Gives as many rows as are handy, and at least one. What no payload can hold becomes text. */
+/** Returns a bounded number of rows, and at least one. Values that a payload cannot hold become strings. */
 export function toJsonRows({ fields, batch, dictionaries, firstRow }: BatchRows): string[][] {
   scratch ??= new LenientWriter();
   const out = scratch;
@@ -81,12 +81,8 @@ export function toJsonRows({ fields, batch, dictionaries, firstRow }: BatchRows)
     );
   }
 
-  for (
-    let row = firstRow;
-    row < batch.layout.rows && rows.length < MAX_ROWS && bytes < MAX_PARAMETER_BYTES;
-    row++
-  ) {
+  const end = Math.min(batch.layout.rows, firstRow + MAX_ROWS);
+  for (let row = firstRow; row < end && bytes < MAX_PARAMETER_BYTES; row++)
     rows.push(writers.map((_, column) => jsonAt(row, column)));
-  }
   return rows;
 }

@@ -1,4 +1,4 @@
-/** The values of a bad row as one payload object, in a form that can be stored whatever was wrong with them. */
+/** Encodes a bad row's values as one payload object that can be stored, whatever was wrong with them. */
 import { isUtf8 } from "node:buffer";
 import { openBatch } from "../../arrow/batch.js";
 import type { RowFunction } from "../../arrow/column.js";
@@ -13,10 +13,10 @@ import { valueWriter } from "../encode/payload/value.js";
 import { PayloadWriter } from "../encode/payload/writer.js";
 import { objectValue } from "../encode/single-point.js";
 
-/** Leaves room in a point for the reason and the rest. */
+/** Leaves room in the dead letter's point for the reason and its other keys. */
 const MAX_VALUES_BYTES = 16 * 1024 * 1024;
 
-/** Writes as text what no payload can hold. */
+/** Writes the values that a payload cannot hold as strings, instead of throwing. */
 export class LenientWriter extends PayloadWriter {
   override float(value: number): void {
     if (Number.isFinite(value)) super.float(value);
@@ -36,7 +36,7 @@ export class LenientWriter extends PayloadWriter {
 
 let scratch: LenientWriter | undefined;
 
-/** The function gives the content of a `Value`. */
+/** The returned function encodes a row as the content of a `Value` message. */
 export function rowValuesReader(
   fields: Field[],
   batch: Batch,
@@ -47,12 +47,12 @@ export function rowValuesReader(
   let forms: RowFunction[][] | undefined;
 
   function encodeColumn(column: number, row: number, room: number): Uint8Array {
-    forms ??= [fields, fields.map(withoutMeaning)].map((each) =>
+    forms ??= [fields, fields.map(unconstrained)].map((each) =>
       openBatch(each, batch, dictionaries).map((opened) => valueWriter(opened, out)),
     );
     for (const writers of forms) {
       out.startPoint(0);
-      // It will lie one level down, among the other values.
+      // Counts one level of nesting, since the value will be inside the object of all values.
       out.openNested(VALUE.struct);
       const start = out.position;
       try {
@@ -76,22 +76,22 @@ export function rowValuesReader(
   };
 }
 
-/** The same buffers without the rules that they can break: a map is a list of pairs, and JSON is text. */
-function withoutMeaning(field: Field): Field {
-  return { name: field.name, metadata: new Map(), type: plainType(field.type) };
+/** A type with the same buffers but no rules to break: a map becomes a list of pairs, and JSON a string. */
+function unconstrained(field: Field): Field {
+  return { name: field.name, metadata: new Map(), type: unconstrainedType(field.type) };
 }
 
-function plainType(type: DataType): DataType {
+function unconstrainedType(type: DataType): DataType {
   switch (type.kind) {
     case "list":
     case "map":
-      return { ...type, kind: "list", item: withoutMeaning(type.item) };
+      return { ...type, kind: "list", item: unconstrained(type.item) };
     case "struct":
     case "union":
-      return { ...type, fields: type.fields.map(withoutMeaning) };
+      return { ...type, fields: type.fields.map(unconstrained) };
     case "dictionary":
     case "run-end":
-      return { ...type, values: withoutMeaning(type.values) };
+      return { ...type, values: unconstrained(type.values) };
     case "time":
       return { kind: "int", bits: type.bits, signed: true };
     case "decimal":

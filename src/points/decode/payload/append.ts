@@ -1,4 +1,4 @@
-/** Payload values into Arrow arrays of any type, the reverse of payload/value.ts. */
+/** Appends payload values to Arrow arrays of any type, the reverse of encode/payload/value.ts. */
 import { extensionName, type IndirectType, type ListType } from "../../../arrow/types.js";
 import type { ArrayBuilder } from "../../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../../arrow/write/numbers.js";
@@ -11,13 +11,13 @@ import { expect, scalarReader } from "./scalars.js";
 import { isNull, itemsOf, membersOf, NULL, TypeMismatch, toJson, type Value } from "./value.js";
 import { encodeVariant } from "./variant.js";
 
-/** Adds one row, or throws a Misfit, after which the array must be truncated. */
-export type Append = (value: Value) => void;
+/** Adds one row, or throws a TypeMismatch, after which the caller must truncate the array. */
+type Append = (value: Value) => void;
 
-/** Is told the path of a key that an object has and its type lacks. */
+/** Called with the path of each key that an object has and its struct type lacks. */
 export type OnUnknownKey = (path: string) => void;
 
-/** A dictionary's indices, or the ends of runs, have run out. */
+/** Thrown when a dictionary's index type, or a run-end type, cannot count any further. */
 export class BatchIsFull extends TypeMismatch {}
 
 export function appender(array: ArrayBuilder, onUnknownKey: OnUnknownKey): Append {
@@ -93,7 +93,7 @@ function mapAppender(array: ArrayBuilder, onUnknownKey: OnUnknownKey): Append {
   const [keys, values] = entries.children as [ArrayBuilder, ArrayBuilder];
   const [appendKey, appendValue] = [appender(keys, onUnknownKey), appender(values, onUnknownKey)];
 
-  // A key was stored as its text if it has one, and else as its JSON.
+  // A load stores a map key as itself if its value is a string, and otherwise as its JSON.
   function addKey(key: string): void {
     if (fits(keys, () => appendKey(valueFromJson(JSON.stringify(key))))) return;
     if (!fits(keys, () => appendKey(valueFromJson(key))))
@@ -112,7 +112,7 @@ function mapAppender(array: ArrayBuilder, onUnknownKey: OnUnknownKey): Append {
 }
 
 function indirectAppender(array: ArrayBuilder, type: IndirectType, onUnknownKey: OnUnknownKey): Append {
-  // A member of a union that would drop a key is not the one that held the value.
+  // A union member that would drop a key cannot be the one that the value came from.
   const refuse: OnUnknownKey = (path) => {
     throw new TypeMismatch(`the key ${JSON.stringify(path)}`);
   };
@@ -121,7 +121,7 @@ function indirectAppender(array: ArrayBuilder, type: IndirectType, onUnknownKey:
   );
   const append = appenders[0] as Append;
   if (type.kind === "union") {
-    // Only the value was stored, so the first member that can hold it gets it.
+    // The payload does not record the union member, so the first one that can hold the value is used.
     return (value) => {
       const member = array.children.findIndex((child, index) => fits(child, () => appenders[index]?.(value)));
       if (member < 0) throw new TypeMismatch(value);
@@ -176,7 +176,7 @@ function variantAppender(array: ArrayBuilder): Append {
   };
 }
 
-/** Takes back what an attempt has added, if it does not fit. */
+/** Runs `attempt`, and rolls the array back if the value does not fit. */
 function fits(array: ArrayBuilder, attempt: () => void): boolean {
   const { length } = array;
   try {

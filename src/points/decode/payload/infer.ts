@@ -1,18 +1,17 @@
-/** Types for payload keys, from a sample of their values. */
+/** Infers Arrow types for payload keys from a sample of their values. */
 import { asBuffer } from "../../../arrow/bytes.js";
 import { BOOL, FLOAT64, fieldOf, INT64, jsonField, listType, mapType, TEXT } from "../../../arrow/fields.js";
 import type { Field } from "../../../arrow/types.js";
 import { canonicalUuid } from "../../../common/uuid-text.js";
-import { Cursor } from "../../../wire/cursor.js";
-import { REPLY, VALUE } from "../../../wire/tags.js";
-import { type Id, readPoint } from "../point.js";
+import { VALUE } from "../../../wire/tags.js";
+import { type Id, readPoints } from "../point.js";
 import { byKey, isNull, itemsOf, membersOf, NULL, toJson, type Value } from "./value.js";
 
-/** If this share of a key's values are of one kind, the others are taken for slips. */
+/** If this share of a key's values are of one kind, that kind sets the type and the others are mismatches. */
 const USUAL_SHARE = 0.9;
 /** An object with more keys than this is a map, since its keys are data. */
 const MAX_STRUCT_FIELDS = 100;
-/** Keeps the schema within what a ticket can carry. The other keys are strays. */
+/** Keeps the schema small enough for a ticket. Any further keys are treated as unknown keys. */
 const MAX_COLUMNS = 1000;
 const MAX_DEPTH = 16;
 
@@ -26,14 +25,12 @@ export interface Inference {
   hasOtherIdKey: boolean;
 }
 
-/** From replies to scrolls. */
+/** `replies` are encoded scroll replies. */
 export function inferPayload(replies: Uint8Array[]): Inference {
   const members: [string, Value][] = [];
   let hasOtherIdKey = false;
   for (const reply of replies) {
-    for (const field = new Cursor(asBuffer(reply), 0, reply.length); field.next(); ) {
-      if (field.tag !== REPLY.scroll.point) continue;
-      const { id, payload } = readPoint(field, "scroll");
+    for (const { id, payload } of readPoints(asBuffer(reply), "scroll")) {
       for (const member of payload) members.push(member);
       hasOtherIdKey ||= isOtherId(payload.get("id") ?? NULL, id);
     }
@@ -46,7 +43,7 @@ export function inferPayload(replies: Uint8Array[]): Inference {
     if (depth === 0) topLevelKey = name;
     const values = all.filter((value) => !isNull(value));
     const [usual] = [...groupBy(values, kindOf).values()].sort((a, b) => b.length - a.length);
-    // Nothing is known of it, or there is no usual kind. JSON holds any value.
+    // JSON holds any value, so it is the fallback when there are no values or no usual kind.
     if (!usual || usual.length < values.length * USUAL_SHARE || depth > MAX_DEPTH) return jsonField(name);
     isExact &&= usual.length === values.length;
 
@@ -62,17 +59,8 @@ export function inferPayload(replies: Uint8Array[]): Inference {
         const keys = new Set(inner.map(([key]) => key)).size;
         if (keys > 0 && keys <= MAX_STRUCT_FIELDS)
           return fieldOf(name, { kind: "struct", fields: inferEach(inner, depth + 1) });
-        return fieldOf(
-          name,
-          mapType(
-            TEXT,
-            infer(
-              "value",
-              inner.map(([, value]) => value),
-              depth + 1,
-            ),
-          ),
-        );
+        const memberValues = inner.map(([, value]) => value);
+        return fieldOf(name, mapType(TEXT, infer("value", memberValues, depth + 1)));
       }
       default: {
         if (usual.every(({ tag }) => tag === VALUE.integer)) return fieldOf(name, INT64);
@@ -88,13 +76,10 @@ export function inferPayload(replies: Uint8Array[]): Inference {
   function inferEach(entries: [string, Value][], depth: number): Field[] {
     const byName = [...groupBy(entries, ([key]) => key)].sort(byKey);
     isExact &&= byName.length <= MAX_COLUMNS;
-    return byName.slice(0, MAX_COLUMNS).map(([name, found]) =>
-      infer(
-        name,
-        found.map(([, value]) => value),
-        depth,
-      ),
-    );
+    return byName.slice(0, MAX_COLUMNS).map(([name, found]) => {
+      const values = found.map(([, value]) => value);
+      return infer(name, values, depth);
+    });
   }
 
   const fields = inferEach(members, 0);

@@ -1,4 +1,7 @@
-/** What a load of a batch's columns, with nulls left out, would not store as it is stored now. */
+/**
+ * Fills an export's `_rest` column with the payload values that loading its other columns would change or lose.
+ * That load omits nulls, so stored nulls are among them.
+ */
 import { openBatch } from "../../../arrow/batch.js";
 import { readMessage } from "../../../arrow/message.js";
 import type { ArrayBuilder } from "../../../arrow/write/builder.js";
@@ -13,9 +16,9 @@ import { byKey, isNull, objectJson, toJson, type Value } from "./value.js";
 
 let scratch: LenientWriter | undefined;
 
-/** It finds out by encoding the columns, which must have no dictionaries. `isWhole` takes in keys that have no column. */
+/** Re-encodes the columns, which must have no dictionaries, and compares. `isWhole` adds keys without a column. */
 export function addOverflow(
-  rests: ArrayBuilder,
+  overflow: ArrayBuilder,
   points: ReadPoint[],
   columns: { column: ReadColumn; array: ArrayBuilder }[],
   isWhole: boolean,
@@ -26,14 +29,11 @@ export function addOverflow(
   const { header, body } = layOut(arrays, points.length).at(-1) as IpcMessage;
   const message = readMessage(header, body.length);
   if (message.kind !== "records") throw new Error("a batch was laid out as something else");
-  const opened = openBatch(
-    arrays.map(({ field }) => field),
-    { layout: message.layout, body },
-    new Map(),
-  );
+  const fields = arrays.map(({ field }) => field);
+  const opened = openBatch(fields, { layout: message.layout, body }, new Map());
   const writers = new Map(opened.map((column) => [column.field.name, valueWriter(column, out)]));
 
-  function isGivenBack(key: string, stored: Value, row: number): boolean {
+  function roundTrips(key: string, stored: Value, row: number): boolean {
     const write = writers.get(key);
     if (!write) return !isWhole && !columns.some(({ column }) => column.source.key === key);
     out.startPoint(0);
@@ -41,8 +41,8 @@ export function addOverflow(
     return !isNull(stored) && toJson(cursorOn(out.bytes.subarray(0, out.position))) === toJson(stored);
   }
   points.forEach(({ payload }, row) => {
-    const rest = [...payload].filter(([key, stored]) => !isGivenBack(key, stored, row));
-    if (rest.length > 0) rests.addBytes(Buffer.from(objectJson(rest.sort(byKey))));
-    else rests.addNull();
+    const rest = [...payload].filter(([key, stored]) => !roundTrips(key, stored, row));
+    if (rest.length > 0) overflow.addBytes(Buffer.from(objectJson(rest.sort(byKey))));
+    else overflow.addNull();
   });
 }

@@ -1,4 +1,4 @@
-/** What a payload value is in a column of a scalar type. Reading and comparing both go by this. */
+/** Converts payload values to scalar Arrow types. Both reads and conditions use these rules. */
 import {
   type DataType,
   decoded,
@@ -20,15 +20,15 @@ import { TypeMismatch, type Value } from "./value.js";
 /** Integers, decimals and times are whole numbers of their type's unit. A boolean is 0 or 1. */
 export type Scalar = bigint | number | Buffer;
 
-export type ScalarReader = (value: Value) => Scalar;
+type ScalarReader = (value: Value) => Scalar;
 
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const FLOAT16_OVERFLOW = 65_520;
-/** Qdrant may give a double back as its neighbour, which these digits do not show. */
-const SURE_DIGITS = 15;
+/** Qdrant may return a double that is off in its last bit, which does not affect this many digits. */
+const RELIABLE_DIGITS = 15;
 
-/** Nothing for a type whose values have no order. The function throws a Misfit, and is not for nulls. */
+/** Returns undefined for a type without an order. The reader throws a TypeMismatch, and must not get nulls. */
 export function scalarReader(field: Field): ScalarReader | undefined {
   const values = decoded(field);
   const { type } = values;
@@ -36,12 +36,12 @@ export function scalarReader(field: Field): ScalarReader | undefined {
   if (type.kind === "bool" || extension === "arrow.bool8")
     return (value) => (expect(value, VALUE.bool).unsigned() ? 1n : 0n);
   if (type.kind === "float") return (value) => toFloat(value, type.bits);
-  if (type.kind === "text" && extension !== "arrow.json") {
-    return (value) => expect(value, VALUE.text).bytes.subarray(value.start, value.end);
+  if (type.kind === "text" && extension !== "arrow.json")
+    return (value) => expect(value, VALUE.text).content();
+  if (type.kind === "binary") {
+    const size = type.extent.by === "size" ? type.extent.size : undefined;
+    return (value) => toBinary(value, extension === "arrow.uuid", size);
   }
-  if (type.kind === "binary")
-    return (value) =>
-      toBinary(value, extension === "arrow.uuid", type.extent.by === "size" ? type.extent.size : undefined);
   if (!("bits" in type) || type.kind === "interval") return undefined;
 
   const [least, most] = rangeOf(type);
@@ -52,7 +52,7 @@ export function scalarReader(field: Field): ScalarReader | undefined {
   };
 }
 
-/** Text as a number of the type's unit, whether or not the type can hold it. */
+/** Parses a string as a number of the type's unit, without checking the type's range. */
 export function scaleText(text: string, type: DataType): Scaled | undefined {
   switch (type.kind) {
     case "int":
@@ -98,7 +98,7 @@ function toScaled(value: Value, type: DataType): Scaled | undefined {
     return Number.isSafeInteger(value.double())
       ? { floor: BigInt(value.double()), isExact: true }
       : undefined;
-  return scaleText(value.double().toPrecision(SURE_DIGITS), type);
+  return scaleText(value.double().toPrecision(RELIABLE_DIGITS), type);
 }
 
 function rangeOf(type: FixedWidthType): [least: bigint, most: bigint] {
@@ -108,7 +108,7 @@ function rangeOf(type: FixedWidthType): [least: bigint, most: bigint] {
   return digits && digits < storage ? [1n - digits, digits - 1n] : [-storage, storage - 1n];
 }
 
-/** A narrower float rounds. An integer that a double cannot hold does not fit. */
+/** A double is rounded to a narrower float, but an integer that a double would round is a mismatch. */
 function toFloat(value: Value, bits: number): number {
   const number = value.tag === VALUE.integer ? Number(value.signed()) : expect(value, VALUE.double).double();
   const isRounded = value.tag === VALUE.integer && BigInt(number) !== value.signed();

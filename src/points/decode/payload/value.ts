@@ -1,4 +1,4 @@
-/** A payload value is a cursor that stands on the one field of its `Value`. */
+/** A payload value is read in place, as a cursor on the only field of its `Value` message. */
 import { quote } from "../../../common/wording.js";
 import { type Cursor, cursorOn } from "../../../wire/cursor.js";
 import { LIST, MAP_ENTRY, STRUCT, VALUE } from "../../../wire/tags.js";
@@ -10,18 +10,15 @@ export type Members = Map<string, Value>;
 
 export const NULL: Value = cursorOn(new Uint8Array(0));
 
-/** A value that its column's type cannot hold. It is no Error, since there may be one in every row. */
+/** Thrown for a value that its column's type cannot hold. Not an Error, since a stack for every row is slow. */
 export class TypeMismatch {
   constructor(readonly found: Value | string) {}
 
   toString(): string {
     if (typeof this.found === "string") return this.found;
+    if (this.found.tag === VALUE.text) return quote(this.found.text());
     const json = toJson(this.found);
-    return this.found.tag === VALUE.text
-      ? quote(this.found.text())
-      : json.length > 80
-        ? `${json.slice(0, 80)}…`
-        : json;
+    return json.length > 80 ? `${json.slice(0, 80)}…` : json;
   }
 }
 
@@ -29,7 +26,7 @@ export function isNull({ tag }: Value): boolean {
   return tag === 0 || tag === VALUE.null;
 }
 
-/** The cursor stands on an entry of a protobuf map. */
+/** Reads one entry of a protobuf map. */
 export function readEntry(entry: Cursor): [key: string, value: Cursor] {
   let key = "";
   let value = NULL;
@@ -40,7 +37,7 @@ export function readEntry(entry: Cursor): [key: string, value: Cursor] {
   return [key, value];
 }
 
-/** By key, since Qdrant's own order changes from call to call. */
+/** Sorted by key, since Qdrant's own order changes from call to call. */
 export function membersOf(object: Value): [key: string, value: Value][] {
   const members: [string, Value][] = [];
   for (const entry = object.open(); entry.next(); )
@@ -58,7 +55,7 @@ export function itemsOf(list: Value): Value[] {
   return items;
 }
 
-/** Exact: an integer keeps its digits, and a double its decimal point. */
+/** The JSON is exact: an integer keeps all its digits, and a double keeps its decimal point. */
 export function toJson(value: Value): string {
   switch (value.tag) {
     case VALUE.text:

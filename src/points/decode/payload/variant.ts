@@ -1,4 +1,7 @@
-/** Spark's variant from a payload value, the reverse of payload/variant.ts. Every count and offset takes four bytes. */
+/**
+ * Encodes a payload value as a Spark variant, the reverse of encode/payload/variant.ts. It always uses
+ * four-byte counts and offsets.
+ */
 import { VALUE } from "../../../wire/tags.js";
 import { itemsOf, membersOf, type Value } from "./value.js";
 
@@ -17,23 +20,16 @@ export function encodeVariant(root: Value): { value: Buffer; metadata: Buffer } 
       case VALUE.integer:
         return join(PRIMITIVE.int64, new Uint8Array(BigInt64Array.of(value.signed()).buffer));
       case VALUE.double:
-        return join(PRIMITIVE.double, value.bytes.subarray(value.start, value.end));
+        return join(PRIMITIVE.double, value.content());
       case VALUE.text:
-        return join(
-          PRIMITIVE.text,
-          words([value.end - value.start]),
-          value.bytes.subarray(value.start, value.end),
-        );
+        return join(PRIMITIVE.text, words([value.end - value.start]), value.content());
       case VALUE.list:
         return container(WIDE_ARRAY, [], itemsOf(value).map(encode));
       case VALUE.struct: {
         const members = membersOf(value);
         const ids = members.map(([key]) => keyIds.get(key) ?? keyIds.set(key, keyIds.size).size - 1);
-        return container(
-          WIDE_OBJECT,
-          ids,
-          members.map(([, member]) => encode(member)),
-        );
+        const elements = members.map(([, member]) => encode(member));
+        return container(WIDE_OBJECT, ids, elements);
       }
       default:
         return Buffer.of(PRIMITIVE.null);
@@ -41,14 +37,8 @@ export function encodeVariant(root: Value): { value: Buffer; metadata: Buffer } 
   }
 
   const value = encode(root);
-  return {
-    value,
-    metadata: container(
-      WIDE_METADATA,
-      [],
-      [...keyIds.keys()].map((key) => Buffer.from(key)),
-    ),
-  };
+  const keys = [...keyIds.keys()].map((key) => Buffer.from(key));
+  return { value, metadata: container(WIDE_METADATA, [], keys) };
 }
 
 function container(header: number, ids: number[], elements: Buffer[]): Buffer {

@@ -2,14 +2,14 @@ import type { ProtoWriter } from "../proto-writer.js";
 import type { KeyValue } from "../shard-key.js";
 import type { PointId } from "./point-id.js";
 
-/** Notices an id that comes twice among the points of one output buffer. It makes no object for a point. */
+/** Detects a repeated id among the points of one output buffer, without allocating an object per point. */
 export class DuplicateFinder {
-  /** From an id's hash to the number of the last point that had it. */
+  /** Maps an id's hash to the index of the last point that had it. */
   readonly #lastByHash = new Map<number, number>();
   readonly #ends: number[] = [];
   readonly #keys: (KeyValue | undefined)[] = [];
 
-  /** Call it right after each point is written. A point ends with its id. */
+  /** Must be called right after each point is written, since it compares the ids that the points end with. */
   isRepeat(id: PointId, key: KeyValue | undefined, { bytes, position }: ProtoWriter): boolean {
     const hash = id.hash();
     const earlier = this.#lastByHash.get(hash);
@@ -18,9 +18,7 @@ export class DuplicateFinder {
     this.#keys.push(key);
     if (earlier === undefined || this.#keys[earlier] !== key) return false;
     const end = this.#ends[earlier] as number;
-    return (
-      bytes.compare(bytes, Math.max(end - id.writtenBytes, 0), end, position - id.writtenBytes, position) ===
-      0
-    );
+    const length = id.writtenBytes;
+    return bytes.compare(bytes, Math.max(end - length, 0), end, position - length, position) === 0;
   }
 }

@@ -18,7 +18,7 @@ import { PointId } from "./point-id.js";
 
 const URL_NAMESPACE = Buffer.from("6ba7b8119dad11d180b400c04fd430c8", "hex");
 const WHOLE_NUMBER = /^-?\d{1,80}$/;
-/** Longer text is neither a number nor a UUID. */
+/** A longer string is neither a number nor a UUID. */
 const MAX_ID_TEXT = 100;
 
 export function canHoldIds(field: Field): boolean {
@@ -27,32 +27,32 @@ export function canHoldIds(field: Field): boolean {
   return ["int", "decimal", "text", "null"].includes(type.kind);
 }
 
-/** Makes a function that sets `id` from a row. */
+/** Returns a function that sets `id` from a row. */
 export function idReader(columns: Column[], rules: ColumnIds, id: PointId): RowFunction {
   const readId = columnIdReader(columns[rules.column] as Column, rules, id);
   if (!rules.rival) return readId;
 
-  const rival = columns[rules.rival.column] as Column;
-  const rivalId = new PointId();
-  const readRivalId = columnIdReader(rival, { ...rules, ...rules.rival }, rivalId);
-  const hasRival = forRows(
-    rival,
+  const other = columns[rules.rival.column] as Column;
+  const otherId = new PointId();
+  const readOtherId = columnIdReader(other, { ...rules, ...rules.rival }, otherId);
+  const hasOther = forRows(
+    other,
     () => () => true,
     () => false,
   );
   return (row) => {
     readId(row);
-    if (!hasRival(row)) return;
+    if (!hasOther(row)) return;
     try {
-      readRivalId(row);
+      readOtherId(row);
     } catch (thrown) {
-      // A value that is no id cannot have been meant as one.
+      // A value that is not a valid id cannot have been meant as one, so there is no conflict.
       if (thrown instanceof BadValue) return;
       throw thrown;
     }
-    if (rivalId.toString() === id.toString()) return;
+    if (otherId.toString() === id.toString()) return;
     throw new BadValue(
-      `found the id ${id}, but column ${quote(rival.field.name)} gives the id ${rivalId}. ` +
+      `found the id ${id}, but column ${quote(other.field.name)} gives the id ${otherId}. ` +
         "Set id_field to the column that holds the point ids.",
     );
   };

@@ -1,4 +1,4 @@
-/** Ids for data that has none. */
+/** Generates ids for data without an id column. */
 import { hash, randomFillSync } from "node:crypto";
 import { UUID_BYTES } from "../../../common/uuid-text.js";
 import { POINT_HEAD_BYTES } from "../encoded-points.js";
@@ -25,13 +25,13 @@ export function randomIds(id: PointId): IdGenerator {
 }
 
 /**
- * Ids from a digest of the point, the seed and any shard key, so that a row's place in the stream plays no part.
- * Equal points get equal ids here; `RepeatCounter` then tells them apart.
+ * Derives each id from a digest of the point, the seed and any shard key, so that row order does not matter.
+ * Equal points get equal ids here, and `RepeatCounter` makes them distinct later.
  */
 export function contentIds(seed: string, out: ProtoWriter, id: PointId): IdGenerator {
   const salt = hash("sha256", seed, "buffer");
   return (shardKey) => {
-    // The salt borrows the room after the point, which spares a copy of the point.
+    // The salt is written temporarily after the point, which avoids copying the point.
     const end = out.position;
     out.raw(salt);
     if (shardKey !== undefined) out.raw(Buffer.from(String(shardKey)));

@@ -20,7 +20,7 @@ export class PointId {
     this.#high = high | 0;
   }
 
-  /** With a version, the bytes are raw material and get RFC 9562's version and variant bits. */
+  /** If `version` is given, the version and variant bits of RFC 9562 are set on the copied bytes. */
   setUuid(bytes: Buffer, start: number, version?: number): void {
     this.isUuid = true;
     bytes.copy(this.uuid, 0, start, start + UUID_BYTES);
@@ -37,7 +37,7 @@ export class PointId {
     return hash;
   }
 
-  /** Where Qdrant's ring has the id. It hashes the number of the id's kind, and a UUID's length too. */
+  /** The id's position on Qdrant's hash ring. Qdrant hashes the id's enum variant too, and a UUID's length. */
   ringHash(): number {
     hashed[0] = this.isUuid ? 1 : 0;
     hashed[2] = this.isUuid ? UUID_BYTES : this.#low;

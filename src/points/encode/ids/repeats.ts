@@ -1,14 +1,14 @@
 import { printUuid, scanUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../../../common/uuid-text.js";
 import { type EncodedPoints, pointEnd } from "../encoded-points.js";
 
-/** A slot is the first 64 bits of an id and how often it was seen. Zero marks a free slot. */
+/** A hash table slot holds 64 bits of an id and how often it was seen. A count of zero marks a free slot. */
 const SLOT_WORDS = 3;
 const MAX_LOAD = 0.75;
 
 /**
- * Gives the n-th point with the same content id an id of its own, made from n. Equal points are
- * interchangeable, so a stream ends with the same set of ids in whatever order its rows come.
- * A Map would hold at most 2^24 ids, at several times the memory.
+ * Makes repeated content ids distinct: the n-th repeat gets n mixed into its id. Equal points are
+ * interchangeable, so the resulting set of ids does not depend on row order. It has its own hash table, since a
+ * Map holds at most 2^24 entries and takes several times the memory.
  */
 export class RepeatCounter {
   #slots = new Uint32Array(1024 * SLOT_WORDS);

@@ -16,7 +16,7 @@ const INITIAL = Int32Array.of(
 const [V0, V1, V2, V3] = [0, 2, 4, 6];
 const state = new Int32Array(8);
 
-/** Of the first `count` halves, which must be an even number. Gives the hash's upper half. */
+/** Hashes the first `count` halves, which must be an even number, and returns the upper 32 bits. */
 export function sipHashHigh(halves: Int32Array, count: number): number {
   state.set(INITIAL);
   for (let i = 0; i < count; i += 2) absorb(halves[i] as number, halves[i + 1] as number);

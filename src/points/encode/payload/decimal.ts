@@ -6,7 +6,7 @@ export function unscaledReader({ view, bits }: FixedColumn<DecimalType>): RowFun
   return (row) => readBigInt(view, (row * bits) / 8, bits);
 }
 
-/** Plain digits with every decimal place, and never an exponent. */
+/** Formats a decimal with all its decimal places, and never with an exponent. */
 export function formatDecimal(unscaled: bigint, scale: number): string {
   if (scale <= 0) return (unscaled * 10n ** BigInt(-scale)).toString();
   const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, "0");

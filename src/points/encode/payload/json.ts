@@ -1,6 +1,6 @@
 /**
- * Payload values from JSON text, written as it is scanned. `JSON.parse` would round large integers and
- * turn 1.0 into 1, and a tree of any kind takes many times the text's memory.
+ * Writes JSON as payload values while scanning it. `JSON.parse` would round large integers and turn 1.0 into 1,
+ * and any parsed tree takes many times the memory of the string.
  */
 import { printParseErrorCode, visit } from "jsonc-parser";
 import { MAX_POINT_BYTES } from "../../../common/limits.js";
@@ -14,7 +14,7 @@ import type { PayloadWriter } from "./writer.js";
 /** An object or list that is still open, and the messages that are open around its current value. */
 interface Container {
   start: number;
-  /** Only an object has them. */
+  /** The keys seen so far. Undefined for a list. */
   keys?: Set<string>;
   entry?: number;
   value?: number;
@@ -64,8 +64,8 @@ export function writeJson(out: PayloadWriter, bytes: Buffer, start: number, end:
         closeValue();
       },
       onError(error, offset) {
-        const fault = `${printParseErrorCode(error)} at character ${offset}`;
-        throw new BadValue(`found text that is not JSON (${fault}). Mend it, or send it as plain text.`);
+        const problem = `${printParseErrorCode(error)} at character ${offset}`;
+        throw new BadValue(`found text that is not JSON (${problem}). Fix it, or send it as plain text.`);
       },
     },
     { disallowComments: true },
@@ -82,5 +82,5 @@ function writeLiteral(out: PayloadWriter, value: string | number | boolean | nul
 
 function wellFormed(text: string): string {
   if (text.isWellFormed()) return text;
-  throw new BadValue("found half of a surrogate pair in JSON, expected Unicode text. Mend the escape.");
+  throw new BadValue("found half of a surrogate pair in JSON, expected Unicode text. Fix the escape.");
 }

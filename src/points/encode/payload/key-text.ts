@@ -2,10 +2,7 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { type Value, ValueSchema } from "@qdrant/js-client-grpc";
 import { BadValue } from "../bad-value.js";
 
-/**
- * The text for a map key of any type, from the `Value` that it would be stored as: itself, or else its
- * JSON.
- */
+/** Turns a map key, given as an encoded `Value`, into a string. Anything but a string becomes its JSON. */
 export function keyText(encodedValue: Uint8Array): string {
   const value = fromBinary(ValueSchema, encodedValue);
   if (value.kind.case === "nullValue") throw nullKey();

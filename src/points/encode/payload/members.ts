@@ -1,4 +1,4 @@
-/** Members of an object whose keys come from the data. Qdrant would silently keep one of two equal keys. */
+/** Writes object members whose keys come from the data. Repeats are refused, as Qdrant would silently drop one. */
 import { quote } from "../../../common/wording.js";
 import { MAP_ENTRY, STRUCT } from "../../../wire/tags.js";
 import { BadValue } from "../bad-value.js";

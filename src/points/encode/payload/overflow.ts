@@ -1,6 +1,6 @@
 /**
  * A read puts the values that its columns cannot hold into an overflow column: `_corrupt_record`, or an
- * export's `_rest`. This stores them again, except where the user has changed the column since.
+ * export's `_rest`. This writes them back, except where the user has since edited the key's own column.
  */
 import { type Column, forRows, type RowFunction } from "../../../arrow/column.js";
 import { childrenOf, decoded, type Field } from "../../../arrow/types.js";
@@ -22,12 +22,12 @@ import { objectEntries } from "./spread.js";
 import { fieldWriter, valueWriter } from "./value.js";
 import type { PayloadWriter } from "./writer.js";
 
-/** Runs after the payload columns: of two equal keys, protobuf keeps the later. */
+/** Must run after the payload columns, since protobuf keeps the later of two equal keys. */
 export function overflowWriter(
   overflow: Column,
   payloadColumns: Column[],
   out: PayloadWriter,
-  { mayBePlainText }: { mayBePlainText: boolean },
+  kind: "corrupt_record" | "rest",
 ): RowFunction {
   const byName = new Map(payloadColumns.map((column) => [column.field.name, column]));
   const writers = new Map(payloadColumns.map((column) => [column, valueWriter(column, out)]));
@@ -56,7 +56,7 @@ export function overflowWriter(
       entries = entriesAt(row);
     } catch (thrown) {
       // Spark's own readers put broken lines into a column of the same name.
-      if (!(mayBePlainText && thrown instanceof BadValue)) throw thrown;
+      if (kind !== "corrupt_record" || !(thrown instanceof BadValue)) throw thrown;
       out.rewindTo(position);
       return writeAsText(row);
     }
@@ -67,7 +67,7 @@ export function overflowWriter(
   };
 }
 
-/** Whether reading the stored value into the field, and writing that, gives the current value. */
+/** Whether `current` is what a read of the stored value into this field would have returned. */
 function isReadAs(stored: Value, current: Value, field: Field): boolean {
   if (isNull(stored) || isNull(current)) return isNull(stored) && isNull(current);
   const { type } = decoded(field);
@@ -78,11 +78,8 @@ function isReadAs(stored: Value, current: Value, field: Field): boolean {
       after.every((item, i) => isReadAs(before[i] as Value, item, type.item))
     );
   }
-  if (
-    (type.kind === "struct" || type.kind === "map") &&
-    stored.tag === VALUE.struct &&
-    current.tag === VALUE.struct
-  ) {
+  const areObjects = stored.tag === VALUE.struct && current.tag === VALUE.struct;
+  if ((type.kind === "struct" || type.kind === "map") && areObjects) {
     const [before, after] = [new Map(membersOf(stored)), membersOf(current)];
     const memberField = (key: string) =>
       type.kind === "struct" ? type.fields.find(({ name }) => name === key) : childrenOf(type.item.type)[1];

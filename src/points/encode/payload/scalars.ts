@@ -1,4 +1,4 @@
-/** Payload values from the fixed-width types. */
+/** Writes values of fixed-width Arrow types as payload values. */
 import { type FixedColumn, isSet, type RowFunction } from "../../../arrow/column.js";
 import { floatReader, intReader, readBigInt } from "../../../arrow/numbers.js";
 import { type DecimalType, extensionName, type IntType, type TemporalType } from "../../../arrow/types.js";
@@ -7,7 +7,7 @@ import { formatDecimal, unscaledReader } from "./decimal.js";
 import { formatDate, formatSpan, formatTime, formatTimestamp } from "./temporal.js";
 import type { PayloadWriter } from "./writer.js";
 
-/** Any number of this many digits fits an int64, and survives a trip through a double. */
+/** Any number of 18 digits fits an int64, and any of 15 digits survives conversion to a double. */
 const INT64_DIGITS = 18;
 const DOUBLE_DIGITS = 15;
 const MILLISECONDS_PER_DAY = 86_400_000n;
@@ -48,7 +48,7 @@ function integerWriter(column: FixedColumn<IntType>, out: PayloadWriter): RowFun
   };
 }
 
-/** The type's precision decides, not each value's, so that a filter meets one kind of value in a column. */
+/** The type's precision picks integer, double or string, so that a filter sees one kind of value per column. */
 function decimalWriter(column: FixedColumn<DecimalType>, out: PayloadWriter): RowFunction {
   const { precision, scale } = column;
   const unscaledAt = unscaledReader(column);
@@ -87,7 +87,7 @@ function temporalReader(column: FixedColumn<TemporalType>): RowFunction<string> 
   }
 }
 
-/** Such a date should be whole days, but writers do not check, and the rest must not vanish. */
+/** A date64 should be whole days, but writers do not check. One with a time of day is kept as a timestamp. */
 function formatMillisecondDate(milliseconds: bigint): string {
   return milliseconds % MILLISECONDS_PER_DAY === 0n
     ? formatDate(Number(milliseconds / MILLISECONDS_PER_DAY))

@@ -3,7 +3,7 @@ import { MAX_PAYLOAD_DEPTH } from "../../../common/limits.js";
 import { quote } from "../../../common/wording.js";
 import { isVariant } from "./variant.js";
 
-/** Why no payload can hold values of this type, if that is so. */
+/** Returns why a payload cannot hold values of this type, or undefined if it can. */
 export function whyNotStorable(field: Field, depth = 0): string | undefined {
   if (depth > MAX_PAYLOAD_DEPTH) return `is nested more than ${MAX_PAYLOAD_DEPTH} levels deep, the limit`;
   const values = decoded(field);

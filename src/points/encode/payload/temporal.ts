@@ -1,4 +1,4 @@
-/** Dates and spans of time as ISO 8601 text. JavaScript's Date has neither the range nor the precision. */
+/** Formats dates, times and durations as ISO 8601. JavaScript's Date has neither the range nor the precision. */
 import { BadValue } from "../bad-value.js";
 
 const SECONDS_PER_DAY = 86_400n;

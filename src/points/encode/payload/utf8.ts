@@ -13,7 +13,7 @@ export function readUtf8(bytes: Buffer, start: number, end: number): string {
   return bytes.toString("utf8", start, end);
 }
 
-/** Copies in any case, and says whether all of it was ASCII. */
+/** Copies the bytes, and returns whether they were all ASCII. */
 export function copyAscii(
   source: DataView,
   start: number,

@@ -1,4 +1,4 @@
-/** Payload values from columns of any type. */
+/** Writes values of any Arrow type as payload values. */
 import { asDataView } from "../../../arrow/bytes.js";
 import {
   type BytesColumn,
@@ -23,7 +23,7 @@ import { readUtf8 } from "./utf8.js";
 import { isVariant, writeVariant } from "./variant.js";
 import type { PayloadWriter } from "./writer.js";
 
-/** Writes a map entry, under `tag`, of the column's name and a row's value. */
+/** Writes a protobuf map entry under `tag`, with the column's name as its key and the row's value. */
 export function fieldWriter(
   tag: number,
   column: Column,

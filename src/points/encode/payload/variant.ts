@@ -1,5 +1,5 @@
 /**
- * Payload values from Spark's variant:
+ * Writes Spark variants as payload values:
  * https://github.com/apache/parquet-format/blob/master/VariantEncoding.md
  */
 import { asDataView } from "../../../arrow/bytes.js";
@@ -44,7 +44,7 @@ function writeValue(out: PayloadWriter, value: Buffer, metadata: Buffer): void {
   const header = value.readUInt8(0) >> 2;
   const basicType = value.readUInt8(0) & 3;
   if (basicType === PRIMITIVE) writePrimitive(out, header, value.subarray(1));
-  else if (basicType === SHORT_STRING) out.utf8(value, 1, withTimeout(value, 1 + header));
+  else if (basicType === SHORT_STRING) out.utf8(value, 1, checkedEnd(value, 1 + header));
   else if (basicType === OBJECT) writeObject(out, header, value, metadata);
   else writeArray(out, header, value, metadata);
 }
@@ -91,7 +91,7 @@ function readKey(metadata: Buffer, id: number): string {
   const count = metadata.readUIntLE(1, size);
   if (id >= count) throw new RangeError();
   const offsetOf = (key: number) => 1 + (count + 2) * size + metadata.readUIntLE(1 + (key + 1) * size, size);
-  return readUtf8(metadata, offsetOf(id), withTimeout(metadata, offsetOf(id + 1)));
+  return readUtf8(metadata, offsetOf(id), checkedEnd(metadata, offsetOf(id + 1)));
 }
 
 type PrimitiveWriter = (out: PayloadWriter, data: Buffer) => void;
@@ -111,7 +111,7 @@ const timestamp =
   (out, data) =>
     out.text(formatTimestamp(data.readBigInt64LE(0), digits, zoned));
 
-/** By the format's primitive type id. */
+/** Indexed by the format's primitive type id. */
 const PRIMITIVES: PrimitiveWriter[] = [
   (out) => out.null(),
   (out) => out.bool(true),
@@ -128,12 +128,12 @@ const PRIMITIVES: PrimitiveWriter[] = [
   timestamp(6, true),
   timestamp(6, false),
   (out, data) => out.float(data.readFloatLE(0)),
-  (out, data) => out.binary(data, 4, withTimeout(data, 4 + data.readUInt32LE(0))),
-  (out, data) => out.utf8(data, 4, withTimeout(data, 4 + data.readUInt32LE(0))),
+  (out, data) => out.binary(data, 4, checkedEnd(data, 4 + data.readUInt32LE(0))),
+  (out, data) => out.utf8(data, 4, checkedEnd(data, 4 + data.readUInt32LE(0))),
   (out, data) => out.text(formatTime(data.readBigInt64LE(0), 6)),
   timestamp(9, true),
   timestamp(9, false),
-  (out, data) => out.uuid(data, withTimeout(data, 16) - 16),
+  (out, data) => out.uuid(data, checkedEnd(data, 16) - 16),
 ];
 
 function writePrimitive(out: PayloadWriter, typeId: number, data: Buffer): void {
@@ -152,7 +152,7 @@ function writeDecimal(out: PayloadWriter, unscaled: bigint, scale: number): void
   else out.text(text);
 }
 
-function withTimeout(bytes: Buffer, end: number): number {
+function checkedEnd(bytes: Buffer, end: number): number {
   if (end > bytes.length) throw new RangeError();
   return end;
 }

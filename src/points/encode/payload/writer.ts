@@ -7,9 +7,9 @@ import { checkUtf8, copyAscii } from "./utf8.js";
 
 const SHORT_TEXT_BYTES = 512;
 
-/** Writes the content of Qdrant's `Value` message, by the rules that hold wherever a value comes from. */
+/** Writes the content of Qdrant's `Value` message, and enforces the rules that apply to every payload value. */
 export class PayloadWriter extends ProtoWriter {
-  /** The NaNs of the current point that became null. */
+  /** The number of NaNs in the current point that were written as null. */
   nanCount = 0;
   #depth = 0;
 
@@ -19,7 +19,7 @@ export class PayloadWriter extends ProtoWriter {
     this.#depth = 0;
   }
 
-  /** Takes back a top-level value that could not be written. */
+  /** Discards a top-level value that could not be written. */
   rewindTo(position: number): void {
     this.position = position;
     this.#depth = 0;

@@ -1,6 +1,7 @@
-/** The content of a `DenseVector` message. */
+/** Writes the content of a `DenseVector` message. */
 import {
   type BytesColumn,
+  type Column,
   childNamed,
   type ListColumn,
   type RowFunction,
@@ -14,7 +15,7 @@ import type { DenseTarget } from "../../mapping.js";
 import { describeVector } from "../../vector-names.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
-import { elementReader, forLists } from "./elements.js";
+import { elementReader, forLists, type SpanWriter } from "./elements.js";
 import { floatsWriter, writeFloatArray } from "./floats.js";
 import { entriesReader, expand, isDenseReader, malformed } from "./ml-vector.js";
 
@@ -29,11 +30,7 @@ export function denseWriter(column: ValueColumn, target: DenseTarget, out: Proto
   return (row) => writeSpan(start(row), end(row));
 }
 
-export function denseSpanWriter(
-  items: ListColumn["items"],
-  target: DenseTarget,
-  out: ProtoWriter,
-): (start: number, end: number) => void {
+export function denseSpanWriter(items: Column, target: DenseTarget, out: ProtoWriter): SpanWriter {
   const writeFloats = floatsWriter(DENSE_VECTOR.data, items, out);
   return (start, end) => {
     checkSize(end - start, target);
@@ -61,11 +58,11 @@ function mlVectorWriter(column: StructColumn, target: DenseTarget, out: ProtoWri
 
 function jsonWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
   return (row) => {
-    const numbers = parseNumbers(column, row);
+    const numbers = parseNumberList(textAt(column, row));
     if (!numbers) {
       throw new BadValue(
         `found ${quote(textAt(column, row))}, expected a JSON list of numbers for ${describeVector(target)}. ` +
-          "Mend it, or feed that vector from another column.",
+          "Fix it, or map another column to that vector.",
       );
     }
     checkSize(numbers.length, target);
@@ -73,12 +70,8 @@ function jsonWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter):
   };
 }
 
-function textAt({ bytes, start, end }: BytesColumn, row: number): string {
+export function textAt({ bytes, start, end }: BytesColumn, row: number): string {
   return bytes.toString("utf8", start(row), Math.min(end(row), start(row) + MAX_POINT_BYTES));
-}
-
-export function parseNumbers(column: BytesColumn, row: number): number[] | undefined {
-  return parseNumberList(textAt(column, row));
 }
 
 export function parseNumberList(text: string): number[] | undefined {
@@ -102,7 +95,7 @@ function checkSize(size: number, target: DenseTarget): void {
   );
 }
 
-/** Looks at the floats just written. */
+/** Refuses the floats just written if Qdrant would silently corrupt them when it stores them. */
 function checkStorable(sumOfSquares: number, target: DenseTarget, out: ProtoWriter): void {
   const { storedAs, size } = target;
   if (storedAs === "direction" && Math.fround(sumOfSquares) === Infinity) {

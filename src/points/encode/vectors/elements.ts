@@ -11,6 +11,8 @@ import { MAX_POINT_BYTES } from "../../../common/limits.js";
 import { BadValue } from "../bad-value.js";
 import { formatDecimal, unscaledReader } from "../payload/decimal.js";
 
+export type SpanWriter = (start: number, end: number) => void;
+
 export function elementReader(column: Column): RowFunction<number> {
   return forRows(column, numberReader, () => {
     throw new BadValue(
@@ -28,7 +30,7 @@ export function forLists<Result>(
   return forRows(column, (list) => forValues(list as ListColumn), onNull);
 }
 
-/** Makes an array for each row, so it serves only the forms that must be rearranged. */
+/** Allocates an array for each row, so it is only for vectors whose numbers must be rearranged. */
 export function arrayReader(column: Column): RowFunction<number[] | undefined> {
   return forLists<number[] | undefined>(
     column,

@@ -1,25 +1,25 @@
-/** Packed float32 fields. Qdrant would store a NaN or an infinity, and rank such a point first. */
+/** Writes packed float32 fields. NaN and infinity are refused, since Qdrant would rank such a point first. */
 import { slicer } from "../../../arrow/bytes.js";
 import { type Column, isSet, type RowFunction } from "../../../arrow/column.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader } from "./elements.js";
 
-/** Writes the elements from `start` up to `end` as one field, and gives the sum of their squares. */
-export type FloatsWriter = (start: number, end: number) => number;
+/** Writes the elements from `start` up to `end` as one field, and returns the sum of their squares. */
+type FloatsWriter = (start: number, end: number) => number;
 
 export function floatsWriter(tag: number, items: Column, out: ProtoWriter): FloatsWriter {
   const elementAt = elementReader(items);
-  const copyQuickly = quickCopier(items, out);
+  const copyFast = fastCopier(items, out);
   return (start, end) => {
     const at = openFloats(tag, end - start, out);
-    const squares = copyQuickly?.(start, end, at) ? sumOfSquares(out.view, at, out.position) : Number.NaN;
-    // The slow path also finds and names whatever the quick one stumbled on.
+    const squares = copyFast?.(start, end, at) ? sumOfSquares(out.view, at, out.position) : Number.NaN;
+    // The slow path also finds and reports the null or non-finite number that stopped the fast one.
     return Number.isFinite(squares) ? squares : convert(elementAt, start, end, out, at);
   };
 }
 
-/** Gives the sum of the squares too. */
+/** Returns the sum of the squares, like a `FloatsWriter`. */
 export function writeFloatArray(tag: number, numbers: ArrayLike<number>, out: ProtoWriter): number {
   return convert((i) => numbers[i] as number, 0, numbers.length, out, openFloats(tag, numbers.length, out));
 }
@@ -42,7 +42,7 @@ function convert(
     if (!Number.isFinite(Math.fround(value))) {
       throw new BadValue(
         `found ${value} at position ${i - start} of a vector, expected a finite float32. ` +
-          "Mend the vector, or null it.",
+          "Fix the vector, or set it to null.",
       );
     }
     out.view.setFloat32(at + (i - start) * 4, value, true);
@@ -50,8 +50,8 @@ function convert(
   return sumOfSquares(out.view, at, out.position);
 }
 
-/** For plain float32 and float64, which is nearly all data. The copier gives up at a null. */
-function quickCopier(items: Column, out: ProtoWriter) {
+/** The fast path for plain float32 and float64, which is nearly all data. The copier returns false at a null. */
+function fastCopier(items: Column, out: ProtoWriter) {
   if (items.kind !== "float" || items.bits === 16) return undefined;
   const { bytes, view, bits, validity } = items;
   const slice = slicer(bytes);
@@ -74,8 +74,8 @@ function narrow(doubles: DataView, start: number, end: number, floats: DataView,
 }
 
 /**
- * Squares of float32 cannot overflow a double, so the sum is finite exactly if they all are. That spares
- * a branch for each, and taking four at a time lets the additions overlap.
+ * Squares of float32 cannot overflow a double, so the sum is finite only if every number is. That saves a
+ * branch per number, and adding four at a time lets the CPU overlap the additions.
  */
 function sumOfSquares(floats: DataView, start: number, end: number): number {
   let sum = 0;

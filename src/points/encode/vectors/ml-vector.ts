@@ -3,7 +3,7 @@ import { childNamed, type RowFunction, type StructColumn } from "../../../arrow/
 import { BadValue } from "../bad-value.js";
 import { arrayReader, elementReader } from "./elements.js";
 
-export interface SparseNumbers {
+interface SparseNumbers {
   indices: number[];
   values: number[];
 }

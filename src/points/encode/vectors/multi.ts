@@ -1,4 +1,4 @@
-/** The content of a `MultiDenseVector` message. */
+/** Writes the content of a `MultiDenseVector` message. */
 import { forRows, type ListColumn, type RowFunction, type ValueColumn } from "../../../arrow/column.js";
 import { MULTI_VECTOR } from "../../../wire/tags.js";
 import type { DenseTarget } from "../../mapping.js";
@@ -7,7 +7,7 @@ import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { denseSpanWriter, denseWriter } from "./dense.js";
 
-/** Qdrant takes fewer numbers than this in one multi-vector. */
+/** Qdrant refuses a multi-vector with this many numbers or more. */
 const MAX_NUMBERS = 1024 * 1024;
 
 export function multiWriter(column: ValueColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
@@ -40,7 +40,7 @@ export function multiWriter(column: ValueColumn, target: DenseTarget, out: Proto
 
 function checkRowCount(rows: number, { size }: DenseTarget): void {
   if (rows === 0)
-    throw new BadValue("found an empty multi-vector, expected at least one row. Send null for none.");
+    throw new BadValue("found an empty multi-vector, expected at least one row. Send null for no vector.");
   if (rows * size >= MAX_NUMBERS) {
     throw new BadValue(
       `found ${rows} rows of ${size}, expected under ${MAX_NUMBERS} numbers in all. Send fewer rows.`,

@@ -1,4 +1,4 @@
-/** How many numbers a column's vectors have, for a collection that is made from the data. */
+/** Finds the size of a column's vectors, for a collection that is created from the data. */
 import {
   type Column,
   childNamed,
@@ -8,25 +8,25 @@ import {
 } from "../../../arrow/column.js";
 import { vectorShape } from "../../vector-shapes.js";
 import { BadValue } from "../bad-value.js";
-import { parseNumbers } from "./dense.js";
+import { parseNumberList, textAt } from "./dense.js";
 import { elementReader } from "./elements.js";
 import { isDenseReader } from "./ml-vector.js";
 
-/** A run of nulls takes no memory, and so can be of any length. */
+/** Bounds the search, since a run of nulls takes no memory and so can be of any length. */
 const MAX_ROWS_SEEN = 1_000_000;
 
-/** The sizes of the column's first vectors, up to so many. */
+/** The sizes of the column's first `count` vectors. */
 export function firstSizes(column: Column, count: number): number[] {
   const sizeAt = sizeReader(column);
   const sizes: number[] = [];
   for (let row = 0; row < Math.min(column.length, MAX_ROWS_SEEN) && sizes.length < count; row++) {
-    const size = unlessBad(sizeAt, row);
+    const size = sizeOrZero(sizeAt, row);
     if (size > 0) sizes.push(size);
   }
   return sizes;
 }
 
-/** The function gives 0 for a row that does not tell. */
+/** The reader returns 0 for a row that does not show a size. */
 function sizeReader(column: Column): RowFunction<number> {
   return forRows(column, valuesSizeReader, () => 0);
 }
@@ -34,7 +34,7 @@ function sizeReader(column: Column): RowFunction<number> {
 function valuesSizeReader(column: ValueColumn): RowFunction<number> {
   switch (column.kind) {
     case "text":
-      return (row) => parseNumbers(column, row)?.length ?? 0;
+      return (row) => parseNumberList(textAt(column, row))?.length ?? 0;
     case "struct": {
       const isDenseAt = isDenseReader(column);
       const denseSizeAt = sizeReader(childNamed(column, "values"));
@@ -52,7 +52,7 @@ function valuesSizeReader(column: ValueColumn): RowFunction<number> {
   }
 }
 
-function unlessBad(sizeAt: RowFunction<number>, row: number): number {
+function sizeOrZero(sizeAt: RowFunction<number>, row: number): number {
   try {
     return sizeAt(row);
   } catch (error) {

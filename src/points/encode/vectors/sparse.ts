@@ -1,4 +1,4 @@
-/** The content of a `SparseVector` message. */
+/** Writes the content of a `SparseVector` message. */
 import {
   type Column,
   childNamed,
@@ -12,14 +12,14 @@ import { SPARSE_VECTOR } from "../../../wire/tags.js";
 import { vectorShape } from "../../vector-shapes.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
-import { elementReader, forLists } from "./elements.js";
+import { elementReader, forLists, type SpanWriter } from "./elements.js";
 import { floatsWriter, writeFloatArray } from "./floats.js";
 import { entriesReader } from "./ml-vector.js";
 
 const MAX_INDEX = 2 ** 32 - 1;
 const NULL_LIST = -1;
 
-/** The function says whether there was a vector, which a struct of two null lists is not. */
+/** The writer returns whether the row has a vector. A struct of two null lists counts as none. */
 export function sparseWriter(column: ValueColumn, out: ProtoWriter): RowFunction<boolean> {
   if (column.kind !== "struct") return mapWriter(column as ListColumn, out);
   if (vectorShape(column.field)?.kind === "ml-vector") return mlVectorWriter(column, out);
@@ -40,9 +40,7 @@ export function sparsePairWriter(indices: Column, values: Column, out: ProtoWrit
   };
 }
 
-type SpanWriter = (start: number, end: number) => void;
-
-/** The function returns the list's length. */
+/** The writer returns the list's length, or `NULL_LIST`. */
 function listWriter(column: Column, forItems: (items: Column) => SpanWriter): RowFunction<number> {
   return forLists(
     column,

@@ -36,7 +36,7 @@ export function vectorWriter(mapping: VectorMapping, columnAt: ColumnAt, out: Pr
   };
 }
 
-/** The function says whether the row has a vector. */
+/** The writer returns whether the row has a vector. */
 function contentWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWriter): RowFunction<boolean> {
   const { target, column, indexColumn, model } = mapping;
   if (indexColumn !== undefined) return sparsePairWriter(columnAt(indexColumn), columnAt(column), out);
@@ -53,11 +53,8 @@ function contentWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWri
   return forRows(columnAt(column), forValues, () => false);
 }
 
-function documentWriter(
-  { bytes, start, end }: BytesColumn,
-  model: string,
-  out: ProtoWriter,
-): RowFunction<boolean> {
+function documentWriter(column: BytesColumn, model: string, out: ProtoWriter): RowFunction<boolean> {
+  const { bytes, start, end } = column;
   return (row) => {
     checkUtf8(bytes, start(row), end(row));
     out.bytesField(DOCUMENT.text, bytes, start(row), end(row));

@@ -24,7 +24,7 @@ describe("over random schemas with nulls and slices", () => {
         ).toEqual([]);
         const expected = load.points.map((point) => fromJson(PointStructSchema, point));
         expect(
-          pieces.flatMap(({ runs }) => runs.flatMap(decode)),
+          pieces.flatMap(({ groups }) => groups.flatMap(decode)),
           `seed ${load.seed}`,
         ).toEqual(expected);
       }
@@ -37,8 +37,8 @@ describe("over random schemas with nulls and slices", () => {
       const keyOf = (id) => toJsonString(PointIdSchema, id);
       const rowOf = new Map(load.points.map(({ id }, row) => [keyOf(fromJson(PointIdSchema, id)), row]));
       const pieces = [...encodeLoad(load, { laneCount: 4, outputBytes: 5000 })];
-      const runs = pieces.flatMap((encoded) => encoded.runs);
-      const lanes = totals.map((_, lane) => runs.filter((run) => run.lane === lane).flatMap(decode));
+      const groups = pieces.flatMap((encoded) => encoded.groups);
+      const lanes = totals.map((_, lane) => groups.filter((run) => run.lane === lane).flatMap(decode));
       const rows = lanes.map((points) => points.map(({ id }) => rowOf.get(keyOf(id))));
 
       const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
@@ -64,11 +64,11 @@ test("a mutated stream gives valid points or an error for the user, and nothing 
       part[random(part.length)] = [0, 0xff, random(256)][random(3)];
 
     try {
-      for (const { runs, badRows } of encodeLoad(
+      for (const { groups, badRows } of encodeLoad(
         { ...load, messages },
         { laneCount: 1, outputBytes: 100_000 },
       )) {
-        runs.forEach(decode);
+        groups.forEach(decode);
         for (const { values } of badRows)
           expect(fromBinary(ValueSchema, values).kind.case).toBe("structValue");
       }

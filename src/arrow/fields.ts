@@ -46,7 +46,7 @@ export function rewrite(field: Field, change: (field: Field) => Field): Field {
 }
 
 /** Assigns each dictionary field its own id, because a written batch has one dictionary per field. */
-export function withOwnDictionaries(fields: Field[]): Field[] {
+export function withUniqueDictionaryIds(fields: Field[]): Field[] {
   let id = 0n;
   const renumber = (field: Field) =>
     field.type.kind === "dictionary" ? { ...field, type: { ...field.type, id: id++ } } : field;
@@ -66,7 +66,7 @@ export function plainField(field: Field): Field {
 }
 
 /** Drops dictionary encoding from `arrow.*` extension types: IPC cannot express it, and pyarrow fails. */
-export function withSpellableTypes(field: Field): Field {
+export function withoutExtensionDictionaries(field: Field): Field {
   return rewrite(field, (each) =>
     each.type.kind === "dictionary" && extensionName(each)?.startsWith("arrow.")
       ? { ...each, type: each.type.values.type }

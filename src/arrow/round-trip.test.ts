@@ -10,7 +10,7 @@ import { ArrayBuilder } from "./write/builder.js";
 import { layOut } from "./write/lay-out.js";
 import { encapsulate } from "./write/message.js";
 import { addFloat, addInteger } from "./write/numbers.js";
-import { encodeSchema, loneSchema } from "./write/schema.js";
+import { encapsulatedSchema, encodeSchema } from "./write/schema.js";
 
 const { BINARY, BOOL, FLOAT32, FLOAT64, INT32, INT64, TEXT, UINT32, fieldOf, listType } = types;
 const INT8 = { kind: "int", bits: 8, signed: true };
@@ -163,7 +163,7 @@ test.for(CASES)("%s can be truncated and appended to", ([, type, values]) => {
 test("a schema keeps nullability, exact names, and only the metadata that the gateway uses", () => {
   const fields = [fieldOf("\ufeffid", INT64, { isRequired: true }), types.jsonField("日")];
   const metadata = new Map(Object.entries({ qdrant_id: "id", pandas: "{}" }));
-  expect(decodeSchema(loneSchema(fields, metadata).toString("base64"))).toEqual({
+  expect(decodeSchema(encapsulatedSchema(fields, metadata).toString("base64"))).toEqual({
     kind: "schema",
     fields,
     metadata: new Map([["qdrant_id", "id"]]),
@@ -179,6 +179,6 @@ test.for([
 ])("Apache Arrow's own reader agrees on %s", ([, type, values]) => {
   const array = build(type, values);
   const messages = layOut([array], array.length).flatMap(({ header, body }) => [encapsulate(header), body]);
-  const table = tableFromIPC(Buffer.concat([loneSchema([array.field]), ...messages]));
+  const table = tableFromIPC(Buffer.concat([encapsulatedSchema([array.field]), ...messages]));
   expect([...table.getChild("c")]).toEqual(values);
 });

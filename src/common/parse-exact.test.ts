@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { divide, parseInstant, parseSpan, parseTime, scaleNumeral } from "./parse-exact.js";
+import { divide, parseDuration, parseScaledDecimal, parseTime, parseTimestamp } from "./parse-exact.js";
 
 const exact = (floor) => ({ floor, isExact: true });
 const rounded = (floor) => ({ floor, isExact: false });
@@ -28,12 +28,12 @@ test.for([
   ["9007199254740993", 0, exact(2n ** 53n + 1n)],
   ["1e999", 0, exact(10n ** 999n)],
 ])("the number %s is scaled by 10^%i", ([text, digits, expected]) => {
-  expect(scaleNumeral(text, digits)).toEqual(expected);
+  expect(parseScaledDecimal(text, digits)).toEqual(expected);
 });
 
 test.for(["", "-", ".", "e5", "1e", " 1", "1,5", "0x10", "NaN", "Infinity", "1e1000", "1".repeat(401)])(
   "%j is not a number",
-  (text) => expect(scaleNumeral(text, 0)).toBeUndefined(),
+  (text) => expect(parseScaledDecimal(text, 0)).toBeUndefined(),
 );
 
 test.for([
@@ -56,7 +56,7 @@ test.for([
   // Beyond the range of Date: 1,000 cycles of 400 years.
   ["+401970-01-01", 0, exact(1000n * 146_097n * 86_400n)],
 ])("the timestamp %s is parsed to %i decimal places", ([text, digits, expected]) => {
-  expect(parseInstant(text, digits)).toEqual(expected);
+  expect(parseTimestamp(text, digits)).toEqual(expected);
 });
 
 test.for([
@@ -71,7 +71,7 @@ test.for([
   "2024-01-01T24:00",
   "2024-01-01T10:60",
   "2016-12-31T23:59:60",
-])("%j is not a timestamp", (text) => expect(parseInstant(text, 0)).toBeUndefined());
+])("%j is not a timestamp", (text) => expect(parseTimestamp(text, 0)).toBeUndefined());
 
 test.for([
   ["00:00", 0, exact(0n)],
@@ -98,9 +98,9 @@ test.for([
   ["PT0.0015S", 3, 0n, 0n, rounded(1n)],
   ["-PT0.0015S", 3, 0n, 0n, rounded(-2n)],
 ])("the duration %s is parsed to %i decimal places", ([text, digits, months, days, ticks]) => {
-  expect(parseSpan(text, digits)).toEqual({ months, days, ticks });
+  expect(parseDuration(text, digits)).toEqual({ months, days, ticks });
 });
 
 test.for(["", "P", "PT", "P1DT", "1D", "P1H", "P1W", "P1.5D", "P1D1Y"])("%j is not a duration", (text) =>
-  expect(parseSpan(text, 0)).toBeUndefined(),
+  expect(parseDuration(text, 0)).toBeUndefined(),
 );

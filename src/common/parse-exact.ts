@@ -19,7 +19,7 @@ const SPAN = new RegExp(
 const DAYS_PER_400_YEARS = 146_097;
 
 /** Parses a decimal number and multiplies it by 10^digits. */
-export function scaleNumeral(text: string, digits: number): Scaled | undefined {
+export function parseScaledDecimal(text: string, digits: number): Scaled | undefined {
   const [, sign, whole = "", fraction = "", exponent = "0"] = NUMERAL.exec(text) ?? [];
   if (whole + fraction === "") return undefined;
   const amount = BigInt(`${sign}${whole}${fraction}`);
@@ -35,7 +35,7 @@ export function divide(amount: bigint, by: bigint): Scaled {
 }
 
 /** Parses a timestamp into 10^-digits seconds since 1970. Like Qdrant, it assumes UTC without a zone. */
-export function parseInstant(text: string, digits: number): Scaled | undefined {
+export function parseTimestamp(text: string, digits: number): Scaled | undefined {
   const match = INSTANT.exec(text);
   if (!match) return undefined;
   const [, year, month, day, hour = "0", minute = "0", second = "0", fraction] = match;
@@ -56,7 +56,7 @@ export function parseTime(text: string, digits: number): Scaled | undefined {
 }
 
 /** Parses an ISO 8601 duration. `ticks` is its time part, in 10^-digits seconds. */
-export function parseSpan(
+export function parseDuration(
   text: string,
   digits: number,
 ): { months: bigint; days: bigint; ticks: Scaled } | undefined {
@@ -65,7 +65,7 @@ export function parseSpan(
   const sign = match[1] ? -1n : 1n;
   const part = (index: number) => sign * BigInt(match[index] ?? 0);
   const attoseconds =
-    sign * (scaleNumeral(match[7] ?? "0", 18) as Scaled).floor +
+    sign * (parseScaledDecimal(match[7] ?? "0", 18) as Scaled).floor +
     (part(5) * 3600n + part(6) * 60n) * 10n ** 18n;
   return {
     months: part(2) * 12n + part(3),

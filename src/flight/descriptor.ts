@@ -3,8 +3,8 @@ import { parseJsonObject } from "../common/json.js";
 import { MAX_COMMAND_BYTES } from "../common/limits.js";
 import { inMiB } from "../common/wording.js";
 import type { CallContext } from "../gateway/context.js";
-import { optionsAmong, type SqlCall } from "../sql/call.js";
-import { type Command, unwrap } from "../sql/protocol.js";
+import { extractOptions, type SqlCall } from "../sql/call.js";
+import { type Command, decodeCommand } from "../sql/protocol.js";
 import type { AnyCall } from "./calls.js";
 import type { FlightDescriptor } from "./protocol.js";
 
@@ -27,9 +27,9 @@ export function optionsIn(descriptor: FlightDescriptor | null): Record<string, u
 }
 
 export function sqlCommandIn(descriptor: FlightDescriptor | null): Command | undefined {
-  return descriptor?.type === "CMD" ? unwrap(descriptor.cmd) : undefined;
+  return descriptor?.type === "CMD" ? decodeCommand(descriptor.cmd) : undefined;
 }
 
 export function sqlCall({ metadata }: AnyCall, context: CallContext): SqlCall {
-  return { ...context, given: optionsAmong(Object.entries(metadata.getMap())) };
+  return { ...context, given: extractOptions(Object.entries(metadata.getMap())) };
 }

@@ -8,10 +8,10 @@ import { report } from "../gateway/report.js";
 import { planScan } from "../scan/plan.js";
 import { Reader } from "../scan/reader.js";
 import { resolveTicket } from "../scan/resolve-ticket.js";
-import { type OpenTicket, openTicket } from "../scan/ticket.js";
+import { type DecodedTicket, decodeTicket } from "../scan/ticket.js";
 import { Warnings } from "../scan/warnings.js";
-import { answerCommand } from "../sql/commands.js";
-import { unwrap } from "../sql/protocol.js";
+import { planCommand } from "../sql/commands.js";
+import { decodeCommand } from "../sql/protocol.js";
 import { sqlCall } from "./descriptor.js";
 import { writeFrame } from "./grpc-internals.js";
 import { type FlightData, flightDataParts } from "./protocol.js";
@@ -24,10 +24,10 @@ type Send = (message: { header: Uint8Array; body?: Uint8Array }, metadata?: obje
 
 export async function doGet(call: GetCall, context: CallContext, idleTimeoutMs: number): Promise<void> {
   const send = createSend(call, context.controller.signal, idleTimeoutMs);
-  const command = unwrap(call.request.ticket);
-  if (!command) return readPartition(openTicket(call.request.ticket), readAsOf(call), context, send);
+  const command = decodeCommand(call.request.ticket);
+  if (!command) return readPartition(decodeTicket(call.request.ticket), readAsOf(call), context, send);
 
-  const answer = await answerCommand(command, sqlCall(call, context));
+  const answer = await planCommand(command, sqlCall(call, context));
   if (!("messages" in answer)) throw invalid("The ticket is a command. Send it to GetFlightInfo.");
   const messages = await answer.messages();
   for (const message of [{ header: encodeSchema(answer.fields) }, ...messages]) await send(message);
@@ -43,7 +43,7 @@ function readAsOf({ metadata }: GetCall): number | undefined {
 }
 
 async function readPartition(
-  ticket: OpenTicket,
+  ticket: DecodedTicket,
   asOf: number | undefined,
   context: CallContext,
   send: Send,
@@ -99,22 +99,22 @@ function createSend(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): 
   return ({ header, body }, metadata) =>
     new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      function settle(error?: unknown): void {
+      function waitForSaves(error?: unknown): void {
         clearTimeout(timer);
         signal.removeEventListener("abort", onAbort);
         if (error) reject(error);
         else resolve();
       }
-      const onAbort = () => settle(signal.reason);
+      const onAbort = () => waitForSaves(signal.reason);
       function onIdle(): void {
         const seconds = idleTimeoutMs / 1000;
-        settle(limitExceeded(`The client took nothing for ${seconds} s, the limit of --idle-timeout.`));
+        waitForSaves(limitExceeded(`The client took nothing for ${seconds} s, the limit of --idle-timeout.`));
       }
       const timer = setTimeout(onIdle, idleTimeoutMs);
       signal.addEventListener("abort", onAbort);
       const appMetadata = metadata && Buffer.from(JSON.stringify(metadata));
       // Only the schema has no body. It is sent first and through grpc-js, which then sends the headers.
-      if (body) writeFrame(call, flightDataParts(header, body, appMetadata), settle);
-      else call.write({ dataHeader: header as Buffer }, settle);
+      if (body) writeFrame(call, flightDataParts(header, body, appMetadata), waitForSaves);
+      else call.write({ dataHeader: header as Buffer }, waitForSaves);
     });
 }

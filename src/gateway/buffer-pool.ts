@@ -27,7 +27,7 @@ export class BufferPool {
   }
 
   /** Whether the stream with this signal is waiting for a buffer. */
-  keepsWaiting(signal: AbortSignal): boolean {
+  hasWaiter(signal: AbortSignal): boolean {
     return [...this.#waiting].some((waiter) => waiter.signal === signal);
   }
 

@@ -8,7 +8,7 @@ import type { DeadLetters } from "./dead-letters.js";
 const MAX_LISTED = 100;
 
 /** A bad row in a load's reply, with the field names that clients read. */
-export interface Reject {
+export interface ReportedBadRow {
   row: number;
   column: string | null;
   reason: string;
@@ -18,7 +18,7 @@ export interface Reject {
 export class BadRows {
   count = 0;
   /** The bad rows with the lowest row numbers. They are not always found in that order. */
-  listed: Reject[] = [];
+  listed: ReportedBadRow[] = [];
   readonly onBadRow: EncodeRequest["onBadRow"];
 
   constructor(

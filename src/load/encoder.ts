@@ -52,7 +52,7 @@ export class BatchEncoder {
         throw error;
       });
 
-      for (const group of encoded.groups) this.#repeats?.separate(group);
+      for (const group of encoded.groups) this.#repeats?.makeDistinct(group);
       this.rowChecks.add(encoded);
       this.nanCount += encoded.nanCount;
       if (encoded.bytes > 0) this.#bytesPerPoint = encoded.bytes / countOf(encoded.groups);

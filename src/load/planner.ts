@@ -11,7 +11,7 @@ import type { Collection } from "../qdrant/collections.js";
 import { requireSupportedQdrant, requireVersion } from "../qdrant/version.js";
 import { schemaOfLoad } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
-import { withAdditions } from "./collection/design.js";
+import { withRequestedParts } from "./collection/design.js";
 import {
   type Destination,
   findDestination,
@@ -26,7 +26,12 @@ import type { Job } from "./jobs/job.js";
 import { untypedJsonWarnings } from "./plan/changed-values.js";
 import { type Plan, planLoad } from "./plan/plan.js";
 import { unusedColumns } from "./plan/vector-loss.js";
-import { ignoredSettings, skippedSettings, slowSettings, uncopiedSettings } from "./plan/warnings.js";
+import {
+  ignoredSettingsWarnings,
+  skippedSettingsWarnings,
+  slowSettingsWarnings,
+  uncopiedSettings,
+} from "./plan/warnings.js";
 import type { Origin } from "./receiver.js";
 import type { ReceivedBatch } from "./unpacker.js";
 
@@ -76,7 +81,7 @@ export class Planner {
     const takesVectors = destination.origin === "new" || vectorTargets(destination.collection).length > 0;
     const unused = takesVectors ? unusedColumns(options, plan.mapping) : [];
     const sample = new Sample(plan.mapping, unused, options.on_error === "skip");
-    if (this.needsVectorSizes || sample.hasColumnsToSee) this.#sample = sample;
+    if (this.needsVectorSizes || sample.needsValues) this.#sample = sample;
     return this.#sample;
   }
 
@@ -87,7 +92,7 @@ export class Planner {
     const { destination, plan, hints } = this.#draft;
     const unsized = this.unknownSize();
     if (unsized) throw invalid(`The collection cannot be created. ${unsized}`);
-    if (options.dry_run) return { plan, collection: withAdditions(destination.collection, options) };
+    if (options.dry_run) return { plan, collection: withRequestedParts(destination.collection, options) };
 
     this.hasBegunJob =
       options.mode === "overwrite" || (options.pause_indexing ?? destination.origin === "new");
@@ -100,7 +105,7 @@ export class Planner {
       keepsSchema ? schemaOfLoad(plan.mapping) : undefined,
     );
     const { collection } = this.#opened;
-    if (destination.origin !== "exists") this.warnings.push(...skippedSettings(options, collection));
+    if (destination.origin !== "exists") this.warnings.push(...skippedSettingsWarnings(options, collection));
     // Another stream may have created the collection first, with other vectors.
     const final = planLoad(options, this.fields, { ...collection, name: options.collection_name }, hints);
     const schemaUpdate =
@@ -145,14 +150,14 @@ export class Planner {
         hints,
       );
     }
-    const plan = planLoad(options, fields, withAdditions(destination.collection, options), hints);
+    const plan = planLoad(options, fields, withRequestedParts(destination.collection, options), hints);
     this.warnings = [
       ...plan.warnings,
       ...uncopiedSettings(options, destination.current),
       ...(destination.origin === "new" && options.pause_indexing !== false
         ? []
-        : slowSettings(options, destination.collection)),
-      ...(destination.origin === "exists" ? ignoredSettings(options, destination.collection) : []),
+        : slowSettingsWarnings(options, destination.collection)),
+      ...(destination.origin === "exists" ? ignoredSettingsWarnings(options, destination.collection) : []),
       ...(destination.origin === "new" ? guessedVectorsWarnings(options, plan.mapping) : []),
     ];
     this.#draft = { destination, plan, hints };

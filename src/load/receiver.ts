@@ -51,7 +51,7 @@ export class Receiver {
   get waitingOn(): "client" | "memory" | undefined {
     const { gateway, controller } = this.context;
     if (!this.#isAwaitingInput) return undefined;
-    return gateway.memory.received.keepsWaiting(controller.signal) ? "memory" : "client";
+    return gateway.memory.received.hasWaiter(controller.signal) ? "memory" : "client";
   }
 
   async readSchema(): Promise<Field[]> {
@@ -64,7 +64,7 @@ export class Receiver {
   /** Shows batches to the sample until it has seen enough. `batches` yields them again. */
   async lookAhead(sample: Sample): Promise<void> {
     let next = await this.#batches.next();
-    while (!next.done && sample.keeps(next.value)) next = await this.#batches.next();
+    while (!next.done && sample.addAndHold(next.value)) next = await this.#batches.next();
     this.#readAhead = [...sample.held.splice(0), ...(next.done ? [] : [next.value])];
   }
 

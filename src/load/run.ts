@@ -9,7 +9,7 @@ import { type Preview, preview } from "../points/json/preview.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import { Routes } from "../qdrant/routes.js";
 import type { Progress } from "../status/monitor.js";
-import { BadRows, type Reject } from "./bad-rows.js";
+import { BadRows, type ReportedBadRow } from "./bad-rows.js";
 import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
 import { BatchEncoder } from "./encoder.js";
@@ -28,7 +28,7 @@ export interface LoadResult {
   rows_received: number;
   rows_written: number;
   rows_rejected: number;
-  rejected: Reject[];
+  rejected: ReportedBadRow[];
   nans_nulled: number;
   warnings: string[];
   /** Only for a dry run. */
@@ -114,7 +114,7 @@ class Load {
 
     if (state.stage === "writing") {
       await state.lanes.drain();
-      await state.schemaUpdate?.settle();
+      await state.schemaUpdate?.waitForSaves();
     }
     await state.planner.close();
     const abortError = this.#ownsJob(state.planner)

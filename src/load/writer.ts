@@ -23,8 +23,8 @@ import type { BadRows } from "./bad-rows.js";
 import { mayCreate } from "./collection/design.js";
 import type { BufferState, RequestLimits, RequestSink } from "./lanes.js";
 import type { Plan } from "./plan/plan.js";
-import { KnownKeys } from "./writes/known-keys.js";
 import { LostWrites } from "./writes/lost-writes.js";
+import { ShardKeyChecker } from "./writes/shard-key-checker.js";
 import { update } from "./writes/update.js";
 import {
   ignore,
@@ -51,7 +51,7 @@ export class RequestWriter implements RequestSink {
   firstPoint: EncodedPoints | undefined;
   #refusalsInARow = 0;
   readonly #write: Write;
-  readonly #keys: KnownKeys;
+  readonly #keys: ShardKeyChecker;
   /** Absent if no later row can change the point of an earlier one. */
   readonly #lostWrites: LostWrites | undefined;
   readonly #keysWritten = new Set<ShardKey | undefined>();
@@ -73,7 +73,7 @@ export class RequestWriter implements RequestSink {
     if (replacesRows && plan.mapping.id.from === "column")
       this.#lostWrites = new LostWrites(options.timeout * 1000);
     const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
-    this.#keys = new KnownKeys(client, collection, onMissing);
+    this.#keys = new ShardKeyChecker(client, collection, onMissing);
   }
 
   async write({ key, shard, lane }: LaneAddress, points: EncodedPoints[]): Promise<BufferState> {
@@ -90,7 +90,7 @@ export class RequestWriter implements RequestSink {
     const sendTo =
       (route: Route) =>
       async <Result>(call: Call<Result>) => {
-        if (call.isWrite) await this.#lostWrites?.holdBack(points, this.client.signal);
+        if (call.isWrite) await this.#lostWrites?.waitIfAffected(points, this.client.signal);
         // It stays counted unless the call's first attempt succeeds.
         callsWithFailures++;
         const { result, attempts, hasLostAttempt } = await this.client.call(call, route);

@@ -59,7 +59,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], hints: Mapp
       wrapNegative:
         options.wrap_negative_ids ?? role?.wrap_negative_ids ?? stored?.wrap_negative_ids ?? false,
       hashedFrom: isHashedAlready ? hashedStrings?.name : undefined,
-      rival: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedStrings },
+      mustMatch: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedStrings },
     },
     redundant: column === hashedStrings ? pointIds : undefined,
     warnings: [

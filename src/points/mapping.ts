@@ -8,7 +8,7 @@ export interface DenseTarget {
   /** How Qdrant stores the floats, silently even if they do not fit. "direction" is normalized to length 1. */
   storedAs: "float32" | "float16" | "uint8" | "direction";
   /** Whether the datatype is float16, which is also possible for a normalized vector. */
-  isHalved?: boolean;
+  isFloat16?: boolean;
   /** Whether Qdrant keeps only a few bits of each number (turbo4), and so returns an approximate vector. */
   isQuantized?: boolean;
 }
@@ -33,7 +33,7 @@ export interface ColumnIds {
   /** For ids that come from an earlier read: the column with the strings that they were hashed from. */
   hashedFrom?: string;
   /** Another column that could hold the ids. A row is refused if the two name different points. */
-  rival?: { column: number; hashText: boolean };
+  mustMatch?: { column: number; hashText: boolean };
 }
 
 export type IdMapping = ColumnIds | { from: "random" } | { from: "content"; seed: string };

@@ -23,7 +23,7 @@ export const EXPECTED_TYPES: Record<VectorTarget["kind"], string> = {
   sparse: "a struct of indices and values, a map from integers to numbers or a Spark ML vector",
 };
 
-export function canFeed(shape: VectorShape, target: VectorTarget): boolean {
+export function canLoadVector(shape: VectorShape, target: VectorTarget): boolean {
   return ACCEPTED[target.kind].includes(shape.kind);
 }
 

@@ -30,7 +30,7 @@ export function idMessage(id: PointId) {
     : { pointIdOptions: { case: "num" as const, value: id } };
 }
 
-/** Selects the parts of a point that a reply includes. Payload keys are paths from `pathOf`. */
+/** Selects the parts of a point that a reply includes. Payload keys are paths from `payloadPath`. */
 export function selection(payload: string[] | "all", vectors: string[]) {
   const enable = (value: boolean) => ({ selectorOptions: { case: "enable" as const, value } });
   const include = <Value>(value: Value) => ({ selectorOptions: { case: "include" as const, value } });
@@ -42,7 +42,7 @@ export function selection(payload: string[] | "all", vectors: string[]) {
 }
 
 /** Returns a payload key as a path, or undefined if Qdrant's path syntax cannot express it. */
-export function pathOf(key: string): string | undefined {
+export function payloadPath(key: string): string | undefined {
   if (/^[\w-]+$/.test(key)) return key;
   return /^[^"\\]+$/.test(key) ? `"${key}"` : undefined;
 }

@@ -1,7 +1,7 @@
 /** Where the JSON of Qdrant's REST API differs from its gRPC messages. */
 import { VectorParamsSchema } from "@qdrant/js-client-grpc";
 import { invalid } from "../common/errors.js";
-import { divide, parseInstant } from "../common/parse-exact.js";
+import { divide, parseTimestamp } from "../common/parse-exact.js";
 import { describeJson } from "../common/wording.js";
 import { isObject, type JsonObject } from "./json-value.js";
 
@@ -115,7 +115,7 @@ function pointId(json: unknown): unknown {
 }
 
 function timestamp(json: unknown): unknown {
-  const nanoseconds = parseInstant(String(json), 9)?.floor;
+  const nanoseconds = parseTimestamp(String(json), 9)?.floor;
   if (nanoseconds === undefined) {
     throw invalid(`A range has the bound ${describeJson(json)}, expected a number or an RFC 3339 time.`);
   }

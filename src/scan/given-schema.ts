@@ -7,7 +7,7 @@ import { schemaColumns } from "../mapping/columns.js";
 import { bindingsFromOptions, type VectorBinding } from "../mapping/vector-bindings.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { canTake, type Part } from "../points/decode/vectors.js";
+import { canReadVector, type Part } from "../points/decode/vectors.js";
 import { describeVector } from "../points/vector-names.js";
 import { vectorTargets } from "../schema/targets.js";
 import { findColumn } from "./lookup.js";
@@ -104,7 +104,7 @@ function retyped(column: ReadColumn, field: Field): ReadColumn {
     invalid(
       `Option schema: column ${quote(field.name)} is ${describeType(field)}, which cannot hold ${what}.`,
     );
-  if (source.from === "vector" && target && !canTake(field, target, source.part))
+  if (source.from === "vector" && target && !canReadVector(field, target, source.part))
     throw refuse(describeVector(target));
   if (source.from === "corrupt" && field.type.kind !== "text") throw refuse("a payload's JSON text");
   return { ...column, field: source.from === "corrupt" ? { ...field, isRequired: false } : field };

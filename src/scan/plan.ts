@@ -1,6 +1,6 @@
 /** Plans a read: its columns, filters and limit. Throws if the options do not suit the table. */
 import { type QueryPoints, QueryPointsSchema } from "@qdrant/js-client-grpc";
-import { fixedBytes, withOwnDictionaries } from "../arrow/fields.js";
+import { fixedBytes, withUniqueDictionaryIds } from "../arrow/fields.js";
 import type { Field } from "../arrow/types.js";
 import { invalid, limitExceeded } from "../common/errors.js";
 import { MAX_HITS, MAX_POINT_BYTES } from "../common/limits.js";
@@ -9,7 +9,7 @@ import type { Options } from "../options/definitions.js";
 import { type Condition, columnsIn } from "../points/conditions/evaluate.js";
 import type { Decoding, ReadColumn } from "../points/decode/columns.js";
 import type { Collection } from "../qdrant/collections.js";
-import { allOf, type Filter, parseFilter, pathOf, selection } from "../qdrant/reads.js";
+import { allOf, type Filter, parseFilter, payloadPath, selection } from "../qdrant/reads.js";
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { withSchema } from "./given-schema.js";
 import { getColumn } from "./lookup.js";
@@ -62,7 +62,7 @@ export function selectByOptions(original: Table, options: Options, predicate: Pr
 }
 
 export function select(table: Table, columns: ReadColumn[], predicate = EVERY_ROW): Selection {
-  const fields = withOwnDictionaries(columns.map(({ field }) => field));
+  const fields = withUniqueDictionaryIds(columns.map(({ field }) => field));
   return {
     columns: columns.map((column, index) => ({ ...column, field: fields[index] as Field })),
     predicate,
@@ -116,7 +116,7 @@ function hitsWanted(query: QueryPoints, { limit }: Options, condition: Condition
 
 function partsWanted(columns: ReadColumn[], unknownKeys: Decoding["unknownKeys"]): Scan["wanted"] {
   const sources = columns.map(({ source }) => source);
-  const paths = sources.flatMap((source) => (source.from === "payload" ? [pathOf(source.key)] : []));
+  const paths = sources.flatMap((source) => (source.from === "payload" ? [payloadPath(source.key)] : []));
   const needsAll =
     unknownKeys !== "ignored" ||
     paths.includes(undefined) ||

@@ -10,7 +10,7 @@ import type { ReadColumn } from "../points/decode/columns.js";
 import { scalarReader } from "../points/decode/payload/scalars.js";
 import type { Collection } from "../qdrant/collections.js";
 import { indexTypeName, type PayloadIndex } from "../qdrant/payload-indexes.js";
-import { pathOf } from "../qdrant/reads.js";
+import { payloadPath } from "../qdrant/reads.js";
 
 /** A filter condition in the JSON of Qdrant's REST API. Undefined matches every point. */
 type Clause = object | undefined;
@@ -55,7 +55,7 @@ export function pushDown(whole: Condition, collection: Collection, isSearch: boo
     const isTest = ("bound" in condition || "bounds" in condition) && !TRUE_FOR_EMPTY_LIST.includes(op);
     if (column.source.from === "id") return isTest ? idClause(condition as Test) : undefined;
 
-    const key = column.source.from === "payload" ? pathOf(column.source.key) : undefined;
+    const key = column.source.from === "payload" ? payloadPath(column.source.key) : undefined;
     if (key === undefined || op === "null" || !scalarReader(column.field)) return undefined;
     if (TRUE_FOR_EMPTY_LIST.includes(op) && !isSearch) return undefined;
     const index = collection.indexes.get(key);

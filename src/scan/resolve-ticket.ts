@@ -7,7 +7,7 @@ import { generationOf, swappedAt } from "../qdrant/generation.js";
 import type { Partition } from "./partitions.js";
 import { collectionGoneError } from "./reader.js";
 import { resolveCollection } from "./table.js";
-import type { OpenTicket } from "./ticket.js";
+import type { DecodedTicket } from "./ticket.js";
 
 /**
  * Without `asOf`, the ticket reads the collection that it was planned on, or fails. With `asOf`, it may read
@@ -15,7 +15,7 @@ import type { OpenTicket } from "./ticket.js";
  */
 export async function resolveTicket(
   client: Client,
-  { options, planned, knownKeys, ranges }: OpenTicket,
+  { options, planned, knownKeys, ranges }: DecodedTicket,
   asOf: number | undefined,
 ): Promise<{ collection: Collection; ranges: Partition }> {
   const pinnedName = options.collection_name;

@@ -5,7 +5,7 @@ import type { Workers } from "../gateway/workers.js";
 import type { Inference } from "../points/decode/payload/infer.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
-import { idMessage, type PointId, parseFilter, pathOf, selection } from "../qdrant/reads.js";
+import { idMessage, type PointId, parseFilter, payloadPath, selection } from "../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../qdrant/shard-keys.js";
 import { type ScrollRequest, scrollPages } from "./scroll.js";
 
@@ -30,7 +30,7 @@ export async function samplePayloads(
   payloadKeys?: string[],
 ): Promise<Inference> {
   const { client, collection, keys } = source;
-  const paths = payloadKeys?.map(pathOf);
+  const paths = payloadKeys?.map(payloadPath);
   const wanted = paths?.every((path) => path !== undefined) ? paths : "all";
   const request = { ...selection(wanted, []), shardKeySelector: selectorFor(...keys) };
   const replies: Uint8Array[] = [];
@@ -51,7 +51,7 @@ export async function samplePayloads(
 
 /** Whether any point has a value under the key. Without an index, Qdrant may have to read every payload. */
 export async function hasPayloadKey(source: SampleSource, key: string): Promise<boolean> {
-  const path = pathOf(key);
+  const path = payloadPath(key);
   if (path === undefined) return false;
   const filter = parseFilter({ must_not: [{ is_empty: { key: path } }] }, "The condition");
   // Strict mode refuses a filter on a key without an index.

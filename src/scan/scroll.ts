@@ -2,7 +2,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ScrollPointsSchema } from "@qdrant/js-client-grpc";
 import { MiB } from "../common/limits.js";
-import { compareIds, outline } from "../points/decode/point.js";
+import { compareIds, summarizeScroll } from "../points/decode/point.js";
 import type { Route } from "../qdrant/call.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, strictLimit } from "../qdrant/collections.js";
@@ -51,7 +51,7 @@ export async function* scrollPages(
 
   for (let pending = remaining > 0 ? requestPage(from, FIRST_PAGE_POINTS) : undefined; pending; ) {
     const reply: Buffer = (await pending).result;
-    const { points, next } = outline(reply);
+    const { points, next } = summarizeScroll(reply);
     remaining -= points;
     const isLast = next === undefined || (before !== undefined && compareIds(next, before) >= 0);
     const nextPoints = points * Math.min(PAGE_BYTES / reply.length, MAX_GROWTH);

@@ -1,5 +1,5 @@
 /** Describes a collection as a table: the columns of its stored schema, then those found by sampling. */
-import { FLOAT32, fieldOf, TEXT, withSpellableTypes } from "../arrow/fields.js";
+import { FLOAT32, fieldOf, TEXT, withoutExtensionDictionaries } from "../arrow/fields.js";
 import { decoded, type Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { quote } from "../common/wording.js";
@@ -8,7 +8,7 @@ import { type CollectionColumn, claimName, collectionColumns } from "../mapping/
 import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { canTake, type Part } from "../points/decode/vectors.js";
+import { canReadVector, type Part } from "../points/decode/vectors.js";
 import type { VectorTarget } from "../points/mapping.js";
 import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
 import { listAliases } from "../qdrant/aliases.js";
@@ -58,10 +58,10 @@ export async function describeTable(client: Client, options: Options, workers: W
 
   function toColumn({ name, source, written, sampled }: CollectionColumn): ReadColumn {
     if (source.from === "id")
-      return { field: { ...withSpellableTypes(id), name }, source: { ...source, wraps } };
+      return { field: { ...withoutExtensionDictionaries(id), name }, source: { ...source, wraps } };
     if (source.from === "shard_key")
       return { field: { ...shardKeyField(keys ?? [], written), name }, source };
-    const asWritten = written && { ...withSpellableTypes(written), isRequired: false };
+    const asWritten = written && { ...withoutExtensionDictionaries(written), isRequired: false };
     if (source.from !== "vector") return { field: (asWritten ?? sampled) as Field, source };
     const target = targets.find((each) => each.name === source.name) as VectorTarget;
     const fits = asWritten && holdsVector(asWritten, target, source.part);
@@ -126,7 +126,7 @@ function holdsVector(field: Field, target: VectorTarget, part: Part | undefined)
   const isOfIntegers = shape && "element" in shape && decoded(shape.element).type.kind === "int";
   // Qdrant normalizes vectors for cosine distance, so their elements are no longer integers.
   const isNormalized = isOfIntegers && "storedAs" in target && target.storedAs === "direction";
-  return canTake(field, target, part) && !isNormalized;
+  return canReadVector(field, target, part) && !isNormalized;
 }
 
 function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<string>): ReadColumn {

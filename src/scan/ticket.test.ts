@@ -4,7 +4,7 @@ import { parseOptions } from "../options/parse.js";
 import { asMetadata } from "../qdrant/records.js";
 import { vectorTargets } from "../schema/targets.js";
 import { partition } from "./partitions.js";
-import { openTicket, planRead } from "./ticket.js";
+import { decodeTicket, planRead } from "./ticket.js";
 
 vi.mock("./partitions.js", () => ({ partition: vi.fn() }));
 
@@ -45,7 +45,7 @@ const INVALID = "The ticket is not one of this collection's. Get one from GetFli
 
 test("a ticket restores the selection and the read's options, and pins the collection", async () => {
   const options = { limit: 5, parse_mode: "failfast", timeout: 7, filter: { must: [{ has_id: [1] }] } };
-  const [ticket] = (await makeTickets({ options })).map(openTicket);
+  const [ticket] = (await makeTickets({ options })).map(decodeTicket);
   expect(ticket.selectionIn(collection)).toEqual(selection);
   expect(ticket.options).toMatchObject({ ...options, collection_name: "films.qf-job1" });
   expect(ticket.planned).toEqual({ name: "films", generation: "job1", isShardedByKey: false });
@@ -56,7 +56,7 @@ test("ranges keep 64-bit ids exact, and numeric shard keys apart from strings", 
     [{ key: "1", before: 2n ** 64n - 1n }],
     [{ key: 1n, from: 2n ** 53n + 1n, before: "0a000000-0000-0000-0000-000000000001" }, { key: "b" }],
   ];
-  const tickets = (await makeTickets({ partitions })).map(openTicket);
+  const tickets = (await makeTickets({ partitions })).map(decodeTicket);
   expect(tickets.map(({ ranges }) => ranges)).toEqual(partitions);
 });
 
@@ -71,7 +71,7 @@ test.each([
       keys: ["a", 1n],
       partitions: [[{ key: "a" }], [{ key: 1n }]],
     });
-    expect(tickets.map((ticket) => openTicket(ticket).knownKeys)).toEqual(expected);
+    expect(tickets.map((ticket) => decodeTicket(ticket).knownKeys)).toEqual(expected);
   },
 );
 
@@ -90,7 +90,7 @@ test("the fields keep the names that other gateway versions read", async () => {
 });
 
 test("an older gateway's ticket, which has no `planned`, is accepted", async () => {
-  const ticket = openTicket(await editedTicket({ planned: undefined, strays: "faults" }));
+  const ticket = decodeTicket(await editedTicket({ planned: undefined, strays: "faults" }));
   expect(ticket.planned).toBeUndefined();
   expect(ticket.selectionIn(collection)).toEqual({ ...selection, unknownKeys: "faults" });
 });
@@ -111,17 +111,17 @@ test.each([
   ["a condition that is too deep", { predicate: nested(200) }],
 ])("a ticket with %s is refused", async (_, changes) => {
   const ticket = await editedTicket(changes);
-  expect(() => openTicket(ticket)).toThrow(INVALID);
+  expect(() => decodeTicket(ticket)).toThrow(INVALID);
 });
 
 test.each(["", "not json", "[]"])("the bytes %j are refused", (text) => {
-  expect(() => openTicket(Buffer.from(text))).toThrow(INVALID);
+  expect(() => decodeTicket(Buffer.from(text))).toThrow(INVALID);
 });
 
 test.each([
   ["is of another kind", { sparseVectorsConfig: { map: { "": {} } } }],
   ["is missing", {}],
 ])("a ticket is refused for a collection whose vector %s", async (_, settings) => {
-  const [ticket] = (await makeTickets()).map(openTicket);
+  const [ticket] = (await makeTickets()).map(decodeTicket);
   expect(() => ticket.selectionIn({ ...collection, settings })).toThrow(INVALID);
 });

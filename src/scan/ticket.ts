@@ -2,14 +2,14 @@
 import { z } from "zod";
 import { decodeSchema } from "../arrow/message.js";
 import type { Field } from "../arrow/types.js";
-import { loneSchema } from "../arrow/write/schema.js";
+import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { invalid } from "../common/errors.js";
 import { isDeeperThan, parseJsonObject } from "../common/json.js";
 import { MAX_CONDITION_DEPTH, MiB } from "../common/limits.js";
 import { type Options, optionNames } from "../options/definitions.js";
 import { parseOptions } from "../options/parse.js";
 import type { ReadColumn } from "../points/decode/columns.js";
-import { canTake } from "../points/decode/vectors.js";
+import { canReadVector } from "../points/decode/vectors.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, isShardedByKey } from "../qdrant/collections.js";
 import { generationOf } from "../qdrant/generation.js";
@@ -64,7 +64,7 @@ const TICKET = z.object({
   ),
 });
 
-export interface OpenTicket {
+export interface DecodedTicket {
   options: Options;
   ranges: Partition;
   planned: z.infer<typeof TICKET>["planned"];
@@ -110,7 +110,7 @@ function ticketMaker(selection: Selection, collection: Collection, options: Opti
     Buffer.from(JSON.stringify({ ...common, ranges, knownKeys }, bigintAsDigits));
 }
 
-export function openTicket(bytes: Buffer): OpenTicket {
+export function decodeTicket(bytes: Buffer): DecodedTicket {
   const json = parseJsonObject(bytes);
   const { data: ticket } = isDeeperThan(json, 3 * MAX_CONDITION_DEPTH) ? {} : TICKET.safeParse(json);
   if (!ticket) throw invalidTicket();
@@ -130,7 +130,7 @@ export function openTicket(bytes: Buffer): OpenTicket {
 
 function packColumns(columns: ReadColumn[]): z.input<typeof COLUMNS> {
   return {
-    schema: loneSchema(columns.map(({ field }) => field)).toString("base64"),
+    schema: encapsulatedSchema(columns.map(({ field }) => field)).toString("base64"),
     sources: columns.map(({ source }) => source),
   };
 }
@@ -143,7 +143,7 @@ function unpackColumns({ schema, sources }: z.infer<typeof COLUMNS>, collection:
     const field = fields[index] as Field;
     if (source.from !== "vector") return { field, source };
     const target = targets.find(({ name }) => name === source.name);
-    if (!target || !canTake(field, target, source.part)) throw invalidTicket();
+    if (!target || !canReadVector(field, target, source.part)) throw invalidTicket();
     return { field, source, target };
   });
 }

@@ -1,5 +1,5 @@
 import { counted, listOf, quote } from "../common/wording.js";
-import type { Notes } from "../points/decode/page.js";
+import type { PageProblems } from "../points/decode/page.js";
 import type { Scan } from "./plan.js";
 import { describeMissingIndexes } from "./pushdown.js";
 
@@ -18,7 +18,7 @@ export class Warnings {
   }
 
   /** Returns the warnings for one page, without repeating earlier ones. */
-  about({ mismatches, firstMismatch, firstTestedMismatch, unknownKeyNames }: Notes): string[] {
+  about({ mismatches, firstMismatch, firstTestedMismatch, unknownKeyNames }: PageProblems): string[] {
     const warnings: string[] = [];
     // An export omits nothing: its overflow column holds whatever the other columns cannot.
     if (this.scan.columns.some(({ source }) => source.from === "rest")) return warnings;

@@ -1,9 +1,9 @@
 /** The schema that loads save in collection metadata, so that reads return the same columns and types. */
 import { z } from "zod";
-import { withOwnDictionaries } from "../arrow/fields.js";
+import { withUniqueDictionaryIds } from "../arrow/fields.js";
 import { decodeSchema } from "../arrow/message.js";
 import { decoded, type Field } from "../arrow/types.js";
-import { loneSchema } from "../arrow/write/schema.js";
+import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { KiB } from "../common/limits.js";
 import type { PointMapping } from "../points/mapping.js";
 import type { Collection } from "../qdrant/collections.js";
@@ -61,7 +61,7 @@ export function schemaOfLoad(mapping: PointMapping): StoredSchema {
 }
 
 export function schemaRecord({ fields, ...roles }: StoredSchema): Records {
-  const message = loneSchema(withOwnDictionaries(fields));
+  const message = encapsulatedSchema(withUniqueDictionaryIds(fields));
   const arrow = message.length <= MAX_SCHEMA_BYTES ? message.toString("base64") : undefined;
   return { schema: JSON.parse(JSON.stringify({ arrow, ...roles })) };
 }

@@ -31,7 +31,7 @@ function denseTarget(name: string, params: VectorParams): DenseTarget {
     name,
     size: Number(params.size),
     storedAs: storedAs(params),
-    isHalved: params.datatype === Datatype.Float16,
+    isFloat16: params.datatype === Datatype.Float16,
     // Datatypes newer than our protobuf schemas count as quantized too.
     isQuantized: (params.datatype ?? Datatype.Default) >= Datatype.Turbo4,
   };

@@ -2,7 +2,7 @@
 import type { SqlCall } from "./call.js";
 import { CATALOG, SCHEMA } from "./names.js";
 import { prepare } from "./prepared.js";
-import { decode, encode, notImplemented, unwrap } from "./protocol.js";
+import { decode, decodeCommand, encode, notImplemented } from "./protocol.js";
 
 const SESSION = new Map([
   ["catalog", CATALOG],
@@ -13,7 +13,7 @@ const SESSION = new Map([
 export const SQL_ACTIONS: ReadonlyMap<string, (body: Buffer, call: SqlCall) => Promise<Buffer[]>> = new Map(
   Object.entries({
     async CreatePreparedStatement(body: Buffer, call: SqlCall) {
-      const request = unwrap(body);
+      const request = decodeCommand(body);
       if (request?.name !== "ActionCreatePreparedStatementRequest")
         throw notImplemented(request?.name ?? "request");
       return [await prepare(request.query, call)];

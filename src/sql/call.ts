@@ -14,14 +14,14 @@ export interface SqlCall extends CallContext {
 }
 
 /** The schema of a command's result, and a function to produce it. Creating an answer has no side effects. */
-export type Answer = { fields: Field[]; metadata?: Field["metadata"]; estimate?: number } & (
+export type CommandResult = { fields: Field[]; metadata?: Field["metadata"]; estimate?: number } & (
   | { tickets(): Promise<Buffer[]> }
   | { messages(): Promise<IpcMessage[]> }
   | { update(): Promise<number> }
 );
 
 /** Extracts options from headers or schema metadata. Header names cannot contain ":", so "." replaces it. */
-export function optionsAmong(entries: Iterable<[string, unknown]>): Record<string, string> {
+export function extractOptions(entries: Iterable<[string, unknown]>): Record<string, string> {
   const options = [...entries].flatMap(([name, value]) =>
     name.startsWith(OPTION_PREFIX)
       ? [[name.slice(OPTION_PREFIX.length).replace(/^(\w+)\./, "$1:"), String(value)]]

@@ -1,7 +1,7 @@
 /** Lists collections and aliases as tables. Clients check these result schemas exactly, even nullability. */
 import { BINARY, fieldOf, INT32, plainField, TEXT } from "../arrow/fields.js";
 import type { DataType, Field } from "../arrow/types.js";
-import { loneSchema } from "../arrow/write/schema.js";
+import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { ignoring } from "../common/errors.js";
 import { openSession } from "../gateway/context.js";
 import { parseJobName } from "../load/jobs/job.js";
@@ -11,7 +11,7 @@ import { fromJsonRows } from "../points/json/rows.js";
 import { listAliases } from "../qdrant/aliases.js";
 import { listCollections } from "../qdrant/collections.js";
 import { select } from "../scan/plan.js";
-import { type Answer, openTable, type SqlCall } from "./call.js";
+import { type CommandResult, openTable, type SqlCall } from "./call.js";
 import { CATALOG, SCHEMA } from "./names.js";
 import { type Command, notImplemented } from "./protocol.js";
 
@@ -38,7 +38,7 @@ const FOREIGN_KEYS = [
   ...[required("update_rule", UINT8), required("delete_rule", UINT8)],
 ];
 
-export function answerCatalog(command: Command, call: SqlCall): Answer {
+export function answerCatalog(command: Command, call: SqlCall): CommandResult {
   switch (command.name) {
     case "CommandGetCatalogs":
       return answer([required("catalog_name")], async () => [[CATALOG]]);
@@ -91,7 +91,7 @@ async function tableRows(command: Command<"CommandGetTables">, call: SqlCall): P
   const isWanted = (name: string) => name === pattern || isLike(name, pattern);
   for await (const { name, fields } of listTables(call, isWanted, includeSchema ? "plain" : "none")) {
     const row = [CATALOG, SCHEMA, name, TABLE_TYPE];
-    if (fields) row.push(loneSchema(fields).toString("base64"));
+    if (fields) row.push(encapsulatedSchema(fields).toString("base64"));
     // ADBC finds a table by using its name as the pattern, where _ is a wildcard, and takes the first row.
     if (name === pattern) rows.unshift(row);
     else rows.push(row);
@@ -99,7 +99,7 @@ async function tableRows(command: Command<"CommandGetTables">, call: SqlCall): P
   return rows;
 }
 
-function answer(fields: Field[], values: () => Promise<string[][]>): Answer {
+function answer(fields: Field[], values: () => Promise<string[][]>): CommandResult {
   const asJson = (row: string[]) => row.map((value) => JSON.stringify(value));
   return { fields, messages: async () => fromJsonRows({ fields, rows: (await values()).map(asJson) }) };
 }

@@ -1,7 +1,7 @@
 /** Dispatches Flight SQL commands to their handlers. */
 import { invalid } from "../common/errors.js";
 import type { IncomingMessage } from "../load/receiver.js";
-import type { Answer, SqlCall } from "./call.js";
+import type { CommandResult, SqlCall } from "./call.js";
 import { answerCatalog } from "./catalog.js";
 import { answerSqlInfo } from "./info.js";
 import { ingest } from "./ingest.js";
@@ -11,7 +11,7 @@ import { makeHandle, openHandle } from "./prepared.js";
 import { type Command, encode, notImplemented } from "./protocol.js";
 import { answerStatement, runUpdate } from "./statements.js";
 
-export async function answerCommand(command: Command, call: SqlCall): Promise<Answer> {
+export async function planCommand(command: Command, call: SqlCall): Promise<CommandResult> {
   switch (command.name) {
     case "CommandStatementQuery":
       return answerStatement(await parseTree(command.query), [], call);

@@ -7,7 +7,7 @@ import { MAX_STATEMENT_BYTES } from "../common/limits.js";
 import { VERSION } from "../common/version.js";
 import { appender } from "../points/decode/payload/append.js";
 import { valueFromJson } from "../points/json/from-json.js";
-import type { Answer } from "./call.js";
+import type { CommandResult } from "./call.js";
 
 const MEMBERS = [
   fieldOf("string_value", TEXT),
@@ -58,7 +58,7 @@ const VALUES: Record<number, unknown>[] = [
 ];
 
 /** An empty list requests all codes. */
-export function answerSqlInfo(codes: number[]): Answer {
+export function answerSqlInfo(codes: number[]): CommandResult {
   const [names, values] = FIELDS.map((field) => new ArrayBuilder(field)) as [ArrayBuilder, ArrayBuilder];
   for (const [member, byCode] of VALUES.entries()) {
     const append = appender(values.children[member] as ArrayBuilder, () => {});

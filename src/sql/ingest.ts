@@ -6,7 +6,7 @@ import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
 import { refuseSecrets } from "../options/parse.js";
 import { findCollection } from "../qdrant/collections.js";
-import { optionsAmong, optionsFor, type SqlCall } from "./call.js";
+import { extractOptions, optionsFor, type SqlCall } from "./call.js";
 import { checkNamespace } from "./names.js";
 import type { Command } from "./protocol.js";
 
@@ -27,7 +27,7 @@ export async function ingest(
   const given = {
     ...call.given,
     ...refuseSecrets(command.options),
-    ...optionsAmong(schema?.kind === "schema" ? schema.metadata : []),
+    ...extractOptions(schema?.kind === "schema" ? schema.metadata : []),
   };
   const options = optionsFor({ ...call, given }, table, {
     mode: modes.ifPresent === "REPLACE" ? "overwrite" : "append",

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { fieldOf, INT64, plainField, TEXT } from "../arrow/fields.js";
 import { extensionName, type Field } from "../arrow/types.js";
-import { loneSchema } from "../arrow/write/schema.js";
+import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { invalid, limitExceeded } from "../common/errors.js";
 import { parseJsonObject } from "../common/json.js";
 import { MAX_HANDLE_BYTES } from "../common/limits.js";
@@ -32,8 +32,10 @@ export async function prepare(sql: string, call: SqlCall): Promise<Buffer> {
   return wrap("ActionCreatePreparedStatementResult", {
     preparedStatementHandle: makeHandle(sql, []),
     // JDBC recognizes an update by its empty schema.
-    datasetSchema: loneSchema(statement.kind === "select" ? resultFields(statement, table) : []),
-    parameterSchema: loneSchema(uses.map((use, index) => parameterField(`$${index + 1}`, use, table))),
+    datasetSchema: encapsulatedSchema(statement.kind === "select" ? resultFields(statement, table) : []),
+    parameterSchema: encapsulatedSchema(
+      uses.map((use, index) => parameterField(`$${index + 1}`, use, table)),
+    ),
     isUpdate: statement.kind !== "select",
   });
 }

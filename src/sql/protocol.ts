@@ -77,7 +77,7 @@ export function wrap<Of extends Name>(name: Of, message: Messages[Of]): Buffer {
 }
 
 /** Returns undefined if the bytes are not a Flight SQL message. The result shares no memory with them. */
-export function unwrap(bytes: Buffer): Command | undefined {
+export function decodeCommand(bytes: Buffer): Command | undefined {
   // The type URL starts at byte 2, after the first field's tag and length.
   if (bytes.toString("latin1", 2, 2 + TYPE_PREFIX.length) !== TYPE_PREFIX) return undefined;
   const { typeUrl, value } = decode("Envelope", Buffer.from(bytes));

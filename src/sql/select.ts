@@ -11,7 +11,7 @@ import { planScan, renamed, type Selection, select, takesEveryRow } from "../sca
 import { Reader } from "../scan/reader.js";
 import type { Table } from "../scan/table.js";
 import { planRead } from "../scan/ticket.js";
-import { type Answer, type OpenTable, openTable, optionsFor, type SqlCall } from "./call.js";
+import { type CommandResult, type OpenTable, openTable, optionsFor, type SqlCall } from "./call.js";
 import type { Item, Select } from "./parse/statement.js";
 import { unsupported } from "./parse/tree.js";
 
@@ -21,11 +21,11 @@ export function resultFields(statement: Select, table: Table | undefined): Field
   return count ? [fieldOf(count.alias, INT64)] : columnsOf(statement, table).map(({ field }) => field);
 }
 
-export async function answerSelect(statement: Select, call: SqlCall): Promise<Answer> {
+export async function answerSelect(statement: Select, call: SqlCall): Promise<CommandResult> {
   const { items, where, limit, nearest } = statement;
   const opened = statement.table === undefined ? undefined : await openTable(call, statement.table);
   const fields = resultFields(statement, opened?.table);
-  const oneRow = (values: () => Promise<string[]>): Answer => ({
+  const oneRow = (values: () => Promise<string[]>): CommandResult => ({
     fields,
     messages: async () => fromJsonRows({ fields, rows: limit === 0 ? [] : [await values()] }),
   });

@@ -1,6 +1,6 @@
 import { invalid } from "../common/errors.js";
 import { counted } from "../common/wording.js";
-import type { Answer, SqlCall } from "./call.js";
+import type { CommandResult, SqlCall } from "./call.js";
 import { deleteRows, dropTable } from "./delete.js";
 import { insertRows } from "./insert.js";
 import type { ParameterRows } from "./parameters.js";
@@ -8,7 +8,7 @@ import { type Statement, toStatement } from "./parse/statement.js";
 import type { Tree } from "./parse/tree.js";
 import { answerSelect } from "./select.js";
 
-export async function answerStatement(tree: Tree, rows: string[][], call: SqlCall): Promise<Answer> {
+export async function answerStatement(tree: Tree, rows: string[][], call: SqlCall): Promise<CommandResult> {
   const statement = bind(tree, rows[0] ?? []);
   if (statement.kind === "select") return answerSelect(statement, call);
   return { fields: [], update: () => runUpdate(tree, [rows], call) };

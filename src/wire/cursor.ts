@@ -9,7 +9,7 @@ export class Cursor {
   /** The encoded tag, comparable with the constants in tags.ts. */
   tag = 0;
   /** `start` and `end` enclose the field's content, without its tag or length prefix. */
-  start = 0;
+  start: number;
   end: number;
   #tagStart = 0;
 
@@ -18,6 +18,7 @@ export class Cursor {
     from: number,
     private readonly limit: number,
   ) {
+    this.start = from;
     this.end = from;
   }
 

@@ -39,7 +39,7 @@ export const VALUE = {
   /** Not in Qdrant's protocol. The gateway uses it internally to decode point ids too large for int64. */
   unsigned: tag(15, VARINT),
 };
-export const OLD_VECTOR = { data: tag(1), indices: tag(2) };
+export const LEGACY_VECTOR = { data: tag(1), indices: tag(2) };
 export const SHARD_KEY = { keyword: tag(1) };
 
 /** Point tags in `ScrollResponse`, `QueryResponse`, `GetResponse` and `UpsertPoints`, in that order. */

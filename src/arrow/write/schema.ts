@@ -44,7 +44,7 @@ export function encodeSchema(fields: Field[], metadata?: Field["metadata"]): Uin
 }
 
 /** Returns an encapsulated IPC message, the form in which Arrow libraries read a standalone schema. */
-export function loneSchema(fields: Field[], metadata?: Field["metadata"]): Buffer {
+export function encapsulatedSchema(fields: Field[], metadata?: Field["metadata"]): Buffer {
   return encapsulate(encodeSchema(fields, metadata));
 }
 

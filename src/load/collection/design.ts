@@ -50,7 +50,7 @@ export function designCollection(options: Options, base?: Collection): Collectio
 }
 
 /** Adds the payload indexes and shard keys that the options request. This applies to existing collections too. */
-export function withAdditions(collection: Collection, options: Options): Collection {
+export function withRequestedParts(collection: Collection, options: Options): Collection {
   const { indexes, shardKeys } = collection;
   const keys = mayCreate(options) ? (options.shard_key_selector ?? []) : [];
   return {

@@ -16,7 +16,7 @@ import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
-import { designCollection, mayCreate, withAdditions } from "./design.js";
+import { designCollection, mayCreate, withRequestedParts } from "./design.js";
 
 export interface Destination {
   /** Its `name` is the one that the user gave. */
@@ -87,11 +87,15 @@ export async function openDestination(
 }
 
 async function openForAppend(client: Client, options: Options, found: Destination, schema?: StoredSchema) {
-  const wanted = withAdditions(found.collection, options);
+  const wanted = withRequestedParts(found.collection, options);
   if (found.origin === "exists") return addKeysAndIndexes(client, found.collection, wanted);
   const records = schema && (await supports(client, "metadata")) ? asMetadata(schemaRecord(schema)) : {};
   const created = await createCollection(client, { ...wanted, metadata: { ...wanted.metadata, ...records } });
-  return addKeysAndIndexes(client, created, withAdditions({ ...created, indexes: wanted.indexes }, options));
+  return addKeysAndIndexes(
+    client,
+    created,
+    withRequestedParts({ ...created, indexes: wanted.indexes }, options),
+  );
 }
 
 async function openForOverwrite(
@@ -101,7 +105,7 @@ async function openForOverwrite(
   found: Destination,
   schema?: StoredSchema,
 ) {
-  const staging = await openStaging(client, job, withAdditions(found.collection, options));
+  const staging = await openStaging(client, job, withRequestedParts(found.collection, options));
   if (schema && !hasStoredSchema(staging)) await writeRecords(client, staging.name, schemaRecord(schema));
   return staging;
 }

@@ -43,7 +43,7 @@ export class Sample {
     this.#values = new Map(opaque.map((field) => [mapping.fields.indexOf(field), []]));
   }
 
-  get hasColumnsToSee(): boolean {
+  get needsValues(): boolean {
     return this.#values.size > 0;
   }
 
@@ -61,7 +61,7 @@ export class Sample {
   }
 
   /** Samples the batch. If more rows are needed, it keeps a copy and returns true. */
-  keeps({ batch, dictionaries }: ReceivedBatch): boolean {
+  addAndHold({ batch, dictionaries }: ReceivedBatch): boolean {
     this.#collect(openBatch(this.mapping.fields, batch, dictionaries));
     this.#hasSeenRows ||= batch.layout.rows > 0;
     this.#heldBytes += batch.body.length + BATCH_OVERHEAD_BYTES;

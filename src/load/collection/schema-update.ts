@@ -8,7 +8,7 @@ import type { PointMapping } from "../../points/mapping.js";
 import { waitForAllNodes } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
-import { parseFilter, pathOf, selection } from "../../qdrant/reads.js";
+import { parseFilter, payloadPath, selection } from "../../qdrant/reads.js";
 import { SettingsEditor } from "../../qdrant/settings-editor.js";
 import { supports } from "../../qdrant/version.js";
 import { holds, mergeSchemas, widen } from "../../schema/merge.js";
@@ -77,7 +77,7 @@ export class SchemaUpdate {
   }
 
   /** Waits for the background saves of a load that has failed. */
-  async settle(): Promise<void> {
+  async waitForSaves(): Promise<void> {
     await this.#saving;
   }
 
@@ -147,7 +147,7 @@ async function changesFor(
   const watch: Watch = { column, for: "value" };
   if (!earlier) return [{ watch, field }];
   const asJson = jsonField(field.name);
-  const path = pathOf(field.name);
+  const path = payloadPath(field.name);
   const anyPointHas = (filter: object) =>
     path === undefined ? true : mayHavePoint(client, collection, filter);
   // A double cannot hold every 64-bit integer.

@@ -98,7 +98,7 @@ describe("ids", () => {
       hashText: false,
       wrapNegative: false,
       hashedFrom: "sku",
-      rival: { column: 1, hashText: true },
+      mustMatch: { column: 1, hashText: true },
     });
   });
 

@@ -7,7 +7,7 @@ import type { VectorBinding } from "../../mapping/vector-bindings.js";
 import type { VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vector-names.js";
 import {
-  canFeed,
+  canLoadVector,
   EXPECTED_TYPES,
   fixedSize,
   isIndexList,
@@ -66,7 +66,8 @@ function findTarget({ origin, vector, kind, model }: VectorBinding, targets: Vec
 
 function checkColumn({ origin }: VectorBinding, column: SchemaColumn, target: VectorTarget): void {
   const shape = vectorShape(column);
-  if (!shape || !canFeed(shape, target)) throw wrongType(origin, column, target, EXPECTED_TYPES[target.kind]);
+  if (!shape || !canLoadVector(shape, target))
+    throw wrongType(origin, column, target, EXPECTED_TYPES[target.kind]);
   const size = fixedSize(shape, target);
   // The size is 0 in a new collection until the data has shown it.
   if (target.kind === "sparse" || size === undefined || [0, size].includes(target.size)) return;

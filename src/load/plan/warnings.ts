@@ -17,7 +17,7 @@ export function missedIdWarnings(options: Options, { fields, id }: PointMapping)
 }
 
 /** Warns of the options that have no effect because the collection or the index exists already. */
-export function ignoredSettings(options: Options, collection: Collection): string[] {
+export function ignoredSettingsWarnings(options: Options, collection: Collection): string[] {
   const warnings = [...requestedIndexes(options)].flatMap(([key, wanted]) => {
     const index = collection.indexes.get(key);
     if (!index || index.fieldType === wanted.fieldType) return [];
@@ -50,7 +50,10 @@ export function uncopiedSettings({ mode }: Options, replaced: Collection | undef
 }
 
 /** Qdrant silently ignores settings that it does not know, so this compares the result with the request. */
-export function skippedSettings({ collection_config: given }: Options, created: Collection): string[] {
+export function skippedSettingsWarnings(
+  { collection_config: given }: Options,
+  created: Collection,
+): string[] {
   if (!given) return [];
   const settings = fromRestJson(CreateCollectionSchema, given, "Option collection_config");
   const requested = { ...toRestJson(CreateCollectionSchema, settings), metadata: undefined };
@@ -71,7 +74,7 @@ function missingPaths(requested: unknown, kept: unknown): string[] {
   });
 }
 
-export function slowSettings(options: Options, collection: Collection): string[] {
+export function slowSettingsWarnings(options: Options, collection: Collection): string[] {
   const { wait, operation, mode, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
   const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;

@@ -23,7 +23,7 @@ export class LostWrites {
   }
 
   /** Waits while a lost write could undo these points. It decodes them only if a write was lost recently. */
-  async holdBack(points: EncodedPoints[], signal: AbortSignal): Promise<void> {
+  async waitIfAffected(points: EncodedPoints[], signal: AbortSignal): Promise<void> {
     this.#lost = this.#lost.filter(({ until }) => until > performance.now());
     if (this.#lost.length === 0) return;
     const ids = idsOf(points);

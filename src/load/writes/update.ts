@@ -6,7 +6,7 @@ import { isNull, type Members } from "../../points/decode/payload/value.js";
 import type { Id, ReadPoint } from "../../points/decode/point.js";
 import { encodeEntries, encodeId, encodePoint, encodeVectors } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { pathOf } from "../../qdrant/reads.js";
+import { payloadPath } from "../../qdrant/reads.js";
 import { barrier, insert, type Operation, updateBatch } from "../../qdrant/writes.js";
 import {
   decodeEach,
@@ -76,7 +76,7 @@ function payloadOperations({ id, payload }: ReadPoint, stored: Members, rules: M
   const removed = [...payload.keys()].filter((key) => stored.has(key) && !merged.has(key));
 
   // Only overwriting the payload can store a null (setting one removes the key), or remove a key with no path.
-  if (changed.some(([, value]) => isNull(value)) || removed.some((key) => !pathOf(key))) {
+  if (changed.some(([, value]) => isNull(value)) || removed.some((key) => !payloadPath(key))) {
     return [{ kind: "overwrite-payload", ids, entries: encodeEntries(merged) }];
   }
   const operations: Operation[] = [];

@@ -47,7 +47,7 @@ const dense = (...data) => ({ dense: { data } });
 const multi = (...rows) => ({ multiDense: { vectors: rows.map((data) => ({ data })) } });
 const sparse = (indices, values) => ({ sparse: { indices, values } });
 const [COSINE, MULTI, SPARSE] = [{ storedAs: "direction" }, { kind: "multi" }, { kind: "sparse" }];
-const FLOAT16 = { storedAs: "float16", isHalved: true };
+const FLOAT16 = { storedAs: "float16", isFloat16: true };
 
 test.for([
   ["equal", {}, dense(3, 4), dense(3, 4), true],

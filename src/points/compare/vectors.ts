@@ -38,7 +38,7 @@ function isSameRow(sent: Float32Array, stored: Float32Array, target: DenseTarget
   const isNormalized = target.storedAs === "direction";
   if (target.isQuantized) return isNear(sent, stored, isNormalized);
   const float32Error = isNormalized ? NORMALIZING_ERROR : NO_ERROR;
-  const { relative, absolute } = target.isHalved ? FLOAT16_ERROR : float32Error;
+  const { relative, absolute } = target.isFloat16 ? FLOAT16_ERROR : float32Error;
   const isScaledBy = (factor: number) =>
     sent.every((value, i) => {
       const expected = value * factor;

@@ -1,6 +1,6 @@
 /** Compares a stored value with a literal, for values that their column's type cannot hold exactly. */
 import { type DataType, decoded, type Field } from "../../arrow/types.js";
-import { type Scaled, scaleNumeral } from "../../common/parse-exact.js";
+import { parseScaledDecimal, type Scaled } from "../../common/parse-exact.js";
 import { VALUE } from "../../wire/tags.js";
 import { scaleText } from "../decode/payload/scalars.js";
 import type { Value } from "../decode/payload/value.js";
@@ -17,7 +17,7 @@ export function storedComparer(literalJson: string, field: Field): (stored: Valu
   const { type } = decoded(field);
   const isQuoted = literalJson.startsWith('"');
   const text: string = isQuoted ? JSON.parse(literalJson) : literalJson;
-  const number = ["int", "float", "decimal"].includes(type.kind) ? scaleNumeral(text, 0) : undefined;
+  const number = ["int", "float", "decimal"].includes(type.kind) ? parseScaledDecimal(text, 0) : undefined;
   const finest = finestType(type);
   const parsed = finest && scaleText(text, finest);
 

@@ -4,10 +4,10 @@ import { Message, tableFromIPC } from "apache-arrow";
 import { describe, expect, test } from "vitest";
 import { FLOAT32, FLOAT64, fieldOf, INT64, listType, TEXT, UINT32, UINT64 } from "../../arrow/fields.js";
 import { encapsulate } from "../../arrow/write/message.js";
-import { loneSchema } from "../../arrow/write/schema.js";
+import { encapsulatedSchema } from "../../arrow/write/schema.js";
 import { decodePage } from "./page.js";
 import { toJson } from "./payload/value.js";
-import { compareIds, outline, readPoints } from "./point.js";
+import { compareIds, readPoints, summarizeScroll } from "./point.js";
 
 const UUID = "2525bc72-4eea-5cb6-89c9-ef8767475641";
 const ID = { field: fieldOf("id", UINT64), source: { from: "id" } };
@@ -34,7 +34,9 @@ function decode(reply, columns, options) {
     ...options,
   });
   const batches = page.messages.flatMap(({ header, body }) => [encapsulate(header), body]);
-  const table = tableFromIPC(Buffer.concat([loneSchema(columns.map(({ field }) => field)), ...batches]));
+  const table = tableFromIPC(
+    Buffer.concat([encapsulatedSchema(columns.map(({ field }) => field)), ...batches]),
+  );
   return { ...page, values: columns.map((_, i) => Array.from(table.getChildAt(i), plain)) };
 }
 
@@ -65,7 +67,7 @@ describe("points", () => {
       [2n ** 64n - 1n, 7n, ["a=null"]],
       [UUID, undefined, ["é=2.0"]],
     ]);
-    expect(outline(reply)).toEqual({ points: 3, next: 9n });
+    expect(summarizeScroll(reply)).toEqual({ points: 3, next: 9n });
   });
 
   test("a query has scores", () => {

@@ -24,7 +24,7 @@ export interface PageRequest extends Decoding {
   maxRows: number;
 }
 
-export interface Notes {
+export interface PageProblems {
   /** The number of points with a value that did not fit its column. */
   mismatches: number;
   firstMismatch: string | undefined;
@@ -33,7 +33,7 @@ export interface Notes {
   unknownKeyNames: string[];
 }
 
-export interface Page extends Notes {
+export interface Page extends PageProblems {
   messages: IpcMessage[];
   rows: number;
   /** The number of points examined, including those that did not become rows. */

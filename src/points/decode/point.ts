@@ -44,7 +44,7 @@ export function readPoints(reply: Buffer, kind: ReplyKind): ReadPoint[] {
 }
 
 /** Counts the points of a scroll reply and finds the next page's offset, without decoding the points. */
-export function outline(reply: Buffer): { points: number; next: Id | undefined } {
+export function summarizeScroll(reply: Buffer): { points: number; next: Id | undefined } {
   let points = 0;
   let next: Id | undefined;
   for (const field = new Cursor(reply, 0, reply.length); field.next(); ) {

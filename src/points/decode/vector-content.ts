@@ -1,6 +1,6 @@
 /** Reads the numbers of an encoded vector, from a request or a reply. */
 import type { Cursor } from "../../wire/cursor.js";
-import { DENSE_VECTOR, DOCUMENT, OLD_VECTOR, SPARSE_VECTOR, VECTOR } from "../../wire/tags.js";
+import { DENSE_VECTOR, DOCUMENT, LEGACY_VECTOR, SPARSE_VECTOR, VECTOR } from "../../wire/tags.js";
 import type { VectorTarget } from "../mapping.js";
 
 export interface Numbers {
@@ -30,8 +30,8 @@ export function readNumbers(vector: Cursor): Numbers {
   }
   // Up to version 1.16, Qdrant fills only the deprecated fields.
   if (rows.length === 0) {
-    addRow(vector.find(OLD_VECTOR.data));
-    indices = vector.find(OLD_VECTOR.indices)?.find(OLD_VECTOR.data)?.varints() ?? [];
+    addRow(vector.find(LEGACY_VECTOR.data));
+    indices = vector.find(LEGACY_VECTOR.indices)?.find(LEGACY_VECTOR.data)?.varints() ?? [];
   }
   return { floats: rows.length === 1 ? (rows[0] as Buffer) : Buffer.concat(rows), indices };
 }

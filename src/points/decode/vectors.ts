@@ -1,4 +1,4 @@
-/** Appends vectors to Arrow arrays. The read's plan must have checked each column's type with `canTake`. */
+/** Appends vectors to Arrow arrays. The read's plan must have checked each column's type with `canReadVector`. */
 import { type DataType, decoded, type Field } from "../../arrow/types.js";
 import type { ArrayBuilder } from "../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../arrow/write/numbers.js";
@@ -103,7 +103,7 @@ function holds({ bits, signed }: Extract<DataType, { kind: "int" }>, value: numb
 }
 
 /** Whether a column of this type can hold the vector, or the given part of it. */
-export function canTake(field: Field, target: VectorTarget, part: Part | undefined): boolean {
+export function canReadVector(field: Field, target: VectorTarget, part: Part | undefined): boolean {
   const shape = vectorShape(field)?.kind;
   const isPlain = (each: Field): boolean => {
     const { type } = each;

@@ -2,7 +2,7 @@
 import { extensionName, type IndirectType, type ListType } from "../../../arrow/types.js";
 import type { ArrayBuilder } from "../../../arrow/write/builder.js";
 import { addFloat, addInteger } from "../../../arrow/write/numbers.js";
-import { parseSpan } from "../../../common/parse-exact.js";
+import { parseDuration } from "../../../common/parse-exact.js";
 import { VALUE } from "../../../wire/tags.js";
 import { BadValue } from "../../encode/bad-value.js";
 import { isVariant } from "../../encode/payload/variant.js";
@@ -152,7 +152,7 @@ function indirectAppender(array: ArrayBuilder, type: IndirectType, onUnknownKey:
 
 function intervalAppender(array: ArrayBuilder, bits: number): Append {
   return (value) => {
-    const span = parseSpan(expect(value, VALUE.text).text(), bits === 64 ? 3 : 9);
+    const span = parseDuration(expect(value, VALUE.text).text(), bits === 64 ? 3 : 9);
     if (!span?.ticks.isExact) throw new TypeMismatch(value);
     const { months, days, ticks } = span;
     // Months; or days and milliseconds; or months, days and nanoseconds.

@@ -8,11 +8,11 @@ import {
 } from "../../../arrow/types.js";
 import {
   divide,
-  parseInstant,
-  parseSpan,
+  parseDuration,
+  parseScaledDecimal,
   parseTime,
+  parseTimestamp,
   type Scaled,
-  scaleNumeral,
 } from "../../../common/parse-exact.js";
 import { VALUE } from "../../../wire/tags.js";
 import { TypeMismatch, type Value } from "./value.js";
@@ -56,21 +56,21 @@ export function scalarReader(field: Field): ScalarReader | undefined {
 export function scaleText(text: string, type: DataType): Scaled | undefined {
   switch (type.kind) {
     case "int":
-      return scaleNumeral(text, 0);
+      return parseScaledDecimal(text, 0);
     case "decimal":
-      return scaleNumeral(text, type.scale);
+      return parseScaledDecimal(text, type.scale);
     case "timestamp":
-      return parseInstant(text, type.digits);
+      return parseTimestamp(text, type.digits);
     case "time":
       return parseTime(text, type.digits);
     case "date": {
-      const milliseconds = parseInstant(text, 3);
+      const milliseconds = parseTimestamp(text, 3);
       if (!milliseconds || type.bits === 64) return milliseconds;
       const days = divide(milliseconds.floor, 86_400_000n);
       return { ...days, isExact: days.isExact && milliseconds.isExact };
     }
     case "duration": {
-      const span = parseSpan(text, type.digits);
+      const span = parseDuration(text, type.digits);
       return span?.months === 0n && span.days === 0n ? span.ticks : undefined;
     }
     default:

@@ -30,11 +30,11 @@ export function canHoldIds(field: Field): boolean {
 /** Returns a function that sets `id` from a row. */
 export function idReader(columns: Column[], rules: ColumnIds, id: PointId): RowFunction {
   const readId = columnIdReader(columns[rules.column] as Column, rules, id);
-  if (!rules.rival) return readId;
+  if (!rules.mustMatch) return readId;
 
-  const other = columns[rules.rival.column] as Column;
+  const other = columns[rules.mustMatch.column] as Column;
   const otherId = new PointId();
-  const readOtherId = columnIdReader(other, { ...rules, ...rules.rival }, otherId);
+  const readOtherId = columnIdReader(other, { ...rules, ...rules.mustMatch }, otherId);
   const hasOther = forRows(
     other,
     () => () => true,

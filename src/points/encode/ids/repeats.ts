@@ -16,7 +16,7 @@ export class RepeatCounter {
   readonly #uuid = Buffer.alloc(UUID_BYTES);
 
   /** Rewrites the ids in place. Each point must end with its UUID. */
-  separate({ bytes }: EncodedPoints): void {
+  makeDistinct({ bytes }: EncodedPoints): void {
     const uuid = this.#uuid;
     for (let end = 0; end < bytes.length; ) {
       end = pointEnd(bytes, end);

@@ -4,7 +4,7 @@ import { floatReader, intReader, readBigInt } from "../../../arrow/numbers.js";
 import { type DecimalType, extensionName, type IntType, type TemporalType } from "../../../arrow/types.js";
 import { BadValue } from "../bad-value.js";
 import { formatDecimal, unscaledReader } from "./decimal.js";
-import { formatDate, formatSpan, formatTime, formatTimestamp } from "./temporal.js";
+import { formatDate, formatDuration, formatTime, formatTimestamp } from "./temporal.js";
 import type { PayloadWriter } from "./writer.js";
 
 /** Any number of 18 digits fits an int64, and any of 15 digits survives conversion to a double. */
@@ -81,7 +81,7 @@ function temporalReader(column: FixedColumn<TemporalType>): RowFunction<string> 
     case "timestamp":
       return (row) => formatTimestamp(ticksAt(row), column.digits, column.zone !== undefined);
     case "duration":
-      return (row) => formatSpan(0, 0, ticksAt(row), column.digits);
+      return (row) => formatDuration(0, 0, ticksAt(row), column.digits);
     case "interval":
       return intervalReader(view, bits);
   }
@@ -96,7 +96,7 @@ function formatMillisecondDate(milliseconds: bigint): string {
 
 function intervalReader(view: DataView, bits: number): RowFunction<string> {
   const int = (offset: number) => view.getInt32(offset, true);
-  if (bits === 32) return (row) => formatSpan(int(row * 4), 0, 0n, 0);
-  if (bits === 64) return (row) => formatSpan(0, int(row * 8), BigInt(int(row * 8 + 4)), 3);
-  return (row) => formatSpan(int(row * 16), int(row * 16 + 4), view.getBigInt64(row * 16 + 8, true), 9);
+  if (bits === 32) return (row) => formatDuration(int(row * 4), 0, 0n, 0);
+  if (bits === 64) return (row) => formatDuration(0, int(row * 8), BigInt(int(row * 8 + 4)), 3);
+  return (row) => formatDuration(int(row * 16), int(row * 16 + 4), view.getBigInt64(row * 16 + 8, true), 9);
 }

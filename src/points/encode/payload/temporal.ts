@@ -35,11 +35,11 @@ export function formatTime(ticks: bigint, digits: number): string {
  * Hours are never carried into days, nor days into months, since those differ in length.
  * A span that is negative throughout gets one leading sign; a mixed one signs each part.
  */
-export function formatSpan(months: number, days: number, ticks: bigint, digits: number): string {
+export function formatDuration(months: number, days: number, ticks: bigint, digits: number): string {
   const hasNegative = months < 0 || days < 0 || ticks < 0n;
   const hasPositive = months > 0 || days > 0 || ticks > 0n;
   if (!hasNegative && !hasPositive) return "PT0S";
-  if (!hasPositive) return `-${formatSpan(-months, -days, -ticks, digits)}`;
+  if (!hasPositive) return `-${formatDuration(-months, -days, -ticks, digits)}`;
   const calendar = part(Math.trunc(months / 12), "Y") + part(months % 12, "M") + part(days, "D");
   return `P${calendar}${ticks === 0n ? "" : `T${formatClockSpan(ticks, digits)}`}`;
 }

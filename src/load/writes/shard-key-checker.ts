@@ -5,7 +5,7 @@ import type { Collection } from "../../qdrant/collections.js";
 import { createShardKey, listShardKeys, type ShardKey } from "../../qdrant/shard-keys.js";
 
 /** Checks, once per key, whether the shard keys in a column exist. It can create the missing ones. */
-export class KnownKeys {
+export class ShardKeyChecker {
   readonly #exists = new Map<ShardKey, Promise<boolean>>();
 
   constructor(

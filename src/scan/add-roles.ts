@@ -9,7 +9,7 @@ import type { Selection } from "./plan.js";
 import type { Table } from "./table.js";
 
 /** Records each column's role in its metadata, so that loading these rows recreates the same points. */
-export function noteRoles(selection: Selection, table: Table, options: Options): Selection {
+export function addRoles(selection: Selection, table: Table, options: Options): Selection {
   const { columns } = selection;
   const isRead = ({ source }: ReadColumn) =>
     source.from !== "payload" || columns.some((column) => column.source.key === source.key);

@@ -43,6 +43,7 @@ export function parseTimestamp(text: string, digits: number): Scaled | undefined
   const days = daysSince1970(Number(year), Number(month), Number(day));
   const clock = secondsOfDay(hour, minute, second);
   if (days === undefined || clock === undefined || clock === 86_400) return undefined;
+  if (Math.abs(Number(zoneHour)) > 23 || Number(zoneMinute) > 59) return undefined;
   const offset =
     (Math.abs(Number(zoneHour)) * 60 + Number(zoneMinute)) * (zoneHour.startsWith("-") ? -60 : 60);
   return withFraction(BigInt(days) * 86_400n + BigInt(clock - offset), fraction, digits);

@@ -99,22 +99,22 @@ function createSend(call: GetCall, signal: AbortSignal, idleTimeoutMs: number): 
   return ({ header, body }, metadata) =>
     new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      function waitForSaves(error?: unknown): void {
+      function settle(error?: unknown): void {
         clearTimeout(timer);
         signal.removeEventListener("abort", onAbort);
         if (error) reject(error);
         else resolve();
       }
-      const onAbort = () => waitForSaves(signal.reason);
+      const onAbort = () => settle(signal.reason);
       function onIdle(): void {
         const seconds = idleTimeoutMs / 1000;
-        waitForSaves(limitExceeded(`The client took nothing for ${seconds} s, the limit of --idle-timeout.`));
+        settle(limitExceeded(`The client took nothing for ${seconds} s, the limit of --idle-timeout.`));
       }
       const timer = setTimeout(onIdle, idleTimeoutMs);
       signal.addEventListener("abort", onAbort);
       const appMetadata = metadata && Buffer.from(JSON.stringify(metadata));
       // Only the schema has no body. It is sent first and through grpc-js, which then sends the headers.
-      if (body) writeFrame(call, flightDataParts(header, body, appMetadata), waitForSaves);
-      else call.write({ dataHeader: header as Buffer }, waitForSaves);
+      if (body) writeFrame(call, flightDataParts(header, body, appMetadata), settle);
+      else call.write({ dataHeader: header as Buffer }, settle);
     });
 }

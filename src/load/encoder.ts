@@ -1,4 +1,4 @@
-/** The third stage of a load: has the workers encode each batch as points. Their code is in `points/encode`. */
+/** Has a worker encode each batch as points, one task at a time to keep their order. The worker's code is in `points/encode`. */
 import { MiB } from "../common/limits.js";
 import type { PooledBuffer } from "../gateway/buffer-pool.js";
 import type { CallContext } from "../gateway/context.js";
@@ -15,7 +15,7 @@ import type { ReceivedBatch } from "./unpacker.js";
 /** About what tags, lengths and keys add to a row. It is used until real points have been measured. */
 const GUESSED_OVERHEAD_BYTES = 128;
 /** Rows differ in size, and a few that did not fit would cost a task of their own. */
-const SPARE_SHARE = 1.05;
+const HEADROOM_FACTOR = 1.05;
 /** What one task encodes at most, unless a single point is larger. */
 const MAX_OUTPUT_BYTES = 4 * MiB;
 
@@ -43,7 +43,7 @@ export class BatchEncoder {
 
     for (let firstRow = 0; firstRow < rows; ) {
       this.#bytesPerPoint ??= received.batch.body.length / rows + GUESSED_OVERHEAD_BYTES;
-      const expected = Math.ceil((rows - firstRow) * this.#bytesPerPoint * SPARE_SHARE);
+      const expected = Math.ceil((rows - firstRow) * this.#bytesPerPoint * HEADROOM_FACTOR);
       const buffer = await this.#acquireBuffer(
         Math.max(Math.min(expected, MAX_OUTPUT_BYTES), nextPointBytes),
       );
@@ -66,7 +66,7 @@ export class BatchEncoder {
   async #acquireBuffer(bytes: number): Promise<PooledBuffer> {
     await this.lanes.waitForRoom();
     const pool = this.context.gateway.memory.encoded;
-    // Points that wait for a fuller request would hold the very memory that is needed to fill it.
+    // If memory is short, send partial requests to free their buffers.
     if (pool.wouldWait(bytes)) this.lanes.flush();
     return pool.acquire(bytes, this.context.controller.signal);
   }
@@ -88,7 +88,7 @@ export class BatchEncoder {
     const buffers = [bufferRef, output, ...dictionaries.values()];
     const returned = await this.context.gateway.workers.run("encode", request, buffers);
     this.isEncoding = false;
-    // The batch's memory went to the worker and came back, which ends the earlier views of it.
+    // The transfer to the worker detached the old views of the batch, so use the returned one.
     received.batch = returned.batch;
     await this.badRows.add(returned.encoded.badRows);
     return returned.encoded;

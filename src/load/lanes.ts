@@ -1,4 +1,4 @@
-/** The fourth stage of a load: queues points by lane, and cuts each queue into requests. */
+/** Queues points by lane, and cuts each queue into requests. */
 import type { PooledBuffer } from "../gateway/buffer-pool.js";
 import { countOf, type EncodedPoints, pointEnd, splitPoints } from "../points/encode/encoded-points.js";
 import type { LaneAddress, LaneLayout, PointGroup } from "../points/encode/groups.js";

@@ -41,7 +41,7 @@ export interface OpenPlan {
   schemaUpdate?: SchemaUpdate;
 }
 
-/** The second stage of a load. `draft` checks it and changes nothing, and `open` then prepares the collection. */
+/** `draft` checks a load and changes nothing, and `open` then prepares the collection. */
 export class Planner {
   /** Whether Qdrant may now hold a staging collection or a lease of the job. */
   hasBegunJob = false;
@@ -67,7 +67,7 @@ export class Planner {
 
   /** Whether the collection can only be made once a row has shown the size of its vectors. */
   get needsVectorSizes(): boolean {
-    return this.unknownSize() !== undefined;
+    return this.describeUnsizedVector() !== undefined;
   }
 
   /** Returns a sample if the first rows must be shown to it before `open`. */
@@ -90,7 +90,7 @@ export class Planner {
     // The sample has seen its rows by now, and another stream may have created the collection meanwhile.
     if (this.#sample) await this.#makeDraft();
     const { destination, plan, hints } = this.#draft;
-    const unsized = this.unknownSize();
+    const unsized = this.describeUnsizedVector();
     if (unsized) throw invalid(`The collection cannot be created. ${unsized}`);
     if (options.dry_run) return { plan, collection: withRequestedParts(destination.collection, options) };
 
@@ -164,7 +164,7 @@ export class Planner {
   }
 
   /** A sentence that names the vector whose size is not known, if there is one. */
-  unknownSize(): string | undefined {
+  describeUnsizedVector(): string | undefined {
     const [name] = unsizedVectors(this.#draft.destination.collection);
     if (name === undefined) return undefined;
     return `No row tells the size of ${describeVector({ name })}. Give it in collection_config.`;

@@ -1,4 +1,4 @@
-/** The first stage of a load: turns a stream's messages into a schema and record batches. */
+/** Turns a stream's messages into a schema and record batches. */
 import { damaged } from "../arrow/damaged.js";
 import { type Message, readMessage } from "../arrow/message.js";
 import type { Field } from "../arrow/types.js";
@@ -88,7 +88,7 @@ export class Receiver {
         yield received;
       }
     }
-    // Only our own protocol has an end marker. In the others, the end of the messages means that they are whole.
+    // Only our own protocol has an end marker. For SQL, a stream that ends is complete.
     const { mode, dry_run } = this.options;
     if (this.origin === "flight" && mode === "overwrite" && !dry_run && !this.#hasEndMarker)
       throw invalid(

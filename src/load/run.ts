@@ -158,7 +158,7 @@ class Load {
   async #startWriting(planner: Planner): Promise<Writing> {
     const { options, context } = this;
     const { client } = this.session;
-    // This refuses nodes of different clusters. A staging collection is on one of them only, so it cannot.
+    // Check on the target that all nodes are of one cluster. The check on the staging collection cannot tell.
     if (options.mode === "overwrite") await Routes.learn(client, options.collection_name);
     const badRows = new BadRows(options, await openDeadLetters(client, options));
     const { plan, collection, schemaUpdate } = await planner.open();
@@ -210,7 +210,7 @@ class Load {
       return { ...counts, warnings: planner.warnings, plan: preview(planner.mapping, undefined) };
     return {
       ...counts,
-      warnings: [...planner.warnings, `The collection was not created. ${planner.unknownSize()}`],
+      warnings: [...planner.warnings, `The collection was not created. ${planner.describeUnsizedVector()}`],
     };
   }
 

@@ -39,9 +39,9 @@ import {
 /** After this many refused rows in succession, the cause is the load and not the rows. */
 const MAX_REFUSALS_IN_A_ROW = 100;
 
-/** The fifth stage of a load: sends each request to Qdrant, and counts what became of its rows. */
+/** Sends each request to Qdrant, and counts what became of its rows. */
 export class RequestWriter implements RequestSink {
-  /** Those of the plan, until Qdrant finds a request too large. */
+  /** Starts as the plan's limits, and shrinks if Qdrant finds a request too large. */
   limits: RequestLimits;
   /** Rows that Qdrant acknowledged. */
   written = 0;
@@ -91,7 +91,7 @@ export class RequestWriter implements RequestSink {
       (route: Route) =>
       async <Result>(call: Call<Result>) => {
         if (call.isWrite) await this.#lostWrites?.waitIfAffected(points, this.client.signal);
-        // It stays counted unless the call's first attempt succeeds.
+        // An attempt that failed may still read the buffer, so such a call stays counted and prevents reuse.
         callsWithFailures++;
         const { result, attempts, hasLostAttempt } = await this.client.call(call, route);
         if (attempts === 1) callsWithFailures--;

@@ -18,7 +18,7 @@ import {
 
 /** A write that failed on its way either arrived whole, and is queued within this time, or never will be. */
 const LOST_WRITE_SETTLE_MS = 1000;
-/** Qdrant answers these from the node's own view, and we send them only to what is known to exist. */
+/** For these methods, "not found" probably means that the node lags. */
 const NEEDS_CURRENT_NODE = /^\/qdrant\.(Points\/|Collections\/(CollectionClusterInfo|CreateShardKey))/;
 const FIRST_CONTACT_TIMEOUT_MS = 10_000;
 
@@ -72,7 +72,7 @@ export class RetryingCall<Result> {
     private readonly route: Route,
   ) {}
 
-  /** A write returns, or throws, only once no attempt at it is expected to be applied later. */
+  /** Before a write returns or throws, it waits a while for its failed attempts, which may still be applied. */
   async run(): Promise<Answer<Result>> {
     const settled = () => Promise.all(this.call.isWrite ? this.#unsettled : []);
     const result = await this.#attemptUntilAnswered().finally(settled);

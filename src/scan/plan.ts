@@ -19,7 +19,7 @@ import { readGivenSchema } from "./schema-option.js";
 import type { Table } from "./table.js";
 
 /** Marks a `schema` option that only retypes the table's own schema, so unknown keys are still faults. */
-const IS_WHOLE = "qdrant_flight:whole";
+const RETYPES_ONLY = "qdrant_flight:whole";
 const DEFAULT_HITS = 10;
 
 /** The columns are chosen once and carried in the tickets, so that all partitions agree on them. */
@@ -50,7 +50,7 @@ export interface Scan extends Decoding {
 /** Selects columns according to the options `schema` and `columns`. */
 export function selectByOptions(original: Table, options: Options, predicate: Predicate): Selection {
   const given = options.schema === undefined ? undefined : readGivenSchema(options.schema);
-  const isDeclared = given !== undefined && !given.metadata.has(IS_WHOLE);
+  const isDeclared = given !== undefined && !given.metadata.has(RETYPES_ONLY);
   const table = given ? withSchema(original, given.fields, options, isDeclared) : original;
   if (!options.columns?.length) {
     const unknownKeys = isDeclared ? "noted" : "faults";

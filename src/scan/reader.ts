@@ -69,7 +69,7 @@ export class Reader {
         if (this.rows >= limit) return;
       }
     } catch (error) {
-      if (hasBegun || !this.#dropsPushdownFor(error)) throw error;
+      if (hasBegun || !this.#tryDropPushdown(error)) throw error;
       yield* this.#scroll(range, routes);
     }
   }
@@ -96,7 +96,7 @@ export class Reader {
       limit: BigInt(hits),
     };
     const response = await this.client.call(search(request)).catch((error) => {
-      if (!this.#dropsPushdownFor(error)) throw error;
+      if (!this.#tryDropPushdown(error)) throw error;
     });
     if (!response) return this.#search(ranges, hits);
 
@@ -112,7 +112,7 @@ export class Reader {
   }
 
   /** Strict mode may reject the pushed filter. If so, drops it and returns true, so the caller retries. */
-  #dropsPushdownFor(error: unknown): boolean {
+  #tryDropPushdown(error: unknown): boolean {
     if (!this.#pushed || !hasCode(error, "INVALID_ARGUMENT")) return false;
     this.#pushed = undefined;
     return true;

@@ -67,7 +67,7 @@ def test_a_turbo4_point_is_no_conflict_with_itself(size, distance, write, refusa
     )
     assert write(table, collection, on_conflict="error").rows_written == collection.count() == 200
     opposite = pa.table({"id": [0], "vector": [[-each for each in table["vector"][0].as_py()]]})
-    assert "exists" in refusal(opposite, collection, on_conflict="error")
+    assert "is stored already" in refusal(opposite, collection, on_conflict="error")
 
 
 def with_unknown_settings(proxy):

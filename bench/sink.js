@@ -7,6 +7,7 @@ import { createInterface } from "node:readline";
 import { create, toBinary } from "@bufbuild/protobuf";
 import {
   GetCollectionInfoResponseSchema,
+  HealthCheckReplySchema,
   PointsOperationResponseSchema,
   UpdateStatus,
 } from "@qdrant/js-client-grpc";
@@ -17,9 +18,12 @@ const WINDOW_BYTES = 1024 * 1024;
 
 const collection = frame(GetCollectionInfoResponseSchema, {
   result: {
+    pointsCount: 0n,
     config: { params: { vectorsConfig: { config: { case: "params", value: { size: BigInt(size) } } } } },
   },
 });
+// A version without metadata, since the sink keeps none.
+const health = frame(HealthCheckReplySchema, { version: "1.15.0" });
 const completed = frame(PointsOperationResponseSchema, { result: { status: UpdateStatus.Completed } });
 let upsertedBytes = 0;
 
@@ -32,6 +36,7 @@ server.on("stream", (stream, headers) => {
   });
   stream.on("end", () => {
     if (isUpsert && delayMs > 0) setTimeout(reply, delayMs, stream, completed);
+    else if (headers[":path"].endsWith("/HealthCheck")) reply(stream, health);
     else reply(stream, isUpsert ? completed : collection);
   });
 });

@@ -165,5 +165,5 @@ def test_a_near_miss_of_auto_map_is_warned_of(table, warning, write, create, cap
     (given,) = write(table, collection).warnings
     assert given.startswith(warning)
     assert caplog.messages == [given]
-    assert write(table, collection, auto_map=False).warnings == []
+    assert write(table, create(dense(2)), auto_map=False).warnings == []
     assert write(row(e=A, tags=[1, 2]), collection).warnings == []

@@ -68,7 +68,7 @@ def test_without_wait_a_load_ends_on_a_barrier(proxy, write, create):
     assert {(request.wait, request.ordering.type) for request in proxy.upserts} == {
         (False, qdrant_grpc.Strong)
     }
-    method, request = proxy.calls[-1]
+    method, request = [call for call in proxy.calls if call[0].startswith("/qdrant.Points/")][-1]
     assert method == "/qdrant.Points/Delete"
     assert qdrant_grpc.DeletePoints.FromString(request).wait
     assert collection.count() == 100

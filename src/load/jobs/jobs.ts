@@ -3,7 +3,7 @@
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection } from "../../qdrant/collections.js";
-import { releaseLease } from "../../qdrant/leases.js";
+import { leaseOf, releaseLease } from "../../qdrant/leases.js";
 import { findDestination, openDestination } from "../collection/destination.js";
 import { abortOverwrite } from "./abort.js";
 import { checkRejected, commitOverwrite, type Totals } from "./commit.js";
@@ -26,7 +26,7 @@ export async function commitJob(
   totals: Totals,
 ): Promise<string[]> {
   if (await isOverwrite(client, options, job)) return commitOverwrite(client, options, job, totals);
-  await releaseLease(client, job.target, job.id);
+  await endAppend(client, options, job);
   checkRejected(options, totals);
   return [];
 }
@@ -34,7 +34,14 @@ export async function commitJob(
 /** An append keeps what it has written. */
 export async function abortJob(client: Client, options: Options, job: Job): Promise<void> {
   if (await isOverwrite(client, options, job)) await abortOverwrite(client, job);
-  else await releaseLease(client, job.target, job.id);
+  else await endAppend(client, options, job);
+}
+
+/** Proving that there is no lease takes two changes of settings, which a job that never pauses can spare Qdrant. */
+async function endAppend(client: Client, options: Options, job: Job): Promise<void> {
+  const mayHavePaused = options.pause_indexing ?? options.create_collection;
+  if (mayHavePaused || leaseOf(await findCollection(client, job.target, { withShardKeys: false }), job.id))
+    await releaseLease(client, job.target, job.id);
 }
 
 /** A commit that omits `mode` must still swap, or it would report success with the old points in place. */

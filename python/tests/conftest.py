@@ -7,7 +7,7 @@ import qdrant_flight
 from support.collection import Collection
 from support.private_gateways import isolated_private_gateways
 from support.proxy import start_proxy
-from support.servers import start_gateway, start_qdrant
+from support.servers import SERVE_BUNDLED, start_gateway, start_qdrant
 
 os.environ["KEDRO_DISABLE_TELEMETRY"] = "true"
 
@@ -89,7 +89,7 @@ def cleanup():
 def own_gateway(cleanup, tmp_path_factory):
     """Starts gateways for one test."""
     return lambda *flags, **options: cleanup.enter_context(
-        start_gateway(tmp_path_factory.mktemp("gateway"), *flags, **options)
+        start_gateway(tmp_path_factory.mktemp("gateway"), *flags, serve=SERVE_BUNDLED, **options)
     )
 
 

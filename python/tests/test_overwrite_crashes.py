@@ -36,13 +36,13 @@ def overwrite(url, collection):
     act(url, "commit", rows_written=2, **options)
 
 
-def kill_after(proxy, step, victim):
+def kill_after(proxy, step, victim, is_counted=is_change):
     """Qdrant makes the change, and whoever asked for it never hears."""
     changes = count(1)
 
     def intercept(method, _request, forward, _context):
         reply = forward()
-        if is_change(method) and next(changes) == step:
+        if is_counted(method) and next(changes) == step:
             victim().kill()
             victim().wait()
         return reply
@@ -92,33 +92,38 @@ def test_a_gateway_killed_at_any_step(is_first, prepare, proxy, own_gateway, gat
     assert gaps == (1 if is_first else 0)
 
 
-@pytest.mark.parametrize(
-    ("kind", "steps"),
-    [
-        ("job", [1, 7, 9]),
-        ("stream", [1, 6]),
-        pytest.param("job", range(1, 16), marks=pytest.mark.slow),
-        pytest.param("stream", range(1, 15), marks=pytest.mark.slow),
-    ],
-)
-def test_a_client_killed_at_any_step(kind, steps, prepare, proxy):
-    for step in steps:
-        films, latest = prepare(is_first=True)
-        kill_after(proxy, step, lambda: client)
-        client = subprocess.Popen(
-            [sys.executable, "-c", CLIENT, proxy.flight_url, films.name, kind], cwd=ROOT / "python/tests"
-        )
-        assert client.wait() == -9
-        # The gateway finishes what it has begun, gap and all.
-        eventually(
-            lambda: (
-                not any(
-                    job["state"] == "committing"
-                    for job in qdrant_flight.list_jobs(flight_url=proxy.flight_url)
-                )
-            )
-        )
-        assert_recovers(films, latest, proxy.flight_url)
+def kill_client_after(step, kind, prepare, proxy, is_counted=is_change):
+    """Returns whether the client had that many steps."""
+    films, latest = prepare(is_first=True)
+    kill_after(proxy, step, lambda: client, is_counted)
+    client = subprocess.Popen(
+        [sys.executable, "-c", CLIENT, proxy.flight_url, films.name, kind], cwd=ROOT / "python/tests"
+    )
+    if client.wait() == 0:
+        return False
+    assert client.returncode == -9
+
+    def is_committing():
+        jobs = qdrant_flight.list_jobs(flight_url=proxy.flight_url)
+        return any(job["state"] == "committing" for job in jobs)
+
+    # The gateway finishes what it has begun, gap and all.
+    eventually(lambda: not is_committing())
+    assert_recovers(films, latest, proxy.flight_url)
+    return True
+
+
+@pytest.mark.parametrize("kind", ["job", "stream"])
+@pytest.mark.parametrize("method", ["Collections/Create", "Points/Upsert", "Collections/Delete"])
+def test_a_client_killed_at_the_start_the_rows_or_the_gap(method, kind, prepare, proxy):
+    assert kill_client_after(1, kind, prepare, proxy, lambda called: called.endswith(method))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["job", "stream"])
+def test_a_client_killed_at_any_step(kind, prepare, proxy):
+    steps = next(step for step in count(1) if not kill_client_after(step, kind, prepare, proxy))
+    assert steps > 15
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import pytest
 
 from support.collection import dense
 from support.documented_jobs import check_documented_jobs
-from support.spark import require_java, run_job, spark_environment
+from support.spark import quick_start_environment, require_java, run_job
 
 
 def test_documented_jobs_run_over_spark_connect(tmp_path, private_gateways):
@@ -34,7 +34,7 @@ def test_kedros_dataset_finds_a_spark_connect_session(qdrant, create, private_ga
 @pytest.mark.slow
 def test_documented_jobs_run_on_two_executors_which_share_a_gateway(tmp_path, private_gateways, monkeypatch):
     monkeypatch.setenv("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "600")
-    log = check_documented_jobs(tmp_path, "local-cluster[2,1,1024]", env=with_spark_home(tmp_path))
+    log = check_documented_jobs(tmp_path, "local-cluster[2,1,1024]")
     assert len(private_gateways.running()) == 1
     assert log.count("INFO qdrant_flight: The job wrote 30 of 30 rows to 'test-") == 12
 
@@ -42,9 +42,7 @@ def test_documented_jobs_run_on_two_executors_which_share_a_gateway(tmp_path, pr
 def test_points_equal_rows_after_a_lost_task_and_a_killed_gateway(qdrant, create, private_gateways, tmp_path):
     collections = {"task": create(), "gateway": create()}
     names = json.dumps({fault: collection.name for fault, collection in collections.items()})
-    output, _ = run_job(
-        "faults_on_a_cluster.py", qdrant.url, names, env=with_spark_home(tmp_path), cwd=tmp_path
-    )
+    output, _ = run_job("faults_on_a_cluster.py", qdrant.url, names, cwd=tmp_path)
 
     for fault, attempts in json.loads(output.splitlines()[-1]).items():
         first, second = attempts[:2]
@@ -85,18 +83,8 @@ def test_scala_finds_both_names(qdrant, create, private_gateways, tmp_path):
         "-c",
         "spark.ui.enabled=false",
     ]
-    environment = os.environ | spark_environment() | {"PYSPARK_DRIVER_PYTHON": sys.executable}
+    environment = os.environ | quick_start_environment() | {"PYSPARK_DRIVER_PYTHON": sys.executable}
     result = subprocess.run(
         shell, input=program, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=600
     )
     assert set(collection.points()) == {0, 1, 2, 3}, result.stdout + result.stderr[-4000:]
-
-
-def with_spark_home(folder):
-    """A local cluster needs a distribution's RELEASE file, and writes its workers' files beside it."""
-    home = folder / "spark-home"
-    home.mkdir()
-    for part in ("bin", "jars", "python"):
-        (home / part).symlink_to(Path(pyspark.__file__).with_name(part))
-    (home / "RELEASE").touch()
-    return os.environ | {"SPARK_HOME": str(home), "SPARK_SCALA_VERSION": "2.13"}

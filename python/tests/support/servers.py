@@ -17,6 +17,8 @@ from support import ROOT
 
 QDRANT_BIN = os.environ.get("QDRANT_BIN")
 SERVE = ["node", str(ROOT / "dist/src/cli/main.js"), "serve"]
+#: The Python package's bundle of the same code, which starts in a third of the time.
+SERVE_BUNDLED = ["node", str(ROOT / "python/qdrant_flight/_server/dist/src/cli/main.js"), "serve"]
 
 
 needs_server = pytest.mark.skipif(not QDRANT_BIN, reason="needs a Qdrant server in QDRANT_BIN")

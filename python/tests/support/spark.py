@@ -1,13 +1,21 @@
+import atexit
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from functools import cache
+from pathlib import Path
+from unittest.mock import patch
 
+import pyspark
 import pytest
 from pyspark.sql import SparkSession
 
 from support import ROOT
+
+#: These JVMs end before the optimizing compiler would pay off.
+SHORT_LIVED_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 def require_java():
@@ -19,11 +27,33 @@ def spark_environment(python=sys.executable):
     return {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": str(python)}
 
 
+def quick_start_environment(python=sys.executable):
+    """For tests. The benchmark must run Spark as it comes."""
+    environment = spark_environment(python) | {"JDK_JAVA_OPTIONS": SHORT_LIVED_JVM}
+    if python == sys.executable:
+        environment |= {"SPARK_HOME": str(spark_home()), "SPARK_SCALA_VERSION": "2.13"}
+    return environment
+
+
+@cache
+def spark_home():
+    """The installed Spark without pyspark.zip, which each Python worker would compile again.
+
+    A local cluster also needs the RELEASE file, and writes its workers' files beside it.
+    """
+    home = Path(tempfile.mkdtemp(prefix="spark-home-", dir="/tmp"))
+    atexit.register(shutil.rmtree, home, ignore_errors=True)
+    for part in ("bin", "jars"):
+        (home / part).symlink_to(Path(pyspark.__file__).with_name(part))
+    (home / "RELEASE").touch()
+    return home
+
+
 def run_job(name, *arguments, python=sys.executable, env=None, cwd=None):
     """Runs one of tests/spark/jobs in a process of its own. Gives its output and its log."""
     require_java()
     command = [python, ROOT / "python/tests/spark/jobs" / name, *map(str, arguments)]
-    environment = (env or os.environ) | spark_environment(python)
+    environment = (env or os.environ) | quick_start_environment(python)
     result = subprocess.run(command, env=environment, cwd=cwd, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stdout + result.stderr[-8000:]
     return result.stdout, result.stderr
@@ -32,13 +62,13 @@ def run_job(name, *arguments, python=sys.executable, env=None, cwd=None):
 def start_spark():
     """Each task gets two attempts. The time zone is not UTC, so that a slip there shows."""
     require_java()
-    os.environ.update(spark_environment())
-    return (
+    builder = (
         SparkSession.builder.master("local[2,2]")
         .config("spark.ui.enabled", "false")
         .config("spark.sql.warehouse.dir", tempfile.mkdtemp())
         .config("spark.ui.showConsoleProgress", "false")
         .config("spark.sql.shuffle.partitions", "2")
         .config("spark.sql.session.timeZone", "America/New_York")
-        .getOrCreate()
     )
+    with patch.dict(os.environ, quick_start_environment()):
+        return builder.getOrCreate()

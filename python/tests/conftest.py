@@ -89,7 +89,7 @@ def cleanup():
 def own_gateway(cleanup, tmp_path_factory):
     """Starts gateways for one test."""
     return lambda *flags, **options: cleanup.enter_context(
-        start_gateway(tmp_path_factory.mktemp("gateway"), *flags, serve=SERVE_BUNDLED, **options)
+        start_gateway(tmp_path_factory.mktemp("gateway"), *flags, **{"serve": SERVE_BUNDLED} | options)
     )
 
 

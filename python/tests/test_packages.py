@@ -75,7 +75,15 @@ def test_documented_jobs_run_after_pip_install(source, packages, without_node, p
     ("pyspark", "tests"),
     [
         ("3.5.10", ["test_write.py"]),
-        (OLDEST_SPARK_4, ["test_write.py", "test_data_source.py", "test_streaming.py"]),
+        (
+            OLDEST_SPARK_4,
+            [
+                "test_write.py",
+                "test_data_source.py",
+                "test_streaming.py",
+                "test_read.py::test_a_view_that_is_queried_again_has_the_rows_of_a_new_shard_key",
+            ],
+        ),
     ],
 )
 def test_other_versions_of_spark(pyspark, tests, packages, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 from support.collection import Collection
 from support.proxy import refuse
-from support.servers import free_port
+from support.servers import SERVE, free_port
 
 BROWSER = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -19,7 +19,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 def test_the_page_follows_loads_live_and_shows_their_text_as_text(proxy, own_gateway, write, refusal, create):
     dead = f"http://127.0.0.1:{free_port()}"
     flags = [f"--qdrant-url={proxy.url},{dead}", "--status-listen=127.0.0.1:0"]
-    gateway = own_gateway(*flags, env={"QDRANT_FLIGHT_AUTH_USERS": "viewer:hunter2"})
+    gateway = own_gateway(*flags, serve=SERVE, env={"QDRANT_FLIGHT_AUTH_USERS": "viewer:hunter2"})
     where = {"flight_url": gateway.url, "flight_user": "viewer", "flight_password": "hunter2"}
     command = ["node", ROOT / "python/tests/support/browse.js", BROWSER, gateway.status_url, "does not exist"]
 

@@ -24,9 +24,7 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
 
     # The seed is unique to this partition and the same in every attempt, so a retry writes the same ids.
     scope = f"{job.user_seed or ''}/{micro_batch}" if micro_batch else job.user_seed or job.run_id
-    options = with_options(job.options, id_seed=f"{scope}/{partition}")
-    if micro_batch:
-        options = with_options(options, pause_indexing=False)
+    options = with_options(without_pause_in_stream(job).options, id_seed=f"{scope}/{partition}")
     try:
         result = write_rows(first.schema, chain([first], batches), job, options)
     except QdrantFlightError as error:
@@ -38,6 +36,12 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
         rejected=[{"partition": partition, **reject} for reject in result.rejected],
         warnings=[*result.warnings, _PAUSE_IGNORED] if ignores_pause else result.warnings,
     )
+
+
+def without_pause_in_stream(job: Job) -> Job:
+    """Call it inside a task, since only a task knows whether it serves a streaming query."""
+    is_streaming = _micro_batch(task_context())
+    return replace(job, options=with_options(job.options, pause_indexing=False)) if is_streaming else job
 
 
 def task_context() -> TaskContext:

@@ -12,7 +12,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._result import WriteResult, add_up, parse_result
 from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
-from qdrant_flight.spark._task import write_partition
+from qdrant_flight.spark._task import without_pause_in_stream, write_partition
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -44,7 +44,9 @@ def write(df: DataFrame, /, **options: Any) -> WriteResult:
     try:
         result = _run(by_position, lambda batches: write_partition(_renamed(batches, schema.names), job))
         log_warnings([warning for warning in result.warnings if warning not in checked.warnings])
-        ended = run_once(lambda: commit_job(schema, job, result)) if job.needs_commit else WriteResult()
+        ended = WriteResult()
+        if job.needs_commit:
+            ended = run_once(lambda: commit_job(schema, without_pause_in_stream(job), result))
     except BaseException:
         if job.needs_commit:
             # The abort may fail too, if Spark itself is down.

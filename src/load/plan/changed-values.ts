@@ -37,7 +37,8 @@ export function changedValueWarnings(options: Options, mapping: PointMapping, hi
     if (isPayload && role?.in_payload && (isVector || (isId && isString(field)))) {
       return `Column ${name} was read from the point's ${isId ? "id" : "vector"} as Qdrant stores it, and replaces the payload key ${name} too.`;
     }
-    const wasPayloadToo = hasPoints(hints) && hints.existing?.stored?.payload.includes(field.name);
+    const source = hints.existing?.columns.get(field.name)?.source;
+    const wasPayloadToo = hasPoints(hints) && source?.from !== "payload" && source?.key === field.name;
     const isLeftOut = !isPayload && (isId || isVector) && !options.payload_fields;
     if (wasPayloadToo && isLeftOut && options.on_conflict !== "update") {
       return `Column ${name} was stored in the payload too, but this load leaves it out. To keep it, list it in payload_fields.`;

@@ -117,9 +117,9 @@ def test_a_setting_that_an_older_qdrant_skips_is_named(proxy, write, missing):
     assert "did not keep hnsw_config.memory" in warning
 
 
-def test_prevent_unoptimized_is_explained_with_its_ways_out(write, create):
+def test_prevent_unoptimized_is_explained_with_its_way_out(write, create):
     collection, table = create(optimizers_config={"prevent_unoptimized": True}), pa.table({"id": [1]})
     (warning,) = write(table, collection).warnings
     assert "prevent_unoptimized" in warning
-    assert write(table, collection, wait=False).warnings == []
+    assert write(table, collection, wait=False).warnings == [warning]
     assert write(table, collection, pause_indexing=True).warnings == []

@@ -75,12 +75,12 @@ function missingPaths(requested: unknown, kept: unknown): string[] {
 }
 
 export function slowSettingsWarnings(options: Options, collection: Collection): string[] {
-  const { wait, operation, mode, pause_indexing } = options;
+  const { operation, mode, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
   const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
-  if (!preventUnoptimized || !wait || isPaused || operation === "delete") return [];
+  if (!preventUnoptimized || isPaused || operation === "delete") return [];
   return [
-    "The collection has prevent_unoptimized, so Qdrant answers each request only once its points are indexed, " +
-      "which can make a load many times slower. Set wait=false to wait once, at the end, or pause_indexing=true.",
+    "The collection has prevent_unoptimized, so Qdrant confirms a write only once its points are indexed, " +
+      "which can make a load many times slower. Set pause_indexing=true to avoid that.",
   ];
 }

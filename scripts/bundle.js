@@ -1,6 +1,7 @@
 /** Bundles the gateway into the Python package, as plain JavaScript that needs only Node. */
 import { createHash } from "node:crypto";
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { build } from "esbuild";
 
 const TARGET = "python/qdrant_flight/_server";
@@ -11,8 +12,7 @@ import { createRequire as bundleCreateRequire } from "node:module";
 const require = bundleCreateRequire(import.meta.url);
 const __dirname = import.meta.dirname;`;
 
-rmSync(TARGET, { recursive: true, force: true });
-const { metafile } = await build({
+const { metafile, outputFiles } = await build({
   // The same places as in dist/, because the code finds its worker and proto/ by relative paths.
   entryPoints: {
     "dist/src/cli/main": "src/cli/main.ts",
@@ -33,17 +33,30 @@ const { metafile } = await build({
   // Piscina's optional native part, for a feature that is not used.
   external: ["@napi-rs/nice"],
   metafile: true,
+  write: false,
   logLevel: "warning",
 });
-cpSync("proto", `${TARGET}/proto`, { recursive: true });
-// The SQL parser looks for it beside itself.
-cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/workers/libpg-query.wasm`);
-writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');
-writeFileSync(`${TARGET}/THIRD-PARTY-LICENSES.txt`, bundledPackages().map(licenceOf).join("\n\n"));
 // Tells this bundle's running gateways from those of other versions.
-const digest = createHash("sha256");
-for (const path of Object.keys(metafile.outputs).sort()) digest.update(readFileSync(path));
-writeFileSync(`${TARGET}/dist/src/cli/digest.txt`, digest.digest("hex"));
+const hash = createHash("sha256");
+for (const { contents } of outputFiles) hash.update(contents);
+for (const name of readdirSync("proto").sort()) hash.update(readFileSync(`proto/${name}`));
+const [digest, digestFile] = [hash.digest("hex"), `${TARGET}/dist/src/cli/digest.txt`];
+// A bundle that is current stays in place, since a gateway may be starting from it.
+if (!existsSync(digestFile) || readFileSync(digestFile, "utf8") !== digest) writeBundle();
+
+function writeBundle() {
+  rmSync(TARGET, { recursive: true, force: true });
+  for (const { path, contents } of outputFiles) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, contents);
+  }
+  cpSync("proto", `${TARGET}/proto`, { recursive: true });
+  // The SQL parser looks for it beside itself.
+  cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/workers/libpg-query.wasm`);
+  writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');
+  writeFileSync(`${TARGET}/THIRD-PARTY-LICENSES.txt`, bundledPackages().map(licenceOf).join("\n\n"));
+  writeFileSync(digestFile, digest);
+}
 
 function bundledPackages() {
   const folders = Object.keys(metafile.inputs).map(

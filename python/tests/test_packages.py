@@ -82,6 +82,7 @@ def test_documented_jobs_run_after_pip_install(source, packages, without_node, p
                 "test_data_source.py",
                 "test_streaming.py",
                 "test_read.py::test_a_view_that_is_queried_again_has_the_rows_of_a_new_shard_key",
+                "test_read.py::test_a_view_that_is_queried_again_follows_overwrites",
             ],
         ),
     ],
@@ -90,6 +91,7 @@ def test_other_versions_of_spark(pyspark, tests, packages, tmp_path):
     for_tests = [
         "pyarrow==18.0.0",
         "pytest",
+        "kedro",
         "psutil",
         "numpy",
         "qdrant-client",

@@ -1,4 +1,5 @@
 import threading
+import time
 from collections import Counter
 from random import Random
 from uuid import UUID
@@ -162,3 +163,19 @@ def test_a_reader_that_is_dropped_stops_its_threads(large, gateway):
     assert set(threading.enumerate()) - before
     del reader
     eventually(lambda: not set(threading.enumerate()) - before)
+
+
+def test_an_old_ticket_follows_only_an_overwrite_from_before_its_query(gateway, write, create):
+    collection = create().put({1: {}})
+    with flight.connect(gateway.url) as client:
+        (endpoint,) = client.get_flight_info(command(collection_name=collection.name)).endpoints
+
+        def ids_as_of(time_ms):
+            options = flight.FlightCallOptions(headers=[(b"qdrant-read-as-of", str(time_ms).encode())])
+            return client.do_get(endpoint.ticket, options).read_all()["id"].to_pylist()
+
+        before = time.time_ns() // 1_000_000
+        write(pa.table({"id": [2]}), collection, mode="overwrite")
+        assert ids_as_of(time.time_ns() // 1_000_000) == ids_as_of("latest") == [2]
+        with pytest.raises(pa.ArrowException, match="overwritten after this read was planned"):
+            ids_as_of(before)

@@ -51,7 +51,7 @@ FORMS = {
 _TYPED_FORMS = {
     "{0} like 'a%'": lambda value, *_: value.startswith("a") if isinstance(value, str) else None,
     "{0} not like '_'": lambda value, *_: len(value) != 1 if isinstance(value, str) else None,
-    "{0}": lambda value, *_: equal(value, True),
+    "{0}": lambda value, *_: value if isinstance(value, bool) else None,
     "{0} is not true": lambda value, *_: value is not True,
 }
 

@@ -125,12 +125,12 @@ export class RetryingCall<Result> {
     const exchange = connection.send(call.method, call.parts, options.headers);
     const reply = await withTimeout(timeoutMs, exchange.reply).catch((error: CallError) => {
       if (FAILURES[error.kind].node?.includes("down")) node.markDown(error);
-      else cluster.noteAnswer(node);
+      else cluster.noteAnswer(node, sentAt);
       throw error;
     });
     if (reply) {
       node.quickestMs = Math.min(node.quickestMs, performance.now() - sentAt);
-      cluster.noteAnswer(node);
+      cluster.noteAnswer(node, sentAt);
       return reply;
     }
     // The connection or the node may be dead, but a caller's timeout proves neither.

@@ -25,8 +25,8 @@ export class Cluster {
     return this.nodes.some(({ hasAnswered }) => hasAnswered);
   }
 
-  noteAnswer(node: Node): void {
-    node.markUp();
+  noteAnswer(node: Node, sentAt: number): void {
+    node.markUp(sentAt);
     if (this.#primary.state === "down") this.#primary = node;
   }
 

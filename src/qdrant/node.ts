@@ -25,6 +25,7 @@ export class Node {
   readonly #connections: Connection[];
   #probe: Promise<void> | undefined;
   #nextProbe: NodeJS.Timeout | undefined;
+  #downSince = -Infinity;
   #isClosed = false;
 
   /** `ca` replaces the system's CA certificates. */
@@ -41,7 +42,9 @@ export class Node {
     return this.#connections.reduce((best, each) => (each.calls < best.calls ? each : best));
   }
 
-  markUp(): void {
+  /** The end of a call that was sent before the node went down does not show that it is back. */
+  markUp(sentAt: number): void {
+    if (sentAt < this.#downSince) return;
     if (this.state === "down") this.log.info({ url: this.url }, "A node is back");
     this.state = "up";
     this.hasAnswered = true;
@@ -51,6 +54,7 @@ export class Node {
   markDown({ message }: CallError): void {
     if (this.state !== "down") {
       this.log.warn({ url: this.url }, `A node is down: it ${message}`);
+      this.#downSince = performance.now();
       this.limiter.admitAll();
     }
     this.state = "down";
@@ -78,6 +82,7 @@ export class Node {
 
   async #askForHealth(): Promise<void> {
     const connection = this.connection();
+    const sentAt = performance.now();
     const exchange = connection.send("/qdrant.Qdrant/HealthCheck", [], {});
     const reply = await withTimeout(PROBE_TIMEOUT_MS, exchange.reply).catch((error: CallError) => error);
     if (reply === undefined) {
@@ -87,7 +92,7 @@ export class Node {
     } else if (reply instanceof CallError && ["retry", "other node"].includes(FAILURES[reply.kind].remedy)) {
       this.markDown(reply);
     } else {
-      this.markUp();
+      this.markUp(sentAt);
     }
   }
 }

@@ -36,10 +36,22 @@ const { metafile, outputFiles } = await build({
   write: false,
   logLevel: "warning",
 });
+const page = await build({
+  entryPoints: ["page/main.ts", "page/chart.ts", "page/format.ts"],
+  outdir: `${TARGET}/dist/page`,
+  write: false,
+});
+outputFiles.push(...page.outputFiles);
+const copied = [
+  ...readdirSync("proto").map((name) => `proto/${name}`),
+  "page/index.html",
+  "page/style.css",
+].sort();
+
 // Tells this bundle's running gateways from those of other versions.
 const hash = createHash("sha256");
 for (const { contents } of outputFiles) hash.update(contents);
-for (const name of readdirSync("proto").sort()) hash.update(readFileSync(`proto/${name}`));
+for (const path of copied) hash.update(readFileSync(path));
 const [digest, digestFile] = [hash.digest("hex"), `${TARGET}/dist/src/cli/digest.txt`];
 // A bundle that is current stays in place, since a gateway may be starting from it.
 if (!existsSync(digestFile) || readFileSync(digestFile, "utf8") !== digest) writeBundle();
@@ -50,7 +62,7 @@ function writeBundle() {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, contents);
   }
-  cpSync("proto", `${TARGET}/proto`, { recursive: true });
+  for (const path of copied) cpSync(path, `${TARGET}/${path}`);
   // The SQL parser looks for it beside itself.
   cpSync("node_modules/libpg-query/wasm/libpg-query.wasm", `${TARGET}/dist/workers/libpg-query.wasm`);
   writeFileSync(`${TARGET}/package.json`, '{ "type": "module" }\n');

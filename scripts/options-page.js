@@ -20,6 +20,7 @@ The same options serve Python's keyword arguments, Spark's options and a Flight 
 - Keys match in any letter case, and so does the \`<name>\` in a key. Column names match exactly.
 - A value is a JSON value or text. Text is trimmed. Null and empty text leave an option unset, except that
   an empty \`payload_fields\` means no payload.
+- In Python, a key with a colon may also be a dict: \`vectors={"title": "column"}\`.
 - An unknown key is refused, with the nearest known one. Keys that Spark itself adds are let through.
 - Each of the Python client's own options may also be a variable: \`QDRANT_FLIGHT_\` and its name in capitals, without
   \`flight_\`, such as \`QDRANT_FLIGHT_URL\` or \`QDRANT_FLIGHT_OIDC_CLIENT_SECRET\`.

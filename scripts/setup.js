@@ -18,6 +18,7 @@ const FOR_TESTS = [
   "pytest",
   "pytest-xdist",
   "psutil",
+  "datasets",
   "duckdb",
   "kedro",
   "adbc-driver-flightsql",
@@ -35,7 +36,7 @@ const packagesFor = {
   demo: () => ["scikit-learn", ...(hasJava() ? SPARK : [])],
   passages: () => [...SPARK, ...EMBEDDING],
   delta: () => [...SPARK, "delta-spark", "kedro", "kedro-datasets"],
-  bench: () => [...SPARK, "matplotlib", "psutil", "pytest"],
+  bench: () => [...SPARK, "matplotlib", "polars", "psutil", "pytest"],
   all: () => ["scikit-learn", ...SPARK, ...EMBEDDING, ...FOR_TESTS, "mypy", "ruff", "build"],
 };
 

@@ -1,4 +1,4 @@
-/** The Flight actions for jobs. Each takes a JSON object of options, and returns one JSON object. */
+/** The Flight actions. Each takes a JSON object of options, and returns one JSON object. */
 import { GatewayError, invalid } from "../common/errors.js";
 import { listOf, quote } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
@@ -8,6 +8,7 @@ import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
 import type { AnyOptions, Options } from "../options/definitions.js";
 import { seconds, wholeNumber } from "../options/kinds.js";
 import { parseAnyOptions, parseOptions, parseValue } from "../options/parse.js";
+import { countPoints } from "../qdrant/count.js";
 import { readCommand } from "./descriptor.js";
 import type { Action, ActionType } from "./protocol.js";
 
@@ -65,6 +66,20 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
         if (await leftover.remove(minIdleMs)) cleaned.push(leftover);
       }
       return { jobs: cleaned.map(describe) };
+    },
+  },
+  count: {
+    description: "Counts all points of a collection, or of the keys in shard_key_selector.",
+    async run(body, connect) {
+      const { client, options } = await connect(parseOptions(body));
+      if (options.where || options.filter)
+        throw invalid("The action count takes no condition. Use SQL's COUNT(*).");
+      const { points, isExact } = await countPoints(
+        client,
+        options.collection_name,
+        options.shard_key_selector,
+      );
+      return { points, is_exact: isExact };
     },
   },
 };

@@ -10,6 +10,7 @@ import { QdrantError } from "../qdrant/call-error.js";
 import { Routes } from "../qdrant/routes.js";
 import type { Progress } from "../status/monitor.js";
 import { BadRows, type ReportedBadRow } from "./bad-rows.js";
+import { withColumnIndexPaths } from "./collection/design.js";
 import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
 import { BatchEncoder } from "./encoder.js";
@@ -144,7 +145,7 @@ class Load {
     const planner = new Planner(
       session.client,
       context.gateway.workers,
-      options,
+      withColumnIndexPaths(options, fields),
       this.#job,
       fields,
       receiver.origin,

@@ -10,6 +10,7 @@ import {
   type Kind,
   names,
   oneOf,
+  pem,
   seconds,
   secret,
   shardKeys,
@@ -29,6 +30,8 @@ interface Definition<Value = unknown> {
   inTicket?: true;
   /** The calls that refuse the option, because ignoring it would affect more rows than the user meant. */
   refusedIn?: readonly ("load" | "sql")[];
+  /** What other tools call it. These names are refused, with a hint that gives the right one. */
+  otherNames?: readonly string[];
 }
 
 type Use = "read" | "write" | "both";
@@ -37,9 +40,14 @@ const MAX_INT32 = 2 ** 31 - 1;
 
 export const OPTION_GROUPS = {
   Destination: {
-    collection_name: { kind: text, about: "The collection or alias. Required." },
+    collection_name: {
+      kind: text,
+      otherNames: ["collection", "table", "index_name"],
+      about: "The collection or alias. Required.",
+    },
     qdrant_url: {
       kind: names,
+      otherNames: ["url", "uri", "host", "location"],
       about:
         "Qdrant's gRPC address, or those of several nodes. A gateway accepts only those that it was started with.",
     },
@@ -56,6 +64,7 @@ export const OPTION_GROUPS = {
     },
     shard_key_field: {
       kind: text,
+      otherNames: ["shard_key_column"],
       use: "write",
       about: "The column of shard keys. A string is a keyword key, and an integer is a numeric key.",
     },
@@ -64,6 +73,7 @@ export const OPTION_GROUPS = {
     mode: {
       kind: oneOf("append", "overwrite"),
       default: "append",
+      otherNames: ["overwrite", "if_exists", "recreate"],
       about: "Whether the rows are added to the stored points, or [replace them all](overwrite.md).",
     },
     operation: {
@@ -100,12 +110,15 @@ export const OPTION_GROUPS = {
   "The collection": {
     create_collection: {
       kind: flag,
+      otherNames: ["create"],
       default: false,
       about: "[Creates](collections.md) the collection and its shard keys, if they are missing.",
     },
     distance: {
       kind: oneOf("cosine", "dot", "euclid", "manhattan"),
-      about: "The distance of a new collection's dense vectors. Unset: cosine.",
+      otherNames: ["metric"],
+      about:
+        "The distance of a new collection's dense vectors. Unset: that of the collection they were read from, or else cosine.",
     },
     shard_number: {
       kind: wholeNumber(1, 10_000),
@@ -113,6 +126,7 @@ export const OPTION_GROUPS = {
     },
     collection_config: {
       kind: jsonObject,
+      otherNames: ["vectors_config", "vector_size", "dimension"],
       about: "A new collection's settings, as in the body of Qdrant's `PUT /collections/{name}`.",
     },
     payload_indexes: {
@@ -138,10 +152,17 @@ export const OPTION_GROUPS = {
       kind: text,
       about: "The collection that stores skipped rows and their reasons. It is created if it is missing.",
     },
+    reject_field: {
+      kind: text,
+      about:
+        "A string column that [marks rows as bad](bad-rows.md#marking-rows-yourself). Where it is not null, it " +
+        "holds the reason.",
+    },
   },
   Ids: {
     id_field: {
       kind: text,
+      otherNames: ["id", "ids", "id_column", "id_col", "id_key", "primary_key"],
       about: "The column of point ids. Unset: the column that `auto_map` finds, or else generated UUIDs.",
     },
     hash_ids: {
@@ -162,9 +183,22 @@ export const OPTION_GROUPS = {
   },
   Vectors: {
     auto_map: { kind: flag, default: true, about: "Infers the id and vector columns that no option names." },
-    vector_fields: { kind: names, about: "Columns of dense vectors." },
+    vector_fields: { kind: names, otherNames: ["vector_columns"], about: "Columns of dense vectors." },
     vector_names: { kind: names, about: "The vector that each of `vector_fields` feeds." },
-    embedding_field: { kind: text, about: "One column of dense vectors." },
+    embedding_field: {
+      kind: text,
+      otherNames: [
+        "vector",
+        "vector_field",
+        "vector_column",
+        "vector_col",
+        "vector_column_name",
+        "embedding",
+        "embedding_column",
+        "embedding_col",
+      ],
+      about: "One column of dense vectors.",
+    },
     vector_name: { kind: text, about: "The vector that `embedding_field` feeds, if not the unnamed one." },
     sparse_vector_index_fields: { kind: names, about: "Columns of sparse indices." },
     sparse_vector_value_fields: { kind: names, about: "Columns of sparse values." },
@@ -179,6 +213,7 @@ export const OPTION_GROUPS = {
   Payload: {
     payload_fields: {
       kind: names,
+      otherNames: ["payload", "payload_columns", "metadata_columns"],
       about: "The columns to store as payload. Unset: all but the id and vector columns.",
     },
     payload_json_field: {
@@ -193,6 +228,28 @@ export const OPTION_GROUPS = {
       kind: flag,
       default: false,
       about: "Leaves a column's key out of the payload where it is null. Nested nulls are kept.",
+    },
+  },
+  "CSV files": {
+    csv_separator: {
+      kind: forClient(text),
+      about: "The character between cells, or `tab`. Unset: a comma, semicolon, tab or `|`, whichever fits.",
+    },
+    csv_encoding: {
+      kind: forClient(text),
+      about: "The character encoding, such as `cp1252`. Unset: UTF-8, UTF-16 or UTF-32.",
+    },
+    csv_header_line: {
+      kind: forClient(wholeNumber(1, MAX_INT32)),
+      about: "The line that names the columns, counted from 1. Unset: the first one below any title.",
+    },
+    csv_decimal: {
+      kind: forClient(oneOf("point", "comma")),
+      about: "The decimal mark. Unset: a point, or a comma where a file with semicolons leaves no doubt.",
+    },
+    csv_string_columns: {
+      kind: forClient(names),
+      about: "Columns to keep as strings, although they look like numbers, booleans or JSON.",
     },
   },
   Reading: {
@@ -305,47 +362,51 @@ export const OPTION_GROUPS = {
     },
   },
   "The Python client": {
+    progress: {
+      kind: forClient(flag),
+      about: "Shows a progress bar. Unset: in a terminal or a notebook, for work that takes over a second.",
+    },
     flight_url: {
-      kind: forClient,
+      kind: forClient(names),
       about: "The gateway, or several to fail over among. Unset: a private one, for `qdrant_url`.",
     },
     flight_token: {
-      kind: forClient,
+      kind: forClient(text),
       isSecret: true,
       about: "A bearer token to [authenticate](running.md#security) with.",
     },
-    flight_user: { kind: forClient, about: "The user name to authenticate with." },
-    flight_password: { kind: forClient, isSecret: true, about: "That user's password." },
+    flight_user: { kind: forClient(text), about: "The user name to authenticate with." },
+    flight_password: { kind: forClient(text), isSecret: true, about: "That user's password." },
     flight_ca: {
-      kind: forClient,
-      about: "The CA certificate that signed the gateway's certificate, as PEM text or a file.",
+      kind: forClient(pem),
+      about: "The CA certificate that signed the gateway's certificate.",
     },
-    flight_cert: { kind: forClient, about: "The client's certificate, as PEM text or a file." },
+    flight_cert: { kind: forClient(pem), about: "The client's certificate." },
     flight_key: {
-      kind: forClient,
+      kind: forClient(pem),
       isSecret: true,
-      about: "The client's private key, as PEM text or a file.",
+      about: "The client's private key.",
     },
     qdrant_ca: {
-      kind: forClient,
-      about: "For a private gateway, the CA certificate that signed Qdrant's, as PEM text or a file.",
+      kind: forClient(pem),
+      about: "For a private gateway, the CA certificate that signed Qdrant's.",
     },
-    oidc_issuer: { kind: forClient, about: "The OIDC provider to get access tokens from." },
-    oidc_client_id: { kind: forClient, about: "The OIDC client id." },
+    oidc_issuer: { kind: forClient(text), about: "The OIDC provider to get access tokens from." },
+    oidc_client_id: { kind: forClient(text), about: "The OIDC client id." },
     oidc_client_secret: {
-      kind: forClient,
+      kind: forClient(text),
       isSecret: true,
       about: "The OIDC client secret. Without a user, the client itself is authenticated.",
     },
-    oidc_username: { kind: forClient, about: "A user to get tokens for." },
-    oidc_password: { kind: forClient, isSecret: true, about: "That user's password." },
+    oidc_username: { kind: forClient(text), about: "A user to get tokens for." },
+    oidc_password: { kind: forClient(text), isSecret: true, about: "That user's password." },
     oidc_refresh_token: {
-      kind: forClient,
+      kind: forClient(text),
       isSecret: true,
       about: "A refresh token to get access tokens with.",
     },
-    oidc_scope: { kind: forClient, about: "The scopes to request, separated by spaces." },
-    oidc_audience: { kind: forClient, about: "The audience to request, if the provider requires one." },
+    oidc_scope: { kind: forClient(text), about: "The scopes to request, separated by spaces." },
+    oidc_audience: { kind: forClient(text), about: "The audience to request, if the provider requires one." },
   },
   Compatibility: {
     qdrant_spark_compat: {
@@ -393,6 +454,7 @@ const GROUP_USES: Record<keyof Groups, Use> = {
   Ids: "write",
   Vectors: "write",
   Payload: "write",
+  "CSV files": "write",
   Reading: "read",
   Requests: "write",
   "The Python client": "both",

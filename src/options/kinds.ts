@@ -7,6 +7,8 @@ import type { ShardKey } from "../qdrant/shard-keys.js";
 export interface Kind<Value> {
   /** Completes "expected …" in an error, and appears in docs/options.md. */
   expected: string;
+  /** The annotation of the keyword argument in Python. */
+  pythonType: string;
   schema: z.ZodType<Value>;
 }
 
@@ -15,26 +17,39 @@ const numeric = z.union([z.number(), trimmed.regex(/^\+?\d+(\.\d+)?$/).transform
 /** Spark turns option values into strings, so a name that is a number may arrive as either. */
 const name = z.union([trimmed, z.int().transform(String)]);
 
-export const text: Kind<string> = { expected: "text", schema: name };
+export const text: Kind<string> = { expected: "text", pythonType: "str", schema: name };
 
-export const anything: Kind<unknown> = { expected: "anything", schema: z.unknown() };
+export const anything: Kind<unknown> = { expected: "anything", pythonType: "Any", schema: z.unknown() };
+
+const DISCARDED = z.unknown().transform(() => undefined);
 
 /** An option of the Python client. The gateway accepts its name and discards its value. */
-export const forClient: Kind<undefined> = {
-  expected: "text",
-  schema: z.unknown().transform(() => undefined),
-};
+export function forClient({ expected, pythonType }: Omit<Kind<unknown>, "schema">): Kind<undefined> {
+  return { expected, pythonType, schema: DISCARDED };
+}
+
+export function isForClient({ schema }: Kind<unknown>): boolean {
+  return schema === DISCARDED;
+}
+
+export const pem = { expected: "PEM text, or a file", pythonType: "str | bytes | PathLike[str]" };
 
 /** A secret is sent as a header, so it must be printable ASCII. */
-export const secret: Kind<string> = { expected: "printable ASCII text", schema: trimmed.regex(/^[ -~]*$/) };
+export const secret: Kind<string> = {
+  expected: "printable ASCII text",
+  pythonType: "str",
+  schema: trimmed.regex(/^[ -~]*$/),
+};
 
 export const flag: Kind<boolean> = {
   expected: "true or false",
+  pythonType: "bool",
   schema: z.union([z.boolean(), trimmed.pipe(z.stringbool({ truthy: ["true"], falsy: ["false"] }))]),
 };
 
 export const names: Kind<string[]> = {
   expected: "a list, or text with commas",
+  pythonType: "str | Sequence[str]",
   schema: z.union([
     orJsonString(z.array(z.string())),
     name.transform((list) => splitOnCommas(list).filter(Boolean)),
@@ -44,21 +59,31 @@ export const names: Kind<string[]> = {
 export function wholeNumber(min: number, max: number): Kind<number> {
   return {
     expected: `a whole number from ${min} to ${max}`,
+    pythonType: "int",
     schema: numeric.pipe(z.int().min(min).max(max)),
   };
 }
 
 export function seconds(min: number, max: number): Kind<number> {
-  return { expected: `seconds, from ${min} to ${max}`, schema: numeric.pipe(z.number().min(min).max(max)) };
+  return {
+    expected: `seconds, from ${min} to ${max}`,
+    pythonType: "float",
+    schema: numeric.pipe(z.number().min(min).max(max)),
+  };
 }
 
 export function oneOf<const Choice extends string>(...choices: Choice[]): Kind<Choice> {
-  return { expected: `one of ${choices.join(", ")}`, schema: trimmed.toLowerCase().pipe(z.enum(choices)) };
+  return {
+    expected: `one of ${choices.join(", ")}`,
+    pythonType: `Literal[${choices.map((choice) => `"${choice}"`).join(", ")}]`,
+    schema: trimmed.toLowerCase().pipe(z.enum(choices)),
+  };
 }
 
 /** A job id becomes part of a collection's name. */
 export const jobId: Kind<string> = {
   expected: "up to 64 letters, digits, - and _",
+  pythonType: "str",
   schema: name.pipe(z.string().regex(/^[\w-]{1,64}$/)),
 };
 
@@ -66,11 +91,13 @@ const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(
 
 export const jsonObject: Kind<Record<string, unknown>> = {
   expected: "a JSON object",
+  pythonType: "JsonObject",
   schema: orJsonString(object),
 };
 
 export const indexes: Kind<Record<string, unknown>> = {
   expected: "a JSON object from key to index, or text like `year:integer, genre:keyword`",
+  pythonType: "str | Mapping[str, Any]",
   schema: z.union([
     jsonObject.schema,
     z
@@ -85,6 +112,7 @@ const numberKey = z.int().min(0).transform(BigInt);
 
 export const shardKeys: Kind<ShardKey[]> = {
   expected: "a key, a list of keys, or text with commas",
+  pythonType: "str | int | Sequence[str | int]",
   schema: z.union([
     orJsonString(z.array(z.union([z.string(), numberKey]))),
     numberKey.transform((key) => [key]),

@@ -58,6 +58,12 @@ test("the command line's list of options is what `npm run docs` makes", () => {
   );
 });
 
+test("Python's keyword arguments are what `npm run docs` makes", () => {
+  expect(readFileSync("python/qdrant_flight/_options/keywords.py", "utf8")).toBe(
+    execFileSync("node", ["scripts/options-types.js"], { encoding: "utf8" }),
+  );
+});
+
 test("docs/options.md is what `npm run docs` makes", () => {
   expect(readFileSync("docs/options.md", "utf8")).toBe(
     execFileSync("node", ["scripts/options-page.js"], { encoding: "utf8" }),

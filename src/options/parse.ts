@@ -2,7 +2,7 @@ import { invalid } from "../common/errors.js";
 import { describeJson, nearest, quote } from "../common/wording.js";
 import { checkCombination } from "./combinations.js";
 import { ALL_OPTIONS, type AnyOptions, type Options, optionNames, PREFIXED_OPTIONS } from "./definitions.js";
-import { flag, forClient, type Kind, secret } from "./kinds.js";
+import { flag, isForClient, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself. */
 const SPARK_KEYS = new Set([
@@ -28,7 +28,7 @@ const OPTIONS = new Map(
 );
 const KNOWN_KEYS = ALL_OPTIONS.map(({ name, isPrefix }) => (isPrefix ? `${name}:<name>` : name));
 /** The Python client's own secrets never reach the gateway. */
-const SECRETS: string[] = optionNames(({ isSecret, kind }) => isSecret && kind !== forClient);
+const SECRETS: string[] = optionNames(({ isSecret, kind }) => isSecret && !isForClient(kind));
 
 /** qdrant-spark inferred no columns, and let negative ids wrap around. */
 const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = {
@@ -78,7 +78,7 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
     } else if (definition) {
       setOnce(values, key, givenKey, parseValue(key, definition.kind, value));
     } else if (!SPARK_KEYS.has(key) || name !== undefined) {
-      const hint = nearest(name !== undefined || byName ? `${key}:<name>` : key, KNOWN_KEYS);
+      const hint = suggestKey(name !== undefined || byName ? `${key}:<name>` : key);
       const message = `Unknown option ${quote(givenKey)}. Did you mean ${quote(hint)}?`;
       if (!isCompat) throw invalid(message);
       if (warnings.length < MAX_WARNINGS) warnings.push(message);
@@ -91,6 +91,11 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
     values.get(key) ?? defaults[key] ?? option.default,
   ]);
   return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as AnyOptions;
+}
+
+function suggestKey(unknown: string): string {
+  const meant = ALL_OPTIONS.find(({ otherNames }) => otherNames?.includes(unknown));
+  return meant?.name ?? nearest(unknown, KNOWN_KEYS);
 }
 
 /** `name` is what follows the first colon, if there is one. */

@@ -11,6 +11,8 @@ export interface DenseTarget {
   isFloat16?: boolean;
   /** Whether Qdrant keeps only a few bits of each number (turbo4), and so returns an approximate vector. */
   isQuantized?: boolean;
+  /** Whether the load replaces the collection, and so could give the vector another size. */
+  isOverwritten?: boolean;
 }
 
 /** One of a collection's vectors. The unnamed one has the empty name. */
@@ -48,4 +50,6 @@ export interface PointMapping {
   /** A column of objects whose keys are payload too: the user's own, or one of a read's overflow columns. */
   payloadJson?: { column: number; kind: "keys" | "corrupt_record" | "rest" };
   omitNullFields: boolean;
+  /** A column of reasons, which makes a row bad wherever it is not null. */
+  rejections?: number;
 }

@@ -4,6 +4,7 @@ import {
   type CollectionParams,
   type CreateCollection,
   CreateCollectionSchema,
+  Distance,
   ShardingMethod,
   type Value,
   type VectorParams,
@@ -18,6 +19,13 @@ import { createIndex, type PayloadIndex, toPayloadIndex } from "./payload-indexe
 import { USUAL_LAG_MS } from "./retry.js";
 import { createShardKey, listShardKeys, type ShardKeys } from "./shard-keys.js";
 import { unknownFields } from "./unknown-settings.js";
+
+export const DISTANCES = {
+  cosine: Distance.Cosine,
+  dot: Distance.Dot,
+  euclid: Distance.Euclid,
+  manhattan: Distance.Manhattan,
+};
 
 /** A collection that exists or is about to be created, with everything needed to create a copy of it. */
 export interface Collection {

@@ -9,6 +9,7 @@ import { invalid } from "../common/errors.js";
 import { didYouMean, quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 import { isObject } from "./json-value.js";
+import { payloadPath } from "./reads.js";
 import { fromRestJson } from "./rest-json.js";
 import { toRestJson } from "./to-rest-json.js";
 import { unknownSettings } from "./unknown-settings.js";
@@ -24,6 +25,16 @@ const TYPE_NAMES = ["keyword", "integer", "float", "geo", "text", "bool", "datet
 export function toPayloadIndex({ dataType, params }: PayloadSchemaInfo): PayloadIndex {
   // `PayloadSchemaType` lists the same types as `FieldType`, but starts with "unknown".
   return { fieldType: (dataType - 1) as FieldType, fieldIndexParams: params };
+}
+
+/** Quotes the parts of a path that Qdrant takes only in quotes, such as `Release Year`. */
+export function asIndexPath(path: string): string {
+  if (path.includes('"')) return path;
+  const quoted = (part: string) => {
+    const key = part.replace(/(\[\d*\]){1,32}$/, "");
+    return `${payloadPath(key) ?? key}${part.slice(key.length)}`;
+  };
+  return path.split(".").map(quoted).join(".");
 }
 
 /** Parses REST's `field_schema`: the name of a type, or an object with `type` and its parameters. */

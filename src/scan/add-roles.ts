@@ -3,6 +3,7 @@ import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
 import { vectorShape } from "../points/vector-shapes.js";
+import { DISTANCES, denseVectors } from "../qdrant/collections.js";
 import { type Role, withRole } from "../schema/roles.js";
 import { targetNamedLike, vectorTargets } from "../schema/targets.js";
 import type { Selection } from "./plan.js";
@@ -30,7 +31,13 @@ export function addRoles(selection: Selection, table: Table, options: Options): 
       case "shard_key":
         return { role: "shard_key", in_payload };
       case "vector":
-        return { role: "vector", in_payload, vector: source.name, part: source.part };
+        return {
+          role: "vector",
+          in_payload,
+          vector: source.name,
+          part: source.part,
+          distance: distanceOf(source.name, table),
+        };
       case "corrupt":
         return { role: "corrupt_record" };
       case "rest":
@@ -50,6 +57,11 @@ export function addRoles(selection: Selection, table: Table, options: Options): 
       return role ? { ...column, field: withRole(column.field, role) } : column;
     }),
   };
+}
+
+function distanceOf(vector: string, { collection }: Table): Role["distance"] {
+  const { distance } = denseVectors(collection.settings).get(vector) ?? {};
+  return (Object.keys(DISTANCES) as (keyof typeof DISTANCES)[]).find((name) => DISTANCES[name] === distance);
 }
 
 /** Only such payload columns need a role, since a load stores a column as payload by default. */

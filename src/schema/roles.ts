@@ -15,6 +15,8 @@ const ROLE = z.object({
   /** The vector's name, and which of a sparse vector's lists the column holds, if not both. */
   vector: z.string().optional(),
   part: z.enum(["indices", "values"]).optional(),
+  /** A dense vector's distance, which a collection that is created from the rows takes over. */
+  distance: z.enum(["cosine", "dot", "euclid", "manhattan"]).optional(),
   /** Only the id column has the fields below: the source collection, and whether the read omitted columns. */
   collection: z.string().optional(),
   narrowed: z.boolean().optional(),

@@ -3,24 +3,19 @@ import { create, merge } from "@bufbuild/protobuf";
 import {
   type CreateCollection,
   CreateCollectionSchema,
-  Distance,
+  type Distance,
   ShardingMethod,
   type VectorParams,
   VectorParamsSchema,
 } from "@qdrant/js-client-grpc";
+import type { Field } from "../../arrow/types.js";
 import type { Options } from "../../options/definitions.js";
-import { type Collection, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
+import { type Collection, DISTANCES, denseVectors, toVectorsConfig } from "../../qdrant/collections.js";
 import { unpausedSettings } from "../../qdrant/leases.js";
-import { type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
+import { asIndexPath, type PayloadIndex, parsePayloadIndex } from "../../qdrant/payload-indexes.js";
+import { payloadPath } from "../../qdrant/reads.js";
 import { withoutRecords } from "../../qdrant/records.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
-
-const DISTANCES = {
-  cosine: Distance.Cosine,
-  dot: Distance.Dot,
-  euclid: Distance.Euclid,
-  manhattan: Distance.Manhattan,
-};
 
 /** Returns the settings of a new collection: those of `base`, if any, overridden by the options. */
 export function designCollection(options: Options, base?: Collection): Collection {
@@ -65,15 +60,29 @@ export function mayCreate(options: Options): boolean {
   return options.create_collection && options.operation === "upsert";
 }
 
-export function distanceOf(options: Options): Distance {
-  return DISTANCES[options.distance ?? "cosine"];
+export function distanceOf(options: Options, unlessSet: Options["distance"] = "cosine"): Distance {
+  return DISTANCES[options.distance ?? unlessSet];
 }
 
 export function requestedIndexes(options: Options): Map<string, PayloadIndex> {
   const entries = Object.entries(options.payload_indexes ?? {});
   return new Map(
-    entries.map(([key, schema]) => [key, parsePayloadIndex(schema, `Option payload_indexes.${key}`)]),
+    entries.map(([key, schema]) => [
+      asIndexPath(key),
+      parsePayloadIndex(schema, `Option payload_indexes.${key}`),
+    ]),
   );
+}
+
+/** An index on a column such as "a.b" means that payload key, and not the member `b` of an object `a`. */
+export function withColumnIndexPaths(options: Options, fields: Field[]): Options {
+  if (!options.payload_indexes) return options;
+  const isColumn = (key: string) => fields.some(({ name }) => name === key);
+  const entries = Object.entries(options.payload_indexes).map(([key, index]) => {
+    const isLiteral = isColumn(key) && !isColumn(key.replace(/[.[].*/s, ""));
+    return [(isLiteral && payloadPath(key)) || key, index];
+  });
+  return { ...options, payload_indexes: Object.fromEntries(entries) };
 }
 
 function inherit(base: Collection, options: Options): CreateCollection {

@@ -48,7 +48,8 @@ export function withVectorsFor(
 
   const dense = denseVectors(settings);
   for (const binding of bindings.filter(({ vector }) => !declared.some(({ name }) => name === vector))) {
-    const kind = kindFor(binding, findColumn(columns, binding.column, binding.origin), sizes);
+    const column = findColumn(columns, binding.column, binding.origin);
+    const kind = kindFor(binding, column, sizes);
     if (kind === "sparse") {
       if (binding.vector === "")
         throw invalid(`${binding.origin}: a sparse vector needs a name. Use vectors:<name>.`);
@@ -56,7 +57,10 @@ export function withVectorsFor(
       settings.sparseVectorsConfig ??= create(SparseVectorConfigSchema);
       settings.sparseVectorsConfig.map[binding.vector] = create(SparseVectorParamsSchema, { modifier });
     } else {
-      const params = { distance: distanceOf(options), multivectorConfig: kind === "multi" ? {} : undefined };
+      const params = {
+        distance: distanceOf(options, roleOf(column)?.distance),
+        multivectorConfig: kind === "multi" ? {} : undefined,
+      };
       dense.set(binding.vector, create(VectorParamsSchema, params));
     }
   }

@@ -1,4 +1,4 @@
-import { describeType, type Field } from "../../arrow/types.js";
+import { decoded, describeType, type Field } from "../../arrow/types.js";
 import { invalid } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { inferBindings } from "../../mapping/auto-map.js";
@@ -25,7 +25,8 @@ export function planMapping(
   const fields = withJsonTypes(given, options);
   const all = schemaColumns(fields);
   const payloadJson = findPayloadJsonColumn(options, all, hints);
-  const columns = all.filter(({ index }) => index !== payloadJson?.column);
+  const rejections = findRejectColumn(options, all)?.index;
+  const columns = all.filter(({ index }) => index !== payloadJson?.column && index !== rejections);
   const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, hints);
   for (const warning of warnings) warn(warning);
   const isDelete = options.operation === "delete";
@@ -34,7 +35,12 @@ export function planMapping(
     throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
   }
   const keyColumn = findShardKeyColumn(options, columns, hints);
-  const common = { id: ids, shardKey: keyColumn?.index, omitNullFields: options.ignore_null_fields };
+  const common = {
+    id: ids,
+    shardKey: keyColumn?.index,
+    omitNullFields: options.ignore_null_fields,
+    rejections,
+  };
   if (isDelete) return { ...common, fields, vectors: [], payload: [] };
 
   const others = columns.filter((column) => column !== idColumn);
@@ -55,6 +61,16 @@ export function planMapping(
     payload: payload.map(({ index }) => index),
     payloadJson,
   };
+}
+
+function findRejectColumn(
+  { reject_field: name }: Options,
+  columns: SchemaColumn[],
+): SchemaColumn | undefined {
+  if (name === undefined) return undefined;
+  const column = findColumn(columns, name, "Option reject_field");
+  if (["text", "null"].includes(decoded(column).type.kind)) return column;
+  throw invalid(`Option reject_field: column ${quote(name)} is ${describeType(column)}, expected text.`);
 }
 
 function findShardKeyColumn(

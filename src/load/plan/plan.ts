@@ -33,7 +33,10 @@ export function planLoad(
   hints: MappingHints,
 ): Plan {
   const readsPoints = options.operation === "upsert" && ["update", "error"].includes(options.on_conflict);
-  const targets = vectorTargets(collection);
+  const isOverwritten = options.mode === "overwrite" && hints.existing !== undefined;
+  const targets = vectorTargets(collection).map((target) =>
+    isOverwritten ? { ...target, isOverwritten } : target,
+  );
   const warnings = [...options.warnings];
   const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(

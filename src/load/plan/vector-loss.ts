@@ -74,7 +74,7 @@ export function checkVectorLoss(
 /** Returns the columns that may have been meant as a vector. Empty if a column of vectors is mapped. */
 export function unusedColumns(
   options: Options,
-  { fields, id, shardKey, vectors, payloadJson }: PointMapping,
+  { fields, id, shardKey, vectors, payloadJson, rejections }: PointMapping,
 ): Field[] {
   if (!options.auto_map || options.operation === "delete" || vectors.some(({ model }) => model === undefined))
     return [];
@@ -84,6 +84,7 @@ export function unusedColumns(
     id.from === "column" && id.column,
     shardKey,
     payloadJson?.column,
+    rejections,
     ...vectors.map(({ column }) => column),
   ];
   return fields.filter((field, index) => !used.includes(index) && !isChosen(field));

@@ -5,7 +5,7 @@ import { counted, didYouMean, quote } from "../../common/wording.js";
 import { findColumn, type SchemaColumn } from "../../mapping/columns.js";
 import type { VectorBinding } from "../../mapping/vector-bindings.js";
 import type { VectorMapping, VectorTarget } from "../../points/mapping.js";
-import { describeVector } from "../../points/vector-names.js";
+import { describeVector, sizeAdvice } from "../../points/vector-names.js";
 import {
   canLoadVector,
   EXPECTED_TYPES,
@@ -73,7 +73,7 @@ function checkColumn({ origin }: VectorBinding, column: SchemaColumn, target: Ve
   if (target.kind === "sparse" || size === undefined || [0, size].includes(target.size)) return;
   throw invalid(
     `${origin}: every row of column ${quote(column.name)}, from row 0 on, has ${counted(size, "number")}, ` +
-      `expected ${target.size} for ${describeVector(target)}. Check that the embedding model matches the collection.`,
+      `expected ${target.size} for ${describeVector(target)}. ${sizeAdvice(target, size)}`,
   );
 }
 

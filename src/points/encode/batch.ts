@@ -59,7 +59,7 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
   const writer = pointWriter(mapping, columns, out);
   const watchTests = (request.watches ?? []).map((watch) => watchTest(watch, columns));
   const duplicates = request.findsDuplicates ? new DuplicateFinder() : undefined;
-  const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping.fields, batch, dictionaries) : undefined;
+  const valuesAt = onBadRow === "keep" ? rowValuesReader(mapping, batch, dictionaries) : undefined;
   const grouper = new PointGrouper(layout);
   const encoded: Omit<EncodeResult, "groups"> = {
     badRows: [],

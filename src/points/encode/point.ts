@@ -9,6 +9,7 @@ import { overflowWriter } from "./payload/overflow.js";
 import { spreadWriter } from "./payload/spread.js";
 import { fieldWriter } from "./payload/value.js";
 import type { PayloadWriter } from "./payload/writer.js";
+import { rejectionReader } from "./rejection.js";
 import { type KeyValue, shardKeyReader } from "./shard-key.js";
 import { vectorWriter } from "./vectors/vector.js";
 
@@ -70,6 +71,8 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
         : overflowWriter(columnAt(column), mapping.payload.map(columnAt), out, kind);
     payloadSteps.push(step(column, write));
   }
+  const rejectionAt =
+    mapping.rejections === undefined ? undefined : rejectionReader(columnAt(mapping.rejections));
   let current: Step | undefined;
 
   function runAll(steps: Step[], row: number): void {
@@ -96,14 +99,25 @@ export function pointWriter(mapping: PointMapping, columns: Column[], out: Paylo
     out.closeWide(point);
   }
 
+  function idIfValid(row: number): string | undefined {
+    try {
+      idStep?.run(row);
+      return idStep && id.toString();
+    } catch (error) {
+      if (error instanceof BadValue) return undefined;
+      throw error;
+    }
+  }
+
   function write(row: number): RowError | undefined {
+    const rejection = rejectionAt?.(row);
+    if (rejection) return { id: idIfValid(row), column: rejection.column, reason: rejection.reason };
     try {
       writePoint(row);
       return undefined;
     } catch (error) {
       if (!(error instanceof BadValue) || !current) throw error;
-      const knownId = idStep && current !== idStep ? id.toString() : undefined;
-      return { id: knownId, column: current.column, reason: error.message };
+      return { id: idIfValid(row), column: current.column, reason: error.message };
     }
   }
 

@@ -27,7 +27,10 @@ export function preview(mapping: PointMapping, first: Uint8Array | undefined): P
   };
 }
 
-function rolesOf(index: number, { id, shardKey, vectors, payload, payloadJson }: PointMapping): string[] {
+function rolesOf(
+  index: number,
+  { id, shardKey, vectors, payload, payloadJson, rejections }: PointMapping,
+): string[] {
   return [
     id.from === "column" && id.column === index && (id.hashText ? "the id, hashed" : "the id"),
     shardKey === index && "the shard key",
@@ -38,6 +41,7 @@ function rolesOf(index: number, { id, shardKey, vectors, payload, payloadJson }:
     }),
     payload.includes(index) && "payload",
     payloadJson?.column === index && "payload keys",
+    rejections === index && "the reason to reject a row",
   ].filter((role) => role !== false);
 }
 

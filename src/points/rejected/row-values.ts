@@ -1,20 +1,23 @@
 /** Encodes a bad row's values as one payload object that can be stored, whatever was wrong with them. */
 import { isUtf8 } from "node:buffer";
 import { openBatch } from "../../arrow/batch.js";
-import type { RowFunction } from "../../arrow/column.js";
+import type { Column, RowFunction } from "../../arrow/column.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
 import type { DataType, Field } from "../../arrow/types.js";
-import { cursorOn } from "../../wire/cursor.js";
+import { type Cursor, cursorOn } from "../../wire/cursor.js";
 import { delimited } from "../../wire/fields.js";
 import { numberOf, VALUE } from "../../wire/tags.js";
 import { BadValue } from "../encode/bad-value.js";
 import { valueWriter } from "../encode/payload/value.js";
 import { PayloadWriter } from "../encode/payload/writer.js";
+import { rejectionReader } from "../encode/rejection.js";
 import { objectValue } from "../encode/single-point.js";
+import type { PointMapping } from "../mapping.js";
 
 /** Leaves room in the dead letter's point for the reason and its other keys. */
 const MAX_VALUES_BYTES = 16 * 1024 * 1024;
+const NOT_KEPT = "(too large or too deep to keep)";
 
 /** Writes the values that a payload cannot hold as strings, instead of throwing. */
 export class LenientWriter extends PayloadWriter {
@@ -38,13 +41,17 @@ let scratch: LenientWriter | undefined;
 
 /** The returned function encodes a row as the content of a `Value` message. */
 export function rowValuesReader(
-  fields: Field[],
+  { fields, rejections }: Pick<PointMapping, "fields" | "rejections">,
   batch: Batch,
   dictionaries: Dictionaries,
 ): RowFunction<Uint8Array> {
   scratch ??= new LenientWriter();
   const out = scratch;
   let forms: RowFunction[][] | undefined;
+  const rejectionAt =
+    rejections === undefined
+      ? undefined
+      : rejectionReader(openBatch(fields, batch, dictionaries)[rejections] as Column);
 
   function encodeColumn(column: number, row: number, room: number): Uint8Array {
     forms ??= [fields, fields.map(unconstrained)].map((each) =>
@@ -62,18 +69,33 @@ export function rowValuesReader(
         if (!(error instanceof BadValue)) throw error;
       }
     }
-    return delimited(numberOf(VALUE.text), Buffer.from("(too large or too deep to keep)"));
+    return textValue(NOT_KEPT);
   }
 
   return (row) => {
-    let room = MAX_VALUES_BYTES;
-    const values = fields.map(({ name }, column) => {
+    const { column: faulty, text } = rejectionAt?.(row) ?? {};
+    const unconverted =
+      text === undefined
+        ? undefined
+        : textValue(Buffer.byteLength(text) <= MAX_VALUES_BYTES ? text : NOT_KEPT);
+    if (unconverted && faulty === undefined)
+      return objectValue(new Map([["text", cursorOn(unconverted)]])).field();
+
+    let room = MAX_VALUES_BYTES - (unconverted?.length ?? 0);
+    const values = new Map<string, Cursor>();
+    for (const [column, { name }] of fields.entries()) {
+      if (column === rejections) continue;
       const value = encodeColumn(column, row, room);
       room -= value.length;
-      return [name, cursorOn(value)] as const;
-    });
-    return objectValue(new Map(values)).field();
+      values.set(name, cursorOn(value));
+    }
+    if (unconverted && faulty !== undefined) values.set(faulty, cursorOn(unconverted));
+    return objectValue(values).field();
   };
+}
+
+function textValue(text: string): Uint8Array {
+  return delimited(numberOf(VALUE.text), Buffer.from(text));
 }
 
 /** A type with the same buffers but no rules to break: a map becomes a list of pairs, and JSON a string. */

@@ -63,6 +63,7 @@ export function toPredicate(node: Node | undefined, scope: Scope, isNegated = fa
 function operation({ kind, name, lexpr, rexpr }: A_Expr, scope: Scope, isNegated: boolean): Predicate {
   const [operator = ""] = namesOf(name, scope);
   if (kind === "AEXPR_OP") {
+    if (operator === "==") throw invalid("The condition has ==, but SQL compares with a single =. Use that.");
     if (!Object.hasOwn(NEGATED, operator)) throw unsupported("this operator");
     const op = operator as Comparison;
     return comparison(lexpr, isNegated ? NEGATED[op] : op, rexpr, scope);

@@ -12,7 +12,7 @@ import { MAX_POINT_BYTES } from "../../../common/limits.js";
 import { counted, quote } from "../../../common/wording.js";
 import { DENSE_VECTOR } from "../../../wire/tags.js";
 import type { DenseTarget } from "../../mapping.js";
-import { describeVector } from "../../vector-names.js";
+import { describeVector, sizeAdvice } from "../../vector-names.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader, forLists, type SpanWriter } from "./elements.js";
@@ -91,7 +91,7 @@ function checkSize(size: number, target: DenseTarget): void {
   if (size === target.size) return;
   throw new BadValue(
     `found ${counted(size, "number")}, expected ${target.size} for ${describeVector(target)}. ` +
-      "Check that the embedding model matches the collection.",
+      sizeAdvice(target, size),
   );
 }
 

@@ -1,15 +1,28 @@
-"""Load Arrow data into Qdrant, and read it back, through a qdrant-flight gateway."""
+"""Load data into Qdrant, and read it back, through a qdrant-flight gateway."""
 
 from importlib import import_module
 from types import ModuleType
 
+from qdrant_flight._copy import copy
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._jobs import clean_up, list_jobs
+from qdrant_flight._options.keywords import ReadOptions, WriteOptions
 from qdrant_flight._read import read
 from qdrant_flight._result import WriteResult
 from qdrant_flight._write import write
 
-__all__ = ["QdrantFlightError", "WriteResult", "clean_up", "list_jobs", "read", "write"]
+__version__ = "0.1.0"
+__all__ = [
+    "QdrantFlightError",
+    "ReadOptions",
+    "WriteOptions",
+    "WriteResult",
+    "clean_up",
+    "copy",
+    "list_jobs",
+    "read",
+    "write",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

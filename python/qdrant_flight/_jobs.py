@@ -14,7 +14,7 @@ def list_jobs(**options: Any) -> list[dict[str, Any]]:
     Each entry has `job_id`, `collection_name`, `state`, `held_in` and `idle_seconds`. `collection_name` or
     `job_id` narrows the list.
     """
-    return list(act("list_jobs", options)["jobs"])
+    return list(run_action("list_jobs", options)["jobs"])
 
 
 def clean_up(**options: Any) -> list[dict[str, Any]]:
@@ -22,10 +22,10 @@ def clean_up(**options: Any) -> list[dict[str, Any]]:
 
     A job that may still be running is kept until it has been idle for `idle_for` seconds, an hour by default.
     """
-    return list(act("clean_up", options)["jobs"])
+    return list(run_action("clean_up", options)["jobs"])
 
 
-def act(action: str, options: Options) -> dict[str, Any]:
+def run_action(action: str, options: Options) -> dict[str, Any]:
     def call(gateway: Connection) -> dict[str, Any]:
         with readable_errors(gateway.location):
             (reply,) = gateway.client.do_action(flight.Action(action, gateway.command), gateway.call_options)

@@ -1,19 +1,28 @@
+from __future__ import annotations
+
 import json
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from pyarrow import flight
 
-from qdrant_flight._data.as_read import ROLE_KEY, encode_schema
+from qdrant_flight._data.as_read import encode_schema, role_record
 from qdrant_flight._data.interleave import interleave
 from qdrant_flight._data.pandas import with_pandas_attrs
 from qdrant_flight._errors import QdrantFlightError, readable_errors
 from qdrant_flight._gateway.connection import Connection, call_gateway, connect, gateways_for
 from qdrant_flight._log import log, log_warnings
+from qdrant_flight._options.definitions import connection_options
+from qdrant_flight._options.keywords import ReadOptions
+from qdrant_flight._options.signature import shows_options
 from qdrant_flight._options.values import Options, take, with_options
+from qdrant_flight._progress import with_progress
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # More would only queue at Qdrant, and each keeps a few batches in memory.
 _CONCURRENT_PARTITIONS = 4
@@ -27,7 +36,8 @@ class ReadPlan:
     rows: int | None
 
 
-def read(**options: Any) -> pa.RecordBatchReader:
+@shows_options(ReadOptions)
+def read(**options: Unpack[ReadOptions]) -> pa.RecordBatchReader:
     """Read a collection as a stream of record batches.
 
     `collection_name` and `qdrant_url` say which. `columns`, `where`, `filter`, `limit` and `query` narrow it.
@@ -36,7 +46,8 @@ def read(**options: Any) -> pa.RecordBatchReader:
     Raises `QdrantFlightError` if the read is refused. The reader raises it if the read fails later.
     """
     plan = plan_read(options)
-    return pa.RecordBatchReader.from_batches(with_pandas_attrs(plan.schema), read_all(plan, options))
+    batches = with_progress(read_all(plan, options), options, plan.rows)
+    return pa.RecordBatchReader.from_batches(with_pandas_attrs(plan.schema), batches)
 
 
 def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
@@ -61,6 +72,13 @@ def read_schema(options: Options) -> pa.Schema:
     return plan_read(with_options(options, partitions=1)).schema
 
 
+def read_own_columns(options: Options) -> pa.Schema:
+    """The collection's id and vector columns, and few others. Only its name and address are used."""
+    return read_schema(
+        connection_options(options) | {"collection_name": options.get("collection_name"), "sample_size": 1}
+    )
+
+
 def exists(options: Options) -> bool:
     """Whether the collection exists. Options that select columns or rows do not matter."""
     try:
@@ -76,11 +94,11 @@ def vectors_in_use(options: Options) -> set[str]:
     """The collection's vector names, or an empty set if it has no points. The unnamed vector is `""`."""
     with read(**_for_first_point(options, columns=None)) as reader:
         first = reader.read_all()
-    roles = [json.loads((field.metadata or {}).get(ROLE_KEY, "{}")) for field in first.schema]
+    roles = map(role_record, first.schema)
     return {role["vector"] for role in roles if "vector" in role} if first.num_rows else set()
 
 
-def _for_first_point(options: Options, columns: str | None) -> Options:
+def _for_first_point(options: Options, columns: str | None) -> dict[str, Any]:
     unset = dict.fromkeys(["schema", "where", "query", "shard_key_selector", "corrupt_record_column"])
     return with_options(options, **unset, columns=columns, sample_size=1, limit=1, partitions=1)
 

@@ -16,7 +16,8 @@ class WriteResult:
     #: Rows that Qdrant acknowledged. Rows that share an id each count, and leave one point.
     rows_written: int = 0
     rows_rejected: int = 0
-    #: The first 100 rejected rows, each with `row`, `column` and `reason`, and from Spark `partition`.
+    #: The first 100 rejected rows, each with `row`, `column` and `reason`. From Spark they also have
+    #: `partition`, and from files `location`.
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0

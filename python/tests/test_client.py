@@ -109,8 +109,8 @@ def test_the_spark_writer_needs_no_import_of_its_own():
 
 def test_what_cannot_be_sent_is_refused(write, refusal, create):
     collection = create()
-    with pytest.raises(TypeError, match="Cannot write a dict"):
-        write(COLUMNS, collection)
+    with pytest.raises(TypeError, match="Cannot write data of type object"):
+        write(object(), collection)
     assert refusal(TABLE, collection, timeout=object()).startswith("Option timeout: found the type object")
     assert "hunter2" not in refusal(TABLE, collection, api_key="hunter2\nx: y")
 

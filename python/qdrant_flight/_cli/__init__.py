@@ -1,1 +1,1 @@
-"""The commands of `python -m qdrant_flight`."""
+"""The commands of `qdrant-flight`."""

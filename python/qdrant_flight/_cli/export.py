@@ -1,66 +1,77 @@
 import argparse
-import os
 import time
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
+from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
-from qdrant_flight._cli.progress import format_speed, with_progress
+from qdrant_flight._cli.report import format_speed
 from qdrant_flight._cli.status import Status
-from qdrant_flight._data.pandas import with_pandas_attrs
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._files.exported import export_record, warn_of_unknown_settings
-from qdrant_flight._log import counted
+from qdrant_flight._files.export_columnar import write_arrow, write_parquet
+from qdrant_flight._files.export_text import TextExport, write_csv, write_json
+from qdrant_flight._files.exported import export_record, unknown_settings_warnings
+from qdrant_flight._files.file import suffix_of
+from qdrant_flight._files.output import locate_output, open_output
+from qdrant_flight._log import counted, log_warnings
 from qdrant_flight._options.definitions import options_for
-from qdrant_flight._read import plan_read, read_all
+from qdrant_flight._progress import with_progress
+from qdrant_flight._read import ReadPlan, plan_read, read_all
 
-_OMITTED_OPTIONS = {"query", "schema", "parse_mode", "corrupt_record_column", "for_export", "retry_backoff"}
-_ROW_GROUP_BYTES = 32 * 1024 * 1024
+#: The options that would change the rows, which an export and a copy must not do.
+NOT_FOR_EXPORTS = {"query", "schema", "parse_mode", "corrupt_record_column", "for_export"}
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
+_JSON = {".json", ".jsonl", ".ndjson"}
+_ARROW = {".arrow", ".arrows", ".feather", ".ipc"}
+_OTHER_FORMATS = {".avro", ".h5", ".npy", ".npz", ".orc", ".pkl", ".xls", ".xlsx", ".xz", ".zip"}
 
 
 def add_commands(add: AddCommand) -> None:
-    command = add("export", help="write a collection to a Parquet file", epilog=SECRETS_NOTE)
-    command.add_argument("path", type=Path, metavar="FILE")
+    command = add(
+        "export", help="write a collection to a Parquet, Arrow, JSON or CSV file", epilog=SECRETS_NOTE
+    )
+    command.add_argument("path", metavar="FILE", help="a path or a URL, whose ending says the format")
     command.add_argument("--force", action="store_true", help="replace the file if it exists")
-    add_options(command, options_for("read") - _OMITTED_OPTIONS)
+    add_options(command, options_for("read") - NOT_FOR_EXPORTS)
     command.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    started, path = time.monotonic(), arguments.path
-    if path.is_dir() or not path.parent.is_dir():
-        raise QdrantFlightError(f"{path} is no place for a file. Name one in a folder that exists.")
-    if path.exists() and not (arguments.force and path.is_file()):
-        raise QdrantFlightError(f"{path} exists. Pass --force to replace a file.")
+    started, location = time.monotonic(), locate_output(arguments.path, arguments.force)
+    if (suffix := suffix_of(location.name)) in _OTHER_FORMATS:
+        raise QdrantFlightError(
+            f"An export cannot be {suffix}. End its name in .parquet, .arrow, .jsonl or .csv."
+        )
     options = options_in(arguments) | {"for_export": True}
-    plan = plan_read(options)
-    warn_of_unknown_settings(export_record(plan.schema))
+    plan, rows = plan_read(options), 0
 
-    # Loaders skip hidden names, so a partial file is never mistaken for a complete export.
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-    rows = 0
-    try:
-        with pq.ParquetWriter(unfinished, with_pandas_attrs(plan.schema), compression="zstd") as writer:
-            for group in _row_groups(with_progress(read_all(plan, options), plan.rows)):
-                writer.write_table(group)
-                rows += group.num_rows
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
-    print(f"Wrote {counted(rows, 'point')} to {path} {format_speed(rows, time.monotonic() - started)}.")
+    def batches(chosen: ReadPlan) -> Iterator[pa.RecordBatch]:
+        nonlocal rows
+        for batch in with_progress(read_all(chosen, options), options, chosen.rows):
+            rows += batch.num_rows
+            yield batch
+
+    with open_output(location) as stream:
+        if suffix in _JSON or suffix in _SEPARATORS:
+            export = TextExport(plan.schema, is_narrowed="columns" in options)
+            text_rows = export.rows(batches(plan_read(_reading_whole_payloads(options, export))))
+            if suffix in _JSON:
+                write_json(stream, text_rows, as_list=suffix == ".json")
+            else:
+                write_csv(stream, export.names, text_rows, _SEPARATORS[suffix])
+        else:
+            log_warnings(unknown_settings_warnings(export_record(plan.schema)))
+            if suffix in _ARROW:
+                write_arrow(stream, plan.schema, batches(plan), as_stream=suffix == ".arrows")
+            else:
+                write_parquet(stream, plan.schema, batches(plan))
+    print(
+        f"Wrote {counted(rows, 'point')} to {location.name} {format_speed(rows, time.monotonic() - started)}."
+    )
     return Status.DONE
 
 
-def _row_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    pending, size = [], 0
-    for batch in batches:
-        pending.append(batch)
-        size += batch.nbytes
-        if size >= _ROW_GROUP_BYTES:
-            yield pa.Table.from_batches(pending)
-            pending, size = [], 0
-    if pending:
-        yield pa.Table.from_batches(pending)
+def _reading_whole_payloads(options: dict[str, Any], export: TextExport) -> dict[str, Any]:
+    return options | {"schema": export.schema_to_read, "columns": None}

@@ -3,10 +3,13 @@
 import argparse
 import os
 import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qdrant_flight._options.definitions import DEFINITIONS
+from qdrant_flight._cli.hints import flag_for, with_flags
+from qdrant_flight._gateway.settings import variable_for
+from qdrant_flight._options.definitions import CLIENT_OPTIONS, DEFINITIONS, is_secret
 
 AddCommand = Callable[..., argparse.ArgumentParser]
 
@@ -16,20 +19,23 @@ SECRETS_NOTE = (
 )
 
 _DEST_PREFIX = "option:"
-_HEADER_VARIABLE = "QDRANT_FLIGHT_HEADER_"
 _PREFIXED = re.compile(r"--(vectors|multi-vectors|text|header):([^=]*)(?:=(.*))?", re.DOTALL)
 
 
-def add_options(parser: argparse.ArgumentParser, names: set[str]) -> None:
+def add_options(parser: argparse.ArgumentParser, names: set[str], prefix: str = "") -> None:
+    """With a prefix such as "source_", the flags are a second set, which `options_in` returns separately."""
     parser.allow_abbrev = False
-    parser.usage = f"{parser.format_usage().removeprefix('usage: ').rstrip()} [OPTION ...]"
+    parser.usage = parser.usage or f"{parser.format_usage().removeprefix('usage: ').rstrip()} [OPTION ...]"
     groups: dict[str, Any] = {}
     for option in DEFINITIONS:
-        name, title = option["name"], option["group"]
+        name, title = option["name"], f"The {prefix.rstrip('_')}" if prefix else option["group"]
         if name not in names:
             continue
         group = groups[title] = groups.get(title) or parser.add_argument_group(title)
-        settings = {"dest": _DEST_PREFIX + name, "help": option["about"].replace("%", "%%")}
+        settings: dict[str, Any] = {
+            "dest": f"{prefix}{_DEST_PREFIX}{name}",
+            "help": with_flags(option["about"]).replace("%", "%%"),
+        }
         if option["is_secret"]:
             settings |= {"help": argparse.SUPPRESS, "metavar": "VALUE", "type": _refuse_secret}
         elif option["form"] == "flag":
@@ -38,7 +44,9 @@ def add_options(parser: argparse.ArgumentParser, names: set[str]) -> None:
             settings |= {"action": "append", "metavar": "NAME=COLUMN", "type": _name_and_column}
         else:
             settings |= {"metavar": "VALUE"}
-        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+        # An option that only a read has needs no prefix, so `--where` means the same in every command.
+        flags = [flag_for(name)] if prefix and option["use"] == "read" else []
+        group.add_argument(*flags, flag_for(prefix + name), **settings)
 
 
 def expand_prefixed(argv: Sequence[str]) -> list[str]:
@@ -50,18 +58,29 @@ def expand_prefixed(argv: Sequence[str]) -> list[str]:
     return expanded
 
 
-def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
+def options_in(arguments: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     options: dict[str, Any] = {}
     for key, value in vars(arguments).items():
-        name = key.removeprefix(_DEST_PREFIX)
+        name = key.removeprefix(prefix + _DEST_PREFIX)
         if name != key and isinstance(value, list):
             options |= {f"{name}:{vector}": column for vector, column in value}
         elif name != key and value is not None:
             options[name] = value
-    for variable, value in os.environ.items():
-        if variable.startswith(_HEADER_VARIABLE):
-            options[f"header:{variable.removeprefix(_HEADER_VARIABLE).replace('_', '-')}"] = value
-    return options | {"api_key": os.environ.get("QDRANT_FLIGHT_API_KEY")}
+    if not prefix and sys.stderr.isatty() and variable_for("progress") not in os.environ:
+        options.setdefault("progress", True)
+    return options | _secrets_in_environment(prefix)
+
+
+def _secrets_in_environment(prefix: str) -> dict[str, str]:
+    header = variable_for("header_", prefix)
+    secrets = {
+        f"header:{variable.removeprefix(header).replace('_', '-')}": value
+        for variable, value in os.environ.items()
+        if variable.startswith(header)
+    }
+    # Without a prefix, the client finds its own secrets in the environment by itself.
+    names = ["api_key", *(filter(is_secret, CLIENT_OPTIONS) if prefix else ())]
+    return secrets | {name: value for name in names if (value := os.environ.get(variable_for(name, prefix)))}
 
 
 def _name_and_column(text: str) -> tuple[str, str]:

@@ -15,7 +15,7 @@ def add_commands(add: AddCommand) -> None:
         ("clean-up", clean_up, "remove what dead jobs left in Qdrant"),
     ]:
         command = add(name, help=about, epilog=SECRETS_NOTE)
-        add_options(command, {*CLIENT_OPTIONS, "qdrant_url", "collection_name", "job_id"})
+        add_options(command, {*CLIENT_OPTIONS, "qdrant_url", "collection_name", "job_id"} - {"progress"})
         if action is clean_up:
             command.add_argument(
                 "--idle-for", metavar="SECONDS", help="spare jobs idle for less (default: 3600)"

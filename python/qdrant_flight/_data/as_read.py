@@ -3,6 +3,7 @@
 A read saves its Arrow fields (the fields "as read") in the DataFrame's metadata, for a later write.
 """
 
+import json
 from base64 import b64decode, b64encode
 
 import pyarrow as pa
@@ -23,6 +24,21 @@ def decode_fields(encoded: object) -> dict[str, pa.Field]:
     except (ValueError, OSError, pa.ArrowException):
         return {}
     return {field.name: field for field in schema}
+
+
+def role_of(field: pa.Field) -> str | None:
+    return role_record(field).get("role")
+
+
+def role_record(field: pa.Field) -> dict[str, str]:
+    """For a field that the gateway has just sent. Metadata from elsewhere may be anything."""
+    return dict(json.loads((field.metadata or {}).get(ROLE_KEY, "{}")))
+
+
+def with_role(field: pa.Field, role: str) -> pa.Field:
+    """A role that the field has already stays."""
+    record = json.dumps({"role": role, "column": field.name}).encode()
+    return field.with_metadata({ROLE_KEY: record} | (field.metadata or {}))
 
 
 def is_json(field: pa.Field) -> bool:

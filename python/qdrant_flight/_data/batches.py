@@ -1,45 +1,12 @@
-"""Turns the user's data into record batches of about 3 MiB."""
+"""Cuts record batches into slices of about 3 MiB for the wire."""
 
-import sys
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import pyarrow as pa
 
-from qdrant_flight._data.pandas import fields_as_read, frame_to_table, restore_table
+from qdrant_flight._data.source import BATCH_BYTES
 
-_SLICE_BYTES = 3 * 1024 * 1024
 _SAMPLE_ROWS = 256
-
-
-def from_pandas(data: Any) -> tuple[Any, list[str]]:
-    """Returns a table and warnings for a DataFrame or a table made from one. Other data is unchanged."""
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.DataFrame):
-        return frame_to_table(data)
-    if isinstance(data, pa.Table):
-        return restore_table(data, fields_as_read(data.schema))
-    return data, []
-
-
-def as_batches(data: Any) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
-    """Data that is already in memory is returned as a list, so that it can be sent again."""
-    polars = sys.modules.get("polars")
-    if polars and isinstance(data, polars.DataFrame):
-        data = pa.table(data)
-    if isinstance(data, pa.RecordBatch):
-        return data.schema, [data]
-    if isinstance(data, pa.Table):
-        return data.schema, data.to_batches()
-    if hasattr(data, "__arrow_c_stream__"):
-        reader = data if isinstance(data, pa.RecordBatchReader) else pa.RecordBatchReader.from_stream(data)
-        return reader.schema, reader
-    if hasattr(data, "mapInArrow"):
-        raise TypeError("This is a Spark DataFrame. Write it with qdrant_flight.spark.write.")
-    raise TypeError(
-        f"Cannot write a {type(data).__name__}. Pass a pyarrow table, batch or reader, a pandas or Polars "
-        "DataFrame, a DuckDB relation, or anything else with __arrow_c_stream__."
-    )
 
 
 def wire_schema(schema: pa.Schema) -> pa.Schema:
@@ -55,7 +22,7 @@ def sliced(batch: pa.RecordBatch, schema: pa.Schema) -> Iterator[pa.RecordBatch]
     matches_schema = batch.schema.equals(schema)
     sample = batch if matches_schema else batch.slice(0, _SAMPLE_ROWS).cast(schema)
     # Avoids nbytes, which counts dictionaries although they are sent once, and crashes on some unions.
-    rows = max(1, sample.num_rows * _SLICE_BYTES // pa.ipc.get_record_batch_size(sample))
+    rows = max(1, sample.num_rows * BATCH_BYTES // pa.ipc.get_record_batch_size(sample))
     for start in range(0, batch.num_rows, rows):
         part = batch.slice(start, rows)
         yield part if matches_schema else part.cast(schema)

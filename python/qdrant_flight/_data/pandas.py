@@ -1,6 +1,7 @@
-"""Converts pandas DataFrames to Arrow. One that was read from a collection gets its original types back."""
+"""What pandas keeps beside the columns: its index, and the original types of rows that were read."""
 
 import json
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +19,7 @@ from qdrant_flight._data.as_read import (
 TableAndWarnings = tuple[pa.Table, list[str]]
 
 _ATTRS_KEY = "qdrant_flight"
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _MAX_EXACT_INTEGER = 2**53
 
 
@@ -38,16 +40,35 @@ def fields_as_read(schema: pa.Schema) -> dict[str, pa.Field]:
     return {}
 
 
-def frame_to_table(frame: Any) -> TableAndWarnings:
-    as_read = decode_fields(frame.attrs.get(_ATTRS_KEY))
-    maps = {name: array for name, field in as_read.items() if (array := _as_maps(frame, field)) is not None}
-    # A named index is data. An unnamed one is only the row numbers that filtering left behind.
-    has_named_index = any(name is not None for name in frame.index.names)
-    others = frame.assign(**dict.fromkeys(maps)) if maps else frame
-    table = pa.Table.from_pandas(others, preserve_index=has_named_index)
-    for name, array in maps.items():
-        table = table.set_column(table.schema.get_field_index(name), name, array)
-    return restore_table(table, as_read)
+def frame_fields_as_read(frame: Any) -> dict[str, pa.Field]:
+    return decode_fields(frame.attrs.get(_ATTRS_KEY))
+
+
+def is_row_numbers(name: str, schema: pa.Schema) -> bool:
+    """Whether the column is a DataFrame's unnamed index, which only holds row numbers."""
+    return bool(_UNNAMED_INDEX.fullmatch(name)) and name in _index_columns(schema)
+
+
+def without_row_numbers(table: pa.Table) -> pa.Table:
+    names = [name for name in table.column_names if is_row_numbers(name, table.schema)]
+    return table.drop_columns(names) if names else table
+
+
+def named_ranges(schema: pa.Schema) -> dict[str, range]:
+    """pandas saves a named index of evenly spaced integers in the metadata alone, without a column."""
+    with suppress(ValueError, LookupError, TypeError):
+        return {
+            str(index["name"]): range(index["start"], index["stop"], index["step"])
+            for index in _index_columns(schema)
+            if isinstance(index, dict) and index["name"] is not None and index["name"] not in schema.names
+        }
+    return {}
+
+
+def _index_columns(schema: pa.Schema) -> list[Any]:
+    with suppress(ValueError, LookupError, TypeError):
+        return list(json.loads((schema.metadata or {})[b"pandas"])["index_columns"])
+    return []
 
 
 def restore_table(table: pa.Table, as_read: dict[str, pa.Field]) -> TableAndWarnings:
@@ -102,47 +123,3 @@ def _largest(numbers: pa.Array) -> float:
     import pyarrow.compute as pc
 
     return float(pc.max(pc.abs(numbers)).as_py() or 0)
-
-
-def _as_maps(frame: Any, field: pa.Field) -> pa.Array | None:
-    """pandas holds a map as a list of pairs, which Arrow converts back only if it is given the map type."""
-    if not _has_map(field.type) or list(frame.columns).count(field.name) != 1:
-        return None
-    cells = frame[field.name]
-    if not all(_keeps_every_key(cell, field.type) for cell in cells):
-        return None
-    try:
-        return pa.array(cells, _json_as_strings(field).type, from_pandas=True)
-    except (pa.ArrowException, TypeError, ValueError):
-        return None
-
-
-def _has_map(kind: pa.DataType) -> bool:
-    return pa.types.is_map(kind) or any(_has_map(child.type) for child in children(kind))
-
-
-def _json_as_strings(field: pa.Field) -> pa.Field:
-    """Replaces JSON types with strings, at any depth."""
-    kind = field.type
-    if is_json(field):
-        return pa.field(field.name, pa.string())
-    if pa.types.is_map(kind):
-        return field.with_type(pa.map_(kind.key_field, _json_as_strings(kind.item_field)))
-    if pa.types.is_struct(kind):
-        return field.with_type(pa.struct(map(_json_as_strings, kind)))
-    if hasattr(kind, "value_field"):
-        return field.with_type(pa.list_(_json_as_strings(kind.value_field)))
-    return field
-
-
-def _keeps_every_key(cell: Any, kind: pa.DataType) -> bool:
-    """Arrow would silently drop a key that the user has added to a struct."""
-    if pa.types.is_struct(kind) and isinstance(cell, dict):
-        members = {member.name: member.type for member in kind}
-        return all(key in members and _keeps_every_key(value, members[key]) for key, value in cell.items())
-    if not kind.num_fields or not hasattr(cell, "__len__") or pa.types.is_struct(kind):
-        return True
-    items = cell.values() if isinstance(cell, dict) else cell
-    if pa.types.is_map(kind) and not isinstance(cell, dict):
-        items = [pair[-1] for pair in cell if isinstance(pair, tuple)]
-    return all(_keeps_every_key(item, children(kind)[0].type) for item in items)

@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
 
@@ -7,17 +7,20 @@ _BUFFER_BYTES = 16 * 1024 * 1024
 
 
 class Replay:
-    """Batches that can be sent again after a failover: all of a list, or the start of a stream."""
+    """Batches that can be sent again after a failover: all of a repeatable source, or a stream's start."""
 
-    def __init__(self, batches: Iterable[pa.RecordBatch], buffers: bool) -> None:
-        self._buffered = batches if isinstance(batches, list) else []
-        self._rest = iter(() if isinstance(batches, list) else batches)
+    def __init__(
+        self, batches: Callable[[], Iterable[pa.RecordBatch]], is_repeatable: bool, buffers: bool
+    ) -> None:
+        self._repeat = batches if is_repeatable else None
+        self._buffered: list[pa.RecordBatch] = []
+        self._rest = iter(() if is_repeatable else batches())
         self._bytes_left = _BUFFER_BYTES if buffers else 0
         #: Whether iterating again would yield every batch.
         self.is_complete = True
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
-        yield from list(self._buffered)
+        yield from self._repeat() if self._repeat else list(self._buffered)
         while (batch := self._take()) is not None:
             yield batch
 

@@ -3,27 +3,25 @@
 import json
 import shutil
 import tempfile
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from itertools import accumulate
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qdrant_flight._data.as_read import restore_field
-from qdrant_flight._data.pandas import fields_as_read
+from qdrant_flight._data.pandas import fields_as_read, is_row_numbers, named_ranges
+from qdrant_flight._data.source import BATCH_BYTES, LoadContext, Source
 from qdrant_flight._files.completeness import report_incomplete
-from qdrant_flight._files.exported import read_export
-from qdrant_flight._files.find import File, partition_values
-from qdrant_flight._files.source import BATCH_BYTES, Source
+from qdrant_flight._files.exported import with_export
+from qdrant_flight._files.file import File
+from qdrant_flight._files.folders import partition_values
+from qdrant_flight._files.records import file_and_row
 from qdrant_flight._files.unify import unify
-from qdrant_flight._log import log
-from qdrant_flight._options.values import Options
 
-_PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARRO", b"\xff\xff\xff\xff"
+MAGICS = _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 _END_OF_STREAM = _ARROW_STREAM + bytes(4)
 _MAX_BATCH_ROWS = 8192
 _READ_BUFFER_BYTES = 1024 * 1024
@@ -39,63 +37,58 @@ class _Opened:
     lacks_end_marker: Callable[[], bool] = lambda: False
 
 
-def is_columnar(file: File) -> bool:
-    with file.named_in_errors(), file.open() as stream:
-        return stream.read(4) in (_PARQUET, _ARROW_FILE, _ARROW_STREAM)
-
-
-def open_columnar(files: Sequence[File], options: Options) -> Source:
-    partitions = partition_values(files)
+def open_columnar(files: Sequence[File], context: LoadContext) -> Source:
+    #: The columns that a file does not hold itself: a constant from its path, or pandas' index as a range.
+    implied: dict[File, dict[str, Any]] = dict(partition_values(files))
     schemas, counts, metadata = {}, [], []
     for file in files:
         with _open(file) as opened:
             counts.append(sum(map(len, opened.batches)) if opened.rows is None else opened.rows)
             if opened.lacks_end_marker():
                 report_incomplete(
-                    f"{file.path} has no end-of-stream marker, so it may have been cut short.",
+                    f"{file.name} has no end-of-stream marker, so it may have been cut short.",
                     "Write the file again, and close its writer.",
-                    options,
+                    context,
                 )
-            from_path = [
-                pa.field(key, pa.scalar(value).type)
-                for key, value in partitions[file.path].items()
+            implied[file] |= _index_ranges(opened.schema, counts[-1], file, context)
+            added = [
+                pa.field(key, pa.int64() if isinstance(value, range) else pa.scalar(value).type)
+                for key, value in implied[file].items()
                 if key not in opened.schema.names
             ]
-            own = _restored_after_pandas(opened.schema, file)
-            schemas[file.path] = pa.schema([field.with_nullable(True) for field in (*own, *from_path)])
+            own = _restored_after_pandas(opened.schema, file, context)
+            schemas[file.name] = pa.schema([field.with_nullable(True) for field in (*own, *added)])
             metadata.append(opened.schema.metadata or {})
-    schema, export_fields = read_export(unify(schemas, options), metadata, options)
-    starts = [0, *accumulate(counts)]
+    schema = unify(schemas, context)
 
     def batches() -> Iterator[pa.RecordBatch]:
         for file in files:
+            first_row = 0
             with _open(file) as opened:
-                yield from (_conform(batch, schema, partitions[file.path]) for batch in opened.batches)
+                for batch in opened.batches:
+                    yield _conform(batch, schema, implied[file], first_row)
+                    first_row += len(batch)
 
-    def locate(row: int) -> str:
-        index = min(bisect_right(starts, row), len(files)) - 1
-        return f"{files[index].path}, row {row - starts[index]}"
-
-    source = Source(len(files), schema, starts[-1], batches, lambda rows: {row: locate(row) for row in rows})
-    return replace(source, **export_fields)
+    source = Source(
+        schema, batches, sum(counts), file_count=len(files), locate_rows=file_and_row(files, counts)
+    )
+    return with_export(source, metadata, context)
 
 
 @contextmanager
 def _open(file: File) -> Iterator[_Opened]:
     with file.named_in_errors(), ExitStack() as stack:
-        path = str(file.path)
-        if file.is_gzipped:
+        if file.compression:
             # Parquet and Arrow readers seek to the footer, so they need an uncompressed copy.
             copy = stack.enter_context(tempfile.NamedTemporaryFile())
             shutil.copyfileobj(stack.enter_context(file.open()), copy)
             copy.flush()
-            path = copy.name
-        stream = stack.enter_context(pa.OSFile(path))
-        magic = stream.read_at(4, 0)
-        stream.seek(0)
-        if magic == _PARQUET:
+            stream = stack.enter_context(pa.OSFile(copy.name))
+        else:
+            stream = stack.enter_context(file.filesystem.open_input_file(file.path))
+        if file.head.startswith(_PARQUET):
             yield _open_parquet(stream)
-        elif magic == _ARROW_FILE:
+        elif file.head.startswith(_ARROW_FILE):
             reader = pa.ipc.open_file(stream)
             yield _Opened(reader.schema, None, map(reader.get_batch, range(reader.num_record_batches)))
         else:
@@ -135,27 +128,41 @@ def _open_parquet(stream: pa.NativeFile) -> _Opened:
     return _Opened(parquet.schema_arrow, parquet.metadata.num_rows, batches())
 
 
-def _restored_after_pandas(schema: pa.Schema, file: File) -> list[pa.Field]:
-    """Restores roles and JSON types in a file that pandas saved from rows read from a collection."""
+def _index_ranges(schema: pa.Schema, rows: int, file: File, context: LoadContext) -> dict[str, range]:
+    ranges = named_ranges(schema)
+    for name in [name for name, values in ranges.items() if len(values) != rows]:
+        context.warn(
+            f"{file.name} has only some rows of a DataFrame, so its index {json.dumps(name)} is lost."
+        )
+        del ranges[name]
+    return ranges
+
+
+def _restored_after_pandas(schema: pa.Schema, file: File, context: LoadContext) -> list[pa.Field]:
+    """Drops row numbers, and restores the roles and JSON types of rows that were read from a collection."""
     as_read = fields_as_read(schema)
-    pairs = [(field, as_read.get(field.name, field)) for field in schema]
+    pairs = [
+        (field, as_read.get(field.name, field)) for field in schema if not is_row_numbers(field.name, schema)
+    ]
     if floats := [field.name for field, before in pairs if restore_field(field, before).type != field.type]:
-        log.warning(
-            "%s: pandas has made floats of the integers in %s, and they are stored as floats. "
-            "To keep them, pass the DataFrame to qdrant_flight.write.",
-            file.path,
-            ", ".join(map(json.dumps, floats)),
+        context.warn(
+            f"{file.name}: pandas has made floats of the integers in {', '.join(map(json.dumps, floats))}, "
+            "and they are stored as floats. To keep them, pass the DataFrame to qdrant_flight.write."
         )
     return [restore_field(field, before, integers=False) for field, before in pairs]
 
 
-def _conform(batch: pa.RecordBatch, schema: pa.Schema, from_path: dict[str, Any]) -> pa.RecordBatch:
+def _conform(
+    batch: pa.RecordBatch, schema: pa.Schema, implied: dict[str, Any], first_row: int
+) -> pa.RecordBatch:
     def column(field: pa.Field) -> pa.Array:
         if field.name in batch.schema.names:
             own = batch[field.name]
             return own if own.type == field.type else own.cast(field.type)
-        if (value := from_path.get(field.name)) is None:
+        if (value := implied.get(field.name)) is None:
             return pa.nulls(len(batch), field.type)
+        if isinstance(value, range):
+            return pa.array(value[first_row : first_row + len(batch)], field.type)
         return pa.repeat(value, len(batch)).cast(field.type)
 
     matches_schema = batch.schema.names == schema.names and batch.schema.types == schema.types

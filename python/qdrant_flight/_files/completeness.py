@@ -1,36 +1,36 @@
 """Detects input that may be incomplete. An overwrite with it would lose points."""
 
 from collections.abc import Sequence
+from pathlib import PurePosixPath
 
+from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._files.find import File
-from qdrant_flight._log import log
-from qdrant_flight._options.values import Options, text_of
+from qdrant_flight._files.file import File
+from qdrant_flight._files.folders import exists
+from qdrant_flight._options.values import overwrites
 
 
-def overwrites(options: Options) -> bool:
-    return text_of(options, "mode").lower() == "overwrite"
-
-
-def report_incomplete(problem: str, advice: str, options: Options) -> None:
-    """Raises for an overwrite, and logs a warning for any other load."""
-    if overwrites(options):
+def report_incomplete(problem: str, advice: str, context: LoadContext) -> None:
+    """Raises for an overwrite, and warns in any other load."""
+    if overwrites(context.options):
         raise QdrantFlightError(f"{problem} An overwrite would drop the points that are missing. {advice}")
-    log.warning("%s", problem)
+    context.warn(problem)
 
 
-def check_jobs_finished(files: Sequence[File], options: Options) -> None:
+def check_jobs_finished(files: Sequence[File], context: LoadContext) -> None:
     """Spark and Hadoop keep a folder `_temporary` beside their output until the job has succeeded."""
-    roots = set()
-    for file in files:
-        folder = file.path.parent
-        while "=" in folder.name:
-            folder = folder.parent
-        roots.add(folder)
-    for root in sorted(roots):
-        if (root / "_temporary").is_dir() and not (root / "_SUCCESS").exists():
+    roots = {_root_of(file.name): file for file in files}
+    for name, file in sorted(roots.items()):
+        root = _root_of(file.path)
+        if exists(file.filesystem, f"{root}/_temporary") and not exists(file.filesystem, f"{root}/_SUCCESS"):
             report_incomplete(
-                f"{root} has a folder _temporary, so the job that writes it has not finished.",
+                f"{name} has a folder _temporary, so the job that writes it has not finished.",
                 "Wait for the job, or remove that folder.",
-                options,
+                context,
             )
+
+
+def _root_of(path: str) -> str:
+    """The folder above any partition folders."""
+    folder = path.rpartition("/")[0]
+    return _root_of(folder) if "=" in PurePosixPath(folder).name else folder or "."

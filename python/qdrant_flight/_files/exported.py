@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._data.as_read import ROLE_KEY
+from qdrant_flight._data.as_read import with_role
+from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._files.completeness import overwrites
-from qdrant_flight._log import log
-from qdrant_flight._options.values import Options
+from qdrant_flight._options.values import Options, overwrites
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1
@@ -26,10 +26,9 @@ _ALLOWED_OPTIONS = {
 }
 
 
-def read_export(
-    schema: pa.Schema, metadata: Sequence[Mapping[bytes, bytes]], given: Options
-) -> tuple[pa.Schema, dict[str, Any]]:
-    """Returns the schema to load and fields for its `Source`. `metadata` has one entry per file."""
+def with_export(source: Source, metadata: Sequence[Mapping[bytes, bytes]], context: LoadContext) -> Source:
+    """Returns the source unchanged unless it is an export. `metadata` has one entry per file."""
+    schema, given = source.schema, context.options
     records = {each.get(_KEY) for each in metadata}
     if len(records) > 1:
         raise QdrantFlightError(
@@ -37,7 +36,7 @@ def read_export(
         )
     (text,) = records
     if text is None:
-        return schema, {}
+        return source
     if "payload_fields" in given:
         raise QdrantFlightError("An export is loaded whole. To leave keys out, export it with --columns.")
     try:
@@ -50,17 +49,19 @@ def read_export(
         _adapt_to_edited_columns(mapping, schema, given)
         if "shard_key_selector" in given:
             mapping.pop("shard_key_field", None)
-        warn_of_unknown_settings(record)
+        for warning in unknown_settings_warnings(record):
+            context.warn(warning)
         if record.get("some_points_only") and overwrites(given):
-            log.warning(
+            context.warn(
                 "The export has only some of its collection's points, and the overwrite drops all others."
             )
-        return _with_roles(schema, mapping), {
-            "options": mapping | {"create_collection": True},
-            "settings": settings,
-            "shard_keys": list(record["shard_keys"]),
-            "vectors_left_out": _vectors_left_out(mapping, settings.get("collection_config", {})),
-        }
+        left_out = _vectors_left_out(mapping, settings.get("collection_config", {}))
+        return replace(
+            source,
+            schema=_with_roles(schema, mapping),
+            options=mapping | {"create_collection": True},
+            export=Export(settings, list(record["shard_keys"]), left_out),
+        )
     except (ValueError, TypeError, LookupError, AttributeError):
         raise QdrantFlightError(f"The file's metadata {_KEY.decode()} is damaged. Export it again.") from None
 
@@ -70,12 +71,13 @@ def export_record(schema: pa.Schema) -> dict[str, Any]:
     return record
 
 
-def warn_of_unknown_settings(record: Mapping[str, Any]) -> None:
-    if unknown := record.get("unknown_settings"):
-        log.warning(
-            "The export lacks settings of the collection that qdrant-flight does not know: %s.",
-            ", ".join(unknown),
-        )
+def unknown_settings_warnings(record: Mapping[str, Any]) -> list[str]:
+    unknown = ", ".join(record.get("unknown_settings") or [])
+    return (
+        [f"The export lacks settings of the collection that qdrant-flight does not know: {unknown}."]
+        if unknown
+        else []
+    )
 
 
 def _adapt_to_edited_columns(mapping: dict[str, Any], schema: pa.Schema, given: Options) -> None:
@@ -96,14 +98,9 @@ def _adapt_to_edited_columns(mapping: dict[str, Any], schema: pa.Schema, given: 
 def _with_roles(schema: pa.Schema, mapping: dict[str, Any]) -> pa.Schema:
     """Earlier exports lack these roles, without which ids could be hashed again and edits lost."""
     roles = {mapping.get("id_field"): "id", mapping.get("payload_json_field"): "rest"}
-
-    def with_role(field: pa.Field) -> pa.Field:
-        if field.name not in roles:
-            return field
-        role = json.dumps({"role": roles[field.name], "column": field.name}).encode()
-        return field.with_metadata({ROLE_KEY: role} | (field.metadata or {}))
-
-    return pa.schema(map(with_role, schema))
+    return pa.schema(
+        [with_role(field, roles[field.name]) if field.name in roles else field for field in schema]
+    )
 
 
 def _vectors_left_out(mapping: dict[str, Any], config: dict[str, Any]) -> list[str]:

@@ -2,19 +2,18 @@
 
 import json
 from collections.abc import Iterator
-from pathlib import Path
 
 import pyarrow as pa
 
 from qdrant_flight._data.as_read import children, is_json
+from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._log import log
-from qdrant_flight._options.values import Options, text_of
+from qdrant_flight._options.values import is_on, text_of
 
 
-def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
+def unify(schemas: dict[str, pa.Schema], context: LoadContext) -> pa.Schema:
     """A column that a file lacks is null in its rows. Raises if an update would erase values that way."""
-    unified = next(iter(schemas.values()))
+    options, unified = context.options, next(iter(schemas.values()))
     for path, own in schemas.items():
         unified = _widen(unified, own, path)
     if text_of(options, "operation").lower() == "delete":
@@ -25,10 +24,11 @@ def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
     has_warned = False
     for path, own in schemas.items():
         columns = [json.dumps(name) for name in unified.names if name not in own.names]
-        if is_update and columns and not options.get("ignore_null_fields"):
+        if is_update and columns and not is_on(options, "ignore_null_fields"):
             raise QdrantFlightError(
                 f"{path} has other columns than the other files: it lacks {', '.join(columns)}, and "
-                "an update would null what a file lacks. Load them one by one, or pass --ignore-null-fields."
+                "an update would null what a file lacks. Load them one by one, or set "
+                "ignore_null_fields=true."
             )
         members = [name for field in own for name in _missing_members(field, by_name[field.name])]
         if is_update and members:
@@ -37,7 +37,7 @@ def unify(schemas: dict[Path, pa.Schema], options: Options) -> pa.Schema:
                 "null it. Load them one by one."
             )
         if columns and not is_update and not has_warned:
-            log.warning("%s lacks %s, which its points will have no value for.", path, ", ".join(columns))
+            context.warn(f"{path} lacks {', '.join(columns)}, which its points will have no value for.")
             has_warned = True
     return unified
 
@@ -52,7 +52,7 @@ def _missing_members(own: pa.Field, unified: pa.Field) -> Iterator[str]:
         yield from (f"{own.name}.{name}" for name in missing)
 
 
-def _widen(schema: pa.Schema, own: pa.Schema, path: Path) -> pa.Schema:
+def _widen(schema: pa.Schema, own: pa.Schema, path: str) -> pa.Schema:
     if own.equals(schema, check_metadata=True):
         return schema
     try:

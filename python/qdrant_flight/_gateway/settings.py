@@ -28,7 +28,7 @@ def split_settings(options: Options) -> tuple[Settings, dict[str, Any]]:
     # If the options choose an authentication method, the variables of other methods are ignored.
     methods = {_auth_method(key) for key in settings} - {None}
     for key in CLIENT_OPTIONS:
-        variable = os.environ.get(_variable_for(key), "").strip()
+        variable = os.environ.get(variable_for(key), "").strip()
         if variable and (not methods or _auth_method(key) in (None, *methods)):
             settings.setdefault(key, variable)
     return settings, others
@@ -56,8 +56,8 @@ def read_pem(settings: Settings, key: str) -> str | None:
         ) from None
 
 
-def _variable_for(key: str) -> str:
-    return f"QDRANT_FLIGHT_{key.removeprefix('flight_').upper()}"
+def variable_for(key: str, prefix: str = "") -> str:
+    return f"QDRANT_FLIGHT_{prefix}{key.removeprefix('flight_')}".upper()
 
 
 def _auth_method(key: str) -> str | None:

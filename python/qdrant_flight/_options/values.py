@@ -2,10 +2,12 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._options.definitions import PREFIXES
 
 Options = Mapping[str, Any]
 
@@ -27,6 +29,64 @@ def text_of(options: Options, key: str) -> str:
     return "" if value is None else str(value).strip()
 
 
+def is_on(options: Options, key: str) -> bool:
+    return text_of(options, key).lower() == "true"
+
+
+def is_off(options: Options, key: str) -> bool:
+    return text_of(options, key).lower() == "false"
+
+
+def overwrites(options: Options) -> bool:
+    return text_of(options, "mode").lower() == "overwrite"
+
+
+def names_in(options: Options, key: str) -> list[str]:
+    """The columns that an option names: as a list, as JSON, or with commas if the option takes several."""
+    value = options.get(key)
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(map(str, value))
+    if not (isinstance(value, str) and key.endswith(("_fields", "_columns"))):
+        return [name] if (name := text_of(options, key)) else []
+    with suppress(ValueError):
+        if isinstance(names := json.loads(value), list):
+            return list(map(str, names))
+    return as_list(value)
+
+
+def normalized(options: Options) -> dict[str, Any]:
+    """The options that are set, with their keys in lower case up to any colon."""
+    result = {}
+    for given, value in with_colon_keys(options).items():
+        prefix, colon, name = given.strip().partition(":")
+        key = f"{prefix.lower()}{colon}{name}"
+        if value is None:
+            continue
+        if key in result:
+            raise QdrantFlightError(f"Option {key} is given twice, in different spellings. Keep one.")
+        result[key] = value
+    return result
+
+
+def with_colon_keys(options: Options) -> dict[str, Any]:
+    """Turns `vectors={"title": "column"}` into the key `vectors:title`, and likewise for other prefixes."""
+    result = {key: value for key, value in options.items() if key.strip().lower() not in PREFIXES}
+    for prefix in PREFIXES:
+        by_name = take(options, prefix)[0]
+        # Spark turns a dict into JSON.
+        with suppress(ValueError, TypeError):
+            by_name = json.loads(by_name)
+        if not isinstance(by_name, Mapping | None):
+            raise QdrantFlightError(
+                f'Option {prefix} needs a name for each value: pass a dict, or a key like "{prefix}:<name>".'
+            )
+        for name, value in (by_name or {}).items():
+            if f"{prefix}:{name}" in result:
+                raise QdrantFlightError(f"Option {prefix}:{name} is given twice. Keep one.")
+            result[f"{prefix}:{name}"] = value
+    return result
+
+
 def with_options(options: Options, **changes: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key.strip().lower() not in changes} | changes
 
@@ -38,7 +98,7 @@ def as_list(urls: Any) -> list[str]:
 
 def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[str, Any]]:
     """Moves `api_key` and `header:*` into call headers, since descriptors tend to end up in logs."""
-    api_key, options = take(options, "api_key")
+    api_key, options = take(with_colon_keys(options), "api_key")
     secrets, others = {"api-key": ("api_key", api_key)}, {}
     for key, value in options.items():
         prefix, _, name = key.strip().lower().partition(":")
@@ -78,7 +138,9 @@ def _to_builtin(value: Any) -> Any:
     """qdrant-client's models have model_dump. NumPy's values and pandas' indexes have tolist."""
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json", exclude_none=True, by_alias=True)
-    return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, range) else value.tolist()
 
 
 def as_text_options(options: Options) -> dict[str, str]:

@@ -12,10 +12,10 @@ from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import resolve_for_executors
-from qdrant_flight._jobs import act
-from qdrant_flight._options.values import Options, take, text_of, with_options
+from qdrant_flight._gateway.upload import write_batches
+from qdrant_flight._jobs import run_action
+from qdrant_flight._options.values import Options, is_on, overwrites, take, text_of, with_options
 from qdrant_flight._result import WriteResult
-from qdrant_flight._write import write_batches
 from qdrant_flight.spark._types import fields_as_read, restore_schema
 
 _RETRY_TIMEOUT_SECONDS = 120
@@ -37,12 +37,12 @@ class Job:
 
     @property
     def overwrites(self) -> bool:
-        return text_of(self.options, "mode").lower() == "overwrite"
+        return overwrites(self.options)
 
     @property
     def needs_commit(self) -> bool:
         """A plain append has nothing to commit, and so works where the driver cannot reach Qdrant."""
-        return bool(text_of(self.options, "job_id")) and not _is_on(self.options, "dry_run")
+        return bool(text_of(self.options, "job_id")) and not is_on(self.options, "dry_run")
 
 
 def create_job(options: Options, schema: StructType) -> Job:
@@ -50,7 +50,7 @@ def create_job(options: Options, schema: StructType) -> Job:
     user_seed = None if seed is None else str(seed).strip() or None
     job = Job(options, user_seed, uuid4().hex, fields_as_read(schema))
 
-    may_pause = _is_on(options, "create_collection") or _is_on(options, "pause_indexing")
+    may_pause = is_on(options, "create_collection") or is_on(options, "pause_indexing")
     if not (job.overwrites or may_pause or text_of(options, "max_rejected")):
         return job
     job_id = text_of(options, "job_id") or job.run_id[:16]
@@ -79,13 +79,13 @@ def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult
         # No task has called the gateway, and the collection is still to be created or emptied.
         write_rows(arrow_schema(schema), [], job, with_options(job.options, pause_indexing=False))
     counts = {"rows_written": totals.rows_written, "rows_rejected": totals.rows_rejected}
-    return WriteResult(warnings=act("commit", {**job.options, **counts})["warnings"])
+    return WriteResult(warnings=run_action("commit", {**job.options, **counts})["warnings"])
 
 
 def abort_job(job: Job) -> WriteResult:
     """Returns a failure to abort as a warning, so that it does not hide the job's own error."""
     try:
-        act("abort", job.options)
+        run_action("abort", job.options)
     except QdrantFlightError as error:
         return WriteResult(warnings=[f"The failed job could not be aborted. {error}"])
     return WriteResult()
@@ -96,7 +96,3 @@ def arrow_schema(schema: StructType) -> pa.Schema:
     takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters
     zone: dict[str, Any] = {"timezone": "UTC"} if takes_zone else {}
     return to_arrow_schema(schema, **zone)
-
-
-def _is_on(options: Options, key: str) -> bool:
-    return text_of(options, key).lower() == "true"

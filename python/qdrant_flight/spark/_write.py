@@ -1,18 +1,25 @@
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
+from qdrant_flight._options.keywords import WriteOptions
+from qdrant_flight._options.signature import shows_options
 from qdrant_flight._result import WriteResult, add_up, parse_result
 from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
 from qdrant_flight.spark._task import without_pause_in_stream, write_partition
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -21,7 +28,8 @@ _MARK = "qdrant-flight task failure: "
 _MARKED_LINE = re.compile(re.escape(_MARK) + r"(\{.*\})")
 
 
-def write(df: DataFrame, /, **options: Any) -> WriteResult:
+@shows_options(WriteOptions)
+def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
     """Load a DataFrame into Qdrant, each partition as its own stream, and return the totals.
 
     Works on Spark 3.5 and later, and over Spark Connect. The package must be installed on the executors.

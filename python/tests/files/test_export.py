@@ -8,28 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 from qdrant_client import models
 
-from support.collection import assert_same, dense, multi
+from support.collection import assert_equal, dense, multi
 from support.plain_flight import command, put
 from support.random_loads import random_load
 
 MESS = [None, 1, 1.0, 0.5, "a", True, [], [1, 2.5], [None], {}, {"x": None}, {"x": 1, "y": [{}]}, 2**63 - 1]
-
-
-def assert_equal(copy, original, keys=(None,)):
-    for key in keys:
-        assert_same(copy.payloads(shard_key_selector=key), original.payloads(shard_key_selector=key))
-        vectors = [
-            {id_: point.vector for id_, point in each.points(shard_key_selector=key).items()}
-            for each in (copy, original)
-        ]
-        assert vectors[0] == vectors[1]
-    found, expected = copy.info(), original.info()
-    assert found.payload_schema == expected.payload_schema
-    for info in (found, expected):
-        info.config.metadata = {
-            key: value for key, value in (info.config.metadata or {}).items() if ":" not in key
-        }
-    assert found.config == expected.config
 
 
 @pytest.fixture

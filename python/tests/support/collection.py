@@ -103,3 +103,21 @@ def assert_same(found, expected, path="value"):
         assert abs(found - expected) <= math.ulp(expected), f"{path}: {found!r} is not {expected!r}"
     else:
         assert found == expected, f"{path}: {found!r} is not {expected!r}"
+
+
+def assert_equal(copy, original, keys=(None,)):
+    """In points, payload indexes and settings."""
+    for key in keys:
+        assert_same(copy.payloads(shard_key_selector=key), original.payloads(shard_key_selector=key))
+        vectors = [
+            {id_: point.vector for id_, point in each.points(shard_key_selector=key).items()}
+            for each in (copy, original)
+        ]
+        assert vectors[0] == vectors[1]
+    found, expected = copy.info(), original.info()
+    assert found.payload_schema == expected.payload_schema
+    for info in (found, expected):
+        info.config.metadata = {
+            key: value for key, value in (info.config.metadata or {}).items() if ":" not in key
+        }
+    assert found.config == expected.config

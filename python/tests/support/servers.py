@@ -17,7 +17,7 @@ from support import ROOT
 
 QDRANT_BIN = os.environ.get("QDRANT_BIN")
 SERVE = ["node", str(ROOT / "dist/src/cli/main.js"), "serve"]
-#: The Python package's bundle of the same code, which starts in a third of the time. It has no status page.
+#: The Python package's bundle of the same code, which starts in a third of the time.
 SERVE_BUNDLED = ["node", str(ROOT / "python/qdrant_flight/_server/dist/src/cli/main.js"), "serve"]
 
 

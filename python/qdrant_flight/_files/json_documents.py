@@ -1,0 +1,129 @@
+"""Finds the rows in a JSON file: its lines, a list, or a list under a wrapping key."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.file import File
+from qdrant_flight._files.json_lines import PADDING, JsonRecord, RepeatedKey, as_row, read_lines
+from qdrant_flight._files.json_stream import JsonStream, NotJson
+from qdrant_flight._files.records import Record
+from qdrant_flight._objects.points import POINT_KEYS
+from qdrant_flight._objects.rows import BrokenRow
+
+KeyPath = tuple[str, ...]
+
+_LIST_OF_ROWS = re.compile(rf"[{PADDING}]*\[\s*[{{\]\n]")
+_INDENTED_OBJECT = re.compile(rf'[{PADDING}]*\{{\s*("[^"\n]*"\s*:\s*\[\s*)?\n')
+_SNIFFED_CHARACTERS = 4096
+#: Qdrant's own replies have their points under `result` and `points`.
+_MAX_WRAPPER_DEPTH = 2
+_USUAL_WRAPPERS = {"data", "documents", "items", "points", "records", "result", "results", "rows", "vectors"}
+_USUAL_SIBLINGS = {"count", "total", "meta", "metadata", "version", "status", "next", "model", "schema"}
+
+
+@dataclass
+class _Outline:
+    """The shape of a file's first object."""
+
+    #: For each of its keys: "object", the length of a list, or None for anything else.
+    members: dict[str, str | int | None] = field(default_factory=dict)
+    lists_of_objects: list[KeyPath] = field(default_factory=list)
+    has_numbers_list: bool = False
+
+
+def reader_for(file: File, id_key: str) -> Callable[[], Iterator[JsonRecord]]:
+    """Looks at the file's structure once, and returns a function that reads its rows."""
+    with file.open_text() as stream:
+        start = stream.read(_SNIFFED_CHARACTERS)
+    if _LIST_OF_ROWS.match(start):
+        return partial(_read_document, file, ())
+    if not start.lstrip(PADDING).startswith("{"):
+        return partial(read_lines, file)
+
+    outline = _Outline()
+    with file.open_text() as stream:
+        document = JsonStream(stream, file.name)
+        document.peek()
+        first_line = document.line
+        try:
+            _walk(document, (), outline)
+        except NotJson:
+            if _INDENTED_OBJECT.match(start):
+                raise
+            return partial(read_lines, file)
+        is_one_line, is_alone = document.line == first_line, not document.peek()
+    may_be_a_line = is_one_line and file.suffix in (".jsonl", ".ndjson")
+    path = _wrapper_in(outline, file, id_key, is_one_line) if is_alone and not may_be_a_line else ()
+    return partial(read_lines, file) if is_one_line and not path else partial(_read_document, file, path)
+
+
+def _walk(document: JsonStream, path: KeyPath, outline: _Outline) -> None:
+    for key in document.keys():  # noqa: SIM118
+        shape: str | int | None = "object" if document.peek() == "{" else None
+        if shape and len(path) + 1 < _MAX_WRAPPER_DEPTH:
+            _walk(document, (*path, key), outline)
+        elif document.peek() == "[":
+            types = Counter(type(document.value()[0]) for _ in document.items())
+            shape = types.total()
+            outline.has_numbers_list |= float in types and not path
+            if types[dict] or (not types and key in _USUAL_WRAPPERS):
+                outline.lists_of_objects.append((*path, key))
+        else:
+            document.value()
+        if not path:
+            outline.members[key] = shape
+
+
+def _wrapper_in(outline: _Outline, file: File, id_key: str, is_one_line: bool) -> KeyPath:
+    """Returns the keys that lead to the rows, or none if the file's only object is itself a row."""
+    members, lists = outline.members, outline.lists_of_objects
+    if members.get(id_key, 0) is None or members.keys() <= POINT_KEYS - {id_key}:
+        return ()
+    lists = [path for path in lists if path[-1] in _USUAL_WRAPPERS] or lists
+    if len(lists) == 1 and not outline.has_numbers_list:
+        (path,) = lists
+        if not is_one_line or path[-1] in _USUAL_WRAPPERS or members.keys() - {path[0]} <= _USUAL_SIBLINGS:
+            return path
+    if len(lists) > 1 and not (is_one_line or outline.has_numbers_list):
+        names = ", ".join(json.dumps(".".join(path)) for path in lists)
+        raise QdrantFlightError(f"{file.name} has several lists of objects: {names}. Keep one of them.")
+    shapes = set(members.values())
+    if (len(members) > 1 and len(shapes) == 1 and not shapes & {None, 0, 1}) or {
+        "columns",
+        "data",
+    } <= members.keys():
+        raise QdrantFlightError(
+            f"{file.name} holds one object of columns or of keyed rows, expected a list of objects. With "
+            'pandas, save it with orient="records".'
+        )
+    return ()
+
+
+def _read_document(file: File, path: KeyPath) -> Iterator[JsonRecord]:
+    with file.open_text() as stream:
+        document = JsonStream(stream, file.name)
+        # Joined files and jq's output hold several values.
+        while document.peek():
+            for _ in _rows_at(document, path):
+                document.peek()
+                line, (value, text) = document.line, document.value()
+                is_broken = isinstance(value, RepeatedKey)
+                row = BrokenRow(str(value), text) if is_broken else as_row(value, text, "an object")
+                yield Record(file, line, len(text), row)
+
+
+def _rows_at(document: JsonStream, path: KeyPath) -> Iterator[None]:
+    """Stops before each row."""
+    if not path:
+        yield from document.items() if document.peek() == "[" else [None]
+        return
+    for key in document.keys():  # noqa: SIM118
+        if key == path[0]:
+            yield from _rows_at(document, path[1:])
+        else:
+            document.value()

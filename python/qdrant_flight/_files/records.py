@@ -1,0 +1,104 @@
+"""What the readers of text files share. They read each file twice, to find faults before any write."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
+from typing import Generic, TypeVar
+
+from qdrant_flight._data.source import BATCH_BYTES
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.file import File
+from qdrant_flight._objects.rows import BrokenRow
+from qdrant_flight._options.values import Options, is_on, overwrites, text_of
+
+Content = TypeVar("Content")
+
+# A point has at most 32 MiB, and its text a few times that.
+MAX_RECORD_CHARACTERS = 128 * 1024 * 1024
+_MAX_BATCH_ROWS = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Record(Generic[Content]):
+    file: File
+    #: The line on which it starts, counted from 1.
+    line: int
+    characters: int
+    content: Content | BrokenRow
+
+    @property
+    def place(self) -> str:
+        return f"{self.file.name}, line {self.line}"
+
+
+class Tally:
+    """Counts the records of the first pass, and raises as soon as the broken ones would end the load."""
+
+    def __init__(self, options: Options) -> None:
+        self.rows = self.broken = 0
+        self._options = options
+        self._first_fault = ""
+        limit = text_of(options, "max_rejected")
+        self.skips = text_of(options, "on_error").lower() == "skip"
+        self._max_broken = 0 if not self.skips else int(limit) if limit.isdecimal() else float("inf")
+
+    def add(self, record: Record[Content]) -> None:
+        self.rows += 1
+        if isinstance(record.content, BrokenRow):
+            self.add_fault(f"{record.place}: {record.content.reason}")
+
+    def add_fault(self, fault: str) -> None:
+        self.broken += 1
+        self._first_fault = self._first_fault or fault
+        if self.broken > self._max_broken:
+            more = f" That is more than {self._max_broken:,} broken lines." if self.skips else ""
+            raise QdrantFlightError(f"{fault}{more} Nothing was written.")
+
+    def check_has_rows(self, files: Sequence[File]) -> None:
+        if self.broken and self.broken >= self.rows:
+            raise QdrantFlightError(f"No line can be read. {self._first_fault}")
+        # An empty file has no types, and is most often a failed export.
+        if not self.rows and (overwrites(self._options) or is_on(self._options, "create_collection")):
+            raise QdrantFlightError(
+                f"{files[0].name} is empty, so no collection is made or replaced from it."
+            )
+
+
+def in_batches(records: Iterable[Record[Content]]) -> Iterator[list[Record[Content]]]:
+    pending, size = [], 0
+    for record in records:
+        pending.append(record)
+        size += record.characters
+        if size >= BATCH_BYTES or len(pending) >= _MAX_BATCH_ROWS:
+            yield pending
+            pending, size = [], 0
+    if pending:
+        yield pending
+
+
+def row_locator(records: Callable[[], Iterable[Record[Content]]]) -> Callable[[set[int]], dict[int, str]]:
+    """Reads the files once more, so that no line number has to be kept for rows that are good."""
+
+    def locate_rows(wanted: set[int]) -> dict[int, str]:
+        numbered = enumerate(islice(records(), max(wanted, default=-1) + 1))
+        return {row: f"Row {row}" for row in wanted} | {
+            row: each.place for row, each in numbered if row in wanted
+        }
+
+    return locate_rows
+
+
+def file_and_row(files: Sequence[File], counts: Sequence[int]) -> Callable[[set[int]], dict[int, str]]:
+    """Like `row_locator`, for files that have no lines."""
+    starts = [0, *accumulate(counts)]
+
+    def locate(row: int) -> str:
+        index = min(bisect_right(starts, row), len(files)) - 1
+        return f"{files[index].name}, row {row - starts[index]}"
+
+    return lambda rows: {row: locate(row) for row in rows}
+
+
+def too_long(place: str) -> QdrantFlightError:
+    return QdrantFlightError(f"{place}: it is past the limit of 128 MiB.")

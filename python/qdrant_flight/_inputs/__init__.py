@@ -1,0 +1,1 @@
+"""Opens what `write` is given as a `Source`. Files have a package of their own."""

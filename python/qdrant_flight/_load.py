@@ -1,0 +1,82 @@
+"""Loads a `Source`. `write`, `copy` and the command line all end here."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from qdrant_flight._data.source import Export, LoadContext, Source
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._gateway.upload import upload, write_batches
+from qdrant_flight._options.values import Options, is_on, text_of
+from qdrant_flight._progress import with_progress
+from qdrant_flight._read import exists, vectors_in_use
+from qdrant_flight._result import WriteResult
+
+_BAD_ROW = re.compile(r"\bBad row (\d+)")
+
+
+def load(source: Source, context: LoadContext) -> WriteResult:
+    given = dict(context.options)
+    options = source.options | (_settings_from(source.export, given) if source.export else {}) | given
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        # Closed with the load, so that no bar is left on the line of an error message.
+        return context.cleanup.enter_context(closing(with_progress(source.batches(), given, source.rows)))
+
+    try:
+        result = upload(source.schema, batches, source.is_repeatable, options)
+    except QdrantFlightError as error:
+        raise _located(error, source) from None
+    if source.export and not result.plan:
+        _create_empty_shard_keys(source, source.export, options)
+
+    for warning in result.warnings:
+        context.warn(warning)
+    if job_id := text_of(options, "job_id"):
+        context.warn(f"The job {job_id!r} stays open until a Flight action commits or aborts it.")
+    return replace(result, warnings=context.warnings, rejected=_with_locations(result.rejected, source))
+
+
+def _settings_from(export: Export, given: Options) -> dict[str, Any]:
+    """They apply only to a new collection, since an overwrite would replace an existing one's with them."""
+    if not exists(given):
+        return export.settings
+    is_explicit = "on_conflict" in given or text_of(given, "operation").lower() == "delete"
+    if is_explicit or not export.vectors_left_out:
+        return {}
+    if erased := sorted(vectors_in_use(given).intersection(export.vectors_left_out)):
+        vectors = ", ".join(json.dumps(name) if name else "unnamed" for name in erased)
+        raise QdrantFlightError(
+            f"The rows were exported without some vectors ({vectors}), which loading them would erase. To "
+            "change only their columns, set on_conflict=update. To replace whole points, set "
+            "on_conflict=replace."
+        )
+    return {}
+
+
+def _create_empty_shard_keys(source: Source, export: Export, options: dict[str, Any]) -> None:
+    """Creates the export's shard keys that have no points, since no row has created them."""
+    if export.shard_keys and is_on(options, "create_collection") and options.get("shard_key_field"):
+        keys = {"shard_key_field": None, "shard_key_selector": export.shard_keys}
+        no_other_changes = {"mode": "append", "collection_config": None, "pause_indexing": False}
+        write_batches(source.schema, [], options | keys | no_other_changes)
+
+
+def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:
+    """The gateway numbers rows across all files, so its number is translated to a file and a line."""
+    if source.locate_rows and (match := _BAD_ROW.search(message := str(error))):
+        place = source.locate_rows({int(match[1])})[int(match[1])]
+        error.args = (f"{message[: match.start()]}{place}{message[match.end() :]}",)
+    return error
+
+
+def _with_locations(rejected: list[dict[str, Any]], source: Source) -> list[dict[str, Any]]:
+    if not (source.locate_rows and rejected):
+        return rejected
+    places = source.locate_rows({reject["row"] for reject in rejected})
+    return [{"location": places[reject["row"]], **reject} for reject in rejected]

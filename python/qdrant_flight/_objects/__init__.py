@@ -1,0 +1,1 @@
+"""Turns Python objects, such as dicts or the cells of a DataFrame, into Arrow columns."""

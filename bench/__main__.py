@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "3600")
 
-from bench import gateway, loading, reading, scaling
+from bench import gateway, inputs, loading, reading, scaling
 from bench.chart import draw_chart
 from bench.rig import Rig
 from support.private_gateways import isolated_private_gateways
@@ -21,17 +21,20 @@ PARTS = {
     "loopback": loading.on_loopback,
     "distant": loading.at_a_distance,
     "rows": loading.other_rows,
+    "python": loading.python_objects,
     "nodes": loading.three_nodes,
     "cold": loading.from_cold,
     "scaling": scaling.ten_times_the_rows,
+    "inputs": inputs.memory_of_inputs,
     "read": reading.compare_reads,
 }
+WITHOUT_SERVER = {"gateway", "inputs"}
 CHARTED = {"loopback": "768 floats, on loopback", "distant": "768 floats, 20 ms round trip"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="npm run bench --", description="All but `gateway` need QDRANT_BIN."
+        prog="npm run bench --", description="All but `gateway` and `inputs` need QDRANT_BIN."
     )
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all that can run)"
@@ -45,7 +48,7 @@ def main() -> None:
     parts = arguments.parts or (list(PARTS) if QDRANT_BIN else ["gateway"])
     if unknown := set(parts) - PARTS.keys():
         parser.error(f"there is no part {unknown.pop()}")
-    if not QDRANT_BIN and parts != ["gateway"]:
+    if not QDRANT_BIN and not WITHOUT_SERVER.issuperset(parts):
         parser.error("set QDRANT_BIN to a Qdrant server binary")
     if not (QDRANT_BIN and arguments.jar):
         print("Without QDRANT_BIN only the gateway is measured, and without --jar qdrant-spark is left out.")

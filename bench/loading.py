@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,8 @@ RATIOS = [
     (ways.SPARK_PAUSED, ways.JAR_TUNED),
     (ways.PYARROW, ways.CEILING),
     (ways.PYARROW, ways.CLIENT),
+    (ways.NUMPY, ways.PYARROW),
+    (ways.DICTS, ways.CLIENT),
 ]
 
 
@@ -63,6 +66,13 @@ def on_loopback(rig: Rig) -> dict[str, list[Run]]:
 def at_a_distance(rig: Rig) -> dict[str, list[Run]]:
     chosen = [ways.JAR_TUNED_FOR_DISTANCE if way is ways.JAR_TUNED else way for way in ALL_WAYS]
     return compare(rig, "768 floats, 20 ms away", ROWS["dense"], rig.distant_url, chosen, 3, few=ways.JAR)
+
+
+def python_objects(rig: Rig) -> None:
+    rows = replace(ROWS["dense"], count=50_000)
+    compare(
+        rig, "768 floats, from Python", rows, rig.url, [ways.PYARROW, ways.NUMPY, ways.DICTS, ways.CLIENT], 5
+    )
 
 
 def other_rows(rig: Rig) -> None:

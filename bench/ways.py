@@ -54,9 +54,32 @@ class SparkWriter:
 
 
 def from_pyarrow(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
+    return writer_of(rows.table(count), rows, url)
+
+
+def from_numpy(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
     table = rows.table(count)
+    columns = {
+        "id": range(count),
+        "vector": numbers_of(table).reshape(count, -1),
+        "payload": payloads_of(table),
+    }
+    return writer_of(columns, rows, url)
+
+
+def from_dicts(_rig: Rig, rows: Rows, count: int, url: str) -> Load:
+    """Each vector is a list of Python floats, as an embedding API returns it."""
+    return writer_of(rows.table(count).to_pylist(), rows, url)
+
+
+def writer_of(data: object, rows: Rows, url: str) -> Load:
     return lambda: qdrant_flight.write(
-        table, qdrant_url=url, collection_name=COLLECTION, create_collection=True, **rows.options
+        data,
+        qdrant_url=url,
+        collection_name=COLLECTION,
+        create_collection=True,
+        progress=False,
+        **rows.options,
     )
 
 
@@ -113,6 +136,8 @@ SPARK_PAUSED = Way(
     '`format("qdrant")` with `pause_indexing`', SparkWriter("qdrant", {"pause_indexing": True})
 )
 PYARROW = Way("`write` from pyarrow, new collection", from_pyarrow, "none")
+NUMPY = Way("`write` from a NumPy matrix and a list of payloads", from_numpy, "none")
+DICTS = Way("`write` from a list of dicts", from_dicts, "none")
 JAR = Way("qdrant-spark as it comes", SparkWriter("io.qdrant.spark.Qdrant", {}), needs_jar=True)
 JAR_TUNED = Way(
     "qdrant-spark at its best",

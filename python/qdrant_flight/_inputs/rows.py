@@ -35,7 +35,7 @@ def open_rows(items: Iterable[Any], context: LoadContext) -> Source:
         given = map(_as_row, items) if is_list else chain(first, rest)
         return map(points.flatten, given) if points else given
 
-    survey = Survey()
+    survey = Survey(Keys(context.options).is_meant_as_vector)
     for row in rows() if is_list else map(points.flatten, first) if points else first:
         survey.add(row)
     point_options = points.fix_columns() if points else {}

@@ -74,10 +74,12 @@ def open_columns(given: Mapping[Any, Any], context: LoadContext) -> Source:
     keys, notes = Keys(implied | dict(context.options)), Notes()
 
     matrices = {name: _as_matrix(name, values) for name, values in columns.items() if is_matrix(values)}
-    converted = [
-        _convert(name, values, keys, notes) for name, values in columns.items() if name not in matrices
-    ]
-    table = pa.Table.from_arrays([array for _, array in converted], schema=pa.schema(f for f, _ in converted))
+    others = sorted(
+        (name for name in columns if name not in matrices), key=lambda name: name == keys.payload_json
+    )
+    converted = {name: _convert(name, columns[name], keys, notes) for name in others}
+    in_order = [converted[name] for name in columns if name in converted]
+    table = pa.Table.from_arrays([array for _, array in in_order], schema=pa.schema(f for f, _ in in_order))
     note_columns = NoteColumns(table.schema, keys.options, bool(notes.keys), bool(notes.rejections))
     table = note_columns.add_to(table, notes, rows)
 
@@ -150,4 +152,4 @@ def _convert(name: str, values: Any, keys: Keys, notes: Notes) -> tuple[pa.Field
         with suppress(*CONVERSION_ERRORS):
             array = pa.chunked_array(values) if hasattr(values, "__arrow_c_stream__") else pa.array(values)
             return pa.field(name, array.type), array
-    return convert_objects(name, list(values), keys, notes)
+    return convert_objects(name, list(values), keys, notes, is_last=True)

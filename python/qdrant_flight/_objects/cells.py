@@ -2,8 +2,11 @@
 
 import json
 import math
+import struct
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
@@ -23,8 +26,11 @@ def count_kinds(values: Iterable[Any]) -> Counter[str]:
     return kinds
 
 
-def to_array(values: Iterable[Any], column: Column, notes: Notes) -> pa.Array:
+def to_array(values: Sequence[Any], column: Column, notes: Notes) -> pa.Array:
     """A value that the column cannot hold is null in the array, and is added to `notes`."""
+    if column.is_dense_vector and set(map(type, values)) == {list}:
+        with suppress(struct.error, OverflowError):
+            return _pack_floats(values)
     cells = []
     for row, given in enumerate(values):
         kind, value = classify(given)
@@ -37,6 +43,14 @@ def to_array(values: Iterable[Any], column: Column, notes: Notes) -> pa.Array:
     if column.field.type.num_fields:
         cells = [_for_arrow(cell, column.field.type) for cell in cells]
     return pa.array(cells, column.field.type)
+
+
+def _pack_floats(lists: Sequence[list[Any]]) -> pa.Array:
+    """Several times as fast as `pa.array`, and the numbers are most of the work in a list of dicts."""
+    packed = pa.py_buffer(b"".join([struct.Struct(f"{len(each)}d").pack(*each) for each in lists]))
+    offsets = [0, *accumulate(map(len, lists))]
+    numbers = pa.Array.from_buffers(pa.float64(), offsets[-1], [None, packed])
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), numbers)
 
 
 def _convert_other_kind(kind: str, value: Any, row: int, column: Column, notes: Notes) -> Any:

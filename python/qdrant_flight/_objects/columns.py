@@ -27,6 +27,8 @@ class Column:
     role: Role
     #: The kinds that go into the column as they are.
     kinds: set[str]
+    #: Whether it is surely a dense vector, so that the type of each number need not be checked.
+    is_dense_vector: bool = False
 
     def holds(self, kinds: Iterable[str]) -> bool:
         return is_json(self.field) or self.kinds.issuperset(kinds)
@@ -81,7 +83,8 @@ def _plan_vector(key: str, kinds: Counter[str], keys: Keys, keeps_integers: bool
             is_vector = keys.fits_a_dense_vector(key) if would_change and kind != SPARSE else True
         if is_vector:
             is_float32 = found - {"[]"} in ({"[float32]"}, {"[[float32]]"})
-            return Column(pa.field(key, type_for(found) if is_float32 else kind), "vector", held)
+            field = pa.field(key, type_for(found) if is_float32 else kind)
+            return Column(field, "vector", held, is_meant and field.type == FLOATS)
     return None
 
 

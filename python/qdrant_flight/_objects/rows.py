@@ -2,8 +2,9 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ from qdrant_flight._objects.plain import BadCell, to_json, to_plain
 from qdrant_flight._options.values import is_on
 
 _MAX_KEYS = 5000
+_VECTORS_CHECKED = 100
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ Row = dict[str, Any] | BrokenRow
 
 
 class Survey:
-    def __init__(self) -> None:
+    def __init__(self, is_vector: Callable[[str], bool] = lambda _: False) -> None:
+        """Under a key for which `is_vector` holds, only the first lists of floats are looked at."""
+        self._is_vector = cache(is_vector)
         #: How often each key has each kind of value.
         self.kinds: dict[str, Counter[str]] = defaultdict(Counter)
         self.keys_with_nulls: set[str] = set()
@@ -41,7 +45,9 @@ class Survey:
     def add(self, row: Row) -> None:
         self.rows += 1
         for key, value in row.items() if isinstance(row, dict) else ():
-            kinds, kind = self.kinds[key], classify(value)[0]
+            kinds = self.kinds[key]
+            is_known = type(value) is list and kinds["[float]"] >= _VECTORS_CHECKED and self._is_vector(key)
+            kind = "[float]" if is_known else classify(value)[0]
             if kind == "null":
                 self.keys_with_nulls.add(key)
             else:

@@ -20,10 +20,14 @@ from qdrant_flight._objects.plain import is_array
 CONVERSION_ERRORS = (pa.ArrowException, ArithmeticError, TypeError, ValueError, RecursionError)
 
 
-def convert_objects(name: str, cells: Sequence[Any], keys: Keys, notes: Notes) -> tuple[pa.Field, pa.Array]:
+def convert_objects(
+    name: str, cells: Sequence[Any], keys: Keys, notes: Notes, is_last: bool = False
+) -> tuple[pa.Field, pa.Array]:
     """pyarrow chooses the type, unless that would fail or change a value."""
     with suppress(*CONVERSION_ERRORS):
-        if name != keys.payload_json and _are_uniform(cells) and not _are_sparse_vectors(name, cells, keys):
+        # Notes can be merged only into JSON, so the column that takes them must be converted last.
+        takes_notes = name == keys.payload_json and (notes.keys or not is_last)
+        if not takes_notes and _are_uniform(cells) and not _are_sparse_vectors(name, cells, keys):
             array = pa.array(cells)
             return pa.field(name, array.type), array
     column = plan_column(name, count_kinds(cells), keys)

@@ -180,7 +180,8 @@ class WriteOptions(CommonOptions, total=False):
     payload_fields: str | Sequence[str] | None
     """The columns to store as payload. Unset: all but the id and vector columns."""
     payload_json_field: str | None
-    """A column of JSON objects to merge into the payload. Their keys override columns of that name."""
+    """A column of JSON objects or structs to merge into the payload. Their keys override columns of that
+    name."""
     json_fields: str | Sequence[str] | None
     """String columns that hold JSON. They are parsed, instead of being stored as strings."""
     ignore_null_fields: bool | None

@@ -216,3 +216,14 @@ def test_a_later_frame_cannot_bring_the_vectors_or_null_a_column(refusal, create
     assert "an update would null it" in refusal(
         [TABLE, TABLE.drop_columns("title")], collection, on_conflict="update"
     )
+
+
+@pytest.mark.parametrize("more", [[1.5, 2.5, 3.5], [1.5, 2, 3]])
+def test_uniform_payloads_are_stored_as_they_are_too(more, write, create):
+    collection, payloads = create(dense(2)), [{"id": "x", "v": [0.5], "none": None}] * 3
+    write(
+        {"payload": payloads, "id": range(3), "e": MATRIX, "n": more},
+        collection,
+        payload_json_field="payload",
+    )
+    assert_same(collection.payloads(), {id_: payloads[0] | {"n": n} for id_, n in enumerate(more)})

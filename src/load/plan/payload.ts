@@ -7,6 +7,7 @@ import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/colu
 import { isKnownAsPayload, type MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
 import { repeatedName, whyNotStorable } from "../../points/encode/payload/storable.js";
+import { isVariant } from "../../points/encode/payload/variant.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { roleOf } from "../../schema/roles.js";
 
@@ -32,8 +33,10 @@ export function findPayloadJsonColumn(
   if (options.payload_json_field !== undefined) {
     const column = findColumn(columns, options.payload_json_field, "Option payload_json_field");
     if (isStringOrNull(column)) return { column: column.index, kind: overflowKind(column) ?? "keys" };
+    const isStruct = column.type.kind === "struct" && !isVariant(column) && !whyNotStorable(column);
+    if (isStruct) return { column: column.index, kind: "keys" };
     throw invalid(
-      `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text.`,
+      `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text or a struct.`,
     );
   }
   if (options.payload_fields) return undefined;

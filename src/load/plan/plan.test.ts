@@ -333,7 +333,7 @@ describe("vectors and payload", () => {
     [
       {},
       { payload_json_field: "a" },
-      'Option payload_json_field: column "a" is list<float32>, expected JSON text.',
+      'Option payload_json_field: column "a" is list<float32>, expected JSON text or a struct.',
     ],
   ])("are refused (%#)", ([config, options, message]) => {
     expect(refusal(config, { id: INT64, ...AB }, options)).toBe(message);

@@ -3,18 +3,24 @@ import { type Cursor, cursorOn } from "../../../wire/cursor.js";
 import { POINT, STRUCT, VALUE } from "../../../wire/tags.js";
 import { BadValue } from "../bad-value.js";
 import { writeJson } from "./json.js";
+import { fieldWriter } from "./value.js";
 import type { PayloadWriter } from "./writer.js";
 
-/** Writes the members of a JSON object as keys of the payload. Of two equal keys, protobuf keeps the later. */
+/** Writes the members of a struct or a JSON object as keys of the payload. Of two equal keys, protobuf keeps the later. */
 export function spreadWriter(column: Column, out: PayloadWriter): RowFunction {
-  return forRows(
-    column,
-    (texts) => (row) => {
-      for (const entry of objectEntries(texts, row, out))
+  function forValues(values: ValueColumn): RowFunction {
+    if (values.kind === "struct") {
+      const writers = values.children.map((child) => fieldWriter(POINT.payload, child, out));
+      return (row) => {
+        for (const write of writers) write(row);
+      };
+    }
+    return (row) => {
+      for (const entry of objectEntries(values, row, out))
         out.bytesField(POINT.payload, entry.bytes, entry.start, entry.end);
-    },
-    () => {},
-  );
+    };
+  }
+  return forRows(column, forValues, () => {});
 }
 
 /** The members of a row's JSON object, as entries of a protobuf map. `out` only serves as scratch space. */

@@ -39,7 +39,18 @@ def load(source: Source, context: LoadContext) -> WriteResult:
         context.warn(warning)
     if job_id := text_of(options, "job_id"):
         context.warn(f"The job {job_id!r} stays open until a Flight action commits or aborts it.")
-    return replace(result, warnings=context.warnings, rejected=_with_locations(result.rejected, source))
+    return replace(
+        result,
+        warnings=context.warnings,
+        rejected=_with_locations(result.rejected, source),
+        plan=result.plan and _without_added_column(result.plan, source, given),
+    )
+
+
+def _without_added_column(plan: dict[str, Any], source: Source, given: Options) -> dict[str, Any]:
+    """The column in which the client marks bad rows is not in the user's data."""
+    added = None if "reject_field" in given else source.options.get("reject_field")
+    return plan | {"columns": [column for column in plan["columns"] if column["name"] != added]}
 
 
 def _settings_from(export: Export, given: Options) -> dict[str, Any]:

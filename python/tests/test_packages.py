@@ -12,7 +12,7 @@ import pytest
 import qdrant_flight
 from support import ROOT
 from support.documented_jobs import check_documented_jobs
-from support.pages import PAGES, commands_in
+from support.pages import PAGES, installs_in
 from support.servers import start_gateway
 
 pytestmark = pytest.mark.slow
@@ -114,9 +114,58 @@ def test_the_npm_package_serves_a_load(source, packages, qdrant, create, tmp_pat
     assert collection.payloads() == {1: {"a": "b"}}
 
 
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_command_works_after_pip_install(source, packages, without_node, qdrant, missing, tmp_path):
+    url = f"git+file://localhost{ROOT}#subdirectory=python" if source == "git" else packages[source].as_uri()
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    python, command = tmp_path / "venv/bin/python", tmp_path / "venv/bin/qdrant-flight"
+    # The oldest pyarrow, and neither pandas nor NumPy.
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        f"qdrant-flight[server] @ {url}",
+        "pyarrow==18.0.0",
+        env=without_node,
+    )
+    assert run(command, "--version") == f"qdrant-flight {qdrant_flight.__version__}\n"
+
+    def call(*words, into):
+        where = [f"--qdrant-url={qdrant.url}", f"--collection-name={into.name}"]
+        run(command, *words, *where, env=without_node, cwd=tmp_path)
+
+    (tmp_path / "in.csv").write_text('id,code,embedding\n1,007,"[1.0, 0.0]"\n')
+    first, copied = missing(), missing()
+    call("load", "in.csv", "--create-collection", into=first)
+    call("copy", f"--source-collection-name={first.name}", into=copied)
+    for suffix in ("parquet", "arrow", "jsonl", "json", "csv"):
+        loaded = missing()
+        call("export", f"out.{suffix}", into=copied)
+        call("load", f"out.{suffix}", "--create-collection", into=loaded)
+        assert (loaded.payloads(), loaded.vectors()) == ({1: {"code": "007"}}, {1: {"": [1, 0]}})
+
+    with start_gateway(tmp_path, f"--qdrant-url={qdrant.url}", serve=[command, "serve"]) as gateway:
+        rows = "iter([{'id': 2, 'code': 8, 'embedding': [0.0, 1.0]}])"
+        where = f"flight_url={gateway.url!r}, collection_name={first.name!r}"
+        run(python, "-c", f"import qdrant_flight; qdrant_flight.write({rows}, {where})", cwd=tmp_path)
+    assert first.payloads() == {1: {"code": "007"}, 2: {"code": 8}}
+
+
+def test_the_readmes_install_keeps_a_new_pandas(tmp_path):
+    run(sys.executable, "-m", "venv", tmp_path)
+    run(tmp_path / "bin/python", "-m", "pip", "install", "-q", "pandas>=3")
+    (command,) = installs_in(ROOT / "README.md")
+    run(tmp_path / "bin/python", "-m", *command, "-q", cwd=ROOT)
+    assert (
+        int(run(tmp_path / "bin/python", "-c", "import pandas; print(pandas.__version__)").split(".")[0]) >= 3
+    )
+
+
 def test_the_installs_in_the_docs_work(packages, tmp_path):
     run(sys.executable, "-m", "venv", tmp_path)
-    installs = {tuple(command) for page in PAGES for command in commands_in(page) if command[0] == "pip"}
+    installs = {tuple(command) for page in PAGES for command in installs_in(page)}
     assert len(installs) >= 3
     for command in installs:
         run(tmp_path / "bin/python", "-m", *command, "-q", cwd=ROOT)

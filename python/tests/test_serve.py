@@ -3,8 +3,10 @@
 import os
 import socket
 import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.request import urlopen
 
 import pyarrow as pa
 import pytest
@@ -39,6 +41,20 @@ def test_without_a_url_it_runs_the_local_qdrant_which_keeps_its_data(tmp_path):
         assert client_for(event["url"]).count(collection.name).count == 2
         gateway.process.kill()
         eventually(lambda: not is_open(event["url"]))
+
+
+def test_the_python_command_serves_loads_and_the_status_page(own_gateway):
+    serve = [sys.executable, "-m", "qdrant_flight", "serve"]
+    gateway = own_gateway("--local-listen=127.0.0.1:0", "--status-listen=127.0.0.1:0", serve=serve)
+    (event,) = gateway.events("the local Qdrant runs")
+    collection = Collection(client_for(event["url"])).create()
+    write(gateway, collection.name)
+    assert collection.count() == 2
+    for path, text in {"": "<title>", "style.css": "svg", "main.js": "chart"}.items():
+        assert text in urlopen(f"{gateway.status_url}/{path}").read().decode()
+
+    gateway.process.terminate()
+    assert (gateway.process.wait(60), is_open(event["url"])) == (0, False)
 
 
 def test_flags_can_be_variables_and_a_url_needs_no_scheme(qdrant, own_gateway, create):

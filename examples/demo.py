@@ -43,6 +43,8 @@ def main() -> None:
 
     print(f"\nThe nearest neighbours of id {QUERY_ROW}, a {digits.target[QUERY_ROW]}:\n")
     draw([("the query", query), *((f"id {hit.id}, a {hit.payload['digit']}", hit.vector) for hit in hits)])
+    print("\nNext, load your own data: docs/guides/python.md, docs/guides/spark.md or docs/guides/files.md.")
+    print("For a longer example, run: npm run example:films")
 
 
 def load_from_spark(table: pa.Table, url: str) -> qdrant_flight.WriteResult:

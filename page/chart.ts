@@ -1,10 +1,14 @@
 import { count } from "./format.js";
 
-const PLOT = { left: 64, right: 1090, top: 10, bottom: 150 };
+const HEIGHT = 175;
+const MARGIN = { left: 64, right: 10, top: 10, bottom: 25 };
 const SHORTEST_SPAN = 60;
 
-/** Draws one value per second, oldest first. Leading minutes that are all zero are left out. */
-export function chart(all: number[]): SVGElement {
+/**
+ * Draws one value per second, oldest first. Leading minutes that are all zero are left out.
+ * It is drawn at its real width in pixels, since scaling it down would shrink the labels on a phone.
+ */
+export function chart(all: number[], width: number): SVGElement {
   const first = all.findIndex((value) => value > 0);
   const span = first < 0 ? SHORTEST_SPAN : Math.ceil((all.length - first) / SHORTEST_SPAN) * SHORTEST_SPAN;
   const values = all.slice(-span);
@@ -12,7 +16,8 @@ export function chart(all: number[]): SVGElement {
   const step = 10 ** Math.floor(Math.log10(peak));
   const ceiling = Math.ceil(peak / step) * step;
 
-  const { left, right, top, bottom } = PLOT;
+  const { left, top } = MARGIN;
+  const [right, bottom] = [width - MARGIN.right, HEIGHT - MARGIN.bottom];
   const x = (second: number) => left + (second / (values.length - 1)) * (right - left);
   const y = (value: number) => bottom - (value / ceiling) * (bottom - top);
   const outline = [[left, bottom], ...values.map((value, second) => [x(second), y(value)]), [right, bottom]];
@@ -20,7 +25,7 @@ export function chart(all: number[]): SVGElement {
   return shape(
     "svg",
     {
-      viewBox: "0 0 1100 175",
+      viewBox: `0 0 ${width} ${HEIGHT}`,
       role: "img",
       "aria-label": `Up to ${count(Math.max(...values))} rows per second`,
     },

@@ -43,7 +43,7 @@ function draw({ isDraining, streams, nodes, rowsPerSecond, memory }: Snapshot): 
     element("div", "", element("dt", "", label), element("dd", "", value)),
   );
   fill("figures", ...tiles);
-  fill("chart", chart(rowsPerSecond));
+  fill("chart", chart(rowsPerSecond, document.getElementById("chart")?.clientWidth ?? 0));
   fill("streams", ...(streams.length > 0 ? streams.flatMap(streamRows) : [note("None yet.")]));
   fill("nodes", ...nodes.flatMap(nodeRows));
 }

@@ -24,3 +24,5 @@ def test_the_demo_finds_the_true_nearest_digits(source, tmp_path, private_gatewa
     pixels = load_digits().data
     nearest = np.linalg.norm(pixels - pixels[13], axis=1).argsort()[:5]
     assert re.findall(r"id (\d+), a 3", output) == [str(row) for row in nearest]
+    next_steps = re.findall(r"docs/\S+\.md", output.partition("Next, load your own data")[2])
+    assert [(ROOT / page).exists() for page in next_steps] == [True] * 3

@@ -49,3 +49,4 @@ def test_the_page_follows_loads_live_and_shows_their_text_as_text(proxy, own_gat
     assert "polygon" in page["tags"]
     assert all(url.startswith(gateway.status_url) for url in page["requests"])
     assert "hunter2" not in page["text"]
+    assert (page["phone"]["labelHeight"] >= 12, page["phone"]["pageWidth"]) == (True, 375)

@@ -24,5 +24,13 @@ if (screenshot) await page.screenshot({ path: screenshot, fullPage: true });
 const tags = await page.evaluate(() => [
   ...new Set([...document.body.querySelectorAll("*")].map(({ localName }) => localName)),
 ]);
-console.log(JSON.stringify({ ...seen, tags, text: await page.locator("body").innerText() }));
+const text = await page.locator("body").innerText();
+
+await page.setViewportSize({ width: 375, height: 700 });
+await page.waitForFunction(() => document.querySelector("svg").viewBox.baseVal.width < 375);
+const phone = await page.evaluate(() => ({
+  labelHeight: document.querySelector("svg text").getBoundingClientRect().height,
+  pageWidth: document.documentElement.scrollWidth,
+}));
+console.log(JSON.stringify({ ...seen, tags, text, phone }));
 await browser.close();

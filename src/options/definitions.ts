@@ -74,7 +74,8 @@ export const OPTION_GROUPS = {
       kind: oneOf("append", "overwrite"),
       default: "append",
       otherNames: ["overwrite", "if_exists", "recreate"],
-      about: "Whether the rows are added to the stored points, or [replace them all](overwrite.md).",
+      about:
+        "Whether the rows are added to the stored points, or [replace them all](../guides/overwriting.md).",
     },
     operation: {
       kind: oneOf("upsert", "delete"),
@@ -84,7 +85,7 @@ export const OPTION_GROUPS = {
     on_conflict: {
       kind: oneOf("replace", "ignore", "update", "error"),
       default: "replace",
-      about: "What to do if a point with the row's id [already exists](updates.md).",
+      about: "What to do if a point with the row's id [already exists](../guides/updating.md).",
     },
     merge_objects: {
       kind: flag,
@@ -99,7 +100,7 @@ export const OPTION_GROUPS = {
     job_id: {
       kind: jobId,
       about:
-        "Makes a stream one of several that [commit or abort together](gateway.md#jobs). Spark's writers set it.",
+        "Makes a stream one of several that [commit or abort together](protocol.md#jobs). Spark's writers set it.",
     },
     dry_run: {
       kind: flag,
@@ -112,7 +113,7 @@ export const OPTION_GROUPS = {
       kind: flag,
       otherNames: ["create"],
       default: false,
-      about: "[Creates](collections.md) the collection and its shard keys, if they are missing.",
+      about: "[Creates](../guides/collections.md) the collection and its shard keys, if they are missing.",
     },
     distance: {
       kind: oneOf("cosine", "dot", "euclid", "manhattan"),
@@ -142,7 +143,7 @@ export const OPTION_GROUPS = {
     on_error: {
       kind: oneOf("fail", "skip"),
       default: "fail",
-      about: "Whether a [bad row](bad-rows.md) ends the load, or is counted and skipped.",
+      about: "Whether a [bad row](../guides/bad-rows.md) ends the load, or is counted and skipped.",
     },
     max_rejected: {
       kind: wholeNumber(0, Number.MAX_SAFE_INTEGER),
@@ -155,7 +156,7 @@ export const OPTION_GROUPS = {
     reject_field: {
       kind: text,
       about:
-        "A string column that [marks rows as bad](bad-rows.md#marking-rows-yourself). Where it is not null, it " +
+        "A string column that [marks rows as bad](../guides/bad-rows.md#marking-rows-yourself). Where it is not null, it " +
         "holds the reason.",
     },
   },
@@ -218,7 +219,8 @@ export const OPTION_GROUPS = {
     },
     payload_json_field: {
       kind: text,
-      about: "A column of JSON objects to merge into the payload. Their keys override columns of that name.",
+      about:
+        "A column of JSON objects or structs to merge into the payload. Their keys override columns of that name.",
     },
     json_fields: {
       kind: names,
@@ -256,7 +258,7 @@ export const OPTION_GROUPS = {
     columns: {
       kind: names,
       refusedIn: ["load", "sql"],
-      about: "The columns to [read](reading.md). Unset: all.",
+      about: "The columns to [read](read-columns.md). Unset: all.",
     },
     where: {
       kind: text,
@@ -312,7 +314,7 @@ export const OPTION_GROUPS = {
       kind: flag,
       default: false,
       about:
-        "Reads as [`export`](files.md#export) does, so that a load of the rows gives an equal collection.",
+        "Reads as [`export`](file-formats.md#exports) does, so that a load of the rows gives an equal collection.",
     },
   },
   Requests: {
@@ -373,7 +375,7 @@ export const OPTION_GROUPS = {
     flight_token: {
       kind: forClient(text),
       isSecret: true,
-      about: "A bearer token to [authenticate](running.md#security) with.",
+      about: "A bearer token to [authenticate](../operations/authentication.md) with.",
     },
     flight_user: { kind: forClient(text), about: "The user name to authenticate with." },
     flight_password: { kind: forClient(text), isSecret: true, about: "That user's password." },
@@ -413,7 +415,7 @@ export const OPTION_GROUPS = {
       kind: flag,
       default: false,
       about:
-        "Interprets the other options as [qdrant-spark](from-qdrant-spark.md) did. " +
+        "Interprets the other options as [qdrant-spark](../guides/from-qdrant-spark.md) did. " +
         "The Spark format `io.qdrant.spark.Qdrant` sets it.",
     },
   },

@@ -5,7 +5,7 @@ import { MAX_PAYLOAD_DEPTH } from "../common/limits.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 
 export interface Kind<Value> {
-  /** Completes "expected …" in an error, and appears in docs/options.md. */
+  /** Completes "expected …" in an error, and appears in docs/reference/options.md. */
   expected: string;
   /** The annotation of the keyword argument in Python. */
   pythonType: string;

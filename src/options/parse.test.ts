@@ -64,8 +64,8 @@ test("Python's keyword arguments are what `npm run docs` makes", () => {
   );
 });
 
-test("docs/options.md is what `npm run docs` makes", () => {
-  expect(readFileSync("docs/options.md", "utf8")).toBe(
+test("docs/reference/options.md is what `npm run docs` makes", () => {
+  expect(readFileSync("docs/reference/options.md", "utf8")).toBe(
     execFileSync("node", ["scripts/options-page.js"], { encoding: "utf8" }),
   );
 });

@@ -13,7 +13,7 @@ from support.plain_flight import flight_data, ipc_messages, ipc_stream
 from support.random_loads import random_load
 from support.servers import start_qdrant
 
-OPTIONS = re.findall(r"^\| `([a-z_:<>]+)`", (ROOT / "docs/options.md").read_text(), re.MULTILINE)
+OPTIONS = re.findall(r"^\| `([a-z_:<>]+)`", (ROOT / "docs/reference/options.md").read_text(), re.MULTILINE)
 # Not those that would rightly make the run wait, go elsewhere or fill the disk.
 KEYS = [key for key in OPTIONS if key not in ("qdrant_url", "timeout", "collection_name", "shard_number")]
 ODD_VALUES = [

@@ -1,78 +1,136 @@
-"""Runs each page's code blocks in order, on a Qdrant that holds two films."""
+"""Runs each page as a reader would: in order, in an empty folder, on an empty Qdrant, with no names defined.
+
+Only the addresses are replaced, by those of this test's servers.
+"""
 
 import json
+import os
 import re
-import shlex
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
+import grpc
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
+import trustme
 from kedro.io import DataCatalog
 from omegaconf import OmegaConf
-from qdrant_client import models
 
-import qdrant_flight
 from support import ROOT
-from support.collection import dense
-from support.pages import PAGES, blocks_in, commands_in
-from support.servers import eventually, free_port, running, start_gateway, start_qdrant
+from support.pages import PAGES, blocks_in
+from support.proxy import start_proxy
+from support.servers import eventually, free_ports, running, start_qdrant
 
-RUNNABLE = ("python", "sh", "sql", "diff")
-NEW = pa.table({"id": [3], "title": ["Casablanca"], "year": [1942], "embedding": [[0.6, 0.8]]})
-#: By page: the films that are there afterwards, and something that it prints.
-OUTCOMES = {
-    "README": ([1, 2, 3], ""),
-    "bad-rows": ([1, 2, 3], "1 0 []"),
-    "collections": ([1, 2, 3], ""),
-    "files": ([1, 2, 3], "Wrote 3 points to copy.parquet"),
-    "from-qdrant-spark": ([1, 2, 3], ""),
-    "gateway": ([1, 2], "2\n"),
-    "local-qdrant": ([1, 2], ""),
-    "overwrite": ([3], ""),
-    "reading": ([1, 2], ""),
-    "spark": ([1, 2, 3], ""),
-    "sql": ([3], "Casablanca"),
-    "updates": ([1], ""),
-    "write-back": ([1, 2], ""),
-}
+RUNNABLE = ("python", "sh", "sql")
+#: test_packages.py runs the installs, and npm's scripts are the tests and what they test.
+RUN_ELSEWHERE = re.compile(r"^(pip install|npm) .*", re.MULTILINE)
+STARTS_A_SERVER = re.compile(r"qdrant-flight (serve|local)\b")
+TIMING = re.compile(r"in [\d.]+ s \(.*? a second\)")
 
 
 @pytest.fixture(scope="module")
-def servers(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs")
-    with start_qdrant(folder) as qdrant, start_gateway(folder, f"--qdrant-url={qdrant.url}") as gateway:
-        yield qdrant, gateway
+def docs_qdrant(tmp_path_factory):
+    with start_qdrant(tmp_path_factory.mktemp("docs")) as qdrant:
+        yield qdrant
 
 
 @pytest.fixture
-def films(servers):
-    client = servers[0].client
-    for each in client.get_collections().collections:
-        client.delete_collection(each.name)
-    client.create_collection("films", dense(2), {"words": models.SparseVectorParams()})
-    payloads = {1: {"title": "Alien", "year": 1979}, 2: {"title": "Brazil", "year": 1985}}
-    client.upsert(
-        "films",
-        [models.PointStruct(id=id_, vector={"": [id_, 1]}, payload=each) for id_, each in payloads.items()],
+def empty_qdrant(docs_qdrant):
+    for each in docs_qdrant.client.get_collections().collections:
+        docs_qdrant.client.delete_collection(each.name)
+    return docs_qdrant
+
+
+@pytest.fixture
+def addresses(page, empty_qdrant, cleanup, tmp_path, monkeypatch):
+    """What to put in place of the page's addresses."""
+    flight, status, local = free_ports(3)
+    text = page.read_text()
+    qdrant = local if "\nqdrant-flight local" in text else urlsplit(empty_qdrant.url).port
+    replaced = {"6334": str(qdrant), "8815": str(flight), "8816": str(status), "localhost": "127.0.0.1"}
+    # These two replace default addresses.
+    replaced["qdrant-flight local\n"] = f"qdrant-flight local --listen 127.0.0.1:{local}\n"
+    monkeypatch.setenv("QDRANT_FLIGHT_LISTEN", f"127.0.0.1:{flight}")
+    if page.stem != "qdrant-cloud":
+        return replaced
+
+    (tmp_path / "cloud").mkdir()
+    server = cleanup.enter_context(start_qdrant(tmp_path / "cloud", api_key="your-api-key"))
+    cloud = {}
+    for url, ca_file in zip(re.findall(r"https://\S+:6334", text), ["public.pem", "ca.pem"], strict=True):
+        authority = trustme.CA()
+        authority.cert_pem.write_to_path(tmp_path / ca_file)
+        issued = authority.issue_cert("127.0.0.1")
+        pair = (issued.private_key_pem.bytes(), issued.cert_chain_pems[0].bytes())
+        proxy = start_proxy(server.url, credentials=grpc.ssl_server_credentials([pair]))
+        cloud[url] = cleanup.enter_context(proxy).url
+    # Stands in for the public CA of Qdrant Cloud's certificate.
+    monkeypatch.setenv("QDRANT_FLIGHT_QDRANT_CA", str(tmp_path / "public.pem"))
+    return cloud
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks_in(page, *RUNNABLE)],
+    ids=lambda page: f"{page.parent.name}/{page.stem}",
+)
+def test_a_pages_code_runs_and_prints_what_it_shows(
+    page, addresses, spark, cleanup, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    # The JVM is shared between the pages, so it does not follow the change of folder.
+    addresses |= {f'"{name}"': f'"{tmp_path / name}"' for name in ("incoming", "checkpoint")}
+    names = {}
+    for block in blocks_in(page, *RUNNABLE):
+        code = re.sub("|".join(map(re.escape, addresses)), lambda match: addresses[match[0]], block.code)
+        if block.language == "sh":
+            printed = run_in_shell(RUN_ELSEWHERE.sub("", code), cleanup, monkeypatch)
+        elif block.language == "sql":
+            printed = "".join(str(names["spark"].sql(each).collect() or "") for each in code.split(";")[:-1])
+        else:
+            exec(code, names)
+            printed = capsys.readouterr().out
+        assert TIMING.sub("", printed) == TIMING.sub("", block.output or ""), block.code
+
+
+def run_in_shell(script, cleanup, monkeypatch):
+    """Variables that it exports stay set, and a server that it starts stays running."""
+    for name, value in re.findall(r"^export (\w+)=(\S+)$", script, re.MULTILINE):
+        monkeypatch.setenv(name, value)
+    if not STARTS_A_SERVER.search(script):
+        return subprocess.check_output(
+            ["bash", "-ec", script], stderr=subprocess.STDOUT, text=True, timeout=120
+        )
+    log = Path("server.log")
+    server = cleanup.enter_context(running(["bash", "-ec", STARTS_A_SERVER.sub(r"exec \g<0>", script)], log))
+    eventually(lambda: server.poll() is not None or "listening" in log.read_text().lower())
+    assert server.poll() is None, log.read_text()
+    return ""
+
+
+def test_the_kedro_pages_catalog_saves_and_loads(empty_qdrant, private_gateways):
+    catalog, credentials = (
+        OmegaConf.to_container(
+            OmegaConf.create(block.code.replace("http://localhost:6334", empty_qdrant.url))
+        )
+        for block in blocks_in(ROOT / "docs/guides/kedro.md", "yaml")
     )
-    return client
+    datasets = DataCatalog.from_config(catalog, credentials)
+    datasets.save("films", pa.table({"id": [3], "title": ["Casablanca"], "embedding": [[0.6, 0.8]]}))
+    assert datasets.load("films").to_dict("records") == [{"id": 3, "title": "Casablanca"}]
 
 
 def test_no_block_is_passed_over():
-    assert {page.stem for page in PAGES if blocks_in(page, *RUNNABLE)} == OUTCOMES.keys()
-    assert {language for page in PAGES for language, _ in blocks_in(page)} <= {*RUNNABLE, "json", "yaml"}
-    # test_packages.py runs the installs, and npm's scripts are the tests and what they test.
+    assert {block.language for page in PAGES for block in blocks_in(page)} == {*RUNNABLE, "json", "yaml"}
     scripts = json.loads((ROOT / "package.json").read_text())["scripts"]
-    for command in (command for page in PAGES for command in commands_in(page)):
-        assert command[:2] in (["python", "-m"], ["pip", "install"]) or (
-            command[0] == "npm" and command[-1] in scripts
-        )
+    code = "".join(block.code for page in PAGES for block in blocks_in(page, "sh"))
+    assert set(re.findall(r"^npm (?:run )?(\S+)", code, re.MULTILINE)) <= scripts.keys()
 
 
-def test_every_link_leads_somewhere():
+def test_every_link_leads_somewhere_and_the_readme_leads_to_every_page():
     for page in [*PAGES, ROOT / "CONTRIBUTING.md", *ROOT.glob("examples/**/README.md")]:
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
@@ -81,70 +139,14 @@ def test_every_link_leads_somewhere():
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
                 f"{page.name}: {anchor}"
             )
+    readme, *others = PAGES
+    assert [page for page in others if f"({page.relative_to(ROOT)})" not in readme.read_text()] == []
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.stem in OUTCOMES], ids=lambda page: page.stem
-)
-def test_a_pages_code_runs(page, servers, films, spark, cleanup, tmp_path, monkeypatch, capfd):
-    qdrant, gateway = servers
-    monkeypatch.chdir(tmp_path)
-    pq.write_table(NEW, "films.parquet")
-    df = spark.createDataFrame(NEW)
-    names = {
-        **{"pa": pa, "qdrant_flight": qdrant_flight, "spark": spark, "table": NEW, "df": df},
-        "options": {"qdrant_url": qdrant.url, "collection_name": "films", "id_field": "id"},
-        "stream": spark.readStream.schema(df.schema)
-        .option("pathGlobFilter", "*.parquet")
-        .parquet(str(tmp_path)),
-        "path": str(tmp_path / "_checkpoint"),
-    }
-    port = str(free_port() if page.stem == "local-qdrant" else urlsplit(qdrant.url).port)
-
-    for language, code in blocks_in(page, *RUNNABLE):
-        here = (
-            code.replace("6334", port)
-            .replace("8815", str(urlsplit(gateway.url).port))
-            .replace("localhost", "127.0.0.1")
-        )
-        if language == "sh":
-            for line in here.splitlines():
-                run_command(shlex.split(line, comments=True), cleanup, tmp_path / "local.log")
-        elif language == "sql":
-            for statement in here.split(";")[:-1]:
-                spark.sql(statement)
-        elif "spark.range(0)" in here:
-            with pytest.raises(Exception, match="No options arrived"):
-                exec(here, names)
-        else:
-            exec(
-                "\n".join(re.findall(r"^\+ (.*)", here, re.MULTILINE)) if language == "diff" else here, names
-            )
-
-    for query in spark.streams.active:
-        query.processAllAvailable()
-        query.stop()
-    if page.stem == "local-qdrant":
-        assert names["client"].get_collections().collections == []
-    ids, printed = OUTCOMES[page.stem]
-    assert [point.id for point in films.scroll("films")[0]] == ids
-    assert printed in capfd.readouterr().out
-
-
-def run_command(words, cleanup, log):
-    if words[0] != "python":
-        return
-    command = [sys.executable, *words[1:]]
-    if "local" not in words:
-        subprocess.run(command, check=True, timeout=120)
-        return
-    cleanup.enter_context(running(command, log))
-    eventually(lambda: words[-1] in log.read_text())
-
-
-def test_the_kedro_pages_catalog_saves_and_loads(servers, films):
-    ((_, text),) = blocks_in(ROOT / "docs/kedro.md", "yaml")
-    config = OmegaConf.to_container(OmegaConf.create(text))
-    catalog = DataCatalog.from_config(config, {"qdrant": {"flight_url": servers[1].url}})
-    catalog.save("films", NEW)
-    assert catalog.load("films").to_dict("records") == [{"id": 3, "title": "Casablanca"}]
+def test_the_troubleshooting_page_quotes_real_messages():
+    files = [*ROOT.glob("src/**/*.ts"), *ROOT.glob("python/qdrant_flight/**/*.py")]
+    source = "".join(file.read_text() for file in files if not file.name.endswith(".test.ts"))
+    cells = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/operations/troubleshooting.md").read_text(), re.M)
+    quoted = [words for cell in cells for words in re.findall(r"`(.*?)`", cell)]
+    assert len(quoted) > 25
+    assert [words for words in quoted if words not in source] == []

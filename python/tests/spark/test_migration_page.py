@@ -1,4 +1,4 @@
-"""The table of stored values in docs/from-qdrant-spark.md, run through both connectors."""
+"""The table of stored values in docs/guides/from-qdrant-spark.md, run through both connectors."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from support.collection import assert_same
 from support.spark import run_job
 
 JAR = os.environ.get("QDRANT_SPARK_JAR", "")
-PAGE = (ROOT / "docs/from-qdrant-spark.md").read_text()
+PAGE = (ROOT / "docs/guides/from-qdrant-spark.md").read_text()
 ROWS = re.findall(r"^\| [\w ,-]+ \| `(.+?)` \| `(.+?)` \| `(.+?)` \|$", PAGE, re.MULTILINE)
 
 

@@ -49,7 +49,7 @@ export const OPTION_GROUPS = {
       kind: names,
       otherNames: ["url", "uri", "host", "location"],
       about:
-        "Qdrant's gRPC address, or those of several nodes. A gateway accepts only those that it was started with.",
+        "Qdrant's gRPC address, or those of several nodes. A shared gateway refuses any other than its own.",
     },
     api_key: {
       kind: secret,
@@ -136,7 +136,7 @@ export const OPTION_GROUPS = {
     },
     pause_indexing: {
       kind: flag,
-      about: "Builds no vector index until the load ends. Unset: only if the load creates the collection.",
+      about: "Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates the collection.",
     },
   },
   "Bad rows": {
@@ -179,7 +179,7 @@ export const OPTION_GROUPS = {
     id_seed: {
       kind: text,
       about:
-        "Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order.",
+        "Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order. In Spark, they must be in the same partition.",
     },
   },
   Vectors: {
@@ -235,7 +235,7 @@ export const OPTION_GROUPS = {
   "CSV files": {
     csv_separator: {
       kind: forClient(text),
-      about: "The character between cells, or `tab`. Unset: a comma, semicolon, tab or `|`, whichever fits.",
+      about: "The character between cells, or `tab`. Unset: a comma, semicolon, tab or vertical bar, whichever fits.",
     },
     csv_encoding: {
       kind: forClient(text),
@@ -247,7 +247,7 @@ export const OPTION_GROUPS = {
     },
     csv_decimal: {
       kind: forClient(oneOf("point", "comma")),
-      about: "The decimal mark. Unset: a point, or a comma where a file with semicolons leaves no doubt.",
+      about: "The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a thousands separator.",
     },
     csv_string_columns: {
       kind: forClient(names),

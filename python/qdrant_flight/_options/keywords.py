@@ -20,8 +20,7 @@ class CommonOptions(TypedDict, total=False):
     collection_name: str | None
     """The collection or alias. Required."""
     qdrant_url: str | Sequence[str] | None
-    """Qdrant's gRPC address, or those of several nodes. A gateway accepts only those that it was started
-    with."""
+    """Qdrant's gRPC address, or those of several nodes. A shared gateway refuses any other than its own."""
     api_key: str | None
     """Passed on to Qdrant. Flight clients should send it as the call header api-key instead."""
     shard_key_selector: str | int | Sequence[str | int] | None
@@ -137,7 +136,8 @@ class WriteOptions(CommonOptions, total=False):
     payload_indexes: str | Mapping[str, Any] | None
     """Payload indexes to create if they are missing. An index is a type, or Qdrant's field_schema."""
     pause_indexing: bool | None
-    """Builds no vector index until the load ends. Unset: only if the load creates the collection."""
+    """Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates
+    the collection."""
     on_error: Literal["fail", "skip"] | None
     """Whether a bad row ends the load, or is counted and skipped. One of fail, skip. Default: fail."""
     max_rejected: int | None
@@ -154,7 +154,8 @@ class WriteOptions(CommonOptions, total=False):
     wrap_negative_ids: bool | None
     """Adds 2^64 to a negative id. Unset: as the collection was first loaded, or else false."""
     id_seed: str | None
-    """Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order."""
+    """Makes generated ids repeatable: the same rows under the same seed get the same ids, in any order. In
+    Spark, they must be in the same partition."""
     auto_map: bool | None
     """Infers the id and vector columns that no option names. Default: true."""
     vector_fields: str | Sequence[str] | None
@@ -187,14 +188,14 @@ class WriteOptions(CommonOptions, total=False):
     ignore_null_fields: bool | None
     """Leaves a column's key out of the payload where it is null. Nested nulls are kept."""
     csv_separator: str | None
-    """The character between cells, or tab. Unset: a comma, semicolon, tab or |, whichever fits."""
+    """The character between cells, or tab. Unset: a comma, semicolon, tab or vertical bar, whichever fits."""
     csv_encoding: str | None
     """The character encoding, such as cp1252. Unset: UTF-8, UTF-16 or UTF-32."""
     csv_header_line: int | None
     """The line that names the columns, counted from 1. Unset: the first one below any title."""
     csv_decimal: Literal["point", "comma"] | None
-    """The decimal mark. Unset: a point, or a comma where a file with semicolons leaves no doubt. One of
-    point, comma."""
+    """The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a
+    thousands separator. One of point, comma."""
     csv_string_columns: str | Sequence[str] | None
     """Columns to keep as strings, although they look like numbers, booleans or JSON."""
     batch_size: int | None

@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._data.numbered_columns import numbered_column_warnings
 from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.upload import upload, write_batches
@@ -35,7 +36,7 @@ def load(source: Source, context: LoadContext) -> WriteResult:
     if source.export and not result.plan:
         _create_empty_shard_keys(source, source.export, options)
 
-    for warning in result.warnings:
+    for warning in (*numbered_column_warnings(source.schema), *result.warnings):
         context.warn(warning)
     if job_id := text_of(options, "job_id"):
         context.warn(f"The job {job_id!r} stays open until a Flight action commits or aborts it.")

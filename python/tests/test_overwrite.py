@@ -131,7 +131,8 @@ def failing_source():
 def test_an_overwrite_that_fails_leaves_no_trace(write, refusal, gateway, films):
     assert refusal(rows([3, -4]), films, mode="overwrite").endswith("The collection is as it was.")
     assert refusal(rows([-3, -4]), films, mode="overwrite", on_error="skip") == (
-        "Every row was rejected (2), so there is nothing to overwrite the collection with. "
+        "Every row was rejected (2), so there is nothing to overwrite the collection with. The first: found "
+        "-3, expected an id from 0 to 2^64-1. Set wrap_negative_ids=true to add 2^64 to negative ids. "
         "The collection is as it was."
     )
     with pytest.raises(OSError, match="the disk is gone"):

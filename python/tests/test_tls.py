@@ -104,3 +104,5 @@ def test_a_qdrant_with_a_private_authority(
     for authority in (None, pems.other_ca):
         assert "failed the TLS handshake" in refusal(TABLE, collection, **private, qdrant_ca=authority)
     assert write(TABLE, collection, **private, qdrant_ca=pems.ca).rows_written == 1
+    other_name = private | {"qdrant_url": url.replace("127.0.0.1", "localhost"), "qdrant_ca": pems.ca}
+    assert "certificate is for another host name" in refusal(TABLE, collection, **other_name)

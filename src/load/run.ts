@@ -188,7 +188,11 @@ class Load {
     await writer.waitUntilApplied();
     const schemaWarnings = (await schemaUpdate?.finish(rowChecks.firstRows)) ?? [];
     await planner.close();
-    const totals = { written: writer.written, rejected: badRows.count };
+    const totals = {
+      written: writer.written,
+      rejected: badRows.count,
+      firstReason: badRows.listed[0]?.reason,
+    };
     const jobWarnings = this.#ownsJob(planner)
       ? await commitJob(this.session.client.detached(), this.options, this.#job, totals)
       : [];

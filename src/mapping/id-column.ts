@@ -1,5 +1,5 @@
 /** Chooses the id column. A wrong choice replaces or deletes other points, so ambiguity is reported. */
-import { describeType } from "../arrow/types.js";
+import { decoded, describeType } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
 import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
@@ -62,10 +62,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], hints: Mapp
       mustMatch: mustAgree && { column: mustAgree.index, hashText: mustAgree === hashedStrings },
     },
     redundant: column === hashedStrings ? pointIds : undefined,
-    warnings: [
-      ...warnings,
-      ...(isHashedAlready ? [] : hashingWarnings(column, hashText && isString(column), hints)),
-    ],
+    warnings: [...warnings, ...(isHashedAlready ? [] : hashingWarnings(options, column, hashText, hints))],
   };
 }
 
@@ -159,11 +156,22 @@ function isOtherPayloadKey({ existing }: MappingHints): boolean {
   return column.written ? existing?.stored?.id !== "id" : existing?.sample?.hasOtherIdKey === true;
 }
 
-function hashingWarnings(column: SchemaColumn, hashes: boolean, { existing }: MappingHints): string[] {
+function hashingWarnings(
+  options: Options,
+  column: SchemaColumn,
+  hashText: boolean,
+  { existing }: MappingHints,
+): string[] {
   const stored = existing?.stored;
-  if (stored?.id === undefined || existing?.collection.points === 0) return [];
-  if (hashes === (hashedIdColumn(stored) !== undefined)) return [];
+  const hashes = hashText && isString(column);
   const ids = `the ids in column ${quote(column.name)}`;
+  const hasEarlierIds = stored?.id !== undefined && existing?.collection.points !== 0;
+  if (!hasEarlierIds || hashes === (hashedIdColumn(stored) !== undefined)) {
+    const isIgnored = options.hash_ids && decoded(column).type.kind === "int";
+    return isIgnored
+      ? [`Option hash_ids has no effect, since ${ids} are integers. To hash them, send strings.`]
+      : [];
+  }
   return [
     hashes
       ? `Option hash_ids: ${ids} are hashed, but the collection's were not, so the same number is another point.`

@@ -136,7 +136,8 @@ export const OPTION_GROUPS = {
     },
     pause_indexing: {
       kind: flag,
-      about: "Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates the collection.",
+      about:
+        "Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates the collection.",
     },
   },
   "Bad rows": {
@@ -235,7 +236,8 @@ export const OPTION_GROUPS = {
   "CSV files": {
     csv_separator: {
       kind: forClient(text),
-      about: "The character between cells, or `tab`. Unset: a comma, semicolon, tab or vertical bar, whichever fits.",
+      about:
+        "The character between cells, or `tab`. Unset: a comma, semicolon, tab or vertical bar, whichever fits.",
     },
     csv_encoding: {
       kind: forClient(text),
@@ -247,7 +249,8 @@ export const OPTION_GROUPS = {
     },
     csv_decimal: {
       kind: forClient(oneOf("point", "comma")),
-      about: "The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a thousands separator.",
+      about:
+        "The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a thousands separator.",
     },
     csv_string_columns: {
       kind: forClient(names),

@@ -112,7 +112,10 @@ export function fromTransport(error: unknown, hasSpokenHttp2: boolean): CallErro
     return new CallError("wrongEndpoint", `does not speak gRPC. ${PORT_HINT}; with TLS, use https`);
   if (!/CERT|SSL|TLS|SIGNATURE/.test(code))
     return new CallError("unreachable", `cannot be reached (${reason})`);
-  const advice = "Check the scheme, and give a private CA certificate as --qdrant-ca or qdrant_ca";
+  const advice =
+    code === "ERR_TLS_CERT_ALTNAME_INVALID"
+      ? "Its certificate is for another host name. Use that name in the URL"
+      : "Check the scheme. If a private CA signed its certificate, set qdrant_ca where the gateway is started";
   return new CallError("wrongEndpoint", `failed the TLS handshake (${code}). ${advice}`);
 }
 

@@ -21,10 +21,6 @@ from qdrant_flight._objects.notes import NoteColumns
 from qdrant_flight._options.values import names_in
 from qdrant_flight._progress import with_progress
 
-#: So many columns named like `emb_0`, `emb_1` are most likely the numbers of one vector.
-_MIN_NUMBERED_COLUMNS = 32
-_NUMBERED = re.compile(r"\D*\d+")
-
 
 def open_csv(files: Sequence[File], context: LoadContext) -> Source:
     readers = [CsvReader(file, find_layout(file, context.options)) for file in files]
@@ -109,18 +105,7 @@ def _plan_columns(
         is_row_number = name == _unnamed(0) and kind == pa.int64() and name != context.options.get("id_field")
         return name not in unnamed or not (kind == pa.null() or is_row_number)
 
-    columns = list(
-        filter(is_data, (survey.plan(has_semicolons, context.warn) for survey in surveys.values()))
-    )
-    numbered = [
-        each for each in columns if each.field.type == pa.float64() and _NUMBERED.fullmatch(each.field.name)
-    ]
-    if len(numbered) >= _MIN_NUMBERED_COLUMNS and not any(column.is_vector for column in columns):
-        context.warn(
-            f"The {len(numbered)} columns from {json.dumps(numbered[0].field.name)} on are stored as "
-            "payload. To make a vector of them, save them as one column of lists, or as a .npy file."
-        )
-    return columns
+    return list(filter(is_data, (survey.plan(has_semicolons, context.warn) for survey in surveys.values())))
 
 
 def _warn_of_layout(reader: CsvReader, context: LoadContext) -> None:

@@ -113,7 +113,14 @@ class ColumnSurvey:
                 column.field, lambda cells, notes: to_array(_to_json(_present(cells)), column, notes)
             )
         if scalar := self._plan_scalar(has_semicolons):
-            return scalar
+            # One file's codes may all look like numbers, although an earlier file had the code 007.
+            if "csv_decimal" in keys.options or not keys.has_strings_in_collection(name):
+                return scalar
+            warn(
+                f"Column {json.dumps(name)} is stored as strings, because the collection has strings under "
+                "that key. To silence this warning, list it in csv_string_columns."
+            )
+            return self._column(pa.string(), _to_strings)
         looks_numeric = self._matches["formatted"] >= _MOSTLY * self._values
         if looks_numeric and self._first_non_number and name != keys.id and keys.is_stored(name):
             advice = "set csv_decimal=comma" if self._all_match("comma float") else "write them like 1234.5"

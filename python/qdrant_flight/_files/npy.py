@@ -13,6 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from qdrant_flight._data.matrices import to_vectors
+from qdrant_flight._data.numbered_columns import is_float_list
 from qdrant_flight._data.source import BATCH_BYTES, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
@@ -112,19 +113,13 @@ def _name_columns(arrays: list[_Array], others: Source | None, keys: Keys) -> di
                 f"The .npy files have {rows:,} rows and the other files have {others.rows:,}, so they cannot "
                 "be paired by row."
             )
-    has_vectors = others and first.file.is_from_folder and any(map(_is_float_list, others.schema.types))
+    has_vectors = others and first.file.is_from_folder and any(map(is_float_list, others.schema.types))
     if has_vectors or columns.keys() & taken or sum(map(len, columns.values())) < len(arrays):
         names = ", ".join(map(json.dumps, columns))
         raise QdrantFlightError(
             f"The .npy files would give {names}, but the rows have such a column already."
         )
     return columns
-
-
-def _is_float_list(kind: pa.DataType) -> bool:
-    return hasattr(kind, "value_field") and (
-        pa.types.is_floating(kind.value_type) or _is_float_list(kind.value_type)
-    )
 
 
 def _type_of(array: _Array, as_floats: bool) -> pa.DataType:

@@ -39,6 +39,9 @@ def _columns_of(frame: Any) -> Iterator[tuple[str, Any]]:
 
 def _as_typed(cells: Any, as_read: pa.Field | None) -> pa.Array | None:
     """Returns None for a column whose cells must be converted as Python objects."""
+    if str(cells.dtype).startswith("period["):
+        # Arrow would hold the number of periods since 1970, which only pandas can read.
+        return pa.array(cells.astype("string"), pa.string(), from_pandas=True)
     if as_read and _has_map(as_read.type) and all(_keeps_every_key(cell, as_read.type) for cell in cells):
         # pandas holds a map as a list of pairs, which Arrow converts back only if it is given the map type.
         with suppress(*CONVERSION_ERRORS):

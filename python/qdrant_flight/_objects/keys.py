@@ -3,9 +3,11 @@
 import re
 from functools import cached_property
 
-from qdrant_flight._data.as_read import role_record
+import pyarrow as pa
+
+from qdrant_flight._data.as_read import is_string, role_of, role_record
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, is_off, names_in, text_of
+from qdrant_flight._options.values import Options, is_off, names_in, overwrites, text_of
 from qdrant_flight._read import read_own_columns
 
 _VECTOR_OPTION = re.compile(r"(multi_)?vectors:.*|(embedding|.*vector.*)_fields?", re.DOTALL)
@@ -60,15 +62,28 @@ class Keys:
             return "sparse" in key.lower() or self.is_meant_as_vector(key)
         return key.lower() in self._vector_names
 
+    def has_strings_in_collection(self, key: str) -> bool:
+        """Whether the points that stay in the collection have strings under this key. It asks the gateway."""
+        if not self.is_stored(key) or overwrites(self.options):
+            return False
+        payload = (each for each in self._collection_schema or () if role_of(each) in (None, "payload"))
+        return any(each.name == key and is_string(each.type) for each in payload)
+
     @cached_property
     def _vector_names(self) -> set[str] | None:
-        """The names of the collection's vectors and of their columns. None if it is missing or unreadable."""
+        """The names of the collection's vectors and of their columns."""
+        if self._collection_schema is None:
+            return None
+        roles = {field.name: role_record(field) for field in self._collection_schema}
+        pairs = [(column, role["vector"]) for column, role in roles.items() if "vector" in role]
+        return {name.lower() for pair in pairs for name in pair}
+
+    @cached_property
+    def _collection_schema(self) -> pa.Schema | None:
+        """None if the collection is missing or unreadable."""
         try:
-            schema = read_own_columns(self.options)
+            return read_own_columns(self.options)
         except QdrantFlightError as error:
             if error.retryable:
                 raise
             return None
-        roles = {field.name: role_record(field) for field in schema}
-        pairs = [(column, role["vector"]) for column, role in roles.items() if "vector" in role]
-        return {name.lower() for pair in pairs for name in pair}

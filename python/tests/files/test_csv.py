@@ -191,3 +191,15 @@ def test_both_readers_give_any_text_unchanged(seed, write, create, tmp_path):
     )
     write(tmp_path / "a.csv", collection)
     assert collection.payloads() == {id_: {"a": text, "b": text} for id_, text in enumerate(texts)}
+
+
+def test_a_later_file_keeps_the_strings_of_the_collection(write, missing, tmp_path):
+    collection = missing()
+    for name, rows in {"a": "1,007,5\n2,120,6", "b": "3,120,7"}.items():
+        (tmp_path / name).write_text(f"id,code,n\n{rows}\n")
+    write(tmp_path / "a", collection, create_collection=True)
+    (warning,) = write(tmp_path / "b", collection).warnings
+    assert warning.startswith('Column "code" is stored as strings, because the collection has strings')
+    assert_same(collection.payloads()[3], {"code": "120", "n": 7})
+    write(tmp_path / "b", collection, mode="overwrite")
+    assert_same(collection.payloads(), {3: {"code": 120, "n": 7}})

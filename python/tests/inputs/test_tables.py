@@ -227,3 +227,20 @@ def test_uniform_payloads_are_stored_as_they_are_too(more, write, create):
         payload_json_field="payload",
     )
     assert_same(collection.payloads(), {id_: payloads[0] | {"n": n} for id_, n in enumerate(more)})
+
+
+def test_a_period_is_stored_as_its_name(write, create):
+    collection = create()
+    write(pd.DataFrame({"id": [1, 2], "month": pd.PeriodIndex(["2024-01", None], freq="M")}), collection)
+    assert collection.payloads() == {1: {"month": "2024-01"}, 2: {"month": None}}
+
+
+def test_a_matrix_in_a_dataframe_gets_a_warning(write, create):
+    (warning,) = write(pd.DataFrame(np.ones((2, 3))), create()).warnings
+    assert warning.startswith('The 3 columns from "0" on are stored as payload.')
+
+
+def test_hashing_integer_ids_gets_a_warning(write, create):
+    collection = create()
+    (warning,) = write({"sku": [7]}, collection, id_field="sku", hash_ids=True).warnings
+    assert (warning.startswith("Option hash_ids has no effect"), list(collection.points())) == (True, [7])

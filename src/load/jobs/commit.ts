@@ -17,6 +17,8 @@ import { committingJobs, swap } from "./swap.js";
 export interface Totals {
   written: number;
   rejected: number;
+  /** Why the first row was rejected. Only a job of a single stream knows it. */
+  firstReason?: string;
 }
 
 /** Replaces the collection's points with the job's rows. Returns warnings. */
@@ -75,10 +77,11 @@ async function checkTotals(
   options: Options,
   totals: Totals,
 ): Promise<string[]> {
-  const { written, rejected } = totals;
+  const { written, rejected, firstReason } = totals;
   if (written === 0 && rejected > 0) {
     throw invalid(
-      `Every row was rejected (${rejected}), so there is nothing to overwrite the collection with.`,
+      `Every row was rejected (${rejected}), so there is nothing to overwrite the collection with.` +
+        (firstReason ? ` The first: ${firstReason}` : ""),
     );
   }
   const expected = written * (new Set(options.shard_key_selector).size || 1);

@@ -64,8 +64,13 @@ function streamRows(stream: StreamView): HTMLElement[] {
       element("td", "number", duration(seconds)),
       waitingCell(stream.waiting),
     ),
-    ...[...(error ? [error] : []), ...rejects].map(note),
+    ...[...describeChanges(stream), ...(error ? [error] : []), ...rejects].map(note),
   ];
+}
+
+function describeChanges({ changes }: StreamView): string[] {
+  const parts = Object.entries(changes ?? {}).filter(([, rows]) => rows > 0);
+  return parts.length > 0 ? [parts.map(([kind, rows]) => `${count(rows)} ${kind}`).join(", ")] : [];
 }
 
 function nodeRows({ url, state, fault, inFlight, limit, retries }: NodeView): HTMLElement[] {

@@ -2,6 +2,8 @@ import { move, transferableSymbol, valueSymbol } from "piscina";
 import { decompress as decompressBatch } from "../src/arrow/compression.js";
 import { toGatewayError } from "../src/common/errors.js";
 import type { TaskMessage, TaskReply, Tasks } from "../src/gateway/workers.js";
+import { findChanges } from "../src/points/compare/changes.js";
+import { matchingIds } from "../src/points/conditions/scope.js";
 import { decodePage } from "../src/points/decode/page.js";
 import { inferPayload } from "../src/points/decode/payload/infer.js";
 import { encodeRows } from "../src/points/encode/batch.js";
@@ -11,6 +13,8 @@ const tasks: Tasks = {
   encode: (request) => ({ encoded: encodeRows(request), batch: request.batch }),
   decompress: ({ batch, target }) => decompressBatch(batch, target),
   decode: decodePage,
+  compare: findChanges,
+  matchIds: matchingIds,
   infer: inferPayload,
   toRows: (request) => ({ rows: toJsonRows(request), batch: request.batch }),
   fromRows: fromJsonRows,
@@ -21,6 +25,8 @@ export const decompress = serve(tasks.decompress);
 export const decode = serve(tasks.decode, ({ messages }) =>
   messages.map(({ body }) => body.buffer as ArrayBuffer),
 );
+export const compare = serve(tasks.compare);
+export const matchIds = serve(tasks.matchIds);
 export const infer = serve(tasks.infer);
 export const toRows = serve(tasks.toRows);
 export const fromRows = serve(tasks.fromRows);

@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._commit import upload_and_wait
 from qdrant_flight._data.numbered_columns import numbered_column_warnings
 from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
@@ -30,7 +32,7 @@ def load(source: Source, context: LoadContext) -> WriteResult:
         return context.cleanup.enter_context(closing(with_progress(source.batches(), given, source.rows)))
 
     try:
-        result = upload(source.schema, batches, source.is_repeatable, options)
+        result = upload_and_wait(partial(upload, source.schema, batches, source.is_repeatable), options)
     except QdrantFlightError as error:
         raise _located(error, source) from None
     if source.export and not result.plan:
@@ -75,8 +77,9 @@ def _create_empty_shard_keys(source: Source, export: Export, options: dict[str, 
     """Creates the export's shard keys that have no points, since no row has created them."""
     if export.shard_keys and is_on(options, "create_collection") and options.get("shard_key_field"):
         keys = {"shard_key_field": None, "shard_key_selector": export.shard_keys}
-        no_other_changes = {"mode": "append", "collection_config": None, "pause_indexing": False}
-        write_batches(source.schema, [], options | keys | no_other_changes)
+        # As an overwrite or a sync, these zero rows would remove points.
+        unset = ["mode", "operation", "scope", "max_deleted", "job_id", "collection_config", "wait_for_index"]
+        write_batches(source.schema, [], options | keys | dict.fromkeys(unset) | {"pause_indexing": False})
 
 
 def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:

@@ -1,6 +1,6 @@
 import logging
 
-from qdrant_flight._result import WriteResult
+from qdrant_flight._result import WriteResult, describe_changes
 
 log = logging.getLogger("qdrant_flight")
 
@@ -11,7 +11,8 @@ def log_totals(result: WriteResult, collection: str, micro_batch: int | None = N
     subject = "The job" if micro_batch is None else f"Micro-batch {micro_batch}"
     nans = f", with {result.nans_nulled} NaN values as null" if result.nans_nulled else ""
     written, received = result.rows_written, result.rows_received
-    log.info("%s wrote %d of %d rows to %r%s.", subject, written, received, collection, nans)
+    changes = f" Points: {described}." if (described := describe_changes(result)) else ""
+    log.info("%s wrote %d of %d rows to %r%s.%s", subject, written, received, collection, nans, changes)
     log_rejects(result)
 
 

@@ -1,9 +1,10 @@
 """A progress bar on standard error."""
 
 import sys
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import split_settings
@@ -19,28 +20,42 @@ def with_progress(
     items: Iterable[Item], options: Options, rows: int | None, title: str | None = None
 ) -> Generator[Item, None, None]:
     """Counts each record batch by its rows, and any other item as one row."""
+    # Called here, so that a wrong option is refused before the first item is asked for.
+    return _counting(items, progress_bar(options, rows, title, " rows"))
+
+
+def progress_bar(
+    options: Options, total: int | None, title: str | None, unit: str
+) -> AbstractContextManager[Any]:
+    """Gives a tqdm bar, or None if no bar is wanted."""
     setting = split_settings(options)[0].get("progress", "").lower()
     if setting not in ("", "true", "false"):
         raise QdrantFlightError(f"Option progress: found {setting!r}, expected true or false.")
     is_watched = _is_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if setting == "true" or (is_watched and not setting):
-        return _with_bar(items, rows, title, delay=0 if setting else _DELAY_SECONDS)
-    return (item for item in items)
+        return _bar(total=total, desc=title, unit=unit, delay=0 if setting else _DELAY_SECONDS)
+    return nullcontext()
 
 
-def _with_bar(
-    items: Iterable[Item], rows: int | None, title: str | None, delay: float
-) -> Generator[Item, None, None]:
+def _counting(items: Iterable[Item], context: AbstractContextManager[Any]) -> Generator[Item, None, None]:
+    with context as bar:
+        for item in items:
+            yield item
+            if bar is not None:
+                bar.update(getattr(item, "num_rows", 1))
+
+
+@contextmanager
+def _bar(**settings: Any) -> Iterator[Any]:
     # Without ipywidgets, tqdm's notebook bar only warns. Notebooks can show the plain bar too.
     if _is_notebook() and find_spec("ipywidgets"):
         from tqdm.notebook import tqdm
     else:
         from tqdm import tqdm
 
-    with tqdm(total=rows, desc=title, unit=" rows", unit_scale=True, delay=delay, leave=False) as bar:
-        for item in items:
-            yield item
-            bar.update(getattr(item, "num_rows", 1))
+    # With miniters=0, the elapsed time moves on even while the count stands still.
+    with tqdm(**settings, unit_scale=True, leave=False, miniters=0) as bar:
+        yield bar
 
 
 def _is_notebook() -> bool:

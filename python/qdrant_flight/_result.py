@@ -16,6 +16,13 @@ class WriteResult:
     #: Rows that Qdrant acknowledged. Rows that share an id each count, and leave one point.
     rows_written: int = 0
     rows_rejected: int = 0
+    #: For a sync or with `skip_unchanged`, how the rows compared with the stored points. All three kinds also
+    #: count in `rows_written`.
+    rows_added: int = 0
+    rows_changed: int = 0
+    rows_unchanged: int = 0
+    #: The points that a sync deleted, or in a dry run would delete.
+    rows_deleted: int = 0
     #: The first 100 rejected rows, each with `row`, `column` and `reason`. From Spark they also have
     #: `partition`, and from files `location`.
     rejected: list[dict[str, Any]] = field(default_factory=list)
@@ -27,6 +34,20 @@ class WriteResult:
     plan: dict[str, Any] | None = None
 
 
+_COUNTS = [each.name for each in fields(WriteResult) if each.type == "int"]
+
+
+def describe_changes(result: WriteResult) -> str:
+    """Empty unless rows were compared with the stored points, or points were deleted."""
+    counts = {
+        "added": result.rows_added,
+        "changed": result.rows_changed,
+        "unchanged": result.rows_unchanged,
+        "deleted": result.rows_deleted,
+    }
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.items()) if any(counts.values()) else ""
+
+
 def parse_result(reply: str | bytes) -> WriteResult:
     # A newer gateway may send fields that this client does not know.
     known = {each.name for each in fields(WriteResult)}
@@ -34,12 +55,10 @@ def parse_result(reply: str | bytes) -> WriteResult:
 
 
 def add_up(results: Sequence[WriteResult]) -> WriteResult:
+    counts: dict[str, Any] = {name: sum(getattr(result, name) for result in results) for name in _COUNTS}
     return WriteResult(
-        rows_received=sum(result.rows_received for result in results),
-        rows_written=sum(result.rows_written for result in results),
-        rows_rejected=sum(result.rows_rejected for result in results),
+        **counts,
         rejected=[reject for result in results for reject in result.rejected][:_MAX_LISTED_REJECTS],
-        nans_nulled=sum(result.nans_nulled for result in results),
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
         plan=next((result.plan for result in reversed(results) if result.plan), None),
     )

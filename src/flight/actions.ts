@@ -3,10 +3,11 @@ import { GatewayError, invalid } from "../common/errors.js";
 import { listOf, quote } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
 import { jobOf, newJobId, splitId } from "../load/jobs/job.js";
-import { abortJob, beginJob, commitJob } from "../load/jobs/jobs.js";
+import { abortJob, beginJob, commitJob, commitSyncAndReport } from "../load/jobs/jobs.js";
 import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
+import { indexStatus, waitForIndex } from "../load/jobs/wait-for-index.js";
 import type { AnyOptions, Options } from "../options/definitions.js";
-import { seconds, wholeNumber } from "../options/kinds.js";
+import { flag, seconds, wholeNumber } from "../options/kinds.js";
 import { parseAnyOptions, parseOptions, parseValue } from "../options/parse.js";
 import { countPoints } from "../qdrant/count.js";
 import { readCommand } from "./descriptor.js";
@@ -20,7 +21,14 @@ const IDLE_SECONDS = seconds(0, 2 ** 31);
 /** Far longer than a running job goes without renewing its lease. */
 const DEFAULT_IDLE_SECONDS = 3600;
 
-const ACTIONS: Record<string, { description: string; run(body: Body, connect: Connect): Promise<object> }> = {
+interface ActionHandler {
+  description: string;
+  /** False for one that clients poll. */
+  isLogged?: false;
+  run(body: Body, connect: Connect, context: CallContext): Promise<object>;
+}
+
+const ACTIONS: Record<string, ActionHandler> = {
   begin: {
     description:
       "Begins a job of several streams. Takes a load's options, and returns the job_id for its streams.",
@@ -34,13 +42,33 @@ const ACTIONS: Record<string, { description: string; run(body: Body, connect: Co
   commit: {
     description:
       "Commits a job. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
-    async run({ rows_written = null, rows_rejected = null, ...body }, connect) {
+    async run({ rows_written = null, rows_rejected = null, blocking = null, ...body }, connect, context) {
       const { client, options, owner } = await connect(parseOptions(body));
       const written = parseValue("rows_written", COUNT, rows_written);
       if (written === undefined)
         throw invalid("A commit needs rows_written: the sum over the job's streams.");
       const totals = { written, rejected: parseValue("rows_rejected", COUNT, rows_rejected) ?? 0 };
-      return { warnings: await commitJob(client, options, namedJob(options, owner), totals) };
+      const job = namedJob(options, owner);
+      const patience = parseValue("blocking", flag, blocking) === false ? "return" : "block";
+      const indexWait = () => waitForIndex(client, options, job, patience);
+      const commit = { client, workers: context.gateway.workers, options, job, indexWait };
+      const { warnings, deleted, isIndexing } =
+        options.operation === "sync"
+          ? await commitSyncAndReport(commit, totals, context, owner)
+          : await commitJob(commit, totals);
+      return { warnings, rows_deleted: deleted, is_indexing: isIndexing };
+    },
+  },
+  index_status: {
+    description: "Says how far the vector index is. For an overwrite, it takes the job's options and job_id.",
+    isLogged: false,
+    async run(body, connect) {
+      const { client, options, owner } = await connect(parseOptions(body));
+      return indexStatus(
+        client,
+        options,
+        options.mode === "overwrite" ? namedJob(options, owner) : jobOf(options, owner),
+      );
     },
   },
   abort: {
@@ -98,12 +126,20 @@ export async function doAction({ type, body }: Action, context: CallContext): Pr
     );
   }
   const connect: Connect = async (options) => {
-    if (options.dry_run) throw invalid("Option dry_run is for loads. Leave it out of an action.");
+    // The dry run of a sync has a job too, since only its commit can count the points to delete.
+    const endsSync = options.operation === "sync" && ["commit", "abort"].includes(type);
+    if (options.dry_run && !endsSync)
+      throw invalid("Option dry_run is for loads. Leave it out of an action.");
     const session = await openSession(context, options);
     return { ...session, client: session.client.detached(), options };
   };
-  const reply = await action.run(body.length > 0 ? readCommand(body, "An action's body") : {}, connect);
-  context.gateway.log.info({ action: type, caller: context.caller.name, ...reply }, "Action finished");
+  const reply = await action.run(
+    body.length > 0 ? readCommand(body, "An action's body") : {},
+    connect,
+    context,
+  );
+  if (action.isLogged !== false)
+    context.gateway.log.info({ action: type, caller: context.caller.name, ...reply }, "Action finished");
   return Buffer.from(JSON.stringify(reply));
 }
 

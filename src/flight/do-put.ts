@@ -5,6 +5,7 @@ import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
 import { parseOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
+import { parseWhere } from "../sql/parse/where.js";
 import { optionsIn, sqlCall, sqlCommandIn } from "./descriptor.js";
 import { type Frame, readFrames } from "./frames.js";
 import { takeRequestStream } from "./grpc-internals.js";
@@ -25,7 +26,14 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
     if (command) {
       call.write({ appMetadata: await putCommand(command, sqlCall(call, context), messages) });
     } else {
-      const result = await runLoad(parseOptions(optionsIn(descriptor)), context, messages, "flight");
+      const options = parseOptions(optionsIn(descriptor));
+      const result = await runLoad(
+        options,
+        context,
+        messages,
+        "flight",
+        await parseWhere(options.scope, "scope"),
+      );
       call.write({ appMetadata: Buffer.from(JSON.stringify(result)) });
     }
   } finally {

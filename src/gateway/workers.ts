@@ -2,8 +2,11 @@ import { Piscina } from "piscina";
 import type { Batch } from "../arrow/message.js";
 import type { IpcMessage } from "../arrow/write/message.js";
 import { type ErrorCode, GatewayError, messageOf } from "../common/errors.js";
+import type { CompareRequest } from "../points/compare/changes.js";
+import type { Condition } from "../points/conditions/evaluate.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Inference } from "../points/decode/payload/infer.js";
+import type { Id } from "../points/decode/point.js";
 import type { EncodeRequest, EncodeResult } from "../points/encode/batch.js";
 import type { BatchRows, JsonRows } from "../points/json/rows.js";
 
@@ -12,6 +15,8 @@ export interface Tasks {
   encode(request: EncodeRequest): { encoded: EncodeResult; batch: Batch };
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
   decode(request: PageRequest): Page;
+  compare(request: CompareRequest): Uint8Array;
+  matchIds(request: { reply: Uint8Array; condition: Condition }): Id[];
   infer(request: Uint8Array[]): Inference;
   toRows(request: BatchRows): { rows: string[][]; batch: Batch };
   fromRows(request: JsonRows): IpcMessage[];
@@ -19,6 +24,13 @@ export interface Tasks {
 
 export interface BufferRef {
   buffer: ArrayBuffer;
+}
+
+/** The buffers that can be transferred to a worker. A small one shares Node's pool, and is copied instead. */
+export function transferable(...buffers: Buffer[]): BufferRef[] {
+  return buffers
+    .filter(({ length }) => length > Buffer.poolSize)
+    .map(({ buffer }) => ({ buffer: buffer as ArrayBuffer }));
 }
 
 /** `buffers` back the views in `request`. They are transferred back even if the task fails. */

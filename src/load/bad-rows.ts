@@ -24,6 +24,7 @@ export class BadRows {
   constructor(
     private readonly options: Options,
     private readonly deadLetters: DeadLetters | undefined,
+    private readonly onSkipped?: (badRows: BadRow[]) => Promise<void>,
   ) {
     this.onBadRow = options.on_error === "fail" ? "stop" : deadLetters ? "keep" : "skip";
   }
@@ -39,6 +40,7 @@ export class BadRows {
     const added = badRows.map(({ row, column, reason }) => ({ row, column: column ?? null, reason }));
     this.listed = [...this.listed, ...added].sort((a, b) => a.row - b.row).slice(0, MAX_LISTED);
     await this.deadLetters?.keep(badRows);
+    await this.onSkipped?.(badRows);
     if (badRows.length <= room) return;
 
     const last = badRows[Math.max(room, 0)] ?? first;

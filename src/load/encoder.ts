@@ -2,6 +2,7 @@
 import { MiB } from "../common/limits.js";
 import type { PooledBuffer } from "../gateway/buffer-pool.js";
 import type { CallContext } from "../gateway/context.js";
+import type { RowScope } from "../points/conditions/scope.js";
 import type { EncodeResult } from "../points/encode/batch.js";
 import { countOf } from "../points/encode/encoded-points.js";
 import type { PointGroup } from "../points/encode/groups.js";
@@ -28,6 +29,7 @@ export class BatchEncoder {
 
   constructor(
     private readonly mapping: PointMapping,
+    private readonly scope: RowScope | undefined,
     private readonly lanes: LaneQueues,
     private readonly badRows: BadRows,
     private readonly rowChecks: RowChecks,
@@ -75,6 +77,7 @@ export class BatchEncoder {
     const { batch, dictionaries, bufferRef } = received;
     const request = {
       mapping: this.mapping,
+      scope: this.scope,
       batch,
       dictionaries,
       rowsBefore: this.#rowsBefore,

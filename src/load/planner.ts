@@ -65,6 +65,10 @@ export class Planner {
     return this.#draft.plan.mapping;
   }
 
+  get destination(): Destination {
+    return this.#draft.destination;
+  }
+
   /** Whether the collection can only be made once a row has shown the size of its vectors. */
   get needsVectorSizes(): boolean {
     return this.describeUnsizedVector() !== undefined;
@@ -96,7 +100,7 @@ export class Planner {
 
     this.hasBegunJob =
       options.mode === "overwrite" || (options.pause_indexing ?? destination.origin === "new");
-    const keepsSchema = this.origin !== "statement" && options.operation === "upsert";
+    const keepsSchema = this.origin !== "statement" && options.operation !== "delete";
     this.#opened = await openDestination(
       client,
       options,

@@ -89,10 +89,11 @@ export class Receiver {
       }
     }
     // Only our own protocol has an end marker. For SQL, a stream that ends is complete.
-    const { mode, dry_run } = this.options;
-    if (this.origin === "flight" && mode === "overwrite" && !dry_run && !this.#hasEndMarker)
+    const { mode, operation, dry_run } = this.options;
+    const needsMarker = operation === "sync" ? "a sync" : mode === "overwrite" && "an overwrite";
+    if (this.origin === "flight" && needsMarker && !dry_run && !this.#hasEndMarker)
       throw invalid(
-        'The stream ended without the marker {"rows": N}, which an overwrite needs. Send it last.',
+        `The stream ended without the marker {"rows": N}, which ${needsMarker} needs. Send it last.`,
       );
   }
 

@@ -5,36 +5,31 @@ import { type CallContext, openSession, type Session } from "../gateway/context.
 import { report } from "../gateway/report.js";
 import { checkLoadOptions } from "../options/combinations.js";
 import type { Options } from "../options/definitions.js";
-import { type Preview, preview } from "../points/json/preview.js";
+import { preview } from "../points/json/preview.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import { Routes } from "../qdrant/routes.js";
+import { EVERY_ROW, type Predicate } from "../scan/predicate.js";
 import type { Progress } from "../status/monitor.js";
-import { BadRows, type ReportedBadRow } from "./bad-rows.js";
+import { BadRows } from "./bad-rows.js";
 import { withColumnIndexPaths } from "./collection/design.js";
 import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
 import { BatchEncoder } from "./encoder.js";
+import type { Totals } from "./jobs/commit.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
+import { waitForIndex } from "./jobs/wait-for-index.js";
 import { LaneQueues } from "./lanes.js";
 import { planLanes } from "./plan/layout.js";
 import { Planner } from "./planner.js";
 import { type IncomingMessage, type Origin, Receiver } from "./receiver.js";
+import { EMPTY_RESULT, type LoadResult } from "./result.js";
 import { RowChecks } from "./row-checks.js";
+import { bindScope } from "./sync/scope.js";
+import { SyncStream } from "./sync/stream.js";
 import { RequestWriter } from "./writer.js";
-
-/** The reply to a load, with the field names that clients read. */
-export interface LoadResult {
-  rows_received: number;
-  rows_written: number;
-  rows_rejected: number;
-  rejected: ReportedBadRow[];
-  nans_nulled: number;
-  warnings: string[];
-  /** Only for a dry run. */
-  plan?: Preview;
-}
+import { ChangeWriter, comparesRows } from "./writes/changed-only.js";
 
 interface Writing {
   stage: "writing";
@@ -55,12 +50,13 @@ export async function runLoad(
   context: CallContext,
   messages: AsyncIterable<IncomingMessage>,
   origin: Origin,
+  scope = EVERY_ROW,
 ): Promise<LoadResult> {
   const session = await openSession(context, checkLoadOptions(options));
   const receiver = new Receiver(messages, context, options, origin);
-  const load = new Load(options, session, context, receiver);
+  const load = new Load(options, scope, session, context, receiver);
   const { collection_name: collection, dry_run, operation, mode } = options;
-  const kind = dry_run ? "check" : operation === "delete" ? operation : mode;
+  const kind = dry_run ? "check" : operation === "upsert" ? mode : operation;
   const outcome = report(context, { collection, kind, owner: session.owner }, () => load.progress());
   try {
     const result = await load.run().finally(() => receiver.close());
@@ -75,10 +71,12 @@ export async function runLoad(
 /** Without a `job_id`, a load is a job of its own, and commits or aborts that job itself. */
 class Load {
   #state: State = { stage: "awaiting schema" };
+  #sync: SyncStream | undefined;
   readonly #job: Job;
 
   constructor(
     private readonly options: Options,
+    private readonly scope: Predicate,
     private readonly session: Session,
     private readonly context: CallContext,
     private readonly receiver: Receiver,
@@ -118,11 +116,14 @@ class Load {
       await state.schemaUpdate?.waitForSaves();
     }
     await state.planner.close();
+    const leftBehind = (await this.#sync?.close()) ?? [];
     const abortError = this.#ownsJob(state.planner)
       ? await abortJob(this.session.client.forCleanup(), options, this.#job).catch(messageOf)
       : undefined;
     const outcome = this.#describeOutcome(abortError ?? undefined);
-    return new GatewayError(error.code, [error.message, ...outcome].join(" "), { cause: error.cause });
+    return new GatewayError(error.code, [error.message, ...outcome, ...leftBehind].join(" "), {
+      cause: error.cause,
+    });
   }
 
   progress(): Progress {
@@ -134,6 +135,10 @@ class Load {
       rows: writing?.writer.written ?? 0,
       rowsRejected: writing?.badRows.count ?? 0,
       rejects: writing?.badRows.listed ?? [],
+      changes: writing?.writer.changes && {
+        ...writing.writer.changes.counts,
+        deleted: this.#sync?.deleted ?? 0,
+      },
       retries: this.session.retries,
       waitingOn: receiver.waitingOn ?? (isBusy ? "gateway" : "qdrant"),
     };
@@ -159,19 +164,35 @@ class Load {
   async #startWriting(planner: Planner): Promise<Writing> {
     const { options, context } = this;
     const { client } = this.session;
+    const { workers } = context.gateway;
     // Check on the target that all nodes are of one cluster. The check on the staging collection cannot tell.
     if (options.mode === "overwrite") await Routes.learn(client, options.collection_name);
-    const badRows = new BadRows(options, await openDeadLetters(client, options));
+    const scope =
+      options.operation === "sync" && (await bindScope(client, workers, options, this.scope, planner));
+    const deadLetters = await openDeadLetters(client, options);
     const { plan, collection, schemaUpdate } = await planner.open();
     const routes = await Routes.learn(client, collection.name);
     planner.warnings.push(...routes.warnings);
 
+    const { current } = planner.destination;
+    // A dry run does not create a missing collection, so there is nothing that it could delete.
+    if (scope && (current || !options.dry_run))
+      this.#sync = new SyncStream(client, workers, options, this.#job, scope, collection);
+    const sync = this.#sync;
+    await sync?.begin();
+    const changes = comparesRows(options)
+      ? new ChangeWriter(workers, options.dry_run, plan.mapping, current, sync?.record.bind(sync))
+      : undefined;
+
+    const badRows = new BadRows(options, deadLetters, sync?.recordRejected.bind(sync));
     const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? []);
-    const writer = new RequestWriter(client, options, plan, collection, routes, badRows, (lastRow) =>
+    const writer = new RequestWriter(client, options, plan, collection, routes, badRows, changes, (lastRow) =>
       schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows),
     );
     const lanes = new LaneQueues(planLanes(plan, routes), writer, context.controller);
-    const encoder = new BatchEncoder(plan.mapping, lanes, badRows, rowChecks, context);
+    const rowScope =
+      scope && options.scope ? { condition: scope.condition, shardKeys: plan.shardKeys } : undefined;
+    const encoder = new BatchEncoder(plan.mapping, rowScope, lanes, badRows, rowChecks, context);
     this.#state = { stage: "writing", planner, encoder, lanes, writer, badRows, rowChecks, schemaUpdate };
     return this.#state;
   }
@@ -184,37 +205,69 @@ class Load {
     rowChecks,
     schemaUpdate,
   }: Writing): Promise<LoadResult> {
+    const { options, receiver } = this;
     this.context.controller.signal.throwIfAborted();
     await writer.waitUntilApplied();
     const schemaWarnings = (await schemaUpdate?.finish(rowChecks.firstRows)) ?? [];
-    await planner.close();
     const totals = {
       written: writer.written,
       rejected: badRows.count,
       firstReason: badRows.listed[0]?.reason,
     };
-    const jobWarnings = this.#ownsJob(planner)
-      ? await commitJob(this.session.client.detached(), this.options, this.#job, totals)
-      : [];
+    const { added = 0, changed = 0, unchanged = 0 } = writer.changes?.counts ?? {};
+    const synced = await this.#sync?.end(totals, receiver.rowCount, added);
+    const syncWarnings = [...(synced?.warnings ?? []), ...((await this.#sync?.close()) ?? [])];
+    await planner.close();
+    const jobWarnings = await this.#commitOwnJob(planner, totals);
     return {
-      rows_received: this.receiver.rowCount,
+      rows_received: receiver.rowCount,
       rows_written: totals.written,
       rows_rejected: totals.rejected,
+      rows_added: added,
+      rows_changed: changed,
+      rows_unchanged: unchanged,
+      rows_deleted: synced?.deleted ?? 0,
       rejected: badRows.listed,
       nans_nulled: encoder.nanCount,
-      warnings: [...planner.warnings, ...rowChecks.warnings(), ...schemaWarnings, ...jobWarnings],
-      plan: this.options.dry_run ? preview(planner.mapping, writer.firstPoint?.bytes) : undefined,
+      warnings: [
+        ...planner.warnings,
+        ...rowChecks.warnings(),
+        ...schemaWarnings,
+        ...syncWarnings,
+        ...jobWarnings,
+      ],
+      plan: options.dry_run ? preview(planner.mapping, writer.firstPoint?.bytes) : undefined,
     };
+  }
+
+  /** Returns warnings. */
+  async #commitOwnJob(planner: Planner, totals: Totals): Promise<string[]> {
+    const { options, session, context } = this;
+    const job = this.#job;
+    if (job.isShared || options.dry_run) return [];
+    // Unlike the commit itself, the wait ends if the client goes away.
+    const indexWait = () => waitForIndex(session.client, options, job, "block");
+    if (planner.hasBegunJob) {
+      const commit = {
+        client: session.client.detached(),
+        workers: context.gateway.workers,
+        options,
+        job,
+        indexWait,
+      };
+      return (await commitJob(commit, totals)).warnings;
+    }
+    if (options.wait_for_index) await indexWait();
+    return [];
   }
 
   /** A new collection cannot be created if no row shows the size of its vectors. */
   #endWithoutCollection(planner: Planner): LoadResult {
-    const counts = { rows_received: 0, rows_written: 0, rows_rejected: 0, rejected: [], nans_nulled: 0 };
     this.context.controller.signal.throwIfAborted();
     if (this.options.dry_run)
-      return { ...counts, warnings: planner.warnings, plan: preview(planner.mapping, undefined) };
+      return { ...EMPTY_RESULT, warnings: planner.warnings, plan: preview(planner.mapping, undefined) };
     return {
-      ...counts,
+      ...EMPTY_RESULT,
       warnings: [...planner.warnings, `The collection was not created. ${planner.describeUnsizedVector()}`],
     };
   }
@@ -234,6 +287,7 @@ class Load {
     const more = unconfirmed > 0 ? `, and up to ${unconfirmed} more may have been` : "";
     return [
       `${counted(written, "row")} had been written${more}.`,
+      ...(this.#sync?.deleted ? [`${counted(this.#sync.deleted, "point")} had been deleted.`] : []),
       ...(abortError ? ["Indexing is still paused."] : []),
     ];
   }

@@ -23,6 +23,7 @@ import type { BadRows } from "./bad-rows.js";
 import { mayCreate } from "./collection/design.js";
 import type { BufferState, RequestLimits, RequestSink } from "./lanes.js";
 import type { Plan } from "./plan/plan.js";
+import type { ChangeWriter } from "./writes/changed-only.js";
 import { LostWrites } from "./writes/lost-writes.js";
 import { ShardKeyChecker } from "./writes/shard-key-checker.js";
 import { update } from "./writes/update.js";
@@ -63,13 +64,15 @@ export class RequestWriter implements RequestSink {
     private readonly collection: Collection,
     private readonly routes: Routes,
     private readonly badRows: BadRows,
+    /** Present if only the rows that differ from their stored points are written. */
+    readonly changes: ChangeWriter | undefined,
     /** Called with the last row of each request that Qdrant has acknowledged. */
     private readonly onWritten: (lastRow: number) => void,
   ) {
     this.limits = plan.requestLimits;
-    this.#write = chooseWrite(options, plan.mapping);
+    this.#write = changes?.write ?? chooseWrite(options, plan.mapping);
     const replacesRows =
-      options.operation === "upsert" && ["replace", "update"].includes(options.on_conflict);
+      options.operation !== "delete" && ["replace", "update"].includes(options.on_conflict);
     if (replacesRows && plan.mapping.id.from === "column")
       this.#lostWrites = new LostWrites(options.timeout * 1000);
     const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
@@ -81,10 +84,9 @@ export class RequestWriter implements RequestSink {
       await this.#rejectKey(key, points);
       return "reusable";
     }
-    if (this.options.dry_run) {
-      this.#keepIfFirst(points);
-      return "reusable";
-    }
+    const { dry_run: isDryRun } = this.options;
+    if (isDryRun) this.#keepIfFirst(points);
+    if (isDryRun && !this.changes) return "reusable";
 
     let callsWithFailures = 0;
     const sendTo =
@@ -112,15 +114,18 @@ export class RequestWriter implements RequestSink {
       this.unconfirmed += countOf(accepted);
       throw error;
     }
-    this.written += countOf(accepted);
+    this.changes?.count(points, accepted);
     const lastRow = accepted.at(-1)?.rows.at(-1);
-    if (lastRow !== undefined) this.onWritten(lastRow);
+    if (!isDryRun && lastRow !== undefined) {
+      this.written += countOf(accepted);
+      this.onWritten(lastRow);
+    }
     return callsWithFailures === 0 ? "reusable" : "in use";
   }
 
   /** With `wait=false`, Qdrant has only queued the points so far. */
   async waitUntilApplied(): Promise<void> {
-    if (this.options.wait) return;
+    if (this.options.wait || this.changes) return;
     for (const key of this.#keysWritten)
       await this.client.call(barrier(this.#target(key)), this.routes.to(key, undefined));
   }

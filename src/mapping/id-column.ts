@@ -111,14 +111,15 @@ function inferColumn(
   if (known && (!namedId || known === namedId || isKnownAsPayload(namedId, hints))) {
     // The rows may come from another collection, whose payload key `id` made a read call the ids `_id`.
     const other = known === namedId && !roleOf(namedId) ? findUnderscoreId(columns, hints) : undefined;
-    return { column: known, warnings: reportAmbiguity(other, options.operation === "delete") };
+    return { column: known, warnings: reportAmbiguity(other, options.operation !== "upsert") };
   }
   if (!namedId) {
     const warning = `Ids are generated, but the collection's ids were loaded from ${quote(earlier ?? "")}. Set id_field.`;
     return { warnings: earlier === undefined || options.mode === "overwrite" ? [] : [warning] };
   }
 
-  const isDelete = options.operation === "delete";
+  // A sync deletes too.
+  const isDelete = options.operation !== "upsert";
   const isDestructive = isDelete || options.mode === "overwrite";
   if (known)
     return { column: namedId, warnings: reportAmbiguity(known, roleOf(known) ? isDestructive : isDelete) };

@@ -12,6 +12,22 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
     "Option operation=delete cannot go with mode=overwrite, which starts from no points. Use mode=append.",
   ],
   [
+    ({ mode, operation }) => mode === "overwrite" && operation === "sync",
+    "Option operation=sync changes the collection in place, so it cannot go with mode=overwrite. Use mode=append.",
+  ],
+  [
+    ({ operation, on_conflict }) => operation === "sync" && on_conflict !== "replace",
+    "Option operation=sync makes each point equal to its row, so on_conflict does not apply. Remove it.",
+  ],
+  [
+    ({ operation, scope, max_deleted }) => operation !== "sync" && (scope ?? max_deleted) !== undefined,
+    "Options scope and max_deleted are for a sync. Set operation=sync too.",
+  ],
+  [
+    ({ skip_unchanged, on_conflict }) => skip_unchanged && on_conflict === "update",
+    "Option skip_unchanged compares whole points, so it cannot go with on_conflict=update. Remove one.",
+  ],
+  [
     (options) => options.on_error === "fail" && options.max_rejected !== undefined,
     "Option max_rejected limits how many rows are skipped. Set on_error=skip too.",
   ],

@@ -2,6 +2,7 @@
 import { MAX_PARTITIONS, MiB } from "../common/limits.js";
 import {
   anything,
+  countOrPercent,
   flag,
   forClient,
   indexes,
@@ -78,9 +79,28 @@ export const OPTION_GROUPS = {
         "Whether the rows are added to the stored points, or [replace them all](../guides/overwriting.md).",
     },
     operation: {
-      kind: oneOf("upsert", "delete"),
+      kind: oneOf("upsert", "delete", "sync"),
       default: "upsert",
-      about: "Whether the rows are stored, or their ids are deleted.",
+      about:
+        "Whether the rows are stored, their ids are deleted, or the collection is [made equal to them](../guides/sync.md).",
+    },
+    scope: {
+      kind: text,
+      refusedIn: ["sql"],
+      about:
+        "For a sync, a [SQL condition](sql.md#conditions) that selects the points which the rows replace. Unset: all points.",
+    },
+    max_deleted: {
+      kind: countOrPercent,
+      refusedIn: ["sql"],
+      about:
+        "A sync that would delete more points than this fails, and deletes none. Unset: 50% of its scope.",
+    },
+    skip_unchanged: {
+      kind: flag,
+      default: false,
+      about:
+        "Compares each row with its stored point, and writes only the rows that differ. A sync always does.",
     },
     on_conflict: {
       kind: oneOf("replace", "ignore", "update", "error"),
@@ -138,6 +158,12 @@ export const OPTION_GROUPS = {
       kind: flag,
       about:
         "Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates the collection.",
+    },
+    wait_for_index: {
+      kind: flag,
+      default: false,
+      about:
+        "Waits until Qdrant has built the vector index. An overwrite swaps in its points only after that.",
     },
   },
   "Bad rows": {

@@ -80,6 +80,20 @@ export function oneOf<const Choice extends string>(...choices: Choice[]): Kind<C
   };
 }
 
+export type CountOrPercent = { count: number } | { percent: number };
+
+export const countOrPercent: Kind<CountOrPercent> = {
+  expected: "a whole number, or a percentage like 20%",
+  pythonType: "int | str",
+  schema: z.union([
+    numeric.pipe(z.int().min(0)).transform((count) => ({ count })),
+    trimmed
+      .regex(/^\d+(\.\d+)? ?%$/)
+      .transform((text) => ({ percent: Number.parseFloat(text) }))
+      .refine(({ percent }) => percent <= 100),
+  ]),
+};
+
 /** A job id becomes part of a collection's name. */
 export const jobId: Kind<string> = {
   expected: "up to 64 letters, digits, - and _",

@@ -19,7 +19,10 @@ const PROVIDER_KEY = /-api-key\\?"\s*:/i;
 
 /** qdrant-spark did not know these keys. In compatibility mode, an invalid value for one is only a warning. */
 const UNKNOWN_TO_QDRANT_SPARK = new Set<string>(
-  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)),
+  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)).filter(
+    // Ignoring these would let a sync delete more than the user allowed.
+    (name) => name !== "scope" && name !== "max_deleted",
+  ),
 );
 
 const MAX_WARNINGS = 20;
@@ -85,12 +88,20 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
     }
   }
 
+  if (values.get("operation") === "sync") refuseBlankScope(entries);
+
   const defaults = isCompat ? QDRANT_SPARK_DEFAULTS : {};
   const complete = [...OPTIONS].map(([key, option]) => [
     key,
     values.get(key) ?? defaults[key] ?? option.default,
   ]);
   return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as AnyOptions;
+}
+
+/** A blank value normally means unset. Here it is more likely a bug, and would widen a sync to all points. */
+function refuseBlankScope(entries: { key: string; value: unknown }[]): void {
+  if (entries.some(({ key, value }) => key === "scope" && typeof value === "string" && value.trim() === ""))
+    throw invalid("Option scope is blank. To sync the whole collection, leave it out.");
 }
 
 function suggestKey(unknown: string): string {

@@ -2,6 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import {
   type CollectionInfo,
   type CollectionParams,
+  type CollectionStatus,
   type CreateCollection,
   CreateCollectionSchema,
   Distance,
@@ -39,6 +40,13 @@ export interface Collection {
   uncopiedSettings?: string[];
   /** An approximate count. Absent if the collection does not exist yet. */
   points?: number;
+  /** How far Qdrant has come with the vector index. Absent if the collection does not exist yet. */
+  indexing?: {
+    status: CollectionStatus;
+    indexedVectors: number;
+    queuedWrites: number;
+    error: string | undefined;
+  };
   indexes: Map<string, PayloadIndex>;
   /** Absent if it is not sharded by key, or if the caller may not list the keys. */
   shardKeys: ShardKeys | undefined;
@@ -158,7 +166,8 @@ export function plainCollection(name: string, metadata: Collection["metadata"] =
   };
 }
 
-function fromInfo(name: string, { config, payloadSchema, pointsCount }: CollectionInfo): Collection {
+function fromInfo(name: string, info: CollectionInfo): Collection {
+  const { config, payloadSchema, pointsCount } = info;
   const params = config?.params;
   const { readFanOutFactor, readFanOutDelayMs } = params ?? {};
   const hasFanOut = readFanOutFactor !== undefined || readFanOutDelayMs !== undefined;
@@ -183,6 +192,12 @@ function fromInfo(name: string, { config, payloadSchema, pointsCount }: Collecti
     metadata: config?.metadata ?? {},
     uncopiedSettings: [...unknownFields(config, "config"), ...unknownFields(params, "params")],
     points: pointsCount === undefined ? undefined : Number(pointsCount),
+    indexing: {
+      status: info.status,
+      indexedVectors: Number(info.indexedVectorsCount ?? 0),
+      queuedWrites: Number(info.updateQueue?.length ?? 0),
+      error: info.optimizerStatus?.error || undefined,
+    },
     indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),
     shardKeys: undefined,
   };

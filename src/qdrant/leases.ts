@@ -44,7 +44,7 @@ export function leaseOf(collection: Collection | undefined, jobId: string): JobL
 }
 
 /** The collection's own setting, whether or not a job has paused it. */
-function unpausedThreshold(collection: Collection): number {
+export function unpausedThreshold(collection: Collection): number {
   return thresholdOf(collection) || (leasesOn(collection).find((lease) => lease.threshold)?.threshold ?? 0);
 }
 
@@ -152,7 +152,7 @@ async function renew(client: Client, seen: Collection, jobId: string, pauses: bo
   });
 }
 
-function isPausedByLiveLease(collection: Collection): boolean {
+export function isPausedByLiveLease(collection: Collection): boolean {
   return leasesOn(collection).some((lease) => lease.isLive && lease.threshold);
 }
 

@@ -4,7 +4,10 @@ import type { ReadColumn } from "../points/decode/columns.js";
 import type { Table } from "./table.js";
 
 /** Prefers an exact match, and falls back to a case-insensitive match if there is only one. */
-export function findColumn({ columns, hidden }: Table, name: string): ReadColumn | undefined {
+export function findColumn(
+  { columns, hidden }: Pick<Table, "columns" | "hidden">,
+  name: string,
+): ReadColumn | undefined {
   const alike = columns.filter(({ field }) => field.name.toLowerCase() === name.toLowerCase());
   const exact = (among: ReadColumn[]) => among.find(({ field }) => field.name === name);
   return exact(columns) ?? exact(hidden) ?? (alike.length === 1 ? alike[0] : undefined);

@@ -1,7 +1,7 @@
 import { failedPrecondition, hasCode, limitExceeded } from "../common/errors.js";
 import { MAX_HITS } from "../common/limits.js";
 import { quote } from "../common/wording.js";
-import type { Workers } from "../gateway/workers.js";
+import { transferable, type Workers } from "../gateway/workers.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Client } from "../qdrant/client.js";
 import { findKnownCollection, strictLimit } from "../qdrant/collections.js";
@@ -122,10 +122,8 @@ export class Reader {
     const { columns, condition, parseMode, unknownKeys, limit } = this.scan;
     const maxRows = limit - this.rows;
     const request = { columns, condition, parseMode, unknownKeys, reply, kind, before, maxRows };
-    // A small reply shares Node's buffer pool, so it is copied to the worker rather than transferred.
-    const transfers = reply.length > Buffer.poolSize ? [{ buffer: reply.buffer as ArrayBuffer }] : [];
     this.isDecoding = true;
-    const page = await this.workers.run("decode", request, transfers);
+    const page = await this.workers.run("decode", request, transferable(reply));
     this.isDecoding = false;
     return page;
   }

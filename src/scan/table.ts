@@ -138,7 +138,7 @@ function corruptColumn({ corrupt_record_column: chosen }: Options, names: Set<st
   return { field: fieldOf(chosen ?? claimName(CORRUPT_RECORD, names), TEXT), source: { from: "corrupt" } };
 }
 
-function keysToRead(collection: Collection, chosen: ShardKey[]): ShardKey[] | undefined {
+export function keysToRead(collection: Collection, chosen: ShardKey[]): ShardKey[] | undefined {
   const name = quote(collection.name);
   if (!isShardedByKey(collection)) {
     if (chosen.length === 0) return undefined;

@@ -1,20 +1,15 @@
 /** A ticket is JSON that lets any gateway read one partition. It contains no secrets. */
 import { z } from "zod";
-import { decodeSchema } from "../arrow/message.js";
-import type { Field } from "../arrow/types.js";
-import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { invalid } from "../common/errors.js";
 import { isDeeperThan, parseJsonObject } from "../common/json.js";
 import { MAX_CONDITION_DEPTH, MiB } from "../common/limits.js";
 import { type Options, optionNames } from "../options/definitions.js";
 import { parseOptions } from "../options/parse.js";
-import type { ReadColumn } from "../points/decode/columns.js";
-import { canReadVector } from "../points/decode/vectors.js";
 import type { Client } from "../qdrant/client.js";
 import { type Collection, isShardedByKey } from "../qdrant/collections.js";
 import { generationOf } from "../qdrant/generation.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
-import { vectorTargets } from "../schema/targets.js";
+import { PACKED_COLUMNS, packColumns, unpackColumns } from "./pack-columns.js";
 import { type Partition, partition } from "./partitions.js";
 import { planScan, type Selection } from "./plan.js";
 import { PREDICATE } from "./predicate.js";
@@ -22,18 +17,6 @@ import type { Table } from "./table.js";
 
 /** For all tickets of a read together: they go in one message, and each repeats the schema and condition. */
 const MAX_TICKETS_BYTES = 3 * MiB;
-
-const ORIGIN = z.union([
-  z.object({ from: z.literal("id"), wraps: z.boolean().optional() }),
-  z.object({ from: z.enum(["shard_key", "score"]) }),
-  z.object({ from: z.literal("corrupt") }),
-  z.object({ from: z.literal("rest"), isWhole: z.boolean() }),
-  z.object({ from: z.literal("payload"), key: z.string(), isDeclared: z.boolean().optional() }),
-  z.object({ from: z.literal("constant"), json: z.string() }),
-  z.object({ from: z.literal("vector"), name: z.string(), part: z.enum(["indices", "values"]).optional() }),
-]);
-const SOURCE = ORIGIN.and(z.object({ key: z.string().optional() }));
-const COLUMNS = z.object({ schema: z.string(), sources: z.array(SOURCE) });
 
 /** A point id or shard key. Numbers are sent as digits, since JSON would round a 64-bit integer. */
 const ID_OR_KEY = z.union([
@@ -48,8 +31,8 @@ const TICKET = z.object({
   planned: z.object({ name: z.string(), generation: z.string(), isShardedByKey: z.boolean() }).optional(),
   /** The shard keys at planning time. Only the first ticket has them, and it also reads any newer keys. */
   knownKeys: z.array(ID_OR_KEY).optional(),
-  columns: COLUMNS,
-  tested: COLUMNS,
+  columns: PACKED_COLUMNS,
+  tested: PACKED_COLUMNS,
   predicate: PREDICATE,
   /** A selection's `unknownKeys`, under the name that older gateways read. */
   strays: z.enum(["ignored", "noted", "faults"]),
@@ -120,32 +103,12 @@ export function decodeTicket(bytes: Buffer): DecodedTicket {
     planned: ticket.planned,
     knownKeys: ticket.knownKeys,
     selectionIn: (collection) => ({
-      columns: unpackColumns(ticket.columns, collection),
-      tested: unpackColumns(ticket.tested, collection),
+      columns: unpackColumns(ticket.columns, collection, invalidTicket),
+      tested: unpackColumns(ticket.tested, collection, invalidTicket),
       predicate: ticket.predicate,
       unknownKeys: ticket.strays,
     }),
   };
-}
-
-function packColumns(columns: ReadColumn[]): z.input<typeof COLUMNS> {
-  return {
-    schema: encapsulatedSchema(columns.map(({ field }) => field)).toString("base64"),
-    sources: columns.map(({ source }) => source),
-  };
-}
-
-function unpackColumns({ schema, sources }: z.infer<typeof COLUMNS>, collection: Collection): ReadColumn[] {
-  const { fields } = decodeSchema(schema);
-  if (fields.length !== sources.length) throw invalidTicket();
-  const targets = vectorTargets(collection);
-  return sources.map((source, index) => {
-    const field = fields[index] as Field;
-    if (source.from !== "vector") return { field, source };
-    const target = targets.find(({ name }) => name === source.name);
-    if (!target || !canReadVector(field, target, source.part)) throw invalidTicket();
-    return { field, source, target };
-  });
 }
 
 function invalidTicket() {

@@ -34,6 +34,8 @@ export async function ingest(
     create_collection: modes.ifMissing === "CREATE",
     filter: null,
   });
+  if (options.operation === "sync")
+    throw invalid("Option operation=sync needs an end marker, which Flight SQL lacks. Use a plain DoPut.");
   if (!["APPEND", "REPLACE"].includes(modes.ifPresent)) {
     const { client } = await openSession(call, options);
     if (await findCollection(client, table)) {

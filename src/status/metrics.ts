@@ -33,6 +33,13 @@ export function createMetrics(monitor: Monitor, read: () => Pick<Snapshot, "node
     const { received, written, rejected, read } = totals;
     return { received, written, rejected, read };
   });
+  add(
+    Counter,
+    "changes_total",
+    "Rows that were compared, and points that syncs deleted",
+    "kind",
+    () => monitor.changes,
+  );
   add(Counter, "streams_total", "Streams that have ended", "outcome", () => ({
     succeeded: totals.succeeded,
     failed: totals.failed,

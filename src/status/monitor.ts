@@ -1,6 +1,6 @@
 /** Tracks running and recent streams. It polls their progress, so the hot path need not report any. */
 import { performance } from "node:perf_hooks";
-import type { Party, StreamView } from "./snapshot.js";
+import type { Changes, Party, StreamView } from "./snapshot.js";
 
 const SAMPLE_MS = 100;
 const SECONDS_KEPT = 300;
@@ -17,6 +17,7 @@ export interface Progress {
   rows: number;
   rowsRejected: number;
   rejects: StreamView["rejects"];
+  changes?: Changes;
   retries: number;
   /** A wait for "memory" is attributed to Qdrant if any stream is waiting for Qdrant, else to the gateway. */
   waitingOn: Party | "memory";
@@ -29,7 +30,7 @@ interface Entry {
   startedAt: number;
   progress(): Progress;
   /** The progress that has already been added to the totals. */
-  counted: Pick<Progress, "rowsReceived" | "rows" | "rowsRejected">;
+  counted: Pick<Progress, "rowsReceived" | "rows" | "rowsRejected" | "changes">;
   recentWaits: Record<Party, number>;
   totalWaits: Record<Party, number>;
 }
@@ -37,6 +38,7 @@ interface Entry {
 export class Monitor {
   isDraining = false;
   readonly totals = { received: 0, written: 0, read: 0, rejected: 0, succeeded: 0, failed: 0 };
+  readonly changes: Changes = { added: 0, changed: 0, unchanged: 0, deleted: 0 };
   readonly secondsWaited = byParty();
   readonly #running = new Map<number, Entry>();
   readonly #recent: { owner: string | undefined; view: StreamView }[] = [];
@@ -122,6 +124,9 @@ export class Monitor {
     this.totals[identity.kind === "read" ? "read" : "written"] += rows;
     this.totals.received += progress.rowsReceived - counted.rowsReceived;
     this.totals.rejected += progress.rowsRejected - counted.rowsRejected;
+    // A dry run only says what would change.
+    for (const kind of identity.kind === "check" ? [] : (Object.keys(this.changes) as (keyof Changes)[]))
+      this.changes[kind] += (progress.changes?.[kind] ?? 0) - (counted.changes?.[kind] ?? 0);
     entry.counted = progress;
 
     const second = currentSecond();
@@ -139,10 +144,10 @@ function toView(
   waited: Record<Party, number>,
 ): StreamView {
   const { collection, kind, caller } = identity;
-  const { rows, rowsRejected, rejects, retries } = progress();
+  const { rows, rowsRejected, rejects, changes, retries } = progress();
   const sum = waited.client + waited.gateway + waited.qdrant || 1;
   return {
-    ...{ id, collection, kind, caller, startedAt, rows, rowsRejected, retries },
+    ...{ id, collection, kind, caller, startedAt, rows, rowsRejected, changes, retries },
     state: "running",
     error: undefined,
     seconds: (Date.now() - startedAt) / 1000,

@@ -2,6 +2,9 @@
 
 export type Party = "client" | "gateway" | "qdrant";
 
+/** What comparing the rows with the stored points found, and how many points a sync deleted. */
+export type Changes = Record<"added" | "changed" | "unchanged" | "deleted", number>;
+
 export interface StreamView {
   id: number;
   collection: string;
@@ -15,6 +18,7 @@ export interface StreamView {
   rows: number;
   rowsRejected: number;
   rejects: { row: number; column: string | null; reason: string }[];
+  changes: Changes | undefined;
   retries: number;
   /** The fraction of time spent waiting for each party: recently while running, and overall once ended. */
   waiting: Record<Party, number>;

@@ -7,7 +7,7 @@ from qdrant_flight._cli.hints import with_flags
 from qdrant_flight._cli.status import Status
 from qdrant_flight._log import counted
 from qdrant_flight._options.values import Options, text_of
-from qdrant_flight._result import WriteResult
+from qdrant_flight._result import WriteResult, describe_changes
 
 _LISTED_REJECTS = 10
 _SHOWN_ITEMS = 4
@@ -24,6 +24,8 @@ def report(result: WriteResult, origin: str, options: Options, seconds: float) -
         done = "Deleted the ids of" if text_of(options, "operation").lower() == "delete" else "Wrote"
         speed = format_speed(result.rows_received, seconds)
         print(f"{done} {result.rows_written:,} of {read} to {options['collection_name']!r} {speed}.")
+    if changes := describe_changes(result):
+        print(f"{'A real run would give' if result.plan else 'Points'}: {changes}.")
     if result.nans_nulled:
         print(f"{counted(result.nans_nulled, 'NaN value')} became null.")
     if result.rows_rejected:

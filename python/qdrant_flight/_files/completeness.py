@@ -1,4 +1,4 @@
-"""Detects input that may be incomplete. An overwrite with it would lose points."""
+"""Detects input that may be incomplete. An overwrite or a sync with it would lose points."""
 
 from collections.abc import Sequence
 from pathlib import PurePosixPath
@@ -7,13 +7,14 @@ from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import exists
-from qdrant_flight._options.values import overwrites
+from qdrant_flight._options.values import drops_other_points, overwrites
 
 
 def report_incomplete(problem: str, advice: str, context: LoadContext) -> None:
-    """Raises for an overwrite, and warns in any other load."""
-    if overwrites(context.options):
-        raise QdrantFlightError(f"{problem} An overwrite would drop the points that are missing. {advice}")
+    """Raises for an overwrite or a sync, and warns in any other load."""
+    if drops_other_points(context.options):
+        load = "An overwrite" if overwrites(context.options) else "A sync"
+        raise QdrantFlightError(f"{problem} {load} would drop the points that are missing. {advice}")
     context.warn(problem)
 
 

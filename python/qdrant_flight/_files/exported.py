@@ -10,7 +10,7 @@ import pyarrow as pa
 from qdrant_flight._data.as_read import with_role
 from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, overwrites
+from qdrant_flight._options.values import Options, drops_other_points, overwrites
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1
@@ -51,9 +51,10 @@ def with_export(source: Source, metadata: Sequence[Mapping[bytes, bytes]], conte
             mapping.pop("shard_key_field", None)
         for warning in unknown_settings_warnings(record):
             context.warn(warning)
-        if record.get("some_points_only") and overwrites(given):
+        if record.get("some_points_only") and drops_other_points(given) and "scope" not in given:
+            load = "overwrite" if overwrites(given) else "sync"
             context.warn(
-                "The export has only some of its collection's points, and the overwrite drops all others."
+                f"The export has only some of its collection's points, and the {load} drops all others."
             )
         left_out = _vectors_left_out(mapping, settings.get("collection_config", {}))
         return replace(

@@ -56,7 +56,7 @@ def open_rows(items: Iterable[Any], context: LoadContext) -> Source:
 def _add_keys_of_later_rows(survey: Survey, keys: Keys) -> None:
     """Gives a column to each key that an option names, and a type to a vector that was null so far."""
     named = [*keys.vectors, *keys.strings, *(keys.payload or ()), keys.payload_json, keys.shard_key]
-    if not survey.rows and (keys.is_delete or "id_field" in keys.options or "on_conflict" in keys.options):
+    if not survey.rows and keys.options.keys() & {"operation", "id_field", "on_conflict"}:
         named.append(keys.id)
     for key in filter(None, named):
         survey.kinds.setdefault(key, Counter())

@@ -111,8 +111,15 @@ class WriteOptions(CommonOptions, total=False):
     mode: Literal["append", "overwrite"] | None
     """Whether the rows are added to the stored points, or replace them all. One of append, overwrite.
     Default: append."""
-    operation: Literal["upsert", "delete"] | None
-    """Whether the rows are stored, or their ids are deleted. One of upsert, delete. Default: upsert."""
+    operation: Literal["upsert", "delete", "sync"] | None
+    """Whether the rows are stored, their ids are deleted, or the collection is made equal to them. One of
+    upsert, delete, sync. Default: upsert."""
+    scope: str | None
+    """For a sync, a SQL condition that selects the points which the rows replace. Unset: all points."""
+    max_deleted: int | str | None
+    """A sync that would delete more points than this fails, and deletes none. Unset: 50% of its scope."""
+    skip_unchanged: bool | None
+    """Compares each row with its stored point, and writes only the rows that differ. A sync always does."""
     on_conflict: Literal["replace", "ignore", "update", "error"] | None
     """What to do if a point with the row's id already exists. One of replace, ignore, update, error.
     Default: replace."""
@@ -138,6 +145,8 @@ class WriteOptions(CommonOptions, total=False):
     pause_indexing: bool | None
     """Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates
     the collection."""
+    wait_for_index: bool | None
+    """Waits until Qdrant has built the vector index. An overwrite swaps in its points only after that."""
     on_error: Literal["fail", "skip"] | None
     """Whether a bad row ends the load, or is counted and skipped. One of fail, skip. Default: fail."""
     max_rejected: int | None

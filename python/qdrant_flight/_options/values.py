@@ -41,6 +41,15 @@ def overwrites(options: Options) -> bool:
     return text_of(options, "mode").lower() == "overwrite"
 
 
+def syncs(options: Options) -> bool:
+    return text_of(options, "operation").lower() == "sync"
+
+
+def drops_other_points(options: Options) -> bool:
+    """Whether points that the input lacks are removed, so that incomplete input would lose data."""
+    return overwrites(options) or syncs(options)
+
+
 def names_in(options: Options, key: str) -> list[str]:
     """The columns that an option names: as a list, as JSON, or with commas if the option takes several."""
     value = options.get(key)

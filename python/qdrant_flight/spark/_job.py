@@ -1,4 +1,4 @@
-"""What the tasks of a Spark write share, and the steps that run once: check, commit and abort."""
+"""What the tasks of a Spark write share, and the steps that run once: check and commit."""
 
 import inspect
 from collections.abc import Iterable
@@ -10,11 +10,18 @@ import pyarrow as pa
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
-from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._commit import commit
 from qdrant_flight._gateway.settings import resolve_for_executors
 from qdrant_flight._gateway.upload import write_batches
-from qdrant_flight._jobs import run_action
-from qdrant_flight._options.values import Options, is_on, overwrites, take, text_of, with_options
+from qdrant_flight._options.values import (
+    Options,
+    drops_other_points,
+    is_on,
+    syncs,
+    take,
+    text_of,
+    with_options,
+)
 from qdrant_flight._result import WriteResult
 from qdrant_flight.spark._types import fields_as_read, restore_schema
 
@@ -36,13 +43,16 @@ class Job:
         return text_of(self.options, "collection_name")
 
     @property
-    def overwrites(self) -> bool:
-        return overwrites(self.options)
-
-    @property
     def needs_commit(self) -> bool:
         """A plain append has nothing to commit, and so works where the driver cannot reach Qdrant."""
-        return bool(text_of(self.options, "job_id")) and not is_on(self.options, "dry_run")
+        # Only the commit of a sync can count the points to delete, so its dry run has one too.
+        is_only_a_check = is_on(self.options, "dry_run") and not syncs(self.options)
+        return bool(text_of(self.options, "job_id")) and not is_only_a_check
+
+    @property
+    def depends_on_commit(self) -> bool:
+        """Whether the job has not done what was asked of it until its commit has succeeded."""
+        return drops_other_points(self.options) or is_on(self.options, "wait_for_index")
 
 
 def create_job(options: Options, schema: StructType) -> Job:
@@ -51,7 +61,7 @@ def create_job(options: Options, schema: StructType) -> Job:
     job = Job(options, user_seed, uuid4().hex, fields_as_read(schema))
 
     may_pause = is_on(options, "create_collection") or is_on(options, "pause_indexing")
-    if not (job.overwrites or may_pause or text_of(options, "max_rejected")):
+    if not (job.depends_on_commit or may_pause or text_of(options, "max_rejected")):
         return job
     job_id = text_of(options, "job_id") or job.run_id[:16]
     return replace(job, options=with_options(job.options, job_id=job_id))
@@ -74,21 +84,13 @@ def with_retry_timeout(options: Options) -> dict[str, Any]:
 
 
 def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult:
-    """The result holds only warnings."""
+    """The result holds only what the commit adds to the totals."""
     if totals.rows_received == 0:
         # No task has called the gateway, and the collection is still to be created or emptied.
+        if is_on(job.options, "dry_run"):
+            return write_rows(arrow_schema(schema), [], job, with_options(job.options, job_id=None))
         write_rows(arrow_schema(schema), [], job, with_options(job.options, pause_indexing=False))
-    counts = {"rows_written": totals.rows_written, "rows_rejected": totals.rows_rejected}
-    return WriteResult(warnings=run_action("commit", {**job.options, **counts})["warnings"])
-
-
-def abort_job(job: Job) -> WriteResult:
-    """Returns a failure to abort as a warning, so that it does not hide the job's own error."""
-    try:
-        run_action("abort", job.options)
-    except QdrantFlightError as error:
-        return WriteResult(warnings=[f"The failed job could not be aborted. {error}"])
-    return WriteResult()
+    return commit(job.options, totals)
 
 
 def arrow_schema(schema: StructType) -> pa.Schema:

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from qdrant_flight._commit import abort
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._options.keywords import WriteOptions
 from qdrant_flight._options.signature import shows_options
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
+from qdrant_flight.spark._job import check_job, commit_job, create_job, with_retry_timeout
 from qdrant_flight.spark._task import without_pause_in_stream, write_partition
 
 if TYPE_CHECKING:
@@ -59,10 +60,11 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
         if job.needs_commit:
             # The abort may fail too, if Spark itself is down.
             with suppress(Exception):
-                run_once(lambda: abort_job(job))
+                run_once(lambda: abort(job.options))
         raise
-    log_totals(result, job.collection)
-    return add_up([replace(checked, plan=None), result, ended])
+    totals = add_up([replace(checked, plan=None), result, ended])
+    log_totals(totals, job.collection)
+    return totals
 
 
 def _run(df: DataFrame, task: Callable[[Batches], WriteResult]) -> WriteResult:

@@ -7,13 +7,14 @@ import pyarrow as pa
 from pyspark.sql.datasource import DataSourceArrowWriter, DataSourceStreamWriter, WriterCommitMessage
 from pyspark.sql.types import StructType
 
+from qdrant_flight._commit import abort
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
-from qdrant_flight._options.values import Options, text_of, with_options
+from qdrant_flight._options.values import Options, is_on, syncs, text_of, with_options
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import batch_caster, declared_schema
 from qdrant_flight.spark._errors import require_options, without_traceback
-from qdrant_flight.spark._job import abort_job, check_job, commit_job, create_job, with_retry_timeout
+from qdrant_flight.spark._job import check_job, commit_job, create_job, with_retry_timeout
 from qdrant_flight.spark._task import write_partition
 
 Messages = Sequence[WriterCommitMessage | None]
@@ -48,7 +49,7 @@ class _Writer(DataSourceArrowWriter):
         try:
             warnings = check_job(self.stored_schema, self.job).warnings
         except QdrantFlightError as error:
-            if not error.retryable or self.job.overwrites:
+            if not error.retryable or self.job.depends_on_commit:
                 raise
             # The executors may have a route that the driver lacks, and they check the options too.
             return [f"The driver could not check the options. {error}"]
@@ -62,16 +63,20 @@ class _Writer(DataSourceArrowWriter):
         # A micro-batch pauses nothing, so all that is left to check is how many rows it rejected.
         if self.job.needs_commit and (micro_batch is None or totals.rows_rejected):
             with without_traceback():
-                log_warnings(self._commit_job(totals))
+                committed = self._commit_job(totals)
+            log_warnings(committed.warnings)
+            totals = add_up([totals, committed])
         log_totals(totals, self.job.collection, micro_batch)
 
-    def _commit_job(self, totals: WriteResult) -> list[str]:
+    def _commit_job(self, totals: WriteResult) -> WriteResult:
         try:
-            return commit_job(self.stored_schema, self.job, totals).warnings
+            return commit_job(self.stored_schema, self.job, totals)
         except QdrantFlightError as error:
-            if not error.retryable or self.job.overwrites or totals.rows_rejected or not totals.rows_written:
+            is_needed = self.job.depends_on_commit or totals.rows_rejected or not totals.rows_written
+            if is_needed or not error.retryable:
                 raise
-            return [f"The rows are stored, but indexing may stay paused until the next load. {error}"]
+            warning = f"The rows are stored, but indexing may stay paused until the next load. {error}"
+            return WriteResult(warnings=[warning])
 
 
 class BatchWriter(_Writer):
@@ -81,7 +86,7 @@ class BatchWriter(_Writer):
     def abort(self, messages: Messages) -> None:
         log_to_stderr()
         if self.job.needs_commit:
-            log_warnings(abort_job(self.job).warnings)
+            log_warnings(abort(self.job.options).warnings)
 
 
 # Spark 4.0 has no Arrow writer for streams, but every version passes Arrow to a class that inherits both.
@@ -92,6 +97,13 @@ class StreamWriter(_Writer, DataSourceStreamWriter):
                 raise QdrantFlightError(
                     'A stream cannot overwrite, as the output mode "complete" would. Write each micro-batch '
                     'with mode "overwrite" in foreachBatch.'
+                )
+        if syncs(options) or is_on(options, "wait_for_index"):
+            option = "operation=sync" if syncs(options) else "wait_for_index"
+            with without_traceback():
+                raise QdrantFlightError(
+                    f"Option {option} needs input that ends, which a stream does not. Set it on a write "
+                    "inside foreachBatch, or remove it."
                 )
         super().__init__(options, schema, overwrite, is_qdrant_spark)
 

@@ -127,3 +127,13 @@ def test_the_indexed_part_is_pushed_and_the_missing_index_is_named(cloud, shop, 
     assert list(shop.points(scroll_filter=cloud.proxy.scrolls[-1].filter)) == list(range(0, 60, 3))
     assert 'create a payload index on "plain" (integer)' in caplog.text
     assert ids_read(shop, where=where, query={"query": [1.0], "limit": 2}) == expected[::-1][:2]
+
+
+def test_a_key_for_one_collection_can_sync_in_one_stream(shop):
+    options = shop.options | {"operation": "sync", "scope": "tag = 'a' and plain < 6"}
+    in_scope = [row for row in ROWS if row["tag"] == "a" and row["plain"] < 6]
+    result = qdrant_flight.write(in_scope[2:], **options, wait_for_index=True)
+    assert (result.rows_unchanged, result.rows_deleted, len(shop.points())) == (len(in_scope) - 2, 2, 58)
+    with pytest.raises(qdrant_flight.QdrantFlightError, match="needs a key with manage rights"):
+        qdrant_flight.write(in_scope, **options, job_id="several")
+    assert len(shop.points()) == 58

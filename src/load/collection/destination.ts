@@ -16,6 +16,7 @@ import { type Job, quoteJob } from "../jobs/job.js";
 import { checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
+import { readOutcome, syncEndedError } from "../sync/state.js";
 import { designCollection, mayCreate, withRequestedParts } from "./design.js";
 
 export interface Destination {
@@ -50,6 +51,8 @@ export async function findDestination(client: Client, options: Options, job: Job
       `The job ${quoteJob(job)} is an overwrite. Set mode=overwrite, or use another job_id.`,
     );
   }
+  const outcome = readOutcome(target, job);
+  if (outcome) throw syncEndedError(job, outcome);
   if (target && !isOverwrite) return { collection: target, origin: "exists", current: target };
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
   if (target || mayCreate(options)) {

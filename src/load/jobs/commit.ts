@@ -6,12 +6,14 @@ import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
+import { releaseLease } from "../../qdrant/leases.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { hasGeneratedIds } from "../../schema/stored.js";
 import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
 import { hasEnded, inspect, type JobView } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
+import { unindexedSwapWarnings } from "./wait-for-index.js";
 
 /** Row counts summed over the job's streams. A stream that was retried counts once. */
 export interface Totals {
@@ -21,27 +23,42 @@ export interface Totals {
   firstReason?: string;
 }
 
-/** Replaces the collection's points with the job's rows. Returns warnings. */
+export interface Committed {
+  /** The points that a sync deleted, or in a dry run would delete. */
+  deleted?: number;
+  /** The index is still being built, so the commit must be repeated. */
+  isIndexing?: true;
+  warnings: string[];
+}
+
+/** Replaces the collection's points with the job's rows. */
 export async function commitOverwrite(
   client: Client,
   options: Options,
   job: Job,
   totals: Totals,
-): Promise<string[]> {
+  indexWait: () => Promise<boolean>,
+): Promise<Committed> {
   const warnings: string[] = [];
   // A node that lags may not have seen the job begin.
   const hasOpened = ({ state }: JobView) => !["new", "preparing"].includes(state);
   let view = await readWhileLagging(() => inspect(client, job), hasOpened, USUAL_LAG_MS);
   if (view.state === "new" && !view.target && totals.written + totals.rejected === 0) {
-    return [
-      `The collection ${quote(job.target)} was not created, since no row told the size of its vectors.`,
-    ];
+    const warning = `The collection ${quote(job.target)} was not created, since no row told the size of its vectors.`;
+    return { warnings: [warning] };
   }
   if (view.state === "open" && view.staging) {
     checkRejected(options, totals);
     warnings.push(...(await checkTotals(client, view.staging, options, totals)));
     if (totals.written === 0 && view.target?.points) {
       warnings.push(`The input had no rows, so the overwrite emptied the collection ${quote(job.target)}.`);
+    }
+    if (options.wait_for_index) {
+      await releaseLease(client, view.staging.name, job.id);
+      if (!(await indexWait())) return { isIndexing: true, warnings };
+      view = await inspect(client, job);
+    } else {
+      warnings.push(...unindexedSwapWarnings(view.staging, view.target));
     }
     // Finish any interrupted commit first. If it finished later, it would replace these newer rows.
     for (const earlier of committingJobs(view.aliases, job.target))
@@ -63,7 +80,7 @@ export async function commitOverwrite(
   await sweep(client, job.target).catch((error) => {
     warnings.push(`What earlier jobs left could not be removed. ${messageOf(error)}`);
   });
-  return warnings;
+  return { warnings };
 }
 
 export function checkRejected({ max_rejected: limit }: Options, { rejected }: Totals): void {

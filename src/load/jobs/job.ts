@@ -15,7 +15,7 @@ export interface Job {
 /** The suffix of a staging collection's alias, which shows the state of its job. */
 export type Mark = "open" | "committing" | "aborted";
 
-const JOB_NAME = /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|committing|aborted|ended))?$/s;
+const JOB_NAME = /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|committing|aborted|ended|ids))?$/s;
 
 export function jobOf({ job_id, collection_name }: Options, owner: string | undefined): Job {
   const id = [job_id ?? newJobId(), owner].filter(Boolean).join("~");
@@ -46,6 +46,11 @@ export function markName(job: Job, mark: Mark): string {
 /** An empty collection that records an aborted job, if the target does not exist to hold that record. */
 export function tombstoneName(job: Job): string {
   return `${stagingName(job)}.ended`;
+}
+
+/** The temporary collection in which a sync records its ids. */
+export function ledgerName(job: Job): string {
+  return `${stagingName(job)}.ids`;
 }
 
 /** The job that a collection or alias is named after, and what follows the staging collection's name. */

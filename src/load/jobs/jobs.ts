@@ -1,13 +1,19 @@
-/** Begin, commit and abort, for appends and overwrites. Each can be repeated, on any gateway. */
+/** Begin, commit and abort, for appends, syncs and overwrites. Each can be repeated, on any gateway. */
 
+import { failedPrecondition, toGatewayError } from "../../common/errors.js";
+import type { CallContext } from "../../gateway/context.js";
+import { report } from "../../gateway/report.js";
+import type { Workers } from "../../gateway/workers.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection } from "../../qdrant/collections.js";
 import { leaseOf, releaseLease } from "../../qdrant/leases.js";
 import { findDestination, openDestination } from "../collection/destination.js";
+import { abortSync, commitSync, type OnDeleted } from "../sync/commit.js";
+import { findLedger } from "../sync/ledger.js";
 import { abortOverwrite } from "./abort.js";
-import { checkRejected, commitOverwrite, type Totals } from "./commit.js";
-import type { Job } from "./job.js";
+import { type Committed, checkRejected, commitOverwrite, type Totals } from "./commit.js";
+import { type Job, quoteJob } from "./job.js";
 import { remembers } from "./state.js";
 
 /** Prepares the collection. One whose vectors depend on the data is created later, by the first stream. */
@@ -18,23 +24,78 @@ export async function beginJob(client: Client, options: Options, job: Job): Prom
   await stopRenewing?.();
 }
 
-/** Returns warnings. */
-export async function commitJob(
-  client: Client,
-  options: Options,
-  job: Job,
-  totals: Totals,
-): Promise<string[]> {
-  if (await isOverwrite(client, options, job)) return commitOverwrite(client, options, job, totals);
-  await endAppend(client, options, job);
-  checkRejected(options, totals);
-  return [];
+export interface Commit {
+  /** Not cancelled with the call, so that no commit is left half done. */
+  client: Client;
+  workers: Workers;
+  options: Options;
+  job: Job;
+  /** Waits for the index, or only checks it. Returns whether it is built. */
+  indexWait(): Promise<boolean>;
 }
 
-/** An append keeps what it has written. */
+/** A sync of a single stream has deleted its points before it gets here. */
+export async function commitJob(
+  commit: Commit,
+  totals: Totals,
+  onDeleted: OnDeleted = () => {},
+): Promise<Committed> {
+  const { client, options, job, indexWait } = commit;
+  if (await isOverwrite(client, options, job))
+    return commitOverwrite(client, options, job, totals, indexWait);
+  if (job.isShared && options.operation !== "sync" && (await findLedger(client, job)))
+    throw failedPrecondition(
+      `The job ${quoteJob(job)} is a sync. Commit it with the options of its streams.`,
+    );
+
+  const isSharedSync = job.isShared && options.operation === "sync";
+  const committed = isSharedSync ? await commitSync(commit, totals, onDeleted) : { warnings: [] };
+  if (options.dry_run) return committed;
+  await endAppend(client, options, job);
+  checkRejected(options, totals);
+  const isWaiting =
+    options.wait_for_index && (await findCollection(client, job.target)) && !(await indexWait());
+  return isWaiting ? { ...committed, isIndexing: true } : committed;
+}
+
+/** A sync's commit can take as long as a stream, so the status page and the metrics show it like one. */
+export async function commitSyncAndReport(
+  commit: Commit,
+  totals: Totals,
+  context: CallContext,
+  owner: string | undefined,
+): Promise<Committed> {
+  const { collection_name: collection, dry_run: isDryRun } = commit.options;
+  const changes = { added: 0, changed: 0, unchanged: 0, deleted: 0 };
+  const idle = {
+    rowsReceived: 0,
+    rows: 0,
+    rowsRejected: 0,
+    rejects: [],
+    retries: 0,
+    waitingOn: "qdrant" as const,
+  };
+  const outcome = report(context, { collection, kind: isDryRun ? "check" : "sync commit", owner }, () => ({
+    ...idle,
+    changes: { ...changes },
+  }));
+  try {
+    const committed = await commitJob(commit, totals, (count) => {
+      changes.deleted += count;
+    });
+    outcome.succeeded("Sync committed", { rows_deleted: committed.deleted });
+    return committed;
+  } catch (thrown) {
+    throw outcome.failed(toGatewayError(thrown));
+  }
+}
+
+/** An append or a sync keeps what it has written. */
 export async function abortJob(client: Client, options: Options, job: Job): Promise<void> {
-  if (await isOverwrite(client, options, job)) await abortOverwrite(client, job);
-  else await endAppend(client, options, job);
+  if (await isOverwrite(client, options, job)) return abortOverwrite(client, job);
+  if (!options.dry_run) await endAppend(client, options, job);
+  if (job.isShared && (options.operation === "sync" || (await findLedger(client, job))))
+    await abortSync(client, job, options.dry_run);
 }
 
 /** Proving that there is no lease takes two changes of settings, which a job that never pauses can spare Qdrant. */

@@ -1,4 +1,4 @@
-/** Finds the staging collections and leases of jobs. They stay in Qdrant if a job dies. */
+/** Finds the staging collections, ledgers and leases of jobs. They stay in Qdrant if a job dies. */
 import { ignoring } from "../../common/errors.js";
 import { listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
@@ -10,14 +10,17 @@ import {
 } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
 import { leasesOn, releaseLease } from "../../qdrant/leases.js";
+import { readRecord } from "../../qdrant/records.js";
+import { abortSync } from "../sync/commit.js";
+import { isLedger } from "../sync/ledger.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, parseJobName } from "./job.js";
-import { aliasesOf, inspect, startedAt } from "./state.js";
+import { aliasesOf, inspect, lastActiveAt } from "./state.js";
 import { deleteIfUnused, swap } from "./swap.js";
 
 export interface Leftover {
   job: Job;
-  state: "appending" | "overwriting" | "committing" | "aborted" | "replaced";
+  state: "appending" | "syncing" | "overwriting" | "committing" | "aborted" | "replaced";
   /** The collection that the job made, or that it holds a lease on. */
   holder: string;
   idleMs: number;
@@ -37,7 +40,7 @@ export async function findLeftovers(client: Client, target?: string): Promise<Le
   for (const name of names.filter(isWanted)) {
     const collection = await findCollection(client, name);
     if (!collection) continue;
-    const own = isStaging(collection) ? await ofStaging(client, collection) : undefined;
+    const own = isStaging(collection) ? await ofStaging(client, collection) : ofLedger(client, collection);
     leftovers.push(...(own ? [own] : ofLeases(client, collection, aliasesOf(aliases, name))));
   }
   return leftovers;
@@ -54,8 +57,7 @@ export async function sweep(client: Client, target: string): Promise<void> {
 async function ofStaging(client: Client, collection: Collection): Promise<Leftover | undefined> {
   const { name } = collection;
   const { job, suffix } = parseJobName(name) as NonNullable<ReturnType<typeof parseJobName>>;
-  const idleMs =
-    Date.now() - Math.max(startedAt(collection), ...leasesOn(collection).map((lease) => lease.renewedAt));
+  const idleMs = Date.now() - lastActiveAt(collection);
   const leftover = (state: Leftover["state"], remove: Leftover["remove"]) => ({
     job,
     state,
@@ -85,6 +87,21 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
   const aliases = await listAliases(client);
   const isReplaced = aliases.has(job.target) && ![...aliases.values()].includes(name);
   return isReplaced ? leftover("replaced", () => deleteIfUnused(client, name)) : undefined;
+}
+
+function ofLedger(client: Client, collection: Collection): Leftover | undefined {
+  const job = isLedger(collection) ? parseJobName(collection.name)?.job : undefined;
+  if (!job) return undefined;
+  const idleMs = Date.now() - lastActiveAt(collection);
+  const remove = async (minIdleMs: number) => {
+    if (idleMs < minIdleMs) return false;
+    const isDryRun = readRecord(collection, "ledger")?.dry_run === "true";
+    // A job that was committed cannot be aborted, but its gateway may have died before it deleted the ledger.
+    await abortSync(client, job, isDryRun).catch(ignoring("FAILED_PRECONDITION"));
+    await deleteCollection(client, collection.name);
+    return true;
+  };
+  return { job, state: "syncing", holder: collection.name, idleMs, remove };
 }
 
 function ofLeases(client: Client, collection: Collection, aliases: string[]): Leftover[] {

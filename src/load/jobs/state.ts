@@ -9,6 +9,7 @@ import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
 import { readUntil, readWhileLagging } from "../../qdrant/lag.js";
+import { leasesOn } from "../../qdrant/leases.js";
 import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
@@ -89,8 +90,11 @@ export function stagingRecord(job: Job): Records {
   return { staging: { job_id: job.id, target: job.target, started_at: new Date().toISOString() } };
 }
 
-export function startedAt(collection: Collection): number {
-  return timeOf(readRecord(collection, "staging")?.started_at);
+/** When the job that made this staging collection or ledger last showed a sign of life. */
+export function lastActiveAt(collection: Collection): number {
+  const record = readRecord(collection, "staging") ?? readRecord(collection, "ledger");
+  const renewals = leasesOn(collection).map(({ renewedAt }) => renewedAt);
+  return Math.max(timeOf(record?.started_at), timeOf(record?.active_at), ...renewals);
 }
 
 export function outcomeRecord(job: Job, state: Outcome): Records {

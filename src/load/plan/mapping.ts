@@ -30,8 +30,8 @@ export function planMapping(
   const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, hints);
   for (const warning of warnings) warn(warning);
   const isDelete = options.operation === "delete";
-  if (!idColumn && (isDelete || options.on_conflict === "update")) {
-    const origin = isDelete ? "operation=delete" : "on_conflict=update";
+  if (!idColumn && (options.operation !== "upsert" || options.on_conflict === "update")) {
+    const origin = options.operation === "upsert" ? "on_conflict=update" : `operation=${options.operation}`;
     throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
   }
   const keyColumn = findShardKeyColumn(options, columns, hints);

@@ -9,10 +9,11 @@ import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/colle
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { vectorTargets } from "../../schema/targets.js";
 import type { RequestLimits } from "../lanes.js";
+import { comparesRows } from "../writes/changed-only.js";
 import { changedValueWarnings } from "./changed-values.js";
 import { planMapping } from "./mapping.js";
 import { checkVectorLoss } from "./vector-loss.js";
-import { missedIdWarnings } from "./warnings.js";
+import { missedIdWarnings, uncomparableWarnings } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
@@ -32,7 +33,9 @@ export function planLoad(
   collection: Collection,
   hints: MappingHints,
 ): Plan {
-  const readsPoints = options.operation === "upsert" && ["update", "error"].includes(options.on_conflict);
+  const readsPoints =
+    comparesRows(options) ||
+    (options.operation === "upsert" && ["update", "error"].includes(options.on_conflict));
   const isOverwritten = options.mode === "overwrite" && hints.existing !== undefined;
   const targets = vectorTargets(collection).map((target) =>
     isOverwritten ? { ...target, isOverwritten } : target,
@@ -41,6 +44,7 @@ export function planLoad(
   const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(
     ...missedIdWarnings(options, mapping),
+    ...(comparesRows(options) ? uncomparableWarnings(mapping) : []),
     ...checkVectorLoss(options, mapping, targets, hints),
     ...changedValueWarnings(options, mapping, hints),
   );

@@ -42,8 +42,9 @@ export function checkVectorLoss(
     return found ? [{ ...found, text: `column ${quote(field.name)} ${found.explanation}` }] : [];
   });
   const likely = lookalikes.find(({ isLikely }) => isLikely);
-  if (likely && isOverwrite && dropsAll) {
-    throw invalid(`The overwrite would drop every vector, since no column feeds one: ${likely.text}`);
+  if (likely && (isOverwrite || options.operation === "sync") && dropsAll) {
+    const load = isOverwrite ? "The overwrite" : "The sync";
+    throw invalid(`${load} would drop every vector, since no column feeds one: ${likely.text}`);
   }
 
   const idRole = mapping.fields.map(roleOf).find((role) => role?.role === "id");

@@ -2,11 +2,8 @@ import { quote } from "../../common/wording.js";
 import type { ReadPoint } from "../decode/point.js";
 import type { PointMapping } from "../mapping.js";
 import { describeVector } from "../vector-names.js";
-import { differingKey } from "./values.js";
+import { DOUBLE_ULPS, differingKey } from "./values.js";
 import { isStoredAs } from "./vectors.js";
-
-/** Qdrant keeps payloads as JSON text, and may read a double back as its neighbour. */
-const DOUBLE_ULPS = 2n;
 
 interface Difference {
   /** Undefined if only the stored point has this part. */
@@ -28,7 +25,7 @@ export function findDifference(
   for (const name of new Set([...sent.vectors.keys(), ...stored.vectors.keys()])) {
     const [ours, theirs] = [sent.vectors.get(name), stored.vectors.get(name)];
     const mapped = mapping.vectors.find(({ target }) => target.name === name);
-    if (ours && theirs && mapped && isStoredAs(ours, theirs, mapped.target)) continue;
+    if (ours && theirs && mapped && isStoredAs(ours, theirs, mapped.target, "same")) continue;
     return { column: mapped && mapping.fields[mapped.column]?.name, part: describeVector({ name }) };
   }
   return undefined;

@@ -1,6 +1,9 @@
 import { VALUE } from "../../wire/tags.js";
 import { isNull, itemsOf, type Members, membersOf, type Value } from "../decode/payload/value.js";
 
+/** Qdrant keeps payloads as JSON text, and reads a double back up to this many steps from what was sent. */
+export const DOUBLE_ULPS = 2n;
+
 /** The first key whose values differ, or that only one side has. Doubles within `ulps` count as equal. */
 export function differingKey(first: Members, second: Members, ulps: bigint): string | undefined {
   return [...first.keys(), ...second.keys()].find(

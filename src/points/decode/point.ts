@@ -1,3 +1,4 @@
+import { asBuffer } from "../../arrow/bytes.js";
 import { Cursor, cursorOn } from "../../wire/cursor.js";
 import { MAP_ENTRY, NAMED_VECTORS, NEXT_PAGE, POINT_ID, REPLY, SHARD_KEY, VECTORS } from "../../wire/tags.js";
 import { readEntry, type Value } from "./payload/value.js";
@@ -41,6 +42,20 @@ export function readPoints(reply: Buffer, kind: ReplyKind): ReadPoint[] {
   for (const field = new Cursor(reply, 0, reply.length); field.next(); )
     if (field.tag === REPLY[kind].point) points.push(readPoint(field, kind));
   return points;
+}
+
+/** The ids of points that the gateway has encoded. It skips their vectors and payloads. */
+export function readEncodedIds(groups: { bytes: Uint8Array }[]): Id[] {
+  const ids: Id[] = [];
+  for (const { bytes } of groups)
+    for (const point = new Cursor(asBuffer(bytes), 0, bytes.length); point.next(); )
+      ids.push(readId(point.find(REPLY.upsert.id) as Cursor));
+  return ids;
+}
+
+/** Reverses `String(id)`. */
+export function idFromText(text: string): Id {
+  return text.includes("-") ? text : BigInt(text);
 }
 
 /** Counts the points of a scroll reply and finds the next page's offset, without decoding the points. */

@@ -2,12 +2,13 @@ import { openBatch } from "../../arrow/batch.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
 import { MAX_POINT_BYTES, MiB } from "../../common/limits.js";
+import { type RowScope, scopeTest } from "../conditions/scope.js";
 import type { PointMapping } from "../mapping.js";
 import { rowValuesReader } from "../rejected/row-values.js";
 import { type LaneLayout, type PointGroup, PointGrouper } from "./groups.js";
 import { DuplicateFinder } from "./ids/duplicates.js";
 import { PayloadWriter } from "./payload/writer.js";
-import { type BadRow, pointWriter } from "./point.js";
+import { type BadRow, pointWriter, type RowError } from "./point.js";
 import { type Watch, watchTest } from "./watch.js";
 
 export interface EncodeRequest {
@@ -20,6 +21,8 @@ export interface EncodeRequest {
   layout: LaneLayout;
   /** Whether a bad row stops the encoding, is skipped, or is skipped with a copy of its values kept. */
   onBadRow: "stop" | "skip" | "keep";
+  /** A row outside it is a bad row. */
+  scope?: RowScope;
   watches?: Watch[];
   findsDuplicates?: boolean;
   output: Uint8Array;
@@ -44,6 +47,8 @@ export interface EncodeResult {
 /** Bad rows take no room in the output, so they need limits of their own. */
 const MAX_BAD_ROWS = 256;
 const MAX_KEPT_BYTES = MiB;
+
+const OUTSIDE_SCOPE = "it does not meet the condition in scope. Filter the row out, or widen the scope.";
 
 let scratch: PayloadWriter | undefined;
 
@@ -70,10 +75,16 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
     watchedRows: [],
   };
   let keptBytes = 0;
+  const isInScope = request.scope && scopeTest(request.scope);
+  function checkScope(): RowError | undefined {
+    if (!isInScope || isInScope(out.bytes.subarray(encoded.bytes, out.position), writer.key()))
+      return undefined;
+    return { id: writer.id.toString(), column: undefined, reason: OUTSIDE_SCOPE };
+  }
 
   for (let row = firstRow; row < batch.layout.rows && encoded.bytes <= MAX_POINT_BYTES; row++) {
     out.startPoint(encoded.bytes);
-    const rowError = writer.write(row);
+    const rowError = writer.write(row) ?? checkScope();
     if (rowError) {
       const values = valuesAt?.(row);
       keptBytes += values?.length ?? 0;

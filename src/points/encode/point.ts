@@ -25,7 +25,7 @@ export interface BadRow {
   values?: Uint8Array;
 }
 
-type RowError = Pick<BadRow, "id" | "column" | "reason">;
+export type RowError = Pick<BadRow, "id" | "column" | "reason">;
 
 interface PointWriter {
   /** Writes the row's point, or returns why the row is bad. */

@@ -24,11 +24,11 @@ const MIRRORED: Record<Comparison, Comparison> = {
   ">=": "<=",
 };
 
-/** Parses the option `where`. */
-export async function parseWhere(text: string | undefined): Promise<Predicate> {
+/** Parses the option `where` or `scope`. */
+export async function parseWhere(text: string | undefined, option = "where"): Promise<Predicate> {
   if (text === undefined) return EVERY_ROW;
   const { root, spell, parameterCount } = await parseTree(`select where ${text}`);
-  if (parameterCount > 0 || !("SelectStmt" in root)) throw invalid("Option where takes no parameters.");
+  if (parameterCount > 0 || !("SelectStmt" in root)) throw invalid(`Option ${option} takes no parameters.`);
   allowOnly(root.SelectStmt, "whereClause", "limitOption", "op");
   return toPredicate(root.SelectStmt.whereClause, { spell, bind: () => "null" });
 }

@@ -1,0 +1,33 @@
+import type { Preview } from "../points/json/preview.js";
+import type { ReportedBadRow } from "./bad-rows.js";
+
+/** The reply to a load, with the field names that clients read. */
+export interface LoadResult {
+  rows_received: number;
+  rows_written: number;
+  rows_rejected: number;
+  /** These three are counted only if rows are compared with their stored points. */
+  rows_added: number;
+  rows_changed: number;
+  rows_unchanged: number;
+  /** The points that a sync deleted. In a job of several streams, the commit reports them. */
+  rows_deleted: number;
+  rejected: ReportedBadRow[];
+  nans_nulled: number;
+  warnings: string[];
+  /** Only for a dry run. */
+  plan?: Preview;
+}
+
+export const EMPTY_RESULT: LoadResult = {
+  rows_received: 0,
+  rows_written: 0,
+  rows_rejected: 0,
+  rows_added: 0,
+  rows_changed: 0,
+  rows_unchanged: 0,
+  rows_deleted: 0,
+  rejected: [],
+  nans_nulled: 0,
+  warnings: [],
+};

@@ -1,0 +1,122 @@
+/** The scope of a sync: the points that it may delete, and the rows that it accepts. */
+import { BOOL, FLOAT64, fieldOf, INT64, TEXT, withoutExtensionDictionaries } from "../../arrow/fields.js";
+import { type DataType, decoded } from "../../arrow/types.js";
+import { hasCode, invalid } from "../../common/errors.js";
+import { quote } from "../../common/wording.js";
+import { transferable, type Workers } from "../../gateway/workers.js";
+import { collectionColumns } from "../../mapping/collection-columns.js";
+import type { Options } from "../../options/definitions.js";
+import type { Condition } from "../../points/conditions/evaluate.js";
+import type { ReadColumn } from "../../points/decode/columns.js";
+import { scalarReader } from "../../points/decode/payload/scalars.js";
+import type { Id } from "../../points/decode/point.js";
+import type { PointMapping } from "../../points/mapping.js";
+import type { Client } from "../../qdrant/client.js";
+import type { Collection } from "../../qdrant/collections.js";
+import type { Filter } from "../../qdrant/reads.js";
+import { type ShardKey, selectorFor } from "../../qdrant/shard-keys.js";
+import { findColumn } from "../../scan/lookup.js";
+import { renamed, type Scan } from "../../scan/plan.js";
+import { namesIn, type Predicate, toCondition } from "../../scan/predicate.js";
+import { scrollPages } from "../../scan/scroll.js";
+import { describeTable, payloadColumn } from "../../scan/table.js";
+import { schemaOfLoad } from "../../schema/stored.js";
+import type { Destination } from "../collection/destination.js";
+
+export interface Scope {
+  predicate: Predicate;
+  /** The predicate's columns, under the names that it uses. */
+  tested: ReadColumn[];
+  condition: Condition;
+}
+
+/**
+ * Finds the columns that a predicate names. The input's own types come first, since they are not inferred.
+ * Next come the collection's columns. A key that neither has gets the type of the value it is compared with.
+ */
+export async function bindScope(
+  client: Client,
+  workers: Workers,
+  options: Options,
+  predicate: Predicate,
+  { mapping, destination }: { mapping: PointMapping; destination: Destination },
+): Promise<Scope> {
+  const names = [...new Set(namesIn(predicate))];
+  const input = { columns: comparableColumns(mapping, destination.collection), hidden: [] };
+  const { current } = destination;
+  const table =
+    current && !names.every((name) => findColumn(input, name))
+      ? await describeTable(
+          client,
+          { ...options, schema: undefined, shard_key_selector: existingKeys(current, options) },
+          workers,
+        )
+      : undefined;
+  function columnNamed(name: string): ReadColumn {
+    const column = findColumn(input, name) ?? (table && findColumn(table, name));
+    return column ? renamed(column, name) : payloadColumn(fieldOf(name, typeFromValues(predicate, name)));
+  }
+  return { predicate, tested: names.map(columnNamed), condition: toCondition(predicate, columnNamed) };
+}
+
+/** The selected shard keys, without those that the load has yet to create. */
+export function existingKeys(
+  { shardKeys }: Collection,
+  { shard_key_selector: selected }: Options,
+): ShardKey[] {
+  return [...new Set(selected)].filter((key) => shardKeys?.has(key) ?? true);
+}
+
+/** The input's columns that a condition can compare, with the part of a point that each one becomes. */
+function comparableColumns(mapping: PointMapping, collection: Collection): ReadColumn[] {
+  const schema = schemaOfLoad(mapping);
+  return collectionColumns(collection, schema, []).flatMap(({ written, source }) => {
+    if (!written || source.from === "vector" || decoded(written).type.kind === "null") return [];
+    const field = { ...withoutExtensionDictionaries(written), isRequired: false };
+    const wraps = source.from === "id" ? { wraps: schema.wrap_negative_ids } : {};
+    return scalarReader(field) ? [{ field, source: { ...source, ...wraps } }] : [];
+  });
+}
+
+/** Yields the ids of the points in scope under one shard key, in ascending order. */
+export async function* idsInScope(
+  client: Client,
+  workers: Workers,
+  scan: Scan,
+  key: ShardKey | undefined,
+): AsyncGenerator<Id[]> {
+  const { collection, wanted, condition, pushed } = scan;
+  let hasBegun = false;
+  async function* pages(filter: Filter | undefined) {
+    const request = { ...wanted, filter, shardKeySelector: selectorFor(key) };
+    for await (const { reply } of scrollPages(client, collection, request, {})) {
+      hasBegun = true;
+      yield await workers.run("matchIds", { reply, condition }, transferable(reply));
+    }
+  }
+  try {
+    yield* pages(pushed);
+  } catch (error) {
+    // Strict mode may refuse the filter, which is only an optimization.
+    if (hasBegun || !pushed || !hasCode(error, "INVALID_ARGUMENT")) throw error;
+    yield* pages(undefined);
+  }
+}
+
+function typeFromValues(predicate: Predicate, name: string): DataType {
+  const tests = testsOf(predicate).filter(({ column }) => column === name);
+  // With a misspelled name, IS NULL would select every point.
+  if (tests.some(({ op }) => op === "null"))
+    throw invalid(`Option scope: neither the rows nor the collection have a column ${quote(name)}.`);
+  const values = tests.flatMap((test) =>
+    "values" in test ? test.values : "value" in test ? [test.value] : [],
+  );
+  const known = values.filter((json) => json !== "null");
+  if (known.some((json) => json.startsWith('"'))) return TEXT;
+  if (known.some((json) => json === "true" || json === "false")) return BOOL;
+  return known.every((json) => /^-?\d+$/.test(json)) ? INT64 : FLOAT64;
+}
+
+function testsOf(predicate: Predicate): Exclude<Predicate, { of: Predicate[] }>[] {
+  return "of" in predicate ? predicate.of.flatMap(testsOf) : [predicate];
+}

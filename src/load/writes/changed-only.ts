@@ -1,0 +1,115 @@
+/** `skip_unchanged` and `operation=sync`: fetches the stored points, and writes only the rows that differ. */
+import { transferable, type Workers } from "../../gateway/workers.js";
+import type { Options } from "../../options/definitions.js";
+import { ADDED, CHANGED, type ComparedVector, UNCHANGED } from "../../points/compare/changes.js";
+import { type Id, readEncodedIds } from "../../points/decode/point.js";
+import { type EncodedPoints, pointEnd } from "../../points/encode/encoded-points.js";
+import { encodeId } from "../../points/encode/single-point.js";
+import type { PointMapping } from "../../points/mapping.js";
+import type { Collection } from "../../qdrant/collections.js";
+import type { ShardKey } from "../../qdrant/shard-keys.js";
+import { retrieve, upsert } from "../../qdrant/writes.js";
+import { readStoredSchema } from "../../schema/stored.js";
+import type { Write, WriteContext } from "./write.js";
+
+export function comparesRows({ operation, skip_unchanged, on_conflict, mode }: Options): boolean {
+  return (
+    operation === "sync" ||
+    (skip_unchanged && operation === "upsert" && on_conflict === "replace" && mode === "append")
+  );
+}
+
+export class ChangeWriter {
+  readonly counts = { added: 0, changed: 0, unchanged: 0 };
+  /** What the comparison found for the rows of unfinished requests. A row may go to several shard keys. */
+  readonly #pending = new Map<number, number>();
+  readonly #vectors: ComparedVector[];
+
+  constructor(
+    private readonly workers: Workers,
+    private readonly isDryRun: boolean,
+    mapping: PointMapping,
+    /** The collection before the load. Undefined if it did not exist. */
+    private readonly before: Collection | undefined,
+    private readonly onIds: ((key: ShardKey | undefined, ids: Id[]) => Promise<void>) | undefined,
+  ) {
+    this.#vectors = comparedVectors(mapping, before);
+  }
+
+  /**
+   * A point whose payload alone has changed is upserted whole too. Qdrant copies the point to a new segment
+   * and indexes it again either way, and it applies payload changes one point at a time.
+   */
+  readonly write: Write = async (points, context) => {
+    const ids = readEncodedIds(points);
+    const changes = await this.#compare(points, ids, context);
+    const changed = selectChanged(points, changes);
+    // A later row may be compared with what this one stores, so it waits even with `wait=false`.
+    if (changed.length > 0 && !this.isDryRun)
+      await context.send(upsert({ ...context.target, wait: true }, changed));
+    await this.onIds?.(context.target.shardKey, ids);
+
+    let index = 0;
+    for (const { rows } of points) for (const row of rows) this.#note(row, changes[index++] as number);
+    return [];
+  };
+
+  /** Call it when a request has gone to all its shard keys. `accepted` are its rows that were not rejected. */
+  count(request: EncodedPoints[], accepted: EncodedPoints[]): void {
+    for (const { rows } of accepted) {
+      for (const row of rows) {
+        const change = this.#pending.get(row);
+        this.counts[change === UNCHANGED ? "unchanged" : change === ADDED ? "added" : "changed"]++;
+      }
+    }
+    for (const { rows } of request) for (const row of rows) this.#pending.delete(row);
+  }
+
+  #note(row: number, change: number): void {
+    const underOtherKey = this.#pending.get(row) ?? change;
+    this.#pending.set(row, underOtherKey === change ? change : CHANGED);
+  }
+
+  async #compare(points: EncodedPoints[], ids: Id[], { target, send }: WriteContext): Promise<Uint8Array> {
+    // A dry run does not create the collection or the shard key that a real one would.
+    const isMissing = !this.before || this.before.shardKeys?.has(target.shardKey as ShardKey) === false;
+    if (this.isDryRun && isMissing) return new Uint8Array(ids.length).fill(ADDED);
+
+    const reply = await send(retrieve(target, [...new Set(ids)].map(encodeId), true));
+    // A copy, since other lanes are using the buffers that the points are in.
+    const sent = Buffer.concat(points.map(({ bytes }) => bytes));
+    return this.workers.run("compare", { sent, reply, vectors: this.#vectors }, transferable(sent, reply));
+  }
+}
+
+/** A stored text proves nothing about a vector that the collection's first load made in another way. */
+function comparedVectors(
+  { vectors, fields }: PointMapping,
+  before: Collection | undefined,
+): ComparedVector[] {
+  const earlier = (before && readStoredSchema(before))?.vectors ?? [];
+  return vectors.map(({ target, column, model }) => {
+    const key = fields[column]?.name;
+    const isMadeDifferently = earlier.some(
+      (each) => each.name === target.name && (each.model !== model || each.column !== key),
+    );
+    return { target, textKey: model === undefined || isMadeDifferently ? undefined : key };
+  });
+}
+
+/** Returns the bytes of the points to write. Neighbouring points share one slice. */
+function selectChanged(points: EncodedPoints[], changes: Uint8Array): Uint8Array[] {
+  const slices: Uint8Array[] = [];
+  let index = 0;
+  for (const { bytes } of points) {
+    let sliceStart = 0;
+    for (let start = 0, end = 0; start < bytes.length; start = end) {
+      end = pointEnd(bytes, start);
+      if (changes[index++] !== UNCHANGED) continue;
+      if (start > sliceStart) slices.push(bytes.subarray(sliceStart, start));
+      sliceStart = end;
+    }
+    if (sliceStart < bytes.length) slices.push(bytes.subarray(sliceStart));
+  }
+  return slices;
+}

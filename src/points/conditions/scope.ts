@@ -1,0 +1,28 @@
+/** Applies a sync's scope: to the rows that it is given, and to the points that Qdrant holds. */
+import { asBuffer } from "../../arrow/bytes.js";
+import { type Id, readEncodedPoint, readPoints } from "../decode/point.js";
+import type { KeyValue } from "../encode/shard-key.js";
+import { type Condition, compileCondition } from "./evaluate.js";
+
+export interface RowScope {
+  condition: Condition;
+  /** The shard keys that every row is written to, unless a column holds each row's key. */
+  shardKeys: readonly (KeyValue | undefined)[];
+}
+
+/** Returns a test for an encoded point. `key` is its shard key, if a column holds it. */
+export function scopeTest({ condition, shardKeys }: RowScope) {
+  const passes = compileCondition(condition, () => {});
+  return (bytes: Uint8Array, key: KeyValue | undefined): boolean => {
+    const point = readEncodedPoint({ bytes });
+    return (key === undefined ? shardKeys : [key]).every((each) => passes({ ...point, key: each }));
+  };
+}
+
+/** The ids of the points in a scroll reply that meet the condition, in the reply's order. */
+export function matchingIds({ reply, condition }: { reply: Uint8Array; condition: Condition }): Id[] {
+  const passes = compileCondition(condition, () => {});
+  return readPoints(asBuffer(reply), "scroll")
+    .filter(passes)
+    .map(({ id }) => id);
+}

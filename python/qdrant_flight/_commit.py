@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from uuid import uuid4
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._jobs import run_action
+from qdrant_flight._jobs import clean_up, run_action
 from qdrant_flight._log import log
+from qdrant_flight._options.definitions import connection_options
 from qdrant_flight._options.values import Options, is_on, overwrites, text_of, with_options
 from qdrant_flight._progress import progress_bar
 from qdrant_flight._result import WriteResult
 
+_UNCHANGED = "The collection is as it was."
 _POLL_SECONDS = 0.25
 _LOG_EVERY_SECONDS = 30
 
@@ -62,14 +65,25 @@ def upload_and_wait(upload: Callable[[Options], WriteResult], options: Options) 
 def _overwrite_and_wait(upload: Callable[[Options], WriteResult], options: Options) -> WriteResult:
     try:
         result = upload(options)
+    except BaseException as error:
+        # Unlike an abort, this leaves no trace of a job that was refused before it began.
+        job = {"collection_name": options.get("collection_name"), "job_id": options["job_id"]}
+        with suppress(QdrantFlightError):
+            clean_up(**connection_options(options), **job, idle_for=0)
+        _add_outcome(error, _UNCHANGED)
+        raise
+    try:
         return replace(result, warnings=[*result.warnings, *commit(options, result).warnings])
     except BaseException as error:
-        outcome = " ".join(abort(options).warnings) or "The collection is as it was."
-        if isinstance(error, KeyboardInterrupt):
-            error.args = (outcome,)
-        elif isinstance(error, QdrantFlightError):
-            error.args = (f"{error} {outcome}",)
+        _add_outcome(error, " ".join(abort(options).warnings) or _UNCHANGED)
         raise
+
+
+def _add_outcome(error: BaseException, outcome: str) -> None:
+    if isinstance(error, KeyboardInterrupt):
+        error.args = (outcome,)
+    elif isinstance(error, QdrantFlightError):
+        error.args = (f"{error} {outcome}",)
 
 
 def wait_for_index(options: Options) -> None:

@@ -79,7 +79,8 @@ def _create_empty_shard_keys(source: Source, export: Export, options: dict[str, 
         keys = {"shard_key_field": None, "shard_key_selector": export.shard_keys}
         # As an overwrite or a sync, these zero rows would remove points.
         unset = ["mode", "operation", "scope", "max_deleted", "job_id", "collection_config", "wait_for_index"]
-        write_batches(source.schema, [], options | keys | dict.fromkeys(unset) | {"pause_indexing": False})
+        plain = {key: value for key, value in options.items() if key not in unset}
+        write_batches(source.schema, [], plain | keys | {"pause_indexing": False})
 
 
 def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:

@@ -34,7 +34,7 @@ class WriteResult:
     plan: dict[str, Any] | None = None
 
 
-_COUNTS = [each.name for each in fields(WriteResult) if each.type == "int"]
+_COUNTS = [each.name for each in fields(WriteResult) if each.default == 0]
 
 
 def describe_changes(result: WriteResult) -> str:

@@ -95,6 +95,12 @@ def test_an_interrupt_during_the_wait_aborts_the_overwrite(
     assert "Indexing" in capsys.readouterr().err
 
 
+def test_an_overwrite_that_is_refused_leaves_nothing(missing, refusal):
+    collection = missing()
+    assert "does not exist" in refusal(NEW, collection, mode="overwrite", wait_for_index=True)
+    assert collection.family() == []
+
+
 def test_idle_optimizers_are_started(reported, proxy, create, write):
     reported["status"] = qdrant_grpc.Grey
     with ThreadPoolExecutor() as pool:

@@ -3,18 +3,23 @@ import { GatewayError, invalid } from "../common/errors.js";
 import { listOf, quote } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
 import { jobOf, newJobId, splitId } from "../load/jobs/job.js";
-import { abortJob, beginJob, commitJob, commitSyncAndReport } from "../load/jobs/jobs.js";
+import { abortJob, beginJob } from "../load/jobs/jobs.js";
 import { findLeftovers, type Leftover } from "../load/jobs/leftovers.js";
-import { indexStatus, waitForIndex } from "../load/jobs/wait-for-index.js";
+import { pollJobIndex, waitForIndex } from "../load/jobs/wait-for-index.js";
 import type { AnyOptions, Options } from "../options/definitions.js";
 import { flag, seconds, wholeNumber } from "../options/kinds.js";
 import { parseAnyOptions, parseOptions, parseValue } from "../options/parse.js";
+import type { Client } from "../qdrant/client.js";
 import { countPoints } from "../qdrant/count.js";
 import { readCommand } from "./descriptor.js";
 import type { Action, ActionType } from "./protocol.js";
+import { commitAndReport } from "./report-commit.js";
 
 type Body = Record<string, unknown>;
-type Connect = <Parsed extends AnyOptions>(options: Parsed) => Promise<Session & { options: Parsed }>;
+/** `cancellable` stops when the caller disconnects. It is for waiting, which has no other limit. */
+type Connect = <Parsed extends AnyOptions>(
+  options: Parsed,
+) => Promise<Session & { cancellable: Client; options: Parsed }>;
 
 const COUNT = wholeNumber(0, Number.MAX_SAFE_INTEGER);
 const IDLE_SECONDS = seconds(0, 2 ** 31);
@@ -43,19 +48,18 @@ const ACTIONS: Record<string, ActionHandler> = {
     description:
       "Commits a job. Takes its options, its job_id, and its totals as rows_written and rows_rejected.",
     async run({ rows_written = null, rows_rejected = null, blocking = null, ...body }, connect, context) {
-      const { client, options, owner } = await connect(parseOptions(body));
+      const { client, cancellable, options, owner } = await connect(parseOptions(body));
       const written = parseValue("rows_written", COUNT, rows_written);
       if (written === undefined)
         throw invalid("A commit needs rows_written: the sum over the job's streams.");
       const totals = { written, rejected: parseValue("rows_rejected", COUNT, rows_rejected) ?? 0 };
       const job = namedJob(options, owner);
-      const patience = parseValue("blocking", flag, blocking) === false ? "return" : "block";
-      const indexWait = () => waitForIndex(client, options, job, patience);
+      const indexWait =
+        parseValue("blocking", flag, blocking) === false
+          ? async () => (await pollJobIndex(cancellable, options, job)).is_indexed
+          : () => waitForIndex(cancellable, options, job);
       const commit = { client, workers: context.gateway.workers, options, job, indexWait };
-      const { warnings, deleted, isIndexing } =
-        options.operation === "sync"
-          ? await commitSyncAndReport(commit, totals, context, owner)
-          : await commitJob(commit, totals);
+      const { warnings, deleted, isIndexing } = await commitAndReport(commit, totals, context, owner);
       return { warnings, rows_deleted: deleted, is_indexing: isIndexing };
     },
   },
@@ -64,7 +68,7 @@ const ACTIONS: Record<string, ActionHandler> = {
     isLogged: false,
     async run(body, connect) {
       const { client, options, owner } = await connect(parseOptions(body));
-      return indexStatus(
+      return pollJobIndex(
         client,
         options,
         options.mode === "overwrite" ? namedJob(options, owner) : jobOf(options, owner),
@@ -131,7 +135,7 @@ export async function doAction({ type, body }: Action, context: CallContext): Pr
     if (options.dry_run && !endsSync)
       throw invalid("Option dry_run is for loads. Leave it out of an action.");
     const session = await openSession(context, options);
-    return { ...session, client: session.client.detached(), options };
+    return { ...session, client: session.client.detached(), cancellable: session.client, options };
   };
   const reply = await action.run(
     body.length > 0 ? readCommand(body, "An action's body") : {},

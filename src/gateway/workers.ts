@@ -3,7 +3,7 @@ import type { Batch } from "../arrow/message.js";
 import type { IpcMessage } from "../arrow/write/message.js";
 import { type ErrorCode, GatewayError, messageOf } from "../common/errors.js";
 import type { CompareRequest } from "../points/compare/changes.js";
-import type { Condition } from "../points/conditions/evaluate.js";
+import type { MatchRequest } from "../points/conditions/scope.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Inference } from "../points/decode/payload/infer.js";
 import type { Id } from "../points/decode/point.js";
@@ -16,7 +16,7 @@ export interface Tasks {
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
   decode(request: PageRequest): Page;
   compare(request: CompareRequest): Uint8Array;
-  matchIds(request: { reply: Uint8Array; condition: Condition }): Id[];
+  matchIds(request: MatchRequest): Id[];
   infer(request: Uint8Array[]): Inference;
   toRows(request: BatchRows): { rows: string[][]; batch: Batch };
   fromRows(request: JsonRows): IpcMessage[];

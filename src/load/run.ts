@@ -8,19 +8,20 @@ import type { Options } from "../options/definitions.js";
 import { preview } from "../points/json/preview.js";
 import { QdrantError } from "../qdrant/call-error.js";
 import { Routes } from "../qdrant/routes.js";
-import { EVERY_ROW, type Predicate } from "../scan/predicate.js";
+import type { Predicate } from "../scan/predicate.js";
 import type { Progress } from "../status/monitor.js";
 import { BadRows } from "./bad-rows.js";
 import { withColumnIndexPaths } from "./collection/design.js";
 import type { SchemaUpdate } from "./collection/schema-update.js";
 import { openDeadLetters } from "./dead-letters.js";
 import { BatchEncoder } from "./encoder.js";
-import type { Totals } from "./jobs/commit.js";
 import { type Job, jobOf } from "./jobs/job.js";
 import { abortJob, commitJob } from "./jobs/jobs.js";
 import { jobEnded } from "./jobs/staging.js";
+import type { Totals } from "./jobs/totals.js";
 import { waitForIndex } from "./jobs/wait-for-index.js";
 import { LaneQueues } from "./lanes.js";
+import { comparesRows } from "./plan/comparison.js";
 import { planLanes } from "./plan/layout.js";
 import { Planner } from "./planner.js";
 import { type IncomingMessage, type Origin, Receiver } from "./receiver.js";
@@ -29,7 +30,7 @@ import { RowChecks } from "./row-checks.js";
 import { bindScope } from "./sync/scope.js";
 import { SyncStream } from "./sync/stream.js";
 import { RequestWriter } from "./writer.js";
-import { ChangeWriter, comparesRows } from "./writes/changed-only.js";
+import { ChangeWriter } from "./writes/changed-only.js";
 
 interface Writing {
   stage: "writing";
@@ -50,7 +51,8 @@ export async function runLoad(
   context: CallContext,
   messages: AsyncIterable<IncomingMessage>,
   origin: Origin,
-  scope = EVERY_ROW,
+  /** The option `scope`, parsed. */
+  scope: Predicate,
 ): Promise<LoadResult> {
   const session = await openSession(context, checkLoadOptions(options));
   const receiver = new Receiver(messages, context, options, origin);
@@ -177,7 +179,7 @@ class Load {
     const { current } = planner.destination;
     // A dry run does not create a missing collection, so there is nothing that it could delete.
     if (scope && (current || !options.dry_run))
-      this.#sync = new SyncStream(client, workers, options, this.#job, scope, collection);
+      this.#sync = await SyncStream.create(client, workers, options, this.#job, scope, collection);
     const sync = this.#sync;
     await sync?.begin();
     const changes = comparesRows(options)
@@ -215,7 +217,7 @@ class Load {
       firstReason: badRows.listed[0]?.reason,
     };
     const { added = 0, changed = 0, unchanged = 0 } = writer.changes?.counts ?? {};
-    const synced = await this.#sync?.end(totals, receiver.rowCount, added);
+    const synced = await this.#sync?.end(totals, { rows: receiver.rowCount, added, changed });
     const syncWarnings = [...(synced?.warnings ?? []), ...((await this.#sync?.close()) ?? [])];
     await planner.close();
     const jobWarnings = await this.#commitOwnJob(planner, totals);
@@ -246,7 +248,7 @@ class Load {
     const job = this.#job;
     if (job.isShared || options.dry_run) return [];
     // Unlike the commit itself, the wait ends if the client goes away.
-    const indexWait = () => waitForIndex(session.client, options, job, "block");
+    const indexWait = () => waitForIndex(session.client, options, job);
     if (planner.hasBegunJob) {
       const commit = {
         client: session.client.detached(),

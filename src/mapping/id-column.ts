@@ -118,20 +118,19 @@ function inferColumn(
     return { warnings: earlier === undefined || options.mode === "overwrite" ? [] : [warning] };
   }
 
-  // A sync deletes too.
-  const isDelete = options.operation !== "upsert";
-  const isDestructive = isDelete || options.mode === "overwrite";
+  const mayDelete = options.operation !== "upsert";
+  const isDestructive = mayDelete || options.mode === "overwrite";
   if (known)
-    return { column: namedId, warnings: reportAmbiguity(known, roleOf(known) ? isDestructive : isDelete) };
+    return { column: namedId, warnings: reportAmbiguity(known, roleOf(known) ? isDestructive : mayDelete) };
   // A sample can miss the points whose `id` key differs from their id, so a delete also checks the role.
-  if (!isHashed && (isOtherPayloadKey(hints) || (isDelete && roleOf(namedId)?.role === "payload"))) {
+  if (!isHashed && (isOtherPayloadKey(hints) || (mayDelete && roleOf(namedId)?.role === "payload"))) {
     const message =
       'The collection has a payload key "id" that may differ from its points\' ids, so the column "id" could hold ' +
       'either. If it holds point ids, set id_field=id. If not, read the column "_id" too.';
     if (isDestructive) throw invalid(message);
     return { column: namedId, warnings: [`The column "id" was taken for the point ids. ${message}`] };
   }
-  return { column: namedId, warnings: reportAmbiguity(findUnderscoreId(columns, hints), isDelete) };
+  return { column: namedId, warnings: reportAmbiguity(findUnderscoreId(columns, hints), mayDelete) };
 }
 
 /** A read calls the ids `_id` if the payload has a key `id`. Polars and DuckDB drop the role that marks them. */

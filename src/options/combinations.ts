@@ -46,7 +46,10 @@ export function checkLoadOptions(options: Options): Options {
   const refused = optionNames(({ refusedIn }) => refusedIn?.includes("load")).find(
     (key) => options[key] !== undefined,
   );
-  if (refused === undefined || options.qdrant_spark_compat) return options;
+  if (refused === undefined) return options;
+  if (options.operation === "sync")
+    throw invalid(`Option ${refused} is for reading. To limit a sync, set scope.`);
+  if (options.qdrant_spark_compat) return options;
   throw invalid(`Option ${refused} is for reading. Remove it, and shape the data before it is written.`);
 }
 

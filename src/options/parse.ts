@@ -19,10 +19,7 @@ const PROVIDER_KEY = /-api-key\\?"\s*:/i;
 
 /** qdrant-spark did not know these keys. In compatibility mode, an invalid value for one is only a warning. */
 const UNKNOWN_TO_QDRANT_SPARK = new Set<string>(
-  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)).filter(
-    // Ignoring these would let a sync delete more than the user allowed.
-    (name) => name !== "scope" && name !== "max_deleted",
-  ),
+  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)),
 );
 
 const MAX_WARNINGS = 20;
@@ -52,6 +49,13 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
   const isCompat = entries.some(
     ({ key, value }) => key === "qdrant_spark_compat" && parseValue(key, flag, value),
   );
+  // An option that is ignored, such as a misspelled scope, would let a sync delete more than the user meant.
+  const isSync = entries.some(
+    ({ key, value }) =>
+      key === "operation" && typeof value === "string" && value.trim().toLowerCase() === "sync",
+  );
+  const isLenient = isCompat && !isSync;
+  if (isSync) refuseBlankScope(entries);
   const values = new Map<string, unknown>();
   const prefixed = new Map(
     Object.keys(PREFIXED_OPTIONS).map((prefix) => [prefix, new Map<string, unknown>()]),
@@ -70,7 +74,7 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
       );
       setOnce(values, key, givenKey, false);
     } else if (
-      isCompat &&
+      isLenient &&
       definition &&
       UNKNOWN_TO_QDRANT_SPARK.has(key) &&
       !isValueOf(definition.kind, value)
@@ -83,12 +87,10 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
     } else if (!SPARK_KEYS.has(key) || name !== undefined) {
       const hint = suggestKey(name !== undefined || byName ? `${key}:<name>` : key);
       const message = `Unknown option ${quote(givenKey)}. Did you mean ${quote(hint)}?`;
-      if (!isCompat) throw invalid(message);
+      if (!isLenient) throw invalid(message);
       if (warnings.length < MAX_WARNINGS) warnings.push(message);
     }
   }
-
-  if (values.get("operation") === "sync") refuseBlankScope(entries);
 
   const defaults = isCompat ? QDRANT_SPARK_DEFAULTS : {};
   const complete = [...OPTIONS].map(([key, option]) => [

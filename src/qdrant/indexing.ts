@@ -12,7 +12,8 @@ import {
   findKnownCollection,
   noSuchCollection,
 } from "./collections.js";
-import { dropExpiredLeases, isPausedByLiveLease, unpausedThreshold } from "./leases.js";
+import { dropExpiredLeases, leasesOn, unpausedThreshold } from "./leases.js";
+import type { Node } from "./node.js";
 
 const POLL_MS = 250;
 /** Qdrant applies a new indexing threshold in the background, and stays green until it has. */
@@ -27,19 +28,23 @@ export interface IndexStatus {
   vectors: number;
 }
 
-/** Takes a moment if the collection is not indexed, so it can be called in a loop. */
-export async function checkIndex(client: Client, name: string): Promise<IndexStatus> {
+/** Gets indexing going if it has stalled, and reports on it. It pauses if the index is not built, so it suits a loop. */
+export async function pollIndex(client: Client, name: string): Promise<IndexStatus> {
   for (let poll = 0; ; poll++) {
     const collection = await findKnownCollection(client, name, { withShardKeys: false });
     if (!collection) throw noSuchCollection(name);
-    await dropExpiredLeases(client, collection).catch(ignoring("PERMISSION_DENIED"));
+    await dropExpiredLeases(client, collection);
     const views = [collection, ...(await viewsOfAllNodes(client, name))];
-    await checkOptimizers(client, views);
+    await startOptimizers(
+      client,
+      views.filter((view) => view !== undefined),
+    );
 
-    const isIdle = views.every(isAtRest);
-    const isIndexed = isIdle && (poll >= SETTLE_POLLS || !views.some(hasMuchToIndex));
+    const counts = countVectors(collection);
+    const isIdle = views.every((view) => view !== undefined && isAtRest(view));
+    const isIndexed = isIdle && (poll >= SETTLE_POLLS || counts.indexed_vectors === counts.vectors);
     if (!isIndexed) await sleep(POLL_MS, undefined, { signal: client.signal });
-    if (isIndexed || !isIdle) return { is_indexed: isIndexed, ...countVectors(collection) };
+    if (isIndexed || !isIdle) return { is_indexed: isIndexed, ...counts };
   }
 }
 
@@ -54,7 +59,11 @@ export function hasMuchToIndex(collection: Collection): boolean {
 
 function isAtRest(collection: Collection): boolean {
   const { status, queuedWrites } = collection.indexing ?? {};
-  return status === CollectionStatus.Green && queuedWrites === 0 && !isPausedByLiveLease(collection);
+  return (
+    status === CollectionStatus.Green &&
+    queuedWrites === 0 &&
+    !leasesOn(collection).some(({ threshold }) => threshold)
+  );
 }
 
 function countVectors({ settings, points = 0, indexing }: Collection): Omit<IndexStatus, "is_indexed"> {
@@ -63,18 +72,16 @@ function countVectors({ settings, points = 0, indexing }: Collection): Omit<Inde
   return { indexed_vectors: Math.min(indexing?.indexedVectors ?? 0, vectors), vectors };
 }
 
-/** A node reports on only one replica of each shard, and prefers its own. A node that is down is passed over. */
-async function viewsOfAllNodes(client: Client, name: string): Promise<Collection[]> {
+/** A node reports on one replica of each shard, and prefers its own. Undefined stands for a node that did not answer. */
+function viewsOfAllNodes(client: Client, name: string): Promise<(Collection | undefined)[]> {
   const nodes = client.nodes.length > 1 ? client.nodes.filter(({ state }) => state !== "down") : [];
-  const views = nodes.map((node) =>
-    findCollection(client.withoutRetriesAt(node), name, { withShardKeys: false }),
-  );
-  return (await Promise.allSettled(views)).flatMap(
-    (view) => (view.status === "fulfilled" && view.value) || [],
-  );
+  const viewAt = (node: Node) =>
+    findCollection(client.withoutRetriesAt(node), name, { withShardKeys: false });
+  return Promise.all(nodes.map((node) => viewAt(node).catch(ignoring("UNAVAILABLE"))));
 }
 
-async function checkOptimizers(client: Client, views: Collection[]): Promise<void> {
+/** Throws if they have failed. */
+async function startOptimizers(client: Client, views: Collection[]): Promise<void> {
   const withStatus = (wanted: CollectionStatus) => views.find(({ indexing }) => indexing?.status === wanted);
   const failed = withStatus(CollectionStatus.Red);
   if (failed) {

@@ -152,7 +152,7 @@ async function renew(client: Client, seen: Collection, jobId: string, pauses: bo
   });
 }
 
-export function isPausedByLiveLease(collection: Collection): boolean {
+function isPausedByLiveLease(collection: Collection): boolean {
   return leasesOn(collection).some((lease) => lease.isLive && lease.threshold);
 }
 

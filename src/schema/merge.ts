@@ -22,10 +22,15 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
     const isVector = earlier.vectors.some(({ column, model }) => column === field.name && !model);
     return other && isPayload && !isVector ? widen(field, other) : field;
   });
+  const marked = earlier.vectors.map((vector) => {
+    const other = later.vectors.find(({ name }) => name === vector.name);
+    const differs = vector.model && other && (other.model !== vector.model || other.column !== vector.column);
+    return differs ? { ...vector, is_mixed: true } : vector;
+  });
   return {
     ...earlier,
     fields: [...widened, ...later.fields.filter(({ name }) => added.has(name))],
-    vectors: [...earlier.vectors, ...vectors],
+    vectors: [...marked, ...vectors],
     payload: [...earlier.payload, ...payload],
     has_corrupt_records: earlier.has_corrupt_records ?? later.has_corrupt_records,
   };

@@ -22,7 +22,14 @@ const ROLES = z.object({
   wrap_negative_ids: z.boolean().optional(),
   shard_key: optionalString,
   vectors: z.array(
-    z.object({ name: z.string(), column: z.string(), index_column: optionalString, model: optionalString }),
+    z.object({
+      name: z.string(),
+      column: z.string(),
+      index_column: optionalString,
+      model: optionalString,
+      /** A later load made this vector from another text or model, or without one. */
+      is_mixed: z.boolean().optional(),
+    }),
   ),
   payload: z.array(z.string()),
   /** A load wrote back values from a corrupt record column, so some values may not fit their columns. */

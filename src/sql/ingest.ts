@@ -6,6 +6,7 @@ import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
 import { refuseSecrets } from "../options/parse.js";
 import { findCollection } from "../qdrant/collections.js";
+import { EVERY_ROW } from "../scan/predicate.js";
 import { extractOptions, optionsFor, type SqlCall } from "./call.js";
 import { checkNamespace } from "./names.js";
 import type { Command } from "./protocol.js";
@@ -50,7 +51,7 @@ export async function ingest(
     if (first) yield first;
     yield* messages;
   }
-  return (await runLoad(options, call, all(), "ingest")).rows_written;
+  return (await runLoad(options, call, all(), "ingest", EVERY_ROW)).rows_written;
 }
 
 async function nextWithHeader(

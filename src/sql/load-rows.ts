@@ -3,6 +3,7 @@ import type { IpcMessage } from "../arrow/write/message.js";
 import { encodeSchema } from "../arrow/write/schema.js";
 import { runLoad } from "../load/run.js";
 import type { Options } from "../options/definitions.js";
+import { EVERY_ROW } from "../scan/predicate.js";
 import type { SqlCall } from "./call.js";
 
 /** Overrides options that a connection may set for bulk ingest, which would change a statement's effect. */
@@ -32,5 +33,5 @@ export async function loadRows(
     yield incoming({ header: encodeSchema(fields), body: new Uint8Array(0) });
     for await (const batch of batches) yield* batch.map(incoming);
   }
-  return (await runLoad(options, call, messages(), "statement")).rows_written;
+  return (await runLoad(options, call, messages(), "statement", EVERY_ROW)).rows_written;
 }

@@ -1,10 +1,13 @@
 """`operation=sync` through Spark's writers."""
 
+import json
+
 import pytest
 from pyspark import TaskContext
 
 import qdrant_flight.spark
 from qdrant_flight.kedro import QdrantDataset
+from support.spark import run_job
 from support.sync import changes, numbered
 
 _, STORED = numbered(range(10))
@@ -71,3 +74,13 @@ def test_a_stream_skips_unchanged_rows_but_cannot_sync(spark, create, proxy, tmp
     with pytest.raises(Exception, match="operation=sync needs input that ends"):
         writer.start(checkpointLocation=str(tmp_path / "b"), operation="sync").awaitTermination()
     assert collection.count() == 11
+
+
+@pytest.mark.slow
+def test_the_drivers_log_has_the_counts(qdrant, create, private_gateways, tmp_path):
+    options = {"qdrant_url": qdrant.url, "collection_name": create().put(STORED).name, "id_field": "id"}
+    data = [[0, -1], *([n, n] for n in range(4, 11))]
+    write = {"rows": data, "ddl": "id long, n long", "options": options | {"operation": "sync"}}
+    (tmp_path / "writes.json").write_text(json.dumps([write]))
+    _, log = run_job("as_documented.py", "local[2]", tmp_path / "writes.json", cwd=tmp_path)
+    assert "Points: 1 added, 1 changed, 6 unchanged, 3 deleted." in log

@@ -115,11 +115,15 @@ def test_a_vector_made_from_text_is_unchanged_only_if_that_text_is_stored_and_eq
     assert refresh(rows, collection, **title).rows_unchanged == 2
     assert changes(refresh(rows | {"title": ["a cat", ""]}, collection, **title)) == (0, 1, 1, 0)
 
-    for _ in range(2):
-        assert refresh(rows, collection, **title | {"text": {"words": "body"}}).rows_changed == 2
-    for _ in range(2):
-        result = refresh(rows, collection, **title, payload_fields="body")
-        assert (result.rows_changed, "is not stored in the payload" in result.warnings[0]) == (2, True)
+    result = refresh(rows, collection, **title, payload_fields="body")
+    assert (result.rows_changed, "is not stored in the payload" in result.warnings[0]) == (2, True)
+    refresh(rows, collection, **title)
+    # After a load from another column, no stored text says what a vector was made from.
+    for column in ("body", "title", "title"):
+        result = refresh(rows, collection, **title | {"text": {"words": column}})
+        assert (result.rows_changed, "another column or model" in result.warnings[0]) == (2, True)
+    refresh(rows, collection, **title, mode="overwrite")
+    assert refresh(rows, collection, **title).rows_unchanged == 2
 
 
 @needs_version(1, 19)

@@ -64,7 +64,15 @@ def test_max_deleted_is_checked_before_any_point_is_deleted(kept, limit, passes,
     else:
         message = refusal(rows, ten, operation="sync", max_deleted=limit)
         assert message.startswith(f"The sync would delete {10 - kept} of the 10 points in its scope")
+        # Nor do they when a scheduler runs the job again.
+        assert refusal(rows, ten, operation="sync", max_deleted=limit) == message
     assert ten.count() == 30 + (kept if passes else 10)
+
+
+def test_a_refusal_is_forgotten_once_a_sync_passes(sync, refusal, ten):
+    refusal(numbered(range(10, 40))[0], ten, operation="sync")
+    assert sync(numbered(range(10, 40))[0], ten, max_deleted=10).rows_deleted == 10
+    assert sync(numbered(range(25, 40))[0], ten).rows_deleted == 15
 
 
 def test_a_scope_spares_all_other_points(sync, create):
@@ -99,6 +107,26 @@ def test_a_scope_goes_by_the_types_of_the_input(sync, create):
     rows = pa.table({"id": [3], "at": [datetime(2024, 1, 3, tzinfo=timezone.utc)]})
     sync(rows, collection, scope="\"at\" >= '2024-01-02'", max_deleted=1)
     assert list(collection.points()) == [1, 3]
+
+
+def test_a_scope_goes_by_the_stored_schema_where_a_file_has_only_strings(sync, write, create, tmp_path):
+    collection, times = create(), [datetime(2024, 1, 2, hour, tzinfo=timezone.utc) for hour in (1, 13, 14)]
+    write({"id": [1, 2, 3], "seen": times}, collection)
+    (tmp_path / "a.csv").write_text("id,seen\n3,2024-01-02T14:00:00.000000Z\n")
+    sync(tmp_path / "a.csv", collection, scope="seen >= '2024-01-02 12:00'", max_deleted=2)
+    assert list(collection.points()) == [1, 3]
+
+
+def test_a_point_that_leaves_the_scope_after_it_was_listed_stays(sync, ten, proxy):
+    def move_after_listing(method, _request, forward, _context):
+        reply = forward()
+        if method.endswith("Scroll") and proxy.upserts:
+            ten.put({2: {"n": 99}})
+        return reply
+
+    proxy.intercept = move_after_listing
+    sync([{"id": 0, "n": -1}], ten, scope="n < 3", max_deleted=2, flight_url=proxy.flight_url)
+    assert list(ten.points())[:3] == [0, 2, 3]
 
 
 def test_a_scope_may_name_a_key_inside_a_json_column(sync, missing):
@@ -231,6 +259,12 @@ def test_the_command_prints_the_counts(gateway, ten, tmp_path, capsys, monkeypat
             "Option max_deleted: found 0.2, expected a whole number, or a percentage",
         ),
         (ROWS, {"max_deleted": "101%", "qdrant_spark_compat": True}, "Option max_deleted: found"),
+        (ROWS, {"scop": "n < 5", "qdrant_spark_compat": True}, 'Unknown option "scop".'),
+        (
+            ROWS,
+            {"where": "n < 5", "qdrant_spark_compat": True},
+            "Option where is for reading. To limit a sync",
+        ),
         ({"id": [1], "embedding": [b"1234"]}, {}, "The sync would drop every vector"),
     ],
 )

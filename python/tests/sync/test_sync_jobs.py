@@ -8,9 +8,11 @@ from urllib.request import urlopen
 import pyarrow as pa
 import pytest
 from pyarrow import flight
+from qdrant_client import models
 
 import qdrant_flight
-from support.plain_flight import act, put_table, put_whole
+from support.plain_flight import act, command, put, put_table, put_whole
+from support.servers import eventually
 from support.sync import changes_to, numbered
 
 _, STORED = numbered(range(10))
@@ -45,8 +47,9 @@ def test_streams_on_two_gateways_with_retries_and_a_repeated_commit(job, proxy):
         job.put([3, 4, 5, 6], proxy.flight_url)
     assert (len(job.ids()), len(job.collection.family())) == (11, 2)
 
-    for url in (proxy.flight_url, job.url):
-        assert job.commit(8, url) == {"warnings": [], "rows_deleted": 3}
+    first = job.commit(8, proxy.flight_url)
+    assert (first["rows_deleted"], "A task may have run twice" in first["warnings"][0]) == (3, True)
+    assert job.commit(8) == {"warnings": [], "rows_deleted": 3}
     assert (job.ids(), job.collection.family()) == ([0, 1, 2, 3, 4, 5, 6, 20], [job.collection.name])
     with pytest.raises(pa.ArrowException, match="has been committed"):
         job.put([7])
@@ -92,9 +95,57 @@ def test_a_job_without_a_finished_stream_deletes_nothing(job):
 def test_an_overwrite_meanwhile_fails_the_sync(job, write):
     job.put(list(range(9)))
     write(numbered([50, 51])[0], job.collection, mode="overwrite")
-    with pytest.raises(pa.ArrowException, match="was overwritten during the sync"):
+    with pytest.raises(pa.ArrowException, match="was overwritten or replaced during the sync"):
         job.commit(9, max_deleted="100%")
     assert job.ids() == [50, 51]
+
+
+def test_an_alias_that_moves_meanwhile_fails_the_sync(job, create):
+    other, job.options["collection_name"] = create().put(STORED), job.collection.alias("live").name
+    job.put(list(range(9)))
+    move = models.CreateAlias(collection_name=other.name, alias_name=job.options["collection_name"])
+    other.client.update_collection_aliases([models.CreateAliasOperation(create_alias=move)])
+    with pytest.raises(pa.ArrowException, match="was overwritten or replaced"):
+        job.commit(9)
+    assert other.count() == 10
+
+
+def test_a_failed_attempt_does_not_dilute_max_deleted(job):
+    new = list(range(20, 40))
+    with pytest.raises(pa.ArrowInvalid):
+        batches = pa.table({"id": [*new, -1], "n": [*new, 0]}).to_batches(20)
+        put(job.url, command(**job.options, batch_size=1), batches[0].schema, wait_between(batches, job, 30))
+    assert job.put(new)["rows_added"] == 0
+    with pytest.raises(pa.ArrowException, match="would delete 10 of the 10 points"):
+        job.commit(20)
+
+
+def wait_between(batches, job, count):
+    yield batches[0]
+    eventually(lambda: job.collection.count() == count)
+    yield batches[1]
+
+
+def test_a_stream_that_the_commit_has_missed_fails(job):
+    def rows():
+        yield pa.record_batch({"id": [20], "n": [20]})
+        eventually(lambda: 20 in job.ids())
+        with pytest.raises(pa.ArrowException, match="max_deleted"):
+            job.commit(10, max_deleted=0)
+
+    job.put(list(range(10)))
+    with pytest.raises(qdrant_flight.QdrantFlightError, match="is being committed"):
+        qdrant_flight.write(rows(), flight_url=job.url, **job.options)
+
+
+def test_a_dry_run_cannot_end_a_real_job(job):
+    job.put([1])
+    with pytest.raises(pa.ArrowException, match="is no dry run"):
+        act(job.url, "abort", **job.options, dry_run=True)
+    job.put([1], job_id="other", operation=None, mode="overwrite")
+    with pytest.raises(pa.ArrowException, match="is an overwrite, and no dry run"):
+        job.commit(1, job_id="other", dry_run=True)
+    assert (len(job.ids()), len(job.collection.family())) == (10, 3)
 
 
 def test_a_sync_follows_an_earlier_overwrite_to_its_collection(job, write):

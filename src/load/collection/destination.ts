@@ -39,6 +39,7 @@ export async function findDestination(client: Client, options: Options, job: Job
   const name = options.collection_name;
   const isOverwrite = options.mode === "overwrite";
   if (options.pause_indexing) await requireVersion(client, "metadata", "Option pause_indexing");
+  if (options.operation === "sync") await requireVersion(client, "metadata", "Option operation=sync");
   if (isOverwrite) {
     await requireVersion(client, "metadata", "Option mode=overwrite");
     const { staging, target } = (await findOpenJob(client, job)) ?? {};

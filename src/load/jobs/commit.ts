@@ -13,23 +13,8 @@ import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
 import { hasEnded, inspect, type JobView } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
+import { type Committed, checkRejected, type Totals } from "./totals.js";
 import { unindexedSwapWarnings } from "./wait-for-index.js";
-
-/** Row counts summed over the job's streams. A stream that was retried counts once. */
-export interface Totals {
-  written: number;
-  rejected: number;
-  /** Why the first row was rejected. Only a job of a single stream knows it. */
-  firstReason?: string;
-}
-
-export interface Committed {
-  /** The points that a sync deleted, or in a dry run would delete. */
-  deleted?: number;
-  /** The index is still being built, so the commit must be repeated. */
-  isIndexing?: true;
-  warnings: string[];
-}
 
 /** Replaces the collection's points with the job's rows. */
 export async function commitOverwrite(
@@ -56,6 +41,8 @@ export async function commitOverwrite(
     if (options.wait_for_index) {
       await releaseLease(client, view.staging.name, job.id);
       if (!(await indexWait())) return { isIndexing: true, warnings };
+      // A late stream may have written during the wait.
+      await checkTotals(client, view.staging, options, totals);
       view = await inspect(client, job);
     } else {
       warnings.push(...unindexedSwapWarnings(view.staging, view.target));
@@ -81,11 +68,6 @@ export async function commitOverwrite(
     warnings.push(`What earlier jobs left could not be removed. ${messageOf(error)}`);
   });
   return { warnings };
-}
-
-export function checkRejected({ max_rejected: limit }: Options, { rejected }: Totals): void {
-  if (limit === undefined || rejected <= limit) return;
-  throw invalid(`The job rejected ${counted(rejected, "row")}, and max_rejected is ${limit}.`);
 }
 
 async function checkTotals(

@@ -1,20 +1,20 @@
 /** Begin, commit and abort, for appends, syncs and overwrites. Each can be repeated, on any gateway. */
 
-import { failedPrecondition, toGatewayError } from "../../common/errors.js";
-import type { CallContext } from "../../gateway/context.js";
-import { report } from "../../gateway/report.js";
+import { failedPrecondition } from "../../common/errors.js";
 import type { Workers } from "../../gateway/workers.js";
 import type { Options } from "../../options/definitions.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection } from "../../qdrant/collections.js";
 import { leaseOf, releaseLease } from "../../qdrant/leases.js";
 import { findDestination, openDestination } from "../collection/destination.js";
-import { abortSync, commitSync, type OnDeleted } from "../sync/commit.js";
+import { abortSync, commitSync } from "../sync/commit.js";
+import type { OnDeleted } from "../sync/delete-missing.js";
 import { findLedger } from "../sync/ledger.js";
 import { abortOverwrite } from "./abort.js";
-import { type Committed, checkRejected, commitOverwrite, type Totals } from "./commit.js";
+import { commitOverwrite } from "./commit.js";
 import { type Job, quoteJob } from "./job.js";
 import { remembers } from "./state.js";
+import { type Committed, checkRejected, type Totals } from "./totals.js";
 
 /** Prepares the collection. One whose vectors depend on the data is created later, by the first stream. */
 export async function beginJob(client: Client, options: Options, job: Job): Promise<void> {
@@ -32,14 +32,11 @@ export interface Commit {
   job: Job;
   /** Waits for the index, or only checks it. Returns whether it is built. */
   indexWait(): Promise<boolean>;
+  onDeleted?: OnDeleted;
 }
 
 /** A sync of a single stream has deleted its points before it gets here. */
-export async function commitJob(
-  commit: Commit,
-  totals: Totals,
-  onDeleted: OnDeleted = () => {},
-): Promise<Committed> {
+export async function commitJob(commit: Commit, totals: Totals): Promise<Committed> {
   const { client, options, job, indexWait } = commit;
   if (await isOverwrite(client, options, job))
     return commitOverwrite(client, options, job, totals, indexWait);
@@ -48,46 +45,12 @@ export async function commitJob(
       `The job ${quoteJob(job)} is a sync. Commit it with the options of its streams.`,
     );
 
-  const isSharedSync = job.isShared && options.operation === "sync";
-  const committed = isSharedSync ? await commitSync(commit, totals, onDeleted) : { warnings: [] };
-  if (options.dry_run) return committed;
-  await endAppend(client, options, job);
+  if (!options.dry_run) await endAppend(client, options, job);
   checkRejected(options, totals);
-  const isWaiting =
-    options.wait_for_index && (await findCollection(client, job.target)) && !(await indexWait());
-  return isWaiting ? { ...committed, isIndexing: true } : committed;
-}
-
-/** A sync's commit can take as long as a stream, so the status page and the metrics show it like one. */
-export async function commitSyncAndReport(
-  commit: Commit,
-  totals: Totals,
-  context: CallContext,
-  owner: string | undefined,
-): Promise<Committed> {
-  const { collection_name: collection, dry_run: isDryRun } = commit.options;
-  const changes = { added: 0, changed: 0, unchanged: 0, deleted: 0 };
-  const idle = {
-    rowsReceived: 0,
-    rows: 0,
-    rowsRejected: 0,
-    rejects: [],
-    retries: 0,
-    waitingOn: "qdrant" as const,
-  };
-  const outcome = report(context, { collection, kind: isDryRun ? "check" : "sync commit", owner }, () => ({
-    ...idle,
-    changes: { ...changes },
-  }));
-  try {
-    const committed = await commitJob(commit, totals, (count) => {
-      changes.deleted += count;
-    });
-    outcome.succeeded("Sync committed", { rows_deleted: committed.deleted });
-    return committed;
-  } catch (thrown) {
-    throw outcome.failed(toGatewayError(thrown));
-  }
+  const committed =
+    job.isShared && options.operation === "sync" ? await commitSync(commit, totals) : { warnings: [] };
+  const needsIndex = options.wait_for_index && !options.dry_run && (await findCollection(client, job.target));
+  return needsIndex && !(await indexWait()) ? { ...committed, isIndexing: true } : committed;
 }
 
 /** An append or a sync keeps what it has written. */
@@ -106,6 +69,9 @@ async function endAppend(client: Client, options: Options, job: Job): Promise<vo
 }
 
 /** A commit that omits `mode` must still swap, or it would report success with the old points in place. */
-async function isOverwrite(client: Client, { mode }: Options, job: Job): Promise<boolean> {
-  return mode === "overwrite" || (job.isShared && remembers(await findCollection(client, job.target), job));
+async function isOverwrite(client: Client, { mode, dry_run }: Options, job: Job): Promise<boolean> {
+  const found =
+    mode === "overwrite" || (job.isShared && remembers(await findCollection(client, job.target), job));
+  if (found && dry_run) throw failedPrecondition(`The job ${quoteJob(job)} is an overwrite, and no dry run.`);
+  return found;
 }

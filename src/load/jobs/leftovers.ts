@@ -10,9 +10,8 @@ import {
 } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
 import { leasesOn, releaseLease } from "../../qdrant/leases.js";
-import { readRecord } from "../../qdrant/records.js";
 import { abortSync } from "../sync/commit.js";
-import { isLedger } from "../sync/ledger.js";
+import { isLedger, isOfDryRun } from "../sync/ledger.js";
 import { abortOverwrite } from "./abort.js";
 import { type Job, parseJobName } from "./job.js";
 import { aliasesOf, inspect, lastActiveAt } from "./state.js";
@@ -95,9 +94,8 @@ function ofLedger(client: Client, collection: Collection): Leftover | undefined 
   const idleMs = Date.now() - lastActiveAt(collection);
   const remove = async (minIdleMs: number) => {
     if (idleMs < minIdleMs) return false;
-    const isDryRun = readRecord(collection, "ledger")?.dry_run === "true";
     // A job that was committed cannot be aborted, but its gateway may have died before it deleted the ledger.
-    await abortSync(client, job, isDryRun).catch(ignoring("FAILED_PRECONDITION"));
+    await abortSync(client, job, isOfDryRun(collection)).catch(ignoring("FAILED_PRECONDITION"));
     await deleteCollection(client, collection.name);
     return true;
   };

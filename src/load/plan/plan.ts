@@ -9,11 +9,11 @@ import { type Collection, isShardedByKey, strictLimit } from "../../qdrant/colle
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
 import { vectorTargets } from "../../schema/targets.js";
 import type { RequestLimits } from "../lanes.js";
-import { comparesRows } from "../writes/changed-only.js";
 import { changedValueWarnings } from "./changed-values.js";
+import { comparesRows, planComparison } from "./comparison.js";
 import { planMapping } from "./mapping.js";
 import { checkVectorLoss } from "./vector-loss.js";
-import { missedIdWarnings, uncomparableWarnings } from "./warnings.js";
+import { missedIdWarnings } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
@@ -44,7 +44,7 @@ export function planLoad(
   const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(
     ...missedIdWarnings(options, mapping),
-    ...(comparesRows(options) ? uncomparableWarnings(mapping) : []),
+    ...(comparesRows(options) ? planComparison(mapping, hints.existing?.collection).warnings : []),
     ...checkVectorLoss(options, mapping, targets, hints),
     ...changedValueWarnings(options, mapping, hints),
   );

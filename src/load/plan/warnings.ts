@@ -2,7 +2,6 @@ import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import { listOf, quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { describeVector } from "../../points/vector-names.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
 import { isObject } from "../../qdrant/json-value.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
@@ -15,18 +14,6 @@ export function missedIdWarnings(options: Options, { fields, id }: PointMapping)
   const likelyId = fields.find(({ name }) => name.toLowerCase() === "id");
   if (!options.auto_map || !likelyId || id.from === "column") return [];
   return [`Ids are generated, since no column is called "id". To use ${quote(likelyId.name)}, set id_field.`];
-}
-
-/** Warns of what makes every row count as changed, although the user has asked to skip the unchanged ones. */
-export function uncomparableWarnings({ id, vectors, payload }: PointMapping): string[] {
-  const reasons = vectors.flatMap(({ target, model, column }) => {
-    if ("isQuantized" in target && target.isQuantized && model === undefined)
-      return [`Qdrant keeps only an approximation of ${describeVector(target)}`];
-    const isTextStored = model === undefined || payload.includes(column);
-    return isTextStored ? [] : [`the text of ${describeVector(target)} is not stored in the payload`];
-  });
-  if (id.from === "random") reasons.push("its id is random");
-  return reasons.map((reason) => `No row can be skipped as unchanged, because ${reason}.`);
 }
 
 /** Warns of the options that have no effect because the collection or the index exists already. */

@@ -35,9 +35,11 @@ const TEXT_KEY = "text";
 export type Entry = [id: Id, text: string];
 
 /** What all streams of a job and its commit must agree on. Otherwise it could delete the wrong points. */
-export type Terms = Record<"scope" | "shard_key_selector" | "dry_run" | "generation", string>;
+export type Terms = Record<"scope" | "shard_key_selector" | "dry_run" | "collection", string>;
 
 export class Ledger {
+  /** About how many points the target had when the job began. */
+  pointsBefore: number;
   readonly #memory = new Map<Id, string>();
   #memoryBytes = 0;
   #opening: Promise<Collection> | undefined;
@@ -47,8 +49,10 @@ export class Ledger {
     private readonly client: Client,
     private readonly job: Job,
     readonly terms: Terms,
-    private readonly replicationFactor: number | undefined,
-  ) {}
+    private readonly target: Collection,
+  ) {
+    this.pointsBefore = target.points ?? Infinity;
+  }
 
   /** Creates the collection, unless another stream has. Until `close`, the job counts as active. */
   open(): Promise<Collection> {
@@ -92,7 +96,7 @@ export class Ledger {
     );
     for (let start = 0; start < entries.length; start += perRequest) {
       const points = entries.slice(start, start + perRequest).map(toPoint);
-      await this.client.call(upsert(this.#target, points));
+      await this.client.call(upsert(this.#writeTarget, points));
     }
   }
 
@@ -102,13 +106,13 @@ export class Ledger {
     const found = new Map<Id, string | undefined>();
     while (missing.length > 0) {
       const wanted = missing.splice(0, strictLimit(await this.open(), "maxQueryLimit")).map(encodeId);
-      const { result } = await this.client.call(retrieve(this.#target, wanted, false));
+      const { result } = await this.client.call(retrieve(this.#writeTarget, wanted, false));
       for (const point of readPoints(result, "get")) found.set(point.id, textOf(point));
     }
     return ids.map((id) => this.#memory.get(id) ?? found.get(id));
   }
 
-  /** Returns the entries whose ids are numbers. */
+  /** Returns the entries whose ids are numbers, which are few. Blocks of ids have UUIDs. */
   async numberedEntries(): Promise<Entry[]> {
     const entries = [...this.#memory];
     if (this.#opening) {
@@ -121,16 +125,22 @@ export class Ledger {
     return entries.filter(([id]) => typeof id === "bigint");
   }
 
-  get #target(): WriteTarget {
+  get #writeTarget(): WriteTarget {
     return { collection: ledgerName(this.job), shardKey: undefined, ordering: "weak", wait: true };
   }
 
   async #findOrCreate(): Promise<Collection> {
-    const { client, job, terms, replicationFactor } = this;
-    const record = { job_id: job.id, target: job.target, started_at: new Date().toISOString(), ...terms };
+    const { client, job, terms, target } = this;
+    const record = {
+      job_id: job.id,
+      target: job.target,
+      started_at: new Date().toISOString(),
+      points_before: target.points,
+      ...terms,
+    };
     const settings = create(CreateCollectionSchema, {
       shardNumber: 1,
-      replicationFactor,
+      replicationFactor: target.settings.replicationFactor,
       optimizersConfig: { defaultSegmentNumber: 1n },
     });
     const wanted = { ...plainCollection(ledgerName(job), asMetadata({ ledger: record })), settings };
@@ -151,11 +161,12 @@ export class Ledger {
       );
     const record = readRecord(collection, "ledger");
     const [differing] = Object.entries(terms).find(([key, value]) => record?.[key] !== value) ?? [];
-    if (differing === "generation") throw overwrittenError(job);
+    if (differing === "collection") throw overwrittenError(job);
     if (differing)
       throw failedPrecondition(
         `Option ${differing} is not the one that the job ${quoteJob(job)} began with.`,
       );
+    this.pointsBefore = Number(record?.points_before ?? Infinity);
     this.#stopRenewing = await holdLease(this.client, collection, job.id, false);
     return collection;
   }
@@ -168,6 +179,10 @@ export function isLedger(collection: Collection): boolean {
   return collection.name === ledgerName({ id, target, isShared: true });
 }
 
+export function isOfDryRun(ledger: Collection): boolean {
+  return readRecord(ledger, "ledger")?.dry_run === "true";
+}
+
 export async function findLedger(client: Client, job: Job): Promise<Collection | undefined> {
   // Qdrant refuses a name that is too long, and a key that is limited to the target. Neither has a ledger.
   const found = await findCollection(client, ledgerName(job)).catch(
@@ -178,7 +193,7 @@ export async function findLedger(client: Client, job: Job): Promise<Collection |
 
 export function overwrittenError(job: Job): GatewayError {
   return failedPrecondition(
-    `The collection ${quote(job.target)} was overwritten during the sync. Run it again.`,
+    `The collection ${quote(job.target)} was overwritten or replaced during the sync. Run it again.`,
   );
 }
 

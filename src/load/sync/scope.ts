@@ -6,21 +6,23 @@ import { quote } from "../../common/wording.js";
 import { transferable, type Workers } from "../../gateway/workers.js";
 import { collectionColumns } from "../../mapping/collection-columns.js";
 import type { Options } from "../../options/definitions.js";
-import type { Condition } from "../../points/conditions/evaluate.js";
+import { type Condition, columnsIn } from "../../points/conditions/evaluate.js";
 import type { ReadColumn } from "../../points/decode/columns.js";
 import { scalarReader } from "../../points/decode/payload/scalars.js";
 import type { Id } from "../../points/decode/point.js";
+import { encodeId } from "../../points/encode/single-point.js";
 import type { PointMapping } from "../../points/mapping.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import type { Filter } from "../../qdrant/reads.js";
 import { type ShardKey, selectorFor } from "../../qdrant/shard-keys.js";
+import { retrieve, type WriteTarget } from "../../qdrant/writes.js";
 import { findColumn } from "../../scan/lookup.js";
-import { renamed, type Scan } from "../../scan/plan.js";
+import { renamed, type Scan, takesEveryRow } from "../../scan/plan.js";
 import { namesIn, type Predicate, toCondition } from "../../scan/predicate.js";
 import { scrollPages } from "../../scan/scroll.js";
 import { describeTable, payloadColumn } from "../../scan/table.js";
-import { schemaOfLoad } from "../../schema/stored.js";
+import { readStoredSchema, type StoredSchema, schemaOfLoad } from "../../schema/stored.js";
 import type { Destination } from "../collection/destination.js";
 
 export interface Scope {
@@ -31,8 +33,9 @@ export interface Scope {
 }
 
 /**
- * Finds the columns that a predicate names. The input's own types come first, since they are not inferred.
- * Next come the collection's columns. A key that neither has gets the type of the value it is compared with.
+ * Finds the columns that a predicate names. The stored schema's types come first and the input's next, since
+ * neither rests on a sample of the points. A key that no read finds either has the type of the values that it
+ * is compared with.
  */
 export async function bindScope(
   client: Client,
@@ -42,10 +45,15 @@ export async function bindScope(
   { mapping, destination }: { mapping: PointMapping; destination: Destination },
 ): Promise<Scope> {
   const names = [...new Set(namesIn(predicate))];
-  const input = { columns: comparableColumns(mapping, destination.collection), hidden: [] };
+  const { collection } = destination;
+  const declared = [readStoredSchema(collection), schemaOfLoad(mapping)].map((schema) => ({
+    columns: schema ? comparableColumns(schema, collection) : [],
+    hidden: [],
+  }));
+  const findDeclared = (name: string) => declared.map((each) => findColumn(each, name)).find(Boolean);
   const { current } = destination;
   const table =
-    current && !names.every((name) => findColumn(input, name))
+    current && !names.every(findDeclared)
       ? await describeTable(
           client,
           { ...options, schema: undefined, shard_key_selector: existingKeys(current, options) },
@@ -53,7 +61,7 @@ export async function bindScope(
         )
       : undefined;
   function columnNamed(name: string): ReadColumn {
-    const column = findColumn(input, name) ?? (table && findColumn(table, name));
+    const column = findDeclared(name) ?? (table && findColumn(table, name));
     return column ? renamed(column, name) : payloadColumn(fieldOf(name, typeFromValues(predicate, name)));
   }
   return { predicate, tested: names.map(columnNamed), condition: toCondition(predicate, columnNamed) };
@@ -67,9 +75,8 @@ export function existingKeys(
   return [...new Set(selected)].filter((key) => shardKeys?.has(key) ?? true);
 }
 
-/** The input's columns that a condition can compare, with the part of a point that each one becomes. */
-function comparableColumns(mapping: PointMapping, collection: Collection): ReadColumn[] {
-  const schema = schemaOfLoad(mapping);
+/** The columns that a condition can compare, with the part of a point that each one becomes. */
+function comparableColumns(schema: StoredSchema, collection: Collection): ReadColumn[] {
   return collectionColumns(collection, schema, []).flatMap(({ written, source }) => {
     if (!written || source.from === "vector" || decoded(written).type.kind === "null") return [];
     const field = { ...withoutExtensionDictionaries(written), isRequired: false };
@@ -91,7 +98,7 @@ export async function* idsInScope(
     const request = { ...wanted, filter, shardKeySelector: selectorFor(key) };
     for await (const { reply } of scrollPages(client, collection, request, {})) {
       hasBegun = true;
-      yield await workers.run("matchIds", { reply, condition }, transferable(reply));
+      yield await workers.run("matchIds", { reply, kind: "scroll", condition }, transferable(reply));
     }
   }
   try {
@@ -101,6 +108,20 @@ export async function* idsInScope(
     if (hasBegun || !pushed || !hasCode(error, "INVALID_ARGUMENT")) throw error;
     yield* pages(undefined);
   }
+}
+
+/** Drops the ids whose points have left the scope since they were listed. */
+export async function stillInScope(
+  client: Client,
+  workers: Workers,
+  { condition }: Scan,
+  target: WriteTarget,
+  ids: Id[],
+): Promise<Id[]> {
+  if (takesEveryRow(condition)) return ids;
+  const needsVectors = columnsIn(condition).some(({ source }) => source.from === "vector");
+  const { result: reply } = await client.call(retrieve(target, ids.map(encodeId), needsVectors));
+  return workers.run("matchIds", { reply, kind: "get", condition }, transferable(reply));
 }
 
 function typeFromValues(predicate: Predicate, name: string): DataType {

@@ -13,14 +13,16 @@ import { type Job, quoteJob } from "../jobs/job.js";
 import { keyText, RUN } from "./id-lists.js";
 import { Ledger } from "./ledger.js";
 
-/** Every stream's receipt has another, random number. */
+/** Their ids in the ledger. Each stream's receipt has a random odd one. */
 const DELETIONS_ID = 0n;
+const CLOSED_ID = 2n;
 const OUTCOMES_KEPT = 10;
 
 /** A stream writes its receipt last, so the ids of a stream that failed do not count. */
 const RECEIPT = z.object({
   rows: z.int(),
   added: z.int(),
+  changed: z.int(),
   runs: z.array(RUN),
   /** Describes the first rejected row whose id could not be read. */
   unreadableId: z.string().optional(),
@@ -37,14 +39,29 @@ export type Receipt = z.infer<typeof RECEIPT>;
 export type Deletions = z.infer<typeof DELETIONS>;
 type Outcome = z.infer<typeof OUTCOME>;
 
+/** `target` has its real name, and not that of an alias. */
 export function ledgerFor(client: Client, options: Options, job: Job, target: Collection): Ledger {
   const terms = {
-    generation: generationOf(target),
+    collection: identityOf(target),
     scope: options.scope ?? "",
     shard_key_selector: [...new Set(options.shard_key_selector)].map(keyText).sort().join(),
     dry_run: String(options.dry_run),
   };
-  return new Ledger(client, job, terms, target.settings.replicationFactor);
+  return new Ledger(client, job, terms, target);
+}
+
+/** It changes if an overwrite replaces the collection, or if its alias is moved to another. */
+export function identityOf(target: Collection): string {
+  return `${target.name}/${generationOf(target)}`;
+}
+
+/** A commit closes the job before it reads the receipts, so a stream that it misses knows of that. */
+export function closeToStreams(ledger: Ledger): Promise<void> {
+  return ledger.put([[CLOSED_ID, "closed"]]);
+}
+
+export async function isClosedToStreams(ledger: Ledger): Promise<boolean> {
+  return (await ledger.get([CLOSED_ID]))[0] !== undefined;
 }
 
 export function writeReceipt(ledger: Ledger, receipt: Receipt): Promise<void> {
@@ -53,11 +70,14 @@ export function writeReceipt(ledger: Ledger, receipt: Receipt): Promise<void> {
 
 export async function readReceipts(ledger: Ledger): Promise<Receipt[]> {
   const entries = await ledger.numberedEntries();
-  return entries.filter(([id]) => id !== DELETIONS_ID).map(([, text]) => RECEIPT.parse(JSON.parse(text)));
+  return entries
+    .filter(([id]) => id !== DELETIONS_ID && id !== CLOSED_ID)
+    .map(([, text]) => RECEIPT.parse(JSON.parse(text)));
 }
 
-export function writeDeletions(ledger: Ledger, deletions: Deletions): Promise<void> {
-  return ledger.put([[DELETIONS_ID, JSON.stringify(deletions)]]);
+export async function writeDeletions(ledger: Ledger, { count, runs }: Deletions): Promise<Deletions> {
+  await ledger.put([[DELETIONS_ID, JSON.stringify({ count, runs })]]);
+  return { count, runs };
 }
 
 export async function readDeletions(ledger: Ledger): Promise<Deletions | undefined> {

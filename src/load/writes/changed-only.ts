@@ -1,6 +1,5 @@
 /** `skip_unchanged` and `operation=sync`: fetches the stored points, and writes only the rows that differ. */
 import { transferable, type Workers } from "../../gateway/workers.js";
-import type { Options } from "../../options/definitions.js";
 import { ADDED, CHANGED, type ComparedVector, UNCHANGED } from "../../points/compare/changes.js";
 import { type Id, readEncodedIds } from "../../points/decode/point.js";
 import { type EncodedPoints, pointEnd } from "../../points/encode/encoded-points.js";
@@ -9,15 +8,8 @@ import type { PointMapping } from "../../points/mapping.js";
 import type { Collection } from "../../qdrant/collections.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
 import { retrieve, upsert } from "../../qdrant/writes.js";
-import { readStoredSchema } from "../../schema/stored.js";
+import { planComparison } from "../plan/comparison.js";
 import type { Write, WriteContext } from "./write.js";
-
-export function comparesRows({ operation, skip_unchanged, on_conflict, mode }: Options): boolean {
-  return (
-    operation === "sync" ||
-    (skip_unchanged && operation === "upsert" && on_conflict === "replace" && mode === "append")
-  );
-}
 
 export class ChangeWriter {
   readonly counts = { added: 0, changed: 0, unchanged: 0 };
@@ -33,7 +25,7 @@ export class ChangeWriter {
     private readonly before: Collection | undefined,
     private readonly onIds: ((key: ShardKey | undefined, ids: Id[]) => Promise<void>) | undefined,
   ) {
-    this.#vectors = comparedVectors(mapping, before);
+    this.#vectors = planComparison(mapping, before).vectors;
   }
 
   /**
@@ -80,21 +72,6 @@ export class ChangeWriter {
     const sent = Buffer.concat(points.map(({ bytes }) => bytes));
     return this.workers.run("compare", { sent, reply, vectors: this.#vectors }, transferable(sent, reply));
   }
-}
-
-/** A stored text proves nothing about a vector that the collection's first load made in another way. */
-function comparedVectors(
-  { vectors, fields }: PointMapping,
-  before: Collection | undefined,
-): ComparedVector[] {
-  const earlier = (before && readStoredSchema(before))?.vectors ?? [];
-  return vectors.map(({ target, column, model }) => {
-    const key = fields[column]?.name;
-    const isMadeDifferently = earlier.some(
-      (each) => each.name === target.name && (each.model !== model || each.column !== key),
-    );
-    return { target, textKey: model === undefined || isMadeDifferently ? undefined : key };
-  });
 }
 
 /** Returns the bytes of the points to write. Neighbouring points share one slice. */

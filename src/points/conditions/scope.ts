@@ -1,6 +1,6 @@
 /** Applies a sync's scope: to the rows that it is given, and to the points that Qdrant holds. */
 import { asBuffer } from "../../arrow/bytes.js";
-import { type Id, readEncodedPoint, readPoints } from "../decode/point.js";
+import { type Id, type ReplyKind, readEncodedPoint, readPoints } from "../decode/point.js";
 import type { KeyValue } from "../encode/shard-key.js";
 import { type Condition, compileCondition } from "./evaluate.js";
 
@@ -19,10 +19,16 @@ export function scopeTest({ condition, shardKeys }: RowScope) {
   };
 }
 
-/** The ids of the points in a scroll reply that meet the condition, in the reply's order. */
-export function matchingIds({ reply, condition }: { reply: Uint8Array; condition: Condition }): Id[] {
+export interface MatchRequest {
+  reply: Uint8Array;
+  kind: ReplyKind;
+  condition: Condition;
+}
+
+/** The ids of the points in a reply that meet the condition, in the reply's order. */
+export function matchingIds({ reply, kind, condition }: MatchRequest): Id[] {
   const passes = compileCondition(condition, () => {});
-  return readPoints(asBuffer(reply), "scroll")
+  return readPoints(asBuffer(reply), kind)
     .filter(passes)
     .map(({ id }) => id);
 }

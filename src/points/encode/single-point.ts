@@ -1,5 +1,5 @@
 /** Encodes a point, or a part of one, from values that were read. Bulk loads use `point.ts` instead. */
-import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { BinaryWriter } from "@bufbuild/protobuf/wire";
 import { cursorOn } from "../../wire/cursor.js";
 import { delimited } from "../../wire/fields.js";
 import {
@@ -31,7 +31,7 @@ export function encodePoint({ id, vectors, payload }: PointParts): Uint8Array {
 /** The content of a `PointId` message. */
 export function encodeId(id: Id): Uint8Array {
   if (typeof id === "string") return delimited(numberOf(POINT_ID.uuid), Buffer.from(id));
-  return new BinaryWriter().tag(numberOf(POINT_ID.number), WireType.Varint).uint64(id).finish();
+  return varintField(POINT_ID.number, id);
 }
 
 /** The content of a `Vectors` message. */
@@ -67,10 +67,14 @@ export function doubleValue(value: number): Value {
 
 /** An integer past int64 gets the tag `VALUE.unsigned`, which must not be sent to Qdrant. */
 export function integerValue(value: bigint): Value {
-  const bytes = [value >= 2n ** 63n ? VALUE.unsigned : VALUE.integer];
+  return cursorOn(varintField(value >= 2n ** 63n ? VALUE.unsigned : VALUE.integer, value));
+}
+
+function varintField(tag: number, value: bigint): Buffer {
+  const bytes = [tag];
   let rest = BigInt.asUintN(64, value);
   for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
-  return cursorOn(Buffer.from([...bytes, Number(rest)]));
+  return Buffer.from([...bytes, Number(rest)]);
 }
 
 function encodeEntry(key: string, value: Uint8Array): Uint8Array {

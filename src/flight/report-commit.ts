@@ -1,0 +1,40 @@
+import { toGatewayError } from "../common/errors.js";
+import type { CallContext } from "../gateway/context.js";
+import { report } from "../gateway/report.js";
+import { type Commit, commitJob } from "../load/jobs/jobs.js";
+import type { Committed, Totals } from "../load/jobs/totals.js";
+import type { Progress } from "../status/monitor.js";
+
+const NO_ROWS: Progress = {
+  rowsReceived: 0,
+  rows: 0,
+  rowsRejected: 0,
+  rejects: [],
+  retries: 0,
+  waitingOn: "qdrant",
+};
+
+/** A sync's commit can take as long as a stream, so the status page and the metrics show it like one. */
+export async function commitAndReport(
+  commit: Commit,
+  totals: Totals,
+  context: CallContext,
+  owner: string | undefined,
+): Promise<Committed> {
+  const { collection_name: collection, operation, dry_run: isDryRun } = commit.options;
+  if (operation !== "sync") return commitJob(commit, totals);
+
+  let deleted = 0;
+  const progress = () => ({ ...NO_ROWS, changes: { added: 0, changed: 0, unchanged: 0, deleted } });
+  const outcome = report(context, { collection, kind: isDryRun ? "check" : "sync commit", owner }, progress);
+  function onDeleted(count: number): void {
+    deleted += count;
+  }
+  try {
+    const committed = await commitJob({ ...commit, onDeleted }, totals);
+    outcome.succeeded("Sync committed", { rows_deleted: committed.deleted });
+    return committed;
+  } catch (thrown) {
+    throw outcome.failed(toGatewayError(thrown));
+  }
+}

@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "3600")
 
-from bench import gateway, inputs, loading, reading, scaling
+from bench import gateway, inputs, loading, reading, scaling, sync
 from bench.chart import draw_chart
 from bench.rig import Rig
 from support.private_gateways import isolated_private_gateways
@@ -26,6 +26,9 @@ PARTS = {
     "cold": loading.from_cold,
     "scaling": scaling.ten_times_the_rows,
     "inputs": inputs.memory_of_inputs,
+    "sync": sync.nightly_refresh,
+    "sync-all": sync.every_row_changed,
+    "sync-scaling": sync.ten_times_the_ids,
     "read": reading.compare_reads,
 }
 WITHOUT_SERVER = {"gateway", "inputs"}

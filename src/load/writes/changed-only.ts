@@ -1,5 +1,5 @@
 /** `skip_unchanged` and `operation=sync`: fetches the stored points, and writes only the rows that differ. */
-import { transferable, type Workers } from "../../gateway/workers.js";
+import { type BufferRef, transferable, type Workers } from "../../gateway/workers.js";
 import { ADDED, CHANGED, type ComparedVector, UNCHANGED } from "../../points/compare/changes.js";
 import { type Id, readEncodedIds } from "../../points/decode/point.js";
 import { type EncodedPoints, pointEnd } from "../../points/encode/encoded-points.js";
@@ -15,6 +15,8 @@ export class ChangeWriter {
   readonly counts = { added: 0, changed: 0, unchanged: 0 };
   /** What the comparison found for the rows of unfinished requests. A row may go to several shard keys. */
   readonly #pending = new Map<number, number>();
+  /** Reused, because a new buffer for each request would keep the garbage collector busy. */
+  readonly #scratch: BufferRef[] = [];
   readonly #vectors: ComparedVector[];
 
   constructor(
@@ -68,9 +70,24 @@ export class ChangeWriter {
     if (this.isDryRun && isMissing) return new Uint8Array(ids.length).fill(ADDED);
 
     const reply = await send(retrieve(target, [...new Set(ids)].map(encodeId), true));
-    // A copy, since other lanes are using the buffers that the points are in.
-    const sent = Buffer.concat(points.map(({ bytes }) => bytes));
-    return this.workers.run("compare", { sent, reply, vectors: this.#vectors }, transferable(sent, reply));
+    // The worker gets a copy, since other lanes are using the buffers that the points are in.
+    const length = points.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    const scratch = this.#takeScratch(length);
+    const sent = new Uint8Array(scratch.buffer, 0, length);
+    let end = 0;
+    for (const { bytes } of points) {
+      sent.set(bytes, end);
+      end += bytes.length;
+    }
+    const request = { sent, reply, vectors: this.#vectors };
+    const changes = await this.workers.run("compare", request, [scratch, ...transferable(reply)]);
+    this.#scratch.push(scratch);
+    return changes;
+  }
+
+  #takeScratch(length: number): BufferRef {
+    const idle = this.#scratch.pop();
+    return idle && idle.buffer.byteLength >= length ? idle : { buffer: new ArrayBuffer(length) };
   }
 }
 

@@ -2,7 +2,7 @@
 import { asBuffer } from "../../arrow/bytes.js";
 import { Cursor } from "../../wire/cursor.js";
 import { DOCUMENT, VALUE, VECTOR } from "../../wire/tags.js";
-import { type Id, type ReadPoint, readPoint, readPoints } from "../decode/point.js";
+import { type Id, locatePoints, type ReadPoint, readPoint } from "../decode/point.js";
 import type { VectorTarget } from "../mapping.js";
 import { DOUBLE_ULPS, differingKey } from "./values.js";
 import { isStoredAs } from "./vectors.js";
@@ -27,7 +27,7 @@ export interface CompareRequest {
 
 /** Returns `UNCHANGED`, `CHANGED` or `ADDED` for each point that was sent. */
 export function findChanges({ sent, reply, vectors }: CompareRequest): Uint8Array {
-  const storedById = new Map(readPoints(asBuffer(reply), "get").map((point) => [point.id, point]));
+  const storedById = locatePoints(asBuffer(reply), "get");
   const written = new Set<Id>();
   const changes: number[] = [];
   for (const field = new Cursor(asBuffer(sent), 0, sent.length); field.next(); ) {
@@ -35,7 +35,10 @@ export function findChanges({ sent, reply, vectors }: CompareRequest): Uint8Arra
     const stored = storedById.get(point.id);
     // An earlier row of this request will replace the stored point, so a later row with its id must follow it.
     if (written.has(point.id)) changes.push(CHANGED);
-    else changes.push(!stored ? ADDED : isSamePoint(point, stored, vectors) ? UNCHANGED : CHANGED);
+    else
+      changes.push(
+        !stored ? ADDED : isSamePoint(point, readPoint(stored, "get"), vectors) ? UNCHANGED : CHANGED,
+      );
     if (changes.at(-1) !== UNCHANGED) written.add(point.id);
   }
   return Uint8Array.from(changes);

@@ -1,11 +1,13 @@
 /** Compares a sent vector with a stored one, allowing for Qdrant's rounding, normalizing and quantizing. */
 import type { Cursor } from "../../wire/cursor.js";
-import { readVectorContent, type VectorContent } from "../decode/vector-content.js";
+import { VECTOR } from "../../wire/tags.js";
+import { type Numbers, readNumbers } from "../decode/vector-content.js";
 import type { DenseTarget, VectorTarget } from "../mapping.js";
 
 /** Some vectors cannot be compared exactly. This says what to assume of them. */
 export type InDoubt = "same" | "different";
 
+const FLOAT_BYTES = 4;
 /** Qdrant sums a vector's length in float32, so a normalized vector's length is off by up to this fraction. */
 const LENGTH_ERROR = 2 ** -16;
 /** A few roundings to float32, as a fraction of the number. Qdrant may normalize a vector more than once. */
@@ -25,77 +27,97 @@ const float = new Float32Array(1);
 const floatBits = new Uint32Array(float.buffer);
 
 export function isStoredAs(sent: Cursor, stored: Cursor, target: VectorTarget, inDoubt: InDoubt): boolean {
-  const [ours, theirs] = [readVectorContent(sent, target), readVectorContent(stored, target)];
   // Qdrant computes the embedding of a text, so there is nothing to compare with.
-  if (ours.kind === "text") return inDoubt === "same";
-  if (target.kind === "sparse") {
-    if (ours.kind !== "sparse" || theirs.kind !== "sparse") return false;
-    const valueAt = new Map(theirs.indices.map((index, i) => [index, theirs.values[i]]));
-    return (
-      ours.indices.length === valueAt.size &&
-      ours.indices.every((index, i) => valueAt.get(index) === ours.values[i])
-    );
-  }
-  const [rows, storedRows] = [rowsOf(ours), rowsOf(theirs)];
-  return (
-    rows.length === storedRows.length &&
-    rows.every((row, i) => isSameRow(row, storedRows[i] as Float32Array, target, inDoubt))
-  );
-}
+  if (sent.find(VECTOR.text)) return inDoubt === "same";
+  const [ours, theirs] = [readNumbers(sent), readNumbers(stored)];
+  if (ours.floats.length !== theirs.floats.length) return false;
+  if (target.kind === "sparse") return isSameSparse(ours, theirs);
+  if (target.isQuantized && inDoubt === "different") return false;
+  if (ours.floats.equals(theirs.floats)) return true;
 
-function rowsOf(content: VectorContent): Float32Array[] {
-  if (content.kind === "multi") return content.rows;
-  return content.kind === "dense" ? [content.values] : [];
-}
-
-function isSameRow(sent: Float32Array, stored: Float32Array, target: DenseTarget, inDoubt: InDoubt): boolean {
-  const isNormalized = target.storedAs === "direction";
-  if (target.isQuantized) return inDoubt === "same" && isNear(sent, stored, isNormalized);
-  if (isScaled(sent, stored, 1, 0, 0)) return true;
-
-  // Qdrant may normalize a float16 vector again when it moves the point, which can cost one more step.
-  const halfSteps = !target.isFloat16 ? 0 : inDoubt === "same" ? 2 : 1;
-  const length = isNormalized ? lengthOf(sent) : 0;
-  if (length * length < MIN_SQUARED_LENGTH) return halfSteps > 0 && isScaled(sent, stored, 1, 0, halfSteps);
-  if (target.isFloat16) return isScaled(sent, stored, 1 / length, LENGTH_ERROR, halfSteps);
-  const storedLength = lengthOf(stored);
-  return (
-    Math.abs(storedLength - 1) <= LENGTH_ERROR &&
-    isScaled(sent, stored, storedLength / length, FLOAT32_ERROR, 0)
-  );
-}
-
-/** Each number may be off by the fraction `error`, plus that many half steps of float16. */
-function isScaled(
-  sent: Float32Array,
-  stored: Float32Array,
-  factor: number,
-  error: number,
-  halfSteps: number,
-): boolean {
-  const leastError = error === 0 ? 0 : SMALLEST_FLOAT32;
-  for (let i = 0; i < sent.length; i++) {
-    const expected = (sent[i] as number) * factor;
-    let allowed = Math.abs(expected) * error + leastError;
-    if (halfSteps > 0) allowed += halfSteps * float16HalfStep(expected);
-    if (!(Math.abs(expected - (stored[i] as number)) <= allowed)) return false;
+  const rowBytes = target.size * FLOAT_BYTES;
+  for (let start = 0; start < ours.floats.length; start += rowBytes) {
+    const rowOf = ({ floats }: Numbers) => new DataView(floats.buffer, floats.byteOffset + start, rowBytes);
+    if (!isSameRow(rowOf(ours), rowOf(theirs), target, inDoubt)) return false;
   }
   return true;
 }
 
-function float16HalfStep(value: number): number {
-  float[0] = value;
-  return FLOAT16_HALF_STEPS[((floatBits[0] as number) >>> 23) & 0xff] as number;
+/** Qdrant sorts a sparse vector by index. */
+function isSameSparse(sent: Numbers, stored: Numbers): boolean {
+  const valueAt = new Map(
+    stored.indices.map((index, i) => [index, stored.floats.readFloatLE(i * FLOAT_BYTES)]),
+  );
+  return sent.indices.every((index, i) => valueAt.get(index) === sent.floats.readFloatLE(i * FLOAT_BYTES));
 }
 
-function isNear(sent: Float32Array, stored: Float32Array, isNormalized: boolean): boolean {
+/** The rows are views of the encoded floats, since copying them would cost more than comparing them. */
+function isSameRow(sent: DataView, stored: DataView, target: DenseTarget, inDoubt: InDoubt): boolean {
+  const isNormalized = target.storedAs === "direction";
+  if (target.isQuantized) return isNear(sent, stored, isNormalized);
+
+  const length = isNormalized ? lengthOf(sent) : 0;
+  const isScaledDown = length * length >= MIN_SQUARED_LENGTH;
+  if (target.isFloat16) {
+    // Qdrant may normalize the vector again when it moves the point, which can cost one more step.
+    const halfSteps = inDoubt === "same" ? 2 : 1;
+    return isRoundedToFloat16(
+      sent,
+      stored,
+      isScaledDown ? 1 / length : 1,
+      isScaledDown ? LENGTH_ERROR : 0,
+      halfSteps,
+    );
+  }
+  if (!isScaledDown) return isScaled(sent, stored, 1, 0);
+  const storedLength = lengthOf(stored);
+  return (
+    Math.abs(storedLength - 1) <= LENGTH_ERROR && isScaled(sent, stored, storedLength / length, FLOAT32_ERROR)
+  );
+}
+
+/** Each number may be off by the fraction `error`. */
+function isScaled(sent: DataView, stored: DataView, factor: number, error: number): boolean {
+  const leastError = error === 0 ? 0 : SMALLEST_FLOAT32;
+  for (let at = 0, end = sent.byteLength; at < end; at += FLOAT_BYTES) {
+    const expected = sent.getFloat32(at, true) * factor;
+    if (!(Math.abs(expected - stored.getFloat32(at, true)) <= Math.abs(expected) * error + leastError))
+      return false;
+  }
+  return true;
+}
+
+/** Each number may be off by the fraction `error`, plus that many half steps of float16. */
+function isRoundedToFloat16(
+  sent: DataView,
+  stored: DataView,
+  factor: number,
+  error: number,
+  halfSteps: number,
+): boolean {
+  for (let at = 0, end = sent.byteLength; at < end; at += FLOAT_BYTES) {
+    const expected = sent.getFloat32(at, true) * factor;
+    float[0] = expected;
+    const halfStep = FLOAT16_HALF_STEPS[((floatBits[0] as number) >>> 23) & 0xff] as number;
+    const allowed = Math.abs(expected) * error + halfSteps * halfStep;
+    if (!(Math.abs(expected - stored.getFloat32(at, true)) <= allowed)) return false;
+  }
+  return true;
+}
+
+function isNear(sent: DataView, stored: DataView, isNormalized: boolean): boolean {
   const factor = isNormalized ? lengthOf(stored) / (lengthOf(sent) || 1) : 1;
-  const difference = sent.map((value, i) => value * factor - (stored[i] as number));
-  return lengthOf(difference) <= QUANTIZATION_ERROR * lengthOf(sent) * factor;
+  let squaredDistance = 0;
+  for (let at = 0; at < sent.byteLength; at += FLOAT_BYTES)
+    squaredDistance += (sent.getFloat32(at, true) * factor - stored.getFloat32(at, true)) ** 2;
+  return Math.sqrt(squaredDistance) <= QUANTIZATION_ERROR * lengthOf(sent) * factor;
 }
 
-function lengthOf(vector: Float32Array): number {
+function lengthOf(vector: DataView): number {
   let sum = 0;
-  for (let i = 0; i < vector.length; i++) sum += (vector[i] as number) * (vector[i] as number);
+  for (let at = 0, end = vector.byteLength; at < end; at += FLOAT_BYTES) {
+    const value = vector.getFloat32(at, true);
+    sum += value * value;
+  }
   return Math.sqrt(sum);
 }

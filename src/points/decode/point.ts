@@ -44,6 +44,15 @@ export function readPoints(reply: Buffer, kind: ReplyKind): ReadPoint[] {
   return points;
 }
 
+/** Finds a reply's points by id without reading them, so that a caller need hold only one at a time. */
+export function locatePoints(reply: Buffer, kind: ReplyKind): Map<Id, Cursor> {
+  const points = new Map<Id, Cursor>();
+  for (const field = new Cursor(reply, 0, reply.length); field.next(); )
+    if (field.tag === REPLY[kind].point)
+      points.set(readId(field.find(REPLY[kind].id) as Cursor), field.copy());
+  return points;
+}
+
 /** The ids of points that the gateway has encoded. It skips their vectors and payloads. */
 export function readEncodedIds(groups: { bytes: Uint8Array }[]): Id[] {
   const ids: Id[] = [];

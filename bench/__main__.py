@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "3600")
 
-from bench import gateway, inputs, loading, reading, scaling, sync
+from bench import gateway, inputs, loading, pushdown, reading, scaling, sync
 from bench.chart import draw_chart
 from bench.rig import Rig
 from support.private_gateways import isolated_private_gateways
@@ -30,6 +30,7 @@ PARTS = {
     "sync-all": sync.every_row_changed,
     "sync-scaling": sync.ten_times_the_ids,
     "read": reading.compare_reads,
+    "pushdown": pushdown.compare_queries,
 }
 WITHOUT_SERVER = {"gateway", "inputs"}
 CHARTED = {"loopback": "768 floats, on loopback", "distant": "768 floats, 20 ms round trip"}

@@ -113,3 +113,10 @@ def print_ratio(runs: dict[str, list[Run]], ours: str, theirs: str) -> None:
     if ours in runs and theirs in runs:
         ratios = [a.rate / b.rate for a, b in zip(runs[ours], runs[theirs], strict=True)]
         print(f"{ours} against {theirs}: {spread(ratios, 2)}", flush=True)
+
+
+def print_seconds(title: str, runs: dict[str, list[Run]]) -> None:
+    print("", f"| {title} | Seconds | Qdrant CPU seconds |", "|---|---|---|", sep="\n")
+    for name, each in runs.items():
+        figures = ([run.seconds for run in each], [run.cpu_seconds["Qdrant"] for run in each])
+        print(f"| {name} | {' | '.join(spread(figure, 2) for figure in figures)} |", flush=True)

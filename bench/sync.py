@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from qdrant_client import models
 
 import qdrant_flight
-from bench.meter import Run, interleave, measure, print_ratio, print_runs, spread
+from bench.meter import Run, interleave, measure, print_ratio, print_runs, print_seconds
 from bench.rig import COLLECTION, SPARK_TASKS, Rig
 from bench.rows import ROWS, lists, small_payload
 from support.servers import start_gateway
@@ -61,12 +61,7 @@ def nightly_refresh(rig: Rig) -> None:
         rewrite = from_spark(rig, "io.qdrant.spark.Qdrant", next_night(table, 99), batch_size=1024)
         runs["qdrant-spark writes the table again"] = [until_green(rig, rewrite)]
     rig.client.delete_collection(COLLECTION)
-
-    print("", "| A refresh of 100,000 indexed points | Seconds until green | Qdrant CPU seconds |", sep="\n")
-    print("|---|---|---|")
-    for name, each in runs.items():
-        figures = ([run.seconds for run in each], [run.cpu_seconds["Qdrant"] for run in each])
-        print(f"| {name} | {' | '.join(spread(figure, 1) for figure in figures)} |", flush=True)
+    print_seconds("A refresh of 100,000 indexed points, until they are indexed again", runs)
 
 
 def every_row_changed(rig: Rig) -> None:

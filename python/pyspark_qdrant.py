@@ -26,9 +26,9 @@ class DefaultSource(DataSource):
         return schema
 
     def reader(self, schema: StructType) -> DataSourceReader:
-        from qdrant_flight.spark._reader import Reader
+        from qdrant_flight.spark._reader import create_reader
 
-        return Reader(self.options, schema, self._arrow_schema)
+        return create_reader(self.options, schema, self._arrow_schema)
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceWriter:
         from qdrant_flight.spark._writers import BatchWriter

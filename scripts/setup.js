@@ -45,9 +45,17 @@ unlessDone("node_modules/.installed", ["package-lock.json"], () =>
   npm("ci", "--ignore-scripts", "--include=dev"),
 );
 run(process.execPath, "scripts/bundle.js");
-if (purpose === "bundle") process.exit();
+if (purpose === "bundle") {
+  buildJar();
+  process.exit();
+}
 npm("run", "--silent", "build");
 if (purpose !== "gateway") installPython(purpose === "delta" ? DELTA : MAIN, packagesFor[purpose]());
+if (purpose === "all" || purpose === "bench") buildJar();
+
+function buildJar() {
+  run(process.execPath, "scripts/jar.js", "--if-possible");
+}
 
 function installPython({ folder, constraints }, packages) {
   const python = `${folder}/bin/python`;

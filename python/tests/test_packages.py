@@ -47,9 +47,9 @@ def without_node(tmp_path, private_gateways):
             if command.name not in ("node", "nodejs", "npm", "npx") and not link.is_symlink():
                 link.symlink_to(command)
     assert shutil.which("node", path=commands) is None
-    return {name: value for name, value in os.environ.items() if not name.startswith("npm_")} | {
-        "PATH": str(commands)
-    }
+    return {
+        name: value for name, value in os.environ.items() if not name.startswith(("npm_", "SPARK_HOME"))
+    } | {"PATH": str(commands)}
 
 
 def install(folder, environment, pyspark, source, *others):
@@ -74,13 +74,16 @@ def test_documented_jobs_run_after_pip_install(source, packages, without_node, p
 @pytest.mark.parametrize(
     ("pyspark", "tests"),
     [
-        ("3.5.10", ["test_write.py"]),
+        ("3.5.10", ["test_write.py", "test_pushdown.py::test_an_older_spark_is_told_to_remove_the_jar"]),
         (
             OLDEST_SPARK_4,
             [
                 "test_write.py",
                 "test_data_source.py",
                 "test_streaming.py",
+                "test_spark_sync.py",
+                "test_pushdown.py::test_queries_with_the_jar",
+                "test_pushdown.py::test_many_random_queries_with_the_jar",
                 "test_read.py::test_a_view_that_is_queried_again_has_the_rows_of_a_new_shard_key",
                 "test_read.py::test_a_view_that_is_queried_again_follows_overwrites",
             ],
@@ -99,7 +102,11 @@ def test_other_versions_of_spark(pyspark, tests, packages, tmp_path):
     ]
     python = install(tmp_path, os.environ, pyspark, packages["wheel"].as_uri(), *for_tests)
     paths = [ROOT / "python/tests/spark" / name for name in tests]
-    subprocess.run([python.with_name("pytest"), "-q", "--tb=short", *paths], cwd=tmp_path, check=True)
+    subprocess.run(
+        [python.with_name("pytest"), "-q", "--tb=short", "-m", "slow or not slow", *paths],
+        cwd=tmp_path,
+        check=True,
+    )
 
 
 @pytest.mark.parametrize("source", ["npm", "git"])
@@ -146,6 +153,7 @@ def test_the_command_works_after_pip_install(source, packages, without_node, qdr
         call("load", f"out.{suffix}", "--create-collection", into=loaded)
         assert (loaded.payloads(), loaded.vectors()) == ({1: {"code": "007"}}, {1: {"": [1, 0]}})
 
+    assert any((tmp_path / "venv").rglob("qdrant-flight-spark.jar")) == (source == "wheel")
     with start_gateway(tmp_path, f"--qdrant-url={qdrant.url}", serve=[command, "serve"]) as gateway:
         rows = "iter([{'id': 2, 'code': 8, 'embedding': [0.0, 1.0]}])"
         where = f"flight_url={gateway.url!r}, collection_name={first.name!r}"

@@ -7,6 +7,7 @@ import {
   forClient,
   indexes,
   jobId,
+  jsonCondition,
   jsonObject,
   type Kind,
   names,
@@ -338,6 +339,12 @@ export const OPTION_GROUPS = {
     corrupt_record_column: {
       kind: text,
       about: "A column for the payload, as JSON, of each point that does not fit the other columns.",
+    },
+    prefilter: {
+      kind: jsonCondition,
+      refusedIn: ["load", "sql"],
+      about:
+        "A [condition as JSON](protocol.md#prefilters), for engines that push filters down. Rows that fail it may be left out.",
     },
     for_export: {
       kind: flag,

@@ -1,7 +1,7 @@
 /** The types of option values. Each accepts a JSON value, or the string that Spark turns it into. */
 import { z } from "zod";
 import { isDeeperThan } from "../common/json.js";
-import { MAX_PAYLOAD_DEPTH } from "../common/limits.js";
+import { MAX_CONDITION_DEPTH, MAX_PAYLOAD_DEPTH } from "../common/limits.js";
 import type { ShardKey } from "../qdrant/shard-keys.js";
 
 export interface Kind<Value> {
@@ -101,13 +101,15 @@ export const jobId: Kind<string> = {
   schema: name.pipe(z.string().regex(/^[\w-]{1,64}$/)),
 };
 
-const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(json, MAX_PAYLOAD_DEPTH));
+function jsonObjectUpTo(depth: number): Kind<Record<string, unknown>> {
+  const object = z.record(z.string(), z.unknown()).refine((json) => !isDeeperThan(json, depth));
+  return { expected: "a JSON object", pythonType: "JsonObject", schema: orJsonString(object) };
+}
 
-export const jsonObject: Kind<Record<string, unknown>> = {
-  expected: "a JSON object",
-  pythonType: "JsonObject",
-  schema: orJsonString(object),
-};
+export const jsonObject = jsonObjectUpTo(MAX_PAYLOAD_DEPTH);
+
+/** Each level of a condition takes an object and a list. */
+export const jsonCondition = jsonObjectUpTo(2 * MAX_CONDITION_DEPTH);
 
 export const indexes: Kind<Record<string, unknown>> = {
   expected: "a JSON object from key to index, or text like `year:integer, genre:keyword`",

@@ -13,7 +13,8 @@ import { allOf, type Filter, parseFilter, payloadPath, selection } from "../qdra
 import { fromRestJson } from "../qdrant/rest-json.js";
 import { withSchema } from "./given-schema.js";
 import { getColumn } from "./lookup.js";
-import { EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
+import { both, EVERY_ROW, namesIn, type Predicate, toCondition } from "./predicate.js";
+import { planPrefilter } from "./prefilter.js";
 import { type Pushdown, pushDown } from "./pushdown.js";
 import { readGivenSchema } from "./schema-option.js";
 import type { Table } from "./table.js";
@@ -47,11 +48,12 @@ export interface Scan extends Decoding {
   wanted: ReturnType<typeof selection>;
 }
 
-/** Selects columns according to the options `schema` and `columns`. */
-export function selectByOptions(original: Table, options: Options, predicate: Predicate): Selection {
+/** Selects columns according to the options `schema` and `columns`, and adds `prefilter` to the condition. */
+export function selectByOptions(original: Table, options: Options, where: Predicate): Selection {
   const given = options.schema === undefined ? undefined : readGivenSchema(options.schema);
   const isDeclared = given !== undefined && !given.metadata.has(RETYPES_ONLY);
   const table = given ? withSchema(original, given.fields, options, isDeclared) : original;
+  const predicate = both(where, planPrefilter(options, table));
   if (!options.columns?.length) {
     const unknownKeys = isDeclared ? "noted" : "faults";
     return { ...select(table, table.columns, predicate), unknownKeys };

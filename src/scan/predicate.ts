@@ -11,12 +11,14 @@ import { scalarReader, scaleText } from "../points/decode/payload/scalars.js";
 import { TypeMismatch } from "../points/decode/payload/value.js";
 import { valueFromJson } from "../points/json/from-json.js";
 
-const column = z.string();
+const JSON_TEXT = z.string().refine(isJson);
+/** See `Condition` for `asRead`. */
+const TESTED = z.object({ column: z.string(), asRead: z.boolean().optional() });
 const LEAF = z.union([
-  z.object({ op: z.enum(["null", "not null"]), column }),
-  z.object({ op: z.enum(["=", "<>", "<", "<=", ">", ">="]), column, value: z.string() }),
-  z.object({ op: z.enum(["in", "not in"]), column, values: z.array(z.string()) }),
-  z.object({ op: z.enum(["like", "not like"]), column, value: z.string(), escape: z.string() }),
+  TESTED.extend({ op: z.enum(["null", "not null"]) }),
+  TESTED.extend({ op: z.enum(["=", "<>", "<", "<=", ">", ">="]), value: JSON_TEXT }),
+  TESTED.extend({ op: z.enum(["in", "not in"]), values: z.array(JSON_TEXT) }),
+  TESTED.extend({ op: z.enum(["like", "not like"]), value: JSON_TEXT, escape: z.string() }),
 ]);
 
 export type Predicate = z.infer<typeof LEAF> | { op: "and" | "or"; of: Predicate[] };
@@ -29,6 +31,21 @@ export const PREDICATE: z.ZodType<Predicate> = z.union([
 export const EVERY_ROW: Predicate = { op: "and", of: [] };
 export const NO_ROW: Predicate = { op: "or", of: [] };
 
+/** Keeps the parts of each AND at the top, where a comparison with the shard key can rule out whole keys. */
+export function both(first: Predicate, second: Predicate): Predicate {
+  if (second === EVERY_ROW) return first;
+  return { op: "and", of: [first, second].flatMap((part) => (part.op === "and" ? part.of : [part])) };
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function namesIn(predicate: Predicate): string[] {
   return "of" in predicate ? predicate.of.flatMap(namesIn) : [predicate.column];
 }
@@ -37,12 +54,17 @@ export function namesIn(predicate: Predicate): string[] {
 export function toCondition(predicate: Predicate, columnNamed: (name: string) => ReadColumn): Condition {
   if ("of" in predicate)
     return { op: predicate.op, of: predicate.of.map((part) => toCondition(part, columnNamed)) };
-  const column = columnNamed(predicate.column);
+  const test = toTest(predicate, columnNamed(predicate.column));
+  return predicate.asRead && !("of" in test) ? { ...test, asRead: true } : test;
+}
+
+function toTest(predicate: z.infer<typeof LEAF>, column: ReadColumn): Condition {
+  const normalized = (json: string) => (predicate.asRead ? json : asIdText(json, column));
   if (column.source.from === "corrupt")
     throw invalid(`Column ${quote(column.field.name)} cannot be in a condition.`);
   if ("values" in predicate) {
     const known = predicate.values.filter((json) => json !== "null");
-    const bounds = known.map((json) => toBound(asIdText(json, column), column));
+    const bounds = known.map((json) => toBound(normalized(json), column));
     // In SQL, NOT IN is never true if the list contains null.
     const isUnknown = predicate.op === "not in" && known.length < predicate.values.length;
     return isUnknown ? NEVER : { op: predicate.op, column, bounds };
@@ -50,7 +72,7 @@ export function toCondition(predicate: Predicate, columnNamed: (name: string) =>
   if (!("value" in predicate)) return { op: predicate.op, column };
   if (predicate.value === "null") return NEVER;
   const isEquality = predicate.op === "=" || predicate.op === "<>";
-  const bound = toBound(isEquality ? asIdText(predicate.value, column) : predicate.value, column);
+  const bound = toBound(isEquality ? normalized(predicate.value) : predicate.value, column);
   if (!("escape" in predicate)) return { op: predicate.op, column, bound };
   if (decoded(column.field).type.kind !== "text") throw cannotCompare(predicate.value, column.field);
   return { op: predicate.op, column, pattern: parsePattern(bound.value.toString(), predicate.escape) };

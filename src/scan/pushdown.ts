@@ -129,8 +129,14 @@ function numberClause(test: Test, key: string, index: PayloadIndex | undefined):
   // A quoted number also equals a stored string with that text, which a range would miss.
   const texts = bounds.filter(({ json }) => json.startsWith('"')).map(({ json }) => JSON.parse(json));
   const numbers = bounds.map(({ value }) => Number(value));
+  const { type } = decoded(test.column.field);
+  // A narrow float column rounds values such as 3.00000001 to a whole number, and an integer index lacks those.
+  const roundsValues = type.kind === "float" && type.bits < 64;
   const wantsIntegers =
-    isEquality(test) && bounds.every(({ isExact }) => isExact) && numbers.every(Number.isSafeInteger);
+    !roundsValues &&
+    isEquality(test) &&
+    bounds.every(({ isExact }) => isExact) &&
+    numbers.every(Number.isSafeInteger);
 
   // An integer index stores 3.0 as 3. Without such an index, matching 3 would miss a stored 3.0.
   if (hasIntegerIndex && lookup && wantsIntegers && texts.length === 0) return matchAny(key, numbers);

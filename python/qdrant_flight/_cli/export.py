@@ -20,7 +20,7 @@ from qdrant_flight._progress import with_progress
 from qdrant_flight._read import ReadPlan, plan_read, read_all
 
 #: The options that would change the rows, which an export and a copy must not do.
-NOT_FOR_EXPORTS = {"query", "schema", "parse_mode", "corrupt_record_column", "for_export"}
+NOT_FOR_EXPORTS = {"query", "schema", "parse_mode", "corrupt_record_column", "for_export", "prefilter"}
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _JSON = {".json", ".jsonl", ".ndjson"}

@@ -99,6 +99,8 @@ class ReadOptions(CommonOptions, total=False):
     permissive, dropmalformed, failfast. Default: permissive."""
     corrupt_record_column: str | None
     """A column for the payload, as JSON, of each point that does not fit the other columns."""
+    prefilter: JsonObject | None
+    """A condition as JSON, for engines that push filters down. Rows that fail it may be left out."""
     for_export: bool | None
     """Reads as export does, so that a load of the rows gives an equal collection."""
 

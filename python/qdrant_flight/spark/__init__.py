@@ -1,5 +1,6 @@
-"""Load Spark DataFrames into Qdrant."""
+"""Load Spark DataFrames into Qdrant, and read them back."""
 
+from qdrant_flight.spark._pushdown import jar
 from qdrant_flight.spark._write import write
 
-__all__ = ["write"]
+__all__ = ["jar", "write"]

@@ -1,7 +1,7 @@
 """The reader behind Spark 4's formats.
 
 It has no pushFilters. Spark keeps a pushed filter for the later queries on the same `load()`, which would
-then miss rows. The options `where` and `filter` do the same safely.
+then miss rows. The jar pushes filters safely, by making a new reader for each query.
 """
 
 from collections.abc import Iterator
@@ -14,12 +14,15 @@ from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import resolve_for_executors
+from qdrant_flight._jobs import run_action
 from qdrant_flight._log import log_to_stderr
-from qdrant_flight._options.values import Options, text_of, with_options
-from qdrant_flight._read import plan_read, read_partition, read_schema
+from qdrant_flight._options.definitions import connection_options
+from qdrant_flight._options.values import Options, take, text_of, with_options
+from qdrant_flight._read import plan_read, read_all, read_partition, read_schema
 from qdrant_flight.spark._declared_schema import declared_schema
 from qdrant_flight.spark._errors import require_options, without_traceback
 from qdrant_flight.spark._job import arrow_schema, with_retry_timeout
+from qdrant_flight.spark._pushdown import split_pushdown
 from qdrant_flight.spark._task import task_context
 from qdrant_flight.spark._types import fields_as_read, readable_schemas, restore_schema
 
@@ -43,11 +46,49 @@ class Ticket(InputPartition):
     is_only: bool
 
 
+def create_reader(options: Options, schema: StructType, found: pa.Schema | None) -> DataSourceReader:
+    """`schema` has the columns to return. `found` is from `find_schema`, if this source has called that."""
+    pushdown, options = split_pushdown(options)
+    if pushdown is None:
+        return Reader(options, schema, _as_declared(schema) if found is None else found)
+    if pushdown.is_count:
+        return CountReader(options, schema)
+    wanted = _as_declared(pushdown.table_schema)
+    if pushdown.is_inferred and not text_of(options, "schema"):
+        wanted = wanted.with_metadata(_IS_WHOLE)
+    return Reader(with_options(options, **pushdown.options_for(schema)), schema, wanted)
+
+
+def _as_declared(schema: StructType) -> pa.Schema:
+    return restore_schema(arrow_schema(schema), fields_as_read(schema))
+
+
+class CountReader(DataSourceReader):
+    """Returns one row, with the number of points."""
+
+    def __init__(self, options: Options, schema: StructType) -> None:
+        resolved = with_retry_timeout(resolve_for_executors(options))
+        counted = {key: take(resolved, key)[0] for key in ("collection_name", "shard_key_selector")}
+        self.options = connection_options(resolved) | counted
+        self.schema = arrow_schema(schema)
+
+    def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
+        with without_traceback():
+            reply = run_action("count", self.options)
+            count = reply["points"]
+            if not reply["is_exact"]:
+                # Strict mode forbids an exact count, so the ids are read instead.
+                ids_only = self.options | {"columns": "_id", "sample_size": 1}
+                count = sum(batch.num_rows for batch in read_all(plan_read(ids_only), ids_only))
+        yield pa.record_batch([[count]], schema=self.schema)
+
+
 class Reader(DataSourceReader):
-    def __init__(self, options: Options, schema: StructType, found: pa.Schema | None) -> None:
+    def __init__(self, options: Options, schema: StructType, wanted: pa.Schema) -> None:
         self.options = resolve_for_executors(options)
         self.schema = arrow_schema(schema)
-        self.wanted = restore_schema(self.schema, fields_as_read(schema)) if found is None else found
+        #: The option `schema` of the read.
+        self.wanted = wanted
 
     def partitions(self) -> list[Ticket]:
         with without_traceback():

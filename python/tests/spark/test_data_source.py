@@ -56,8 +56,11 @@ def test_spark_sql_inserts_and_no_two_inserts_share_ids(spark, qdrant, create):
         spark.sql(f"INSERT INTO {target} VALUES ('a'), ('a'), ('b')")
     assert sorted(payload["word"] for payload in collection.payloads().values()) == sorted("aab" * 4)
 
+
+def test_a_catalog_table_gets_no_options_without_the_jar(spark):
+    spark.sql("CREATE TABLE bare (word STRING) USING qdrant OPTIONS (collection_name = 'words')")
     with pytest.raises(Exception, match="Spark does not pass on a table's OPTIONS"):
-        spark.sql("INSERT INTO words VALUES ('a')")
+        spark.sql("INSERT INTO bare VALUES ('a')")
 
 
 @pytest.mark.parametrize(

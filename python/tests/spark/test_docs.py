@@ -22,6 +22,7 @@ from support import ROOT
 from support.pages import PAGES, blocks_in
 from support.proxy import start_proxy
 from support.servers import eventually, free_ports, running, start_qdrant
+from support.spark import quick_start_environment
 
 RUNNABLE = ("python", "sh", "sql")
 #: test_packages.py runs the installs, and npm's scripts are the tests and what they test.
@@ -90,6 +91,12 @@ def test_a_pages_code_runs_and_prints_what_it_shows(
             printed = run_in_shell(RUN_ELSEWHERE.sub("", code), cleanup, monkeypatch)
         elif block.language == "sql":
             printed = "".join(str(names["spark"].sql(each).collect() or "") for each in code.split(";")[:-1])
+        elif "spark.jars" in code:
+            # That setting only takes effect in a new JVM.
+            environment = os.environ | quick_start_environment()
+            printed = subprocess.check_output(
+                [sys.executable, "-c", code], env=environment, text=True, timeout=300
+            )
         else:
             exec(code, names)
             printed = capsys.readouterr().out

@@ -6,11 +6,11 @@ import {
   aliasesOf,
   hasEnded,
   inspect,
+  lastActiveAt,
   outcomeRecord,
   recentOutcomes,
   remembers,
   stagingRecord,
-  startedAt,
 } from "./state.js";
 
 // A pause between reads only moves the fake clock.
@@ -125,7 +125,7 @@ test("a new collection inherits the ten newest outcomes", () => {
 
 test("a staging collection records when its job started", () => {
   vi.setSystemTime(1234);
-  expect(startedAt(plainCollection(STAGING, asMetadata(stagingRecord(JOB))))).toBe(1234);
+  expect(lastActiveAt(plainCollection(STAGING, asMetadata(stagingRecord(JOB))))).toBe(1234);
 });
 
 test("the aliases of a collection leave out those that mark a job's state", () => {

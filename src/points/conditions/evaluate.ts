@@ -19,9 +19,13 @@ export interface Bound {
   json: string;
 }
 
-/** Negation has been moved into the leaves, so that SQL's unknown can count as false throughout. */
-export type Condition =
-  { op: "and" | "or"; of: Condition[] } | { op: "null" | "not null"; column: ReadColumn } | ValueTest;
+/**
+ * Negation has been moved into the leaves, so that SQL's unknown can count as false throughout. A leaf with
+ * `asRead` judges the value that a read returns, which is null if the stored one does not fit its column.
+ */
+export type Condition = { op: "and" | "or"; of: Condition[] } | ((NullTest | ValueTest) & { asRead?: true });
+
+type NullTest = { op: "null" | "not null"; column: ReadColumn };
 
 type ValueTest =
   | { op: Comparison; column: ReadColumn; bound: Bound }
@@ -51,13 +55,14 @@ export function compileCondition(condition: Condition, onMismatch: OnMismatch): 
       : (point) => parts.some((part) => part(point));
   }
   const [testFitting, testMismatched] = isValueTest(condition)
-    ? compileValueTest(condition)
+    ? compileValueTest(condition, condition.asRead)
     : compileNullTest(condition.column, condition.op === "null");
   return (point) => {
     try {
       return testFitting(point);
     } catch (thrown) {
       if (!(thrown instanceof TypeMismatch)) throw thrown;
+      if (condition.asRead) return condition.op === "null";
       onMismatch(point, condition.column, thrown);
       return testMismatched(point);
     }
@@ -79,7 +84,7 @@ function compileNullTest(column: ReadColumn, wantsNull: boolean): [fitting: Poin
   return [(point) => isNullAt(point) === wantsNull, () => mismatchIsNull === wantsNull];
 }
 
-function compileValueTest(test: ValueTest): [fitting: PointTest, mismatch: PointTest] {
+function compileValueTest(test: ValueTest, asRead = false): [fitting: PointTest, mismatch: PointTest] {
   const { field } = test.column;
   const valueAt = valueReader(test.column);
   const read = scalarReader(field);
@@ -91,7 +96,7 @@ function compileValueTest(test: ValueTest): [fitting: PointTest, mismatch: Point
     if (read === undefined || isNull(value)) return false;
     const scalar = read(value);
     // A float column rounds the literal, which must not make it equal to a neighbouring integer.
-    return isFloat && value.tag === VALUE.integer ? testStored(value) : testScalar(scalar);
+    return isFloat && !asRead && value.tag === VALUE.integer ? testStored(value) : testScalar(scalar);
   }
   return [testFitting, (point) => testStored(valueAt(point))];
 }

@@ -26,6 +26,7 @@ PARTS = {
     "cold": loading.from_cold,
     "scaling": scaling.ten_times_the_rows,
     "inputs": inputs.memory_of_inputs,
+    "empty": sync.into_an_empty_collection,
     "sync": sync.nightly_refresh,
     "sync-all": sync.every_row_changed,
     "sync-scaling": sync.ten_times_the_ids,

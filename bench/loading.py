@@ -18,6 +18,7 @@ WARM_UP_ROWS = 20_000
 ALL_WAYS = [ways.CEILING, ways.PYARROW, ways.SPARK_PAUSED, ways.JAR_TUNED, ways.SPARK, ways.JAR, ways.CLIENT]
 RATIOS = [
     (ways.SPARK, ways.JAR),
+    (ways.SPARK, ways.JAR_TUNED),
     (ways.SPARK_PAUSED, ways.JAR_TUNED),
     (ways.PYARROW, ways.CEILING),
     (ways.PYARROW, ways.CLIENT),

@@ -64,6 +64,24 @@ def nightly_refresh(rig: Rig) -> None:
     print_seconds("A refresh of 100,000 indexed points, until they are indexed again", runs)
 
 
+def into_an_empty_collection(rig: Rig) -> None:
+    """Shows whether pausing pays off, by the time until the collection is indexed."""
+    table = embeddings(np.arange(COUNT), 1)
+
+    def run(pauses: bool) -> Run:
+        rig.client.delete_collection(COLLECTION)
+        rig.create(ROWS["dense"], is_paused=False)
+        options = {"pause_if_empty": pauses, "wait_for_index": True, "progress": False}
+        return measure(
+            COUNT,
+            partial(qdrant_flight.write, table, qdrant_url=rig.url, collection_name=COLLECTION, **options),
+        )
+
+    ways = {"Paused during the load": partial(run, True), "Indexing during the load": partial(run, False)}
+    print_seconds("100,000 points into an empty collection, until indexed", interleave(rig.rounds(1), ways))
+    rig.client.delete_collection(COLLECTION)
+
+
 def every_row_changed(rig: Rig) -> None:
     """Indexing is paused, since it would cost both ways the same and hide their difference."""
     old, new = (embeddings(np.arange(COUNT), seed) for seed in (1, 2))

@@ -138,9 +138,9 @@ SPARK_PAUSED = Way(
 PYARROW = Way("`write` from pyarrow, new collection", from_pyarrow, "none")
 NUMPY = Way("`write` from a NumPy matrix and a list of payloads", from_numpy, "none")
 DICTS = Way("`write` from a list of dicts", from_dicts, "none")
-JAR = Way("qdrant-spark as it comes", SparkWriter("io.qdrant.spark.Qdrant", {}), needs_jar=True)
+JAR = Way("qdrant-spark, defaults", SparkWriter("io.qdrant.spark.Qdrant", {}), needs_jar=True)
 JAR_TUNED = Way(
-    "qdrant-spark at its best",
+    "qdrant-spark, tuned",
     SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": BEST_BATCH}),
     "paused",
     True,
@@ -148,5 +148,5 @@ JAR_TUNED = Way(
 JAR_TUNED_FOR_DISTANCE = replace(
     JAR_TUNED, prepare=SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": 4096})
 )
-CLIENT = Way("`upload_collection` at its best", from_client, "paused")
+CLIENT = Way("`upload_collection`, tuned", from_client, "paused")
 CEILING = Way("Qdrant's ceiling", ceiling, "paused")

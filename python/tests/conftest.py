@@ -1,3 +1,4 @@
+import logging
 import os
 from contextlib import ExitStack
 
@@ -15,6 +16,14 @@ os.environ["KEDRO_DISABLE_TELEMETRY"] = "true"
 def pytest_collection_modifyitems(items):
     """The longest files go first, or one process would be left to run them alone."""
     items.sort(key=lambda item: item.path.name not in ("test_deployments.py", "test_overwrite_crashes.py"))
+
+
+@pytest.fixture(autouse=True)
+def without_kedros_log_handler():
+    """Kedro's framework adds one when it is imported, which would print warnings among a test's output."""
+    for handler in logging.root.handlers[:]:
+        if type(handler).__module__.startswith("kedro"):
+            logging.root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

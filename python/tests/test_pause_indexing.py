@@ -6,6 +6,7 @@ from qdrant_client import models
 
 import qdrant_flight
 from support.plain_flight import act
+from support.servers import eventually
 
 TABLE = pa.table({"id": [1], "v": [[1.0]]})
 
@@ -130,3 +131,30 @@ def test_an_overwrite_does_not_inherit_another_jobs_pause(write, tuned):
     write(TABLE, tuned, job_id="a", pause_indexing=True)
     write(TABLE, tuned, mode="overwrite")
     assert (tuned.threshold(), leases(tuned)) == (777, [])
+
+
+@pytest.mark.parametrize(
+    ("stored", "megabytes", "options", "pauses"),
+    [
+        ({}, 10, {}, True),
+        ({}, 2, {}, False),
+        ({99: {}}, 10, {}, False),
+        ({}, 10, {"pause_indexing": False}, False),
+        ({}, 10, {"pause_if_empty": False}, False),
+        ({}, 10, {"job_id": "never-committed"}, False),
+    ],
+)
+def test_a_large_load_into_an_empty_collection_pauses_by_itself(
+    stored, megabytes, options, pauses, create, write
+):
+    collection, seen = create().put(stored) if stored else create(), []
+
+    def batches():
+        for id_ in range(megabytes):
+            yield pa.record_batch({"id": [id_], "text": ["x" * 2**20]})
+        eventually(lambda: collection.count() == len(stored) + megabytes)
+        seen.append(collection.threshold())
+
+    schema = pa.schema({"id": pa.int64(), "text": pa.string()})
+    write(pa.RecordBatchReader.from_batches(schema, batches()), collection, **options)
+    assert (seen, collection.threshold()) == ([0 if pauses else 10_000], 10_000)

@@ -16,7 +16,7 @@ import pytest
 from pyarrow import flight
 
 import qdrant_flight
-from qdrant_flight._jobs import act
+from qdrant_flight._jobs import run_action
 from support import ROOT
 from support.collection import Collection
 from support.plain_flight import command, put
@@ -268,11 +268,11 @@ def test_one_callers_job_is_not_anothers(site, films, load):
     load(flight_token=TOKEN, mode="overwrite", job_id="nightly")
     for other in ({"flight_token": OTHER_TOKEN}, {"api_key": QDRANT_KEY}):
         with pytest.raises(qdrant_flight.QdrantFlightError, match="No overwrite"):
-            act("commit", job | other | {"rows_written": 1})
-        act("abort", job | other)
+            run_action("commit", job | other | {"rows_written": 1})
+        run_action("abort", job | other)
         assert qdrant_flight.clean_up(**job, **other, idle_for=0) == []
     assert [each["job_id"] for each in qdrant_flight.list_jobs(**job, flight_token=TOKEN)] == ["nightly"]
-    act("commit", job | {"flight_token": TOKEN, "rows_written": 1})
+    run_action("commit", job | {"flight_token": TOKEN, "rows_written": 1})
     assert films.count() == 1
 
 

@@ -1,6 +1,7 @@
 import { openBatch } from "../arrow/batch.js";
 import type { Field } from "../arrow/types.js";
-import { invalid } from "../common/errors.js";
+import { ignoring, invalid } from "../common/errors.js";
+import { MiB } from "../common/limits.js";
 import type { Workers } from "../gateway/workers.js";
 import type { MappingHints } from "../mapping/hints.js";
 import type { Options } from "../options/definitions.js";
@@ -8,7 +9,8 @@ import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vector-names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
-import { requireSupportedQdrant, requireVersion } from "../qdrant/version.js";
+import { holdLease } from "../qdrant/leases.js";
+import { requireSupportedQdrant, requireVersion, supports } from "../qdrant/version.js";
 import { schemaOfLoad } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { withRequestedParts } from "./collection/design.js";
@@ -35,6 +37,9 @@ import {
 import type { Origin } from "./receiver.js";
 import type { ReceivedBatch } from "./unpacker.js";
 
+/** Less than this cannot start an index build under Qdrant's default threshold. */
+const LARGE_LOAD_BYTES = 8 * MiB;
+
 export interface OpenPlan {
   plan: Plan;
   collection: Collection;
@@ -50,6 +55,7 @@ export class Planner {
   /** Present if the plan depends on the values of the first rows. */
   #sample: Sample | undefined;
   #hasCheckedRows = false;
+  #receivedBytes = 0;
   #opened: OpenDestination | undefined;
 
   constructor(
@@ -67,6 +73,13 @@ export class Planner {
 
   get destination(): Destination {
     return this.#draft.destination;
+  }
+
+  /** Whether the load would fill an empty collection, with nothing said about pausing its indexing. */
+  get findsCollectionEmpty(): boolean {
+    const { mode, operation, pause_indexing } = this.options;
+    const isEmpty = this.#draft.destination.current?.points === 0;
+    return isEmpty && mode === "append" && operation !== "delete" && pause_indexing === undefined;
   }
 
   /** Whether the collection can only be made once a row has shown the size of its vectors. */
@@ -126,6 +139,25 @@ export class Planner {
     this.#hasCheckedRows = true;
     const columns = openBatch(plan.mapping.fields, batch, dictionaries);
     this.warnings.push(...untypedJsonWarnings(columns, plan.mapping, hints));
+  }
+
+  /**
+   * An empty collection is indexed sooner if Qdrant begins only after the load. The pause waits until the
+   * load has proved large, so that a small one makes no calls for it.
+   */
+  async pauseIfLarge({ batch }: ReceivedBatch): Promise<void> {
+    const { client, options, job } = this;
+    const wasSmall = this.#receivedBytes < LARGE_LOAD_BYTES;
+    this.#receivedBytes += batch.body.length;
+    const opened = this.#opened;
+    if (!wasSmall || this.#receivedBytes < LARGE_LOAD_BYTES || !opened || opened.stopRenewing) return;
+    if (!this.findsCollectionEmpty || !(options.pause_if_empty ?? !job.isShared)) return;
+    if (!(await supports(client, "metadata"))) return;
+    this.hasBegunJob = true;
+    // Nobody asked for the pause, so a key that may not make it loads without.
+    opened.stopRenewing = await holdLease(client, opened.collection, job.id, true).catch(
+      ignoring("PERMISSION_DENIED"),
+    );
   }
 
   async close(): Promise<void> {

@@ -15,8 +15,8 @@ export interface LoadResult {
   rejected: ReportedBadRow[];
   nans_nulled: number;
   warnings: string[];
-  /** Only for a dry run. */
-  plan?: Preview;
+  /** Only for a dry run. `may_pause_indexing` says that `pause_if_empty` would apply. */
+  plan?: Preview & { may_pause_indexing?: true };
 }
 
 export const EMPTY_RESULT: LoadResult = {

@@ -94,6 +94,7 @@ class Load {
     const writing = await this.#startWriting(planner);
     for await (const batch of this.receiver.batches()) {
       planner.checkFirstRows(batch);
+      await planner.pauseIfLarge(batch);
       // Each lane hands its full requests to the writer, which sends them to Qdrant.
       for await (const { groups, buffer } of writing.encoder.encode(batch))
         writing.lanes.push(groups, buffer);
@@ -238,7 +239,12 @@ class Load {
         ...syncWarnings,
         ...jobWarnings,
       ],
-      plan: options.dry_run ? preview(planner.mapping, writer.firstPoint?.bytes) : undefined,
+      plan: options.dry_run
+        ? {
+            ...preview(planner.mapping, writer.firstPoint?.bytes),
+            may_pause_indexing: planner.findsCollectionEmpty || undefined,
+          }
+        : undefined,
     };
   }
 

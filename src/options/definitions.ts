@@ -160,6 +160,11 @@ export const OPTION_GROUPS = {
       about:
         "Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates the collection.",
     },
+    pause_if_empty: {
+      kind: flag,
+      about:
+        "Without `pause_indexing`, whether a large load pauses indexing if it finds the collection empty. Unset: true, unless `job_id` is set.",
+    },
     wait_for_index: {
       kind: flag,
       default: false,

@@ -88,6 +88,8 @@ def _start(qdrant_urls: list[str], qdrant_ca: str | None, address: Path) -> None
         if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) in _INHERITED
     }
     defaults = {"QDRANT_FLIGHT_EXIT_WHEN_IDLE": _IDLE_SECONDS, "QDRANT_FLIGHT_LOG_LEVEL": "warn"}
+    # From version 22.1 on, Node keeps the compiled gateway there for its next start.
+    defaults["NODE_COMPILE_CACHE"] = str(address.parent / "compiled")
     if qdrant_ca:
         address.with_suffix(".pem").write_text(qdrant_ca)
         defaults["QDRANT_FLIGHT_QDRANT_CA"] = str(address.with_suffix(".pem"))

@@ -147,6 +147,9 @@ class WriteOptions(CommonOptions, total=False):
     pause_indexing: bool | None
     """Builds no vector index until the load ends. Unset: true for an overwrite and for a load that creates
     the collection."""
+    pause_if_empty: bool | None
+    """Without pause_indexing, whether a large load pauses indexing if it finds the collection empty.
+    Unset: true, unless job_id is set."""
     wait_for_index: bool | None
     """Waits until Qdrant has built the vector index. An overwrite swaps in its points only after that."""
     on_error: Literal["fail", "skip"] | None

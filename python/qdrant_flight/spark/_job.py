@@ -16,6 +16,7 @@ from qdrant_flight._gateway.upload import write_batches
 from qdrant_flight._options.values import (
     Options,
     drops_other_points,
+    is_off,
     is_on,
     syncs,
     take,
@@ -63,7 +64,19 @@ def create_job(options: Options, schema: StructType) -> Job:
     may_pause = is_on(options, "create_collection") or is_on(options, "pause_indexing")
     if not (job.depends_on_commit or may_pause or text_of(options, "max_rejected")):
         return job
-    job_id = text_of(options, "job_id") or job.run_id[:16]
+    return _with_job_id(job)
+
+
+def after_check(job: Job, checked: WriteResult) -> Job:
+    """If the collection is empty, the tasks pause its indexing together, and the commit resumes it."""
+    job = replace(job, options=with_retry_timeout(job.options))
+    if not (checked.plan or {}).get("may_pause_indexing") or is_off(job.options, "pause_if_empty"):
+        return job
+    return _with_job_id(replace(job, options=with_options(job.options, pause_if_empty=True)))
+
+
+def _with_job_id(job: Job) -> Job:
+    job_id = text_of(job.options, "job_id") or job.run_id[:16]
     return replace(job, options=with_options(job.options, job_id=job_id))
 
 

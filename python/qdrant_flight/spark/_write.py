@@ -16,7 +16,7 @@ from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._options.keywords import WriteOptions
 from qdrant_flight._options.signature import shows_options
 from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._job import check_job, commit_job, create_job, with_retry_timeout
+from qdrant_flight.spark._job import after_check, check_job, commit_job, create_job
 from qdrant_flight.spark._task import without_pause_in_stream, write_partition
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
         return result
 
     checked = run_once(lambda: check_job(schema, job))
-    job = replace(job, options=with_retry_timeout(job.options))
+    job = after_check(job, checked)
     # mapInArrow looks columns up by name, which fails for names with dots and for duplicates.
     by_position = df.toDF(*(f"c{index}" for index in range(len(schema))))
     try:

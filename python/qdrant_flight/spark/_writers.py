@@ -1,7 +1,7 @@
 """The writers behind Spark 4's formats. Spark runs each method in a separate Python process."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pyarrow as pa
 from pyspark.sql.datasource import DataSourceArrowWriter, DataSourceStreamWriter, WriterCommitMessage
@@ -14,7 +14,7 @@ from qdrant_flight._options.values import Options, is_on, syncs, text_of, with_o
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import batch_caster, declared_schema
 from qdrant_flight.spark._errors import require_options, without_traceback
-from qdrant_flight.spark._job import check_job, commit_job, create_job, with_retry_timeout
+from qdrant_flight.spark._job import after_check, check_job, commit_job, create_job
 from qdrant_flight.spark._task import write_partition
 
 Messages = Sequence[WriterCommitMessage | None]
@@ -47,14 +47,14 @@ class _Writer(DataSourceArrowWriter):
     def _check(self) -> list[str]:
         batch_caster(self.schema, self.stored_schema)
         try:
-            warnings = check_job(self.stored_schema, self.job).warnings
+            checked = check_job(self.stored_schema, self.job)
         except QdrantFlightError as error:
             if not error.retryable or self.job.depends_on_commit:
                 raise
             # The executors may have a route that the driver lacks, and they check the options too.
             return [f"The driver could not check the options. {error}"]
-        self.job = replace(self.job, options=with_retry_timeout(self.job.options))
-        return warnings
+        self.job = after_check(self.job, checked)
+        return checked.warnings
 
     def _commit(self, messages: Messages, micro_batch: int | None = None) -> None:
         log_to_stderr()

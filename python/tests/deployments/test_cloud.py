@@ -137,3 +137,10 @@ def test_a_key_for_one_collection_can_sync_in_one_stream(shop):
     with pytest.raises(qdrant_flight.QdrantFlightError, match="needs a key with manage rights"):
         qdrant_flight.write(in_scope, **options, job_id="several")
     assert len(shop.points()) == 58
+
+
+def test_a_key_that_may_not_pause_indexing_fills_an_empty_collection(cloud):
+    collection = Collection(cloud.client).create()
+    table = pa.table({"id": range(10), "text": ["x" * 2**20] * 10})
+    where = {"flight_url": cloud.url, "collection_name": collection.name, "api_key": jwt_for(collection)}
+    assert (qdrant_flight.write(table, **where).warnings, collection.count()) == ([], 10)

@@ -13,9 +13,8 @@ NEW = {2: {"label": "new"}, 3: {"label": "new"}}
 @pytest.fixture(params=["format", "spark.write"])
 def load(request, save, qdrant):
     def through_function(df, collection, **options):
-        return qdrant_flight.spark.write(
-            df, qdrant_url=qdrant.url, collection_name=collection.name, **options
-        )
+        where = {"qdrant_url": qdrant.url, "collection_name": collection.name}
+        return qdrant_flight.spark.write(df, **where | options)
 
     return save if request.param == "format" else through_function
 
@@ -113,3 +112,17 @@ def test_the_old_format_still_ignores_an_option_called_mode(save, new_rows, crea
     collection = create().put(OLD)
     save(new_rows, collection, "io.qdrant.spark.Qdrant", id_field="id", MODE="overwrite")
     assert collection.payloads() == OLD | NEW
+
+
+def test_the_tasks_of_a_large_load_pause_an_empty_collection_together(load, spark, create, proxy):
+    collection, thresholds = create(), []
+
+    def note_threshold(method, _request, forward, _context):
+        thresholds.extend([collection.threshold()] if method.endswith("Upsert") else [])
+        return forward()
+
+    proxy.intercept = note_threshold
+    # The third task starts only when the collection is no longer empty.
+    df = spark.range(0, 30, 1, 3).selectExpr("id", "repeat('x', 1048576) as text")
+    load(df, collection, flight_url=proxy.flight_url, qdrant_url=proxy.url)
+    assert (thresholds[-1], collection.threshold(), collection.count()) == (0, 10_000, 30)

@@ -7,9 +7,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import tomllib
 from adbc_driver_flightsql import dbapi
 
+import qdrant_flight
 from support import ROOT
 from support.collection import dense
 
@@ -254,10 +254,7 @@ def test_the_catalog_lists_collections_and_aliases(connect, films, write):
     info = connection.adbc_get_info()
     assert info["vendor_name"] == "qdrant-flight"
     assert info["vendor_version"] == json.loads((ROOT / "package.json").read_text())["version"]
-    assert (
-        info["vendor_version"]
-        == tomllib.loads((ROOT / "python/pyproject.toml").read_text())["project"]["version"]
-    )
+    assert info["vendor_version"] == qdrant_flight.__version__
 
 
 @pytest.mark.filterwarnings("ignore:pandas only supports")

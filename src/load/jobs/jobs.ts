@@ -63,7 +63,9 @@ export async function abortJob(client: Client, options: Options, job: Job): Prom
 
 /** Proving that there is no lease takes two changes of settings, which a job that never pauses can spare Qdrant. */
 async function endAppend(client: Client, options: Options, job: Job): Promise<void> {
-  const mayHavePaused = options.pause_indexing ?? options.create_collection;
+  // A job of one stream gets here only if it has begun to pause.
+  const mayHavePaused =
+    options.pause_indexing ?? (options.create_collection || options.pause_if_empty || !job.isShared);
   if (mayHavePaused || leaseOf(await findCollection(client, job.target, { withShardKeys: false }), job.id))
     await releaseLease(client, job.target, job.id);
 }

@@ -1,6 +1,7 @@
 /**
  * Compiles and lints `spark-jar/`, and puts the jar into the Python package. It needs a JDK, and Spark's own
- * jars from SPARK_HOME or from the PySpark in `.venv`. With `--if-possible`, it skips the build without them.
+ * jars from SPARK_HOME or from the PySpark in `.venv`. With `--if-possible`, it does not lint, and a build that
+ * cannot be made leaves the package without a jar.
  */
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
@@ -14,14 +15,14 @@ const LINT = ["-Xlint:all,-path,-classfile", "-Xdoclint:all,-missing", "-Werror"
 const files = readdirSync("spark-jar", { recursive: true }).map((name) => join("spark-jar", name));
 const isCurrent =
   existsSync(TARGET) && files.every((file) => statSync(file).mtimeMs < statSync(TARGET).mtimeMs);
-if (isCurrent) process.exit();
+const isOptional = process.argv.includes("--if-possible");
+if (isCurrent && isOptional) process.exit();
+rmSync(TARGET, { force: true });
 
 const tool = (name) => (process.env.JAVA_HOME ? join(process.env.JAVA_HOME, "bin", name) : name);
 const sparkJars = findSparkJars();
-if (!sparkJars || spawnSync(tool("javac"), ["--release", "17", "-version"]).status !== 0) {
-  console.error("The Spark jar was not built. It needs a JDK of version 17 or later, and Spark 4.");
-  process.exit(process.argv.includes("--if-possible") ? 0 : 1);
-}
+if (!sparkJars || spawnSync(tool("javac"), ["--release", "17", "-version"]).status !== 0)
+  giveUp("It needs a JDK of version 17 or later, and Spark 4.");
 
 const classes = mkdtempSync(join(tmpdir(), "qdrant-flight-jar-"));
 process.on("exit", () => rmSync(classes, { recursive: true }));
@@ -31,7 +32,7 @@ run(
   "--release",
   "17",
   "-proc:none",
-  ...LINT,
+  ...(isOptional ? [] : LINT),
   "-cp",
   join(sparkJars, "*"),
   "-d",
@@ -50,5 +51,10 @@ function findSparkJars() {
 }
 
 function run(name, ...parameters) {
-  if (spawnSync(tool(name), parameters, { stdio: "inherit" }).status !== 0) process.exit(1);
+  if (spawnSync(tool(name), parameters, { stdio: "inherit" }).status !== 0) giveUp(`${name} failed.`);
+}
+
+function giveUp(reason) {
+  console.error(`The Spark jar was not built. ${reason}`);
+  process.exit(isOptional ? 0 : 1);
 }

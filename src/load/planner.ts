@@ -1,6 +1,6 @@
 import { openBatch } from "../arrow/batch.js";
 import type { Field } from "../arrow/types.js";
-import { ignoring, invalid } from "../common/errors.js";
+import { invalid } from "../common/errors.js";
 import { MiB } from "../common/limits.js";
 import type { Workers } from "../gateway/workers.js";
 import type { MappingHints } from "../mapping/hints.js";
@@ -154,10 +154,8 @@ export class Planner {
     if (!this.findsCollectionEmpty || !(options.pause_if_empty ?? !job.isShared)) return;
     if (!(await supports(client, "metadata"))) return;
     this.hasBegunJob = true;
-    // Nobody asked for the pause, so a key that may not make it loads without.
-    opened.stopRenewing = await holdLease(client, opened.collection, job.id, true).catch(
-      ignoring("PERMISSION_DENIED"),
-    );
+    // Nobody asked for the pause, so the load goes on without it if Qdrant refuses.
+    opened.stopRenewing = await holdLease(client, opened.collection, job.id, true).catch(() => undefined);
   }
 
   async close(): Promise<void> {

@@ -9,7 +9,7 @@ export async function countPoints(
   shardKeys: ShardKey[] = [],
 ): Promise<{ points: number; isExact: boolean }> {
   const count = async (exact: boolean) => {
-    const request = { collectionName, exact, shardKeySelector: selectorFor(...shardKeys) };
+    const request = { collectionName, exact, shardKeySelector: selectorFor(...new Set(shardKeys)) };
     return { points: Number((await client.request("Points/Count", request)).result?.count), isExact: exact };
   };
   return (await count(true).catch(ignoring("INVALID_ARGUMENT"))) ?? count(false);

@@ -59,6 +59,9 @@ export function pushDown(whole: Condition, collection: Collection, isSearch: boo
     if (key === undefined || op === "null" || !scalarReader(column.field)) return undefined;
     if (TRUE_FOR_EMPTY_LIST.includes(op) && !isSearch) return undefined;
     const index = collection.indexes.get(key);
+    // For a rare value, each partition's scroll would scan to the end of the collection, which costs Qdrant
+    // more than sending the key. Nobody chose that for a condition that Spark has pushed down.
+    if (!index && condition.asRead) return undefined;
     const clause = isTest ? valueClause(condition as Test, key, index) : undefined;
     if (index || !needsIndexes) return clause ?? { must_not: [{ is_empty: { key } }] };
     if (clause) missingIndexes.set(key, indexTypeFor(column) as string);

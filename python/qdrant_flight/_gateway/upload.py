@@ -30,6 +30,9 @@ def upload(
     can_fail_over = has_several_gateways(options)
     if can_fail_over and not text_of(options, "id_seed"):
         options = with_options(options, id_seed=uuid4().hex)
+    if can_fail_over and not text_of(options, "job_id") and not text_of(options, "pause_if_empty"):
+        # A gateway that fails during its pause would leave indexing paused after the load has succeeded.
+        options = with_options(options, pause_if_empty=False)
     attempt = _Upload(wire_schema(schema), Replay(batches, is_repeatable, buffers=can_fail_over))
     return call_gateway(options, attempt.send, lambda: attempt.batches.is_complete)
 

@@ -11,6 +11,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from qdrant_flight._commit import commit
+from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import resolve_for_executors
 from qdrant_flight._gateway.upload import write_batches
 from qdrant_flight._options.values import (
@@ -98,6 +99,17 @@ def with_retry_timeout(options: Options) -> dict[str, Any]:
 
 def commit_job(schema: StructType, job: Job, totals: WriteResult) -> WriteResult:
     """The result holds only what the commit adds to the totals."""
+    try:
+        return _commit(schema, job, totals)
+    except QdrantFlightError as error:
+        is_needed = job.depends_on_commit or totals.rows_rejected or not totals.rows_written
+        if is_needed or not error.retryable:
+            raise
+        warning = f"The rows are stored, but indexing may stay paused until the next load. {error}"
+        return WriteResult(warnings=[warning])
+
+
+def _commit(schema: StructType, job: Job, totals: WriteResult) -> WriteResult:
     if totals.rows_received == 0:
         # No task has called the gateway, and the collection is still to be created or emptied.
         if is_on(job.options, "dry_run"):

@@ -11,6 +11,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options.values import Options, take
 
 _OPTION = "qdrant_flight.pushdown"
+_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ def split_pushdown(options: Options) -> tuple[Pushdown | None, dict[str, Any]]:
     if text is None:
         return None, others
     record = json.loads(text)
+    if record.pop("version", None) != _VERSION:
+        raise QdrantFlightError(
+            "The qdrant-flight jar is from another version of the package. Use the one at "
+            "qdrant_flight.spark.jar()."
+        )
     return Pushdown(**record | {"table_schema": StructType.fromJson(record["table_schema"])}), others
 
 

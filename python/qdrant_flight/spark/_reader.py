@@ -67,9 +67,7 @@ class CountReader(DataSourceReader):
     """Returns one row, with the number of points."""
 
     def __init__(self, options: Options, schema: StructType) -> None:
-        resolved = with_retry_timeout(resolve_for_executors(options))
-        counted = {key: take(resolved, key)[0] for key in ("collection_name", "shard_key_selector")}
-        self.options = connection_options(resolved) | counted
+        self.options = with_retry_timeout(resolve_for_executors(options))
         self.schema = arrow_schema(schema)
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
@@ -78,7 +76,10 @@ class CountReader(DataSourceReader):
             count = reply["points"]
             if not reply["is_exact"]:
                 # Strict mode forbids an exact count, so the ids are read instead.
-                ids_only = self.options | {"columns": "_id", "sample_size": 1}
+                counted = {
+                    key: take(self.options, key)[0] for key in ("collection_name", "shard_key_selector")
+                }
+                ids_only = connection_options(self.options) | counted | {"columns": "_id", "sample_size": 1}
                 count = sum(batch.num_rows for batch in read_all(plan_read(ids_only), ids_only))
         yield pa.record_batch([[count]], schema=self.schema)
 

@@ -63,20 +63,10 @@ class _Writer(DataSourceArrowWriter):
         # A micro-batch pauses nothing, so all that is left to check is how many rows it rejected.
         if self.job.needs_commit and (micro_batch is None or totals.rows_rejected):
             with without_traceback():
-                committed = self._commit_job(totals)
+                committed = commit_job(self.stored_schema, self.job, totals)
             log_warnings(committed.warnings)
             totals = add_up([totals, committed])
         log_totals(totals, self.job.collection, micro_batch)
-
-    def _commit_job(self, totals: WriteResult) -> WriteResult:
-        try:
-            return commit_job(self.stored_schema, self.job, totals)
-        except QdrantFlightError as error:
-            is_needed = self.job.depends_on_commit or totals.rows_rejected or not totals.rows_written
-            if is_needed or not error.retryable:
-                raise
-            warning = f"The rows are stored, but indexing may stay paused until the next load. {error}"
-            return WriteResult(warnings=[warning])
 
 
 class BatchWriter(_Writer):

@@ -179,6 +179,7 @@ def plan_of(df, capsys):
 
 def test_qdrant_sends_only_what_a_query_needs(load, create, proxy, capsys):
     collection = create(dense(1)).put({n: {"year": n % 10, "title": "x"} for n in range(100)}, vector=[1.0])
+    collection.client.create_payload_index(collection.name, "year", "integer")
     df = load(collection, flight_url=proxy.flight_url, api_key="a-s3cret")
 
     def requests_of(query):
@@ -188,8 +189,9 @@ def test_qdrant_sends_only_what_a_query_needs(load, create, proxy, capsys):
         return rows, [each for each in proxy.scrolls if each.with_payload.HasField("include")]
 
     filtered = df.where("year = 3 and title like 'x%'").select("id")
-    assert "PushedFilters: [year IS NOT NULL, title IS NOT NULL, year = 3, title LIKE 'x%'" in plan_of(
-        filtered, capsys
+    assert (
+        "PushedFilters: [IsNotNull(year), IsNotNull(title), EqualTo(year,3), StringStartsWith(title,x)]"
+        in plan_of(filtered, capsys)
     )
     rows, (scroll,) = requests_of(filtered)
     assert (len(rows), sorted(scroll.with_payload.include.fields), scroll.with_vectors.enable) == (
@@ -198,6 +200,9 @@ def test_qdrant_sends_only_what_a_query_needs(load, create, proxy, capsys):
         False,
     )
     assert 'key: "year"' in str(scroll.filter)
+    # Without an index, the gateway checks the points, so that Qdrant need not scan for them.
+    rows, scrolls = requests_of(df.where("title = 'y'").select("id"))
+    assert (rows, {scroll.HasField("filter") for scroll in scrolls}) == ([], {False})
 
     limited = df.select("title").limit(3)
     assert "PushedLimit: 3, ReadSchema: struct<title:string>" in plan_of(limited, capsys)
@@ -225,7 +230,14 @@ def test_a_count_is_exact_where_qdrant_only_estimates(load, create, proxy):
     for key in "ab":
         collection.put({1: {}, 2: {}}, shard_key_selector=key)
     assert load(collection, "id long", flight_url=proxy.flight_url).count() == 4
-    assert load(collection, "id long", shard_key_selector="a").count() == 2
+    assert load(collection, "id long", shard_key_selector="a,a").count() == 2
+    with pytest.raises(Exception, match="shard_key_selector"):
+        load(collection, "id long", shard_key_selecter="a").count()
+
+
+def test_a_condition_still_guards_a_cast_that_follows_it(load, create):
+    collection = create().put({1: {"s": "7"}, 2: {"s": "seven"}})
+    assert load(collection).where("s rlike '^[0-9]+$' and cast(s as int) > 5").collect() == [(1, "7")]
 
 
 def test_a_catalog_table_gets_its_options(spark, gateway, create):

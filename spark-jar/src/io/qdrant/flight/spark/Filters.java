@@ -1,30 +1,35 @@
 package io.qdrant.flight.spark;
 
-import java.time.Instant;
-import java.time.LocalDate;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import org.apache.spark.sql.connector.expressions.Expression;
-import org.apache.spark.sql.connector.expressions.Literal;
-import org.apache.spark.sql.connector.expressions.NamedReference;
-import org.apache.spark.sql.connector.expressions.filter.Predicate;
+import org.apache.spark.sql.sources.And;
+import org.apache.spark.sql.sources.EqualNullSafe;
+import org.apache.spark.sql.sources.EqualTo;
+import org.apache.spark.sql.sources.Filter;
+import org.apache.spark.sql.sources.GreaterThan;
+import org.apache.spark.sql.sources.GreaterThanOrEqual;
+import org.apache.spark.sql.sources.In;
+import org.apache.spark.sql.sources.IsNotNull;
+import org.apache.spark.sql.sources.IsNull;
+import org.apache.spark.sql.sources.LessThan;
+import org.apache.spark.sql.sources.LessThanOrEqual;
+import org.apache.spark.sql.sources.Not;
+import org.apache.spark.sql.sources.Or;
+import org.apache.spark.sql.sources.StringStartsWith;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
-import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * Translates Spark's predicates into the JSON of the gateway's option {@code prefilter}. That form
- * has no NOT, so negation is moved into the comparisons. A result is empty if the predicate cannot
- * be translated.
+ * Translates Spark's filters into the JSON of the gateway's option {@code prefilter}. That form has
+ * no NOT, so negation is moved into the comparisons. A result is empty if the filter cannot be
+ * translated.
  */
 record Filters(StructType schema) {
   /**
@@ -54,31 +59,31 @@ record Filters(StructType schema) {
     return COMPARABLE.contains(type) || type instanceof DecimalType;
   }
 
-  Optional<String> translate(Predicate predicate) {
-    return translate(predicate, false, 0);
+  Optional<String> translate(Filter filter) {
+    return translate(filter, false, 0);
   }
 
-  private Optional<String> translate(Expression expression, boolean isNegated, int depth) {
-    if (!(expression instanceof Predicate predicate) || depth > MAX_DEPTH) {
+  private Optional<String> translate(Filter filter, boolean isNegated, int depth) {
+    if (depth > MAX_DEPTH) {
       return Optional.empty();
     }
-    Expression[] children = predicate.children();
-    return switch (predicate.name()) {
-      case "NOT" -> translate(children[0], !isNegated, depth + 1);
-      case "AND", "OR" -> junction(predicate, isNegated, depth);
-      default ->
-          Arrays.stream(children)
-              .findFirst()
-              .flatMap(this::column)
-              .flatMap(column -> test(predicate, column, isNegated));
-    };
+    if (filter instanceof Not not) {
+      return translate(not.child(), !isNegated, depth + 1);
+    }
+    if (filter instanceof And || filter instanceof Or) {
+      return junction(filter, isNegated, depth);
+    }
+    return Arrays.stream(filter.references())
+        .findFirst()
+        .flatMap(this::column)
+        .flatMap(column -> test(filter, column, isNegated));
   }
 
   /** A part of an AND can be left out, since that keeps more rows. A part of an OR cannot. */
-  private Optional<String> junction(Predicate predicate, boolean isNegated, int depth) {
-    boolean isAnd = predicate.name().equals("AND") != isNegated;
-    List<Expression> operands = new ArrayList<>();
-    addOperands(predicate, predicate.name(), operands);
+  private Optional<String> junction(Filter filter, boolean isNegated, int depth) {
+    boolean isAnd = filter instanceof And != isNegated;
+    List<Filter> operands = new ArrayList<>();
+    addOperands(filter, filter instanceof And, operands);
     List<String> parts =
         operands.stream()
             .flatMap(operand -> translate(operand, isNegated, depth + 1).stream())
@@ -87,51 +92,81 @@ record Filters(StructType schema) {
     return isUsable ? Optional.of(joined(isAnd ? "and" : "or", parts)) : Optional.empty();
   }
 
-  private static void addOperands(Expression expression, String name, List<Expression> operands) {
-    if (expression instanceof Predicate predicate && predicate.name().equals(name)) {
-      Arrays.stream(predicate.children()).forEach(child -> addOperands(child, name, operands));
+  private static void addOperands(Filter filter, boolean ofAnd, List<Filter> operands) {
+    if (ofAnd && filter instanceof And and) {
+      addOperands(and.left(), true, operands);
+      addOperands(and.right(), true, operands);
+    } else if (!ofAnd && filter instanceof Or or) {
+      addOperands(or.left(), false, operands);
+      addOperands(or.right(), false, operands);
     } else {
-      operands.add(expression);
+      operands.add(filter);
     }
   }
 
-  private Optional<StructField> column(Expression expression) {
-    if (!(expression instanceof NamedReference reference) || reference.fieldNames().length != 1) {
-      return Optional.empty();
-    }
+  /**
+   * Spark quotes an unusual name with backticks. A dot outside them selects a member of a struct.
+   */
+  private Optional<StructField> column(String reference) {
+    boolean isPlain = !reference.contains(".") && !reference.contains("`");
     return Arrays.stream(schema.fields())
-        .filter(field -> field.name().equals(reference.fieldNames()[0]))
+        .filter(
+            field ->
+                reference.equals(
+                    isPlain ? field.name() : "`" + field.name().replace("`", "``") + "`"))
         .findFirst();
   }
 
-  /** Translates a predicate whose first operand is a column. */
-  private static Optional<String> test(Predicate predicate, StructField column, boolean isNegated) {
-    String name = predicate.name();
-    if (name.equals("IS_NULL") || name.equals("IS_NOT_NULL")) {
-      return Optional.of(leaf(name.equals("IS_NULL") != isNegated ? "null" : "not null", column));
+  private static Optional<String> test(Filter filter, StructField column, boolean isNegated) {
+    if (filter instanceof IsNull || filter instanceof IsNotNull) {
+      return Optional.of(leaf(filter instanceof IsNull != isNegated ? "null" : "not null", column));
     }
-    List<Expression> operands = Arrays.stream(predicate.children()).skip(1).toList();
-    List<String> values =
-        operands.stream().flatMap(each -> literal(each, column.dataType()).stream()).toList();
-    if (values.isEmpty() || values.size() < operands.size()) {
+    if (!isComparable(column.dataType())) {
       return Optional.empty();
     }
-    String value = values.get(0);
-    if (NEGATED.containsKey(name)) {
-      return Optional.of(comparison(isNegated ? NEGATED.get(name) : name, column, value));
+    if (filter instanceof In in) {
+      return membership(column, in.values(), isNegated);
     }
-    return Optional.ofNullable(
-        switch (name) {
-          case "IN" ->
-              leaf(
-                  isNegated ? "not in" : "in",
-                  column,
-                  "values",
-                  Json.list(values.stream().map(Json::quote).toList()));
-          case "<=>" -> value.equals("null") ? null : nullSafeEquality(column, value, isNegated);
-          case "STARTS_WITH" -> prefix(column, (Literal<?>) operands.get(0), isNegated);
-          default -> null;
-        });
+    if (filter instanceof StringStartsWith prefix) {
+      return startsWith(column, prefix.value(), isNegated);
+    }
+    if (filter instanceof EqualNullSafe equal && equal.value() != null) {
+      return Literals.toJson(equal.value())
+          .map(value -> nullSafeEquality(column, value, isNegated));
+    }
+    return Comparison.of(filter)
+        .flatMap(
+            found ->
+                Literals.toJson(found.value())
+                    .map(
+                        value ->
+                            comparison(
+                                isNegated ? NEGATED.get(found.op()) : found.op(), column, value)));
+  }
+
+  private record Comparison(String op, Object value) {
+    static Optional<Comparison> of(Filter filter) {
+      if (filter instanceof EqualTo test) return Optional.of(new Comparison("=", test.value()));
+      if (filter instanceof LessThan test) return Optional.of(new Comparison("<", test.value()));
+      if (filter instanceof GreaterThan test) return Optional.of(new Comparison(">", test.value()));
+      if (filter instanceof LessThanOrEqual test)
+        return Optional.of(new Comparison("<=", test.value()));
+      if (filter instanceof GreaterThanOrEqual test)
+        return Optional.of(new Comparison(">=", test.value()));
+      return Optional.empty();
+    }
+  }
+
+  private static Optional<String> membership(
+      StructField column, Object[] values, boolean isNegated) {
+    List<String> texts =
+        Arrays.stream(values)
+            .flatMap(value -> Literals.toJson(value).stream())
+            .map(Json::quote)
+            .toList();
+    return texts.isEmpty() || texts.size() < values.length
+        ? Optional.empty()
+        : Optional.of(leaf(isNegated ? "not in" : "in", column, "values", Json.list(texts)));
   }
 
   private static String nullSafeEquality(StructField column, String value, boolean isNegated) {
@@ -140,50 +175,10 @@ record Filters(StructType schema) {
         : comparison("=", column, value);
   }
 
-  private static String prefix(StructField column, Literal<?> start, boolean isNegated) {
-    if (!(start.value() instanceof UTF8String text)) {
-      return null;
-    }
-    String pattern = text.toString().replaceAll("[!%_]", "!$0") + "%";
-    return leaf(
-        isNegated ? "not like" : "like",
-        column,
-        "value",
-        Json.quote(Json.quote(pattern)),
-        "escape",
-        Json.quote("!"));
-  }
-
-  /**
-   * The value as JSON. Spark holds a date as days and a timestamp as microseconds, both since 1970.
-   */
-  private static Optional<String> literal(Expression expression, DataType type) {
-    if (!(expression instanceof Literal<?> literal)
-        || !isComparable(type)
-        || !literal.dataType().equals(type)) {
-      return Optional.empty();
-    }
-    Object value = literal.value();
-    if (value instanceof UTF8String text) {
-      // Bytes that are not UTF-8 would arrive as other text.
-      boolean isValid = UTF8String.fromString(text.toString()).equals(text);
-      return isValid ? Optional.of(Json.quote(text.toString())) : Optional.empty();
-    }
-    if (value instanceof Float || value instanceof Double) {
-      return Optional.of(((Number) value).doubleValue())
-          .filter(Double::isFinite)
-          .map(String::valueOf);
-    }
-    if (value instanceof Decimal decimal) {
-      return Optional.of(decimal.toJavaBigDecimal().toPlainString());
-    }
-    if (value instanceof Integer days && type.equals(DataTypes.DateType)) {
-      return Optional.of(Json.quote(LocalDate.ofEpochDay(days).toString()));
-    }
-    if (value instanceof Long micros && !type.equals(DataTypes.LongType)) {
-      return Optional.of(Json.quote(Instant.EPOCH.plus(micros, ChronoUnit.MICROS).toString()));
-    }
-    return Optional.of(String.valueOf(value));
+  private static Optional<String> startsWith(StructField column, String prefix, boolean isNegated) {
+    String op = isNegated ? "not like" : "like";
+    return Literals.toJson(prefix.replaceAll("[!%_]", "!$0") + "%")
+        .map(pattern -> leaf(op, column, "value", Json.quote(pattern), "escape", Json.quote("!")));
   }
 
   /** A value travels as a string that holds its JSON, so that no parser on the way rounds it. */

@@ -11,12 +11,12 @@ import java.util.stream.Stream;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.expressions.aggregate.Aggregation;
 import org.apache.spark.sql.connector.expressions.aggregate.CountStar;
-import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.connector.read.SupportsPushDownAggregates;
+import org.apache.spark.sql.connector.read.SupportsPushDownFilters;
 import org.apache.spark.sql.connector.read.SupportsPushDownLimit;
 import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
-import org.apache.spark.sql.connector.read.SupportsPushDownV2Filters;
+import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -24,14 +24,21 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /**
  * Collects what Spark pushes down for one query, and passes it to a new Python source as an option.
+ *
+ * <p>It uses Spark's simple filters, which cannot fail on a value. Spark evaluates whatever it has
+ * offered before the other conditions, so with the newer predicates, a cast would run before the
+ * test that guards it.
  */
 final class QdrantScanBuilder
-    implements SupportsPushDownV2Filters,
+    implements SupportsPushDownFilters,
         SupportsPushDownRequiredColumns,
         SupportsPushDownLimit,
         SupportsPushDownAggregates {
   /** It is read by qdrant_flight/spark/_pushdown.py. */
   private static final String PUSHDOWN_OPTION = "qdrant_flight.pushdown";
+
+  /** Raised whenever that option's content changes, since the jar may be older than the package. */
+  private static final int PUSHDOWN_VERSION = 1;
 
   /** Each partition's ticket repeats the filters, so longer ones would limit the partitions. */
   private static final int MAX_FILTER_CHARACTERS = 100_000;
@@ -43,7 +50,7 @@ final class QdrantScanBuilder
   private final boolean isInferred;
   private final CaseInsensitiveStringMap options;
 
-  private final List<Predicate> pushedPredicates = new ArrayList<>();
+  private final List<Filter> pushedFilters = new ArrayList<>();
   private final List<String> filters = new ArrayList<>();
   private StructType readSchema;
   private Integer limit;
@@ -56,29 +63,29 @@ final class QdrantScanBuilder
     this.readSchema = tableSchema;
   }
 
-  /** Spark checks every predicate again, so a pushed one only has to keep all rows that match. */
+  /** Spark checks every filter again, so a pushed one only has to keep all rows that match. */
   @Override
-  public Predicate[] pushPredicates(Predicate[] predicates) {
+  public Filter[] pushFilters(Filter[] offered) {
     // Spark's filters apply to the rows that a search or a limit has chosen, and must not change
-    // that choice.
-    if (needsWholeRows() || hasOption("query", "limit")) {
-      return predicates;
+    // that choice. The user's own prefilter must not be replaced.
+    if (needsWholeRows() || hasOption("query", "limit", "prefilter")) {
+      return offered;
     }
     int room = MAX_FILTER_CHARACTERS;
-    for (Predicate predicate : predicates) {
-      Optional<String> filter = new Filters(tableSchema).translate(predicate);
-      if (filter.isPresent() && filter.get().length() <= room) {
-        room -= filter.get().length();
-        filters.add(filter.get());
-        pushedPredicates.add(predicate);
+    for (Filter filter : offered) {
+      Optional<String> json = new Filters(tableSchema).translate(filter);
+      if (json.isPresent() && json.get().length() <= room) {
+        room -= json.get().length();
+        filters.add(json.get());
+        pushedFilters.add(filter);
       }
     }
-    return predicates;
+    return offered;
   }
 
   @Override
-  public Predicate[] pushedPredicates() {
-    return pushedPredicates.toArray(Predicate[]::new);
+  public Filter[] pushedFilters() {
+    return pushedFilters.toArray(Filter[]::new);
   }
 
   /** Only whole columns are pruned. Spark selects the members of a struct itself. */
@@ -125,6 +132,7 @@ final class QdrantScanBuilder
     withPushdown.put(
         PUSHDOWN_OPTION,
         Json.object(
+            "version", String.valueOf(PUSHDOWN_VERSION),
             "table_schema", tableSchema.json(),
             "is_inferred", String.valueOf(isInferred),
             "filters", Json.list(filters),
@@ -137,7 +145,7 @@ final class QdrantScanBuilder
 
   private String describe() {
     return "PushedFilters: "
-        + pushedPredicates
+        + pushedFilters
         + (limit == null ? "" : ", PushedLimit: " + limit)
         + (isCount ? ", PushedAggregates: [COUNT(*)]" : "")
         + ", ReadSchema: "

@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 os.environ.setdefault("QDRANT_FLIGHT_EXIT_WHEN_IDLE", "3600")
 
-from bench import gateway, inputs, loading, pushdown, reading, scaling, sync
+from bench import gateway, indexing, inputs, loading, pushdown, reading, scaling, sync
 from bench.chart import draw_chart
 from bench.rig import Rig
 from support.private_gateways import isolated_private_gateways
@@ -27,6 +27,8 @@ PARTS = {
     "scaling": scaling.ten_times_the_rows,
     "inputs": inputs.memory_of_inputs,
     "empty": sync.into_an_empty_collection,
+    "indexed": indexing.until_indexed,
+    "searches": indexing.beside_live_searches,
     "sync": sync.nightly_refresh,
     "sync-all": sync.every_row_changed,
     "sync-scaling": sync.ten_times_the_ids,

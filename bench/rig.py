@@ -35,8 +35,12 @@ class Rig:
         return stack.enter_context(start_cluster(folder, count))
 
     @cached_property
+    def server(self):
+        return self.start_nodes(self.stack, 1)[0]
+
+    @property
     def url(self) -> str:
-        return self.start_nodes(self.stack, 1)[0].url
+        return self.server.url
 
     @cached_property
     def client(self):

@@ -127,12 +127,16 @@ def ten_times_the_ids(rig: Rig) -> None:
     print_ratio(runs, *reversed(runs))
 
 
-def from_spark(rig: Rig, format_name: str, table: pa.Table, **options) -> Callable[[], None]:
+def in_spark(rig: Rig, table: pa.Table):
     folder, share = Path(tempfile.mkdtemp(dir=rig.folder)), -(-len(table) // SPARK_TASKS)
     for task in range(SPARK_TASKS):
         part = table.slice(task * share, share)
         pq.write_table(part, folder / f"{task}.parquet", row_group_size=8192, use_dictionary=False)
-    df = rig.spark.read.parquet(str(folder))
+    return rig.spark.read.parquet(str(folder))
+
+
+def from_spark(rig: Rig, format_name: str, table: pa.Table, **options) -> Callable[[], None]:
+    df = in_spark(rig, table)
     options |= {"qdrant_url": rig.url, "collection_name": COLLECTION, "schema": df.schema.json()}
     return (
         df.write.format(format_name)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.upload import upload, write_batches
 from qdrant_flight._options.values import Options, is_on, text_of
+from qdrant_flight._prebuild.options import prebuilds, require_packages
 from qdrant_flight._progress import with_progress
 from qdrant_flight._read import exists, vectors_in_use
 from qdrant_flight._result import WriteResult
@@ -29,10 +30,11 @@ def load(source: Source, context: LoadContext) -> WriteResult:
 
     def batches() -> Iterator[pa.RecordBatch]:
         # Closed with the load, so that no bar is left on the line of an error message.
-        return context.cleanup.enter_context(closing(with_progress(source.batches(), given, source.rows)))
+        counted = with_progress(source.batches(), given, source.rows, "Loading" if prebuilds(given) else None)
+        return context.cleanup.enter_context(closing(counted))
 
     try:
-        result = upload_and_wait(partial(upload, source.schema, batches, source.is_repeatable), options)
+        result = _store(source, batches, options)
     except QdrantFlightError as error:
         raise _located(error, source) from None
     if source.export and not result.plan:
@@ -48,6 +50,15 @@ def load(source: Source, context: LoadContext) -> WriteResult:
         rejected=_with_locations(result.rejected, source),
         plan=result.plan and _without_added_column(result.plan, source, given),
     )
+
+
+def _store(source: Source, batches: Callable[[], Iterator[pa.RecordBatch]], options: Options) -> WriteResult:
+    if not prebuilds(options):
+        return upload_and_wait(partial(upload, source.schema, batches, source.is_repeatable), options)
+    require_packages()
+    from qdrant_flight._prebuild.load import load_prebuilt
+
+    return load_prebuilt(source.schema, batches, source.is_repeatable, options)
 
 
 def _without_added_column(plan: dict[str, Any], source: Source, given: Options) -> dict[str, Any]:
@@ -80,7 +91,7 @@ def _create_empty_shard_keys(source: Source, export: Export, options: dict[str, 
         # As an overwrite or a sync, these zero rows would remove points.
         unset = ["mode", "operation", "scope", "max_deleted", "job_id", "collection_config", "wait_for_index"]
         plain = {key: value for key, value in options.items() if key not in unset}
-        write_batches(source.schema, [], plain | keys | {"pause_indexing": False})
+        write_batches(source.schema, [], plain | keys | {"pause_indexing": False, "prebuild_index": False})
 
 
 def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:

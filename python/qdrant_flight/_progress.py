@@ -1,13 +1,15 @@
 """A progress bar on standard error."""
 
 import sys
-from collections.abc import Generator, Iterable, Iterator
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import split_settings
+from qdrant_flight._log import log
 from qdrant_flight._options.values import Options
 
 Item = TypeVar("Item")
@@ -35,6 +37,23 @@ def progress_bar(
     if setting == "true" or (is_watched and not setting):
         return _bar(total=total, desc=title, unit=unit, delay=0 if setting else _DELAY_SECONDS)
     return nullcontext()
+
+
+@contextmanager
+def showing_phases(options: Options) -> Iterator[Callable[[str], None]]:
+    """Gives a function that shows the name of the current phase, or logs it if no bar is wanted."""
+    with progress_bar(options, None, None, "") as bar:
+        if bar is None:
+            yield lambda phase: log.info("%s.", phase)
+            return
+        bar.bar_format = "{desc}"
+
+        def show(phase: str) -> None:
+            bar.set_description_str(f"{phase}, since {time.strftime('%X')}")
+
+        # A bar that is still within its delay would not be cleared at the end.
+        bar.delay = 0
+        yield show
 
 
 def _counting(items: Iterable[Item], context: AbstractContextManager[Any]) -> Generator[Item, None, None]:

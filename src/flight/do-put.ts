@@ -29,7 +29,7 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
       const options = parseOptions(optionsIn(descriptor));
       const result = await runLoad(
         options,
-        context,
+        { ...context, sendToClient: (message) => send(call, message, controller.signal) },
         messages,
         "flight",
         await parseWhere(options.scope, "scope"),
@@ -39,6 +39,20 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
   } finally {
     await frames.return(undefined);
   }
+}
+
+/** A write to a cancelled call never completes, so the signal ends the wait too. */
+function send(call: PutCall, appMetadata: Buffer, signal: AbortSignal): Promise<void> {
+  signal.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    const onAbort = () => reject(signal.reason);
+    signal.addEventListener("abort", onAbort, { once: true });
+    call.write({ appMetadata }, (error: unknown) => {
+      signal.removeEventListener("abort", onAbort);
+      if (error) reject(error);
+      else resolve();
+    });
+  });
 }
 
 async function* messagesIn(first: Frame, rest: AsyncIterable<Frame>): AsyncGenerator<IncomingMessage> {

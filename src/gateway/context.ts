@@ -28,6 +28,8 @@ export interface CallContext {
   caller: Caller;
   /** Any stage that fails aborts this with its error, which stops the rest of the call. */
   controller: AbortController;
+  /** Only a `DoPut` has it. It resolves once the client's connection has taken the message. */
+  sendToClient?(message: Buffer): Promise<void>;
 }
 
 /** One call's Qdrant client, with that call's credentials and retry policy. */

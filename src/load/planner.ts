@@ -36,6 +36,7 @@ import {
 } from "./plan/warnings.js";
 import type { Origin } from "./receiver.js";
 import type { ReceivedBatch } from "./unpacker.js";
+import { describeStaging, type StagingDescription } from "./writes/return-points.js";
 
 /** Less than this cannot start an index build under Qdrant's default threshold. */
 const LARGE_LOAD_BYTES = 8 * MiB;
@@ -156,6 +157,15 @@ export class Planner {
     this.hasBegunJob = true;
     // Nobody asked for the pause, so the load goes on without it if Qdrant refuses.
     opened.stopRenewing = await holdLease(client, opened.collection, job.id, true).catch(() => undefined);
+  }
+
+  /** With `return_points`, the staging collection. In a dry run, what it would be. */
+  describeForBuilder(): StagingDescription | undefined {
+    const { options } = this;
+    if (!options.return_points) return undefined;
+    return describeStaging(
+      this.#opened?.collection ?? withRequestedParts(this.destination.collection, options),
+    );
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Preview } from "../points/json/preview.js";
 import type { ReportedBadRow } from "./bad-rows.js";
+import type { StagingDescription } from "./writes/return-points.js";
 
 /** The reply to a load, with the field names that clients read. */
 export interface LoadResult {
@@ -17,6 +18,8 @@ export interface LoadResult {
   warnings: string[];
   /** Only for a dry run. `may_pause_indexing` says that `pause_if_empty` would apply. */
   plan?: Preview & { may_pause_indexing?: true };
+  /** Only with `return_points`. */
+  staging?: StagingDescription;
 }
 
 export const EMPTY_RESULT: LoadResult = {

@@ -31,6 +31,7 @@ import { bindScope } from "./sync/scope.js";
 import { SyncStream } from "./sync/stream.js";
 import { RequestWriter } from "./writer.js";
 import { ChangeWriter } from "./writes/changed-only.js";
+import { chooseWrite } from "./writes/choose.js";
 
 interface Writing {
   stage: "writing";
@@ -62,7 +63,7 @@ export async function runLoad(
   const outcome = report(context, { collection, kind, owner: session.owner }, () => load.progress());
   try {
     const result = await load.run().finally(() => receiver.close());
-    const { rejected: _, plan: __, ...counts } = result;
+    const { rejected: _, plan: __, staging: ___, ...counts } = result;
     outcome.succeeded("Load finished", counts);
     return result;
   } catch (thrown) {
@@ -189,8 +190,17 @@ class Load {
 
     const badRows = new BadRows(options, deadLetters, sync?.recordRejected.bind(sync));
     const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? []);
-    const writer = new RequestWriter(client, options, plan, collection, routes, badRows, changes, (lastRow) =>
-      schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows),
+    const write = changes?.write ?? chooseWrite(client, options, plan.mapping, collection, context);
+    const writer = new RequestWriter(
+      client,
+      options,
+      plan,
+      collection,
+      routes,
+      badRows,
+      changes,
+      write,
+      (lastRow) => schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows),
     );
     const lanes = new LaneQueues(planLanes(plan, routes), writer, context.controller);
     const rowScope =
@@ -245,6 +255,7 @@ class Load {
             may_pause_indexing: planner.findsCollectionEmpty || undefined,
           }
         : undefined,
+      staging: planner.describeForBuilder(),
     };
   }
 
@@ -273,7 +284,12 @@ class Load {
   #endWithoutCollection(planner: Planner): LoadResult {
     this.context.controller.signal.throwIfAborted();
     if (this.options.dry_run)
-      return { ...EMPTY_RESULT, warnings: planner.warnings, plan: preview(planner.mapping, undefined) };
+      return {
+        ...EMPTY_RESULT,
+        warnings: planner.warnings,
+        plan: preview(planner.mapping, undefined),
+        staging: planner.describeForBuilder(),
+      };
     return {
       ...EMPTY_RESULT,
       warnings: [...planner.warnings, `The collection was not created. ${planner.describeUnsizedVector()}`],

@@ -9,7 +9,6 @@ import {
 } from "../points/encode/encoded-points.js";
 import type { LaneAddress } from "../points/encode/groups.js";
 import type { BadRow } from "../points/encode/point.js";
-import type { PointMapping } from "../points/mapping.js";
 import { pointValues } from "../points/rejected/point-values.js";
 import type { Call, Route } from "../qdrant/call.js";
 import { QdrantError } from "../qdrant/call-error.js";
@@ -26,16 +25,7 @@ import type { Plan } from "./plan/plan.js";
 import type { ChangeWriter } from "./writes/changed-only.js";
 import { LostWrites } from "./writes/lost-writes.js";
 import { ShardKeyChecker } from "./writes/shard-key-checker.js";
-import { update } from "./writes/update.js";
-import {
-  ignore,
-  type RefusedPoint,
-  refuseConflicts,
-  remove,
-  replace,
-  type Write,
-  type WriteContext,
-} from "./writes/write.js";
+import type { RefusedPoint, Write, WriteContext } from "./writes/write.js";
 
 /** After this many refused rows in succession, the cause is the load and not the rows. */
 const MAX_REFUSALS_IN_A_ROW = 100;
@@ -66,11 +56,12 @@ export class RequestWriter implements RequestSink {
     private readonly badRows: BadRows,
     /** Present if only the rows that differ from their stored points are written. */
     readonly changes: ChangeWriter | undefined,
+    write: Write,
     /** Called with the last row of each request that Qdrant has acknowledged. */
     private readonly onWritten: (lastRow: number) => void,
   ) {
     this.limits = plan.requestLimits;
-    this.#write = changes?.write ?? chooseWrite(options, plan.mapping);
+    this.#write = write;
     const replacesRows =
       options.operation !== "delete" && ["replace", "update"].includes(options.on_conflict);
     if (replacesRows && plan.mapping.id.from === "column")
@@ -193,12 +184,4 @@ export class RequestWriter implements RequestSink {
     const { ordering, wait } = this.options;
     return { collection: this.collection.name, shardKey, ordering, wait };
   }
-}
-
-function chooseWrite(options: Options, mapping: PointMapping): Write {
-  if (options.operation === "delete") return remove;
-  if (options.on_conflict === "error") return refuseConflicts(mapping);
-  if (options.on_conflict === "update")
-    return update(mapping, { mergeObjects: options.merge_objects, keepNull: options.keep_null });
-  return options.on_conflict === "ignore" ? ignore : replace;
 }

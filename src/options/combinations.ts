@@ -36,6 +36,15 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
     "Option dead_letter_collection keeps the rows that are skipped. Set on_error=skip too.",
   ],
   [
+    ({ return_points, mode, job_id }) => return_points && (mode !== "overwrite" || job_id === undefined),
+    "Option return_points stores nothing, so it needs mode=overwrite and a job_id.",
+  ],
+  [
+    ({ return_points, on_conflict, skip_unchanged }) =>
+      return_points && (skip_unchanged || ["update", "error"].includes(on_conflict)),
+    "A prebuilt shard cannot be compared with the rows. Remove skip_unchanged, and set on_conflict to replace or ignore.",
+  ],
+  [
     (options) => options.text.size > 0 && options.text_model === undefined,
     "Option text:<name> needs text_model, such as qdrant/bm25.",
   ],
@@ -43,6 +52,12 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
 
 /** Refuses read options such as `where`. A load that ignored them would write or delete too many rows. */
 export function checkLoadOptions(options: Options): Options {
+  if (options.prebuild_index) {
+    throw invalid(
+      "Option prebuild_index needs a client that builds the shards. Use qdrant_flight.write, " +
+        "qdrant_flight.spark.write or the command qdrant-flight, or remove the option.",
+    );
+  }
   const refused = optionNames(({ refusedIn }) => refusedIn?.includes("load")).find(
     (key) => options[key] !== undefined,
   );

@@ -171,6 +171,19 @@ export const OPTION_GROUPS = {
       about:
         "Waits until Qdrant has built the vector index. An overwrite swaps in its points only after that.",
     },
+    prebuild_index: {
+      kind: flag,
+      default: false,
+      about:
+        "[Builds the vector index](../guides/prebuilt-indexes.md) on the machines that run the job, and uploads it. For an overwrite or a new collection.",
+    },
+    return_points: {
+      kind: flag,
+      default: false,
+      refusedIn: ["sql"],
+      about:
+        "Sends the encoded points [back to the client](protocol.md#prebuilt-shards) instead of storing them. The Python client sets it for `prebuild_index`.",
+    },
   },
   "Bad rows": {
     on_error: {
@@ -433,6 +446,12 @@ export const OPTION_GROUPS = {
     qdrant_ca: {
       kind: forClient(pem),
       about: "For a private gateway, the CA certificate that signed Qdrant's.",
+    },
+    qdrant_rest_url: {
+      kind: forClient(names),
+      use: "write",
+      about:
+        "For `prebuild_index`, the REST address of every node. Unset: port 6333 on each host of `qdrant_url`.",
     },
     oidc_issuer: { kind: forClient(text), about: "The OIDC provider to get access tokens from." },
     oidc_client_id: { kind: forClient(text), about: "The OIDC client id." },

@@ -43,6 +43,19 @@ export async function listShardKeys(client: Client, collection: string): Promise
   );
 }
 
+/** The shards of one key, or of a collection that has no keys. */
+export async function listShardIds(
+  client: Client,
+  collection: string,
+  key: ShardKey | undefined,
+): Promise<number[]> {
+  const info = await client.request("Collections/CollectionClusterInfo", { collectionName: collection });
+  const replicas = [...info.localShards, ...info.remoteShards].filter(
+    ({ shardKey }) => shardKey?.key.value === key,
+  );
+  return [...new Set(replicas.map(({ shardId }) => shardId))];
+}
+
 /** Also succeeds if a concurrent caller created it first. */
 export async function createShardKey(
   client: Client,

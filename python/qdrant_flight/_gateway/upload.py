@@ -19,13 +19,21 @@ from qdrant_flight._result import WriteResult, parse_result
 _SETTLE_SECONDS = 1
 _GAVE_UP = "The client gave up."
 
+ReadReply = Callable[[], "pa.Buffer | None"]
+#: Called when an attempt begins. The function that it returns waits for the gateway's final reply.
+Listen = Callable[[flight.FlightMetadataReader], ReadReply]
+
 
 def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:
     return upload(schema, lambda: batches, isinstance(batches, list), options)
 
 
 def upload(
-    schema: pa.Schema, batches: Callable[[], Iterable[pa.RecordBatch]], is_repeatable: bool, options: Options
+    schema: pa.Schema,
+    batches: Callable[[], Iterable[pa.RecordBatch]],
+    is_repeatable: bool,
+    options: Options,
+    listen: Listen = lambda replies: replies.read,
 ) -> WriteResult:
     can_fail_over = has_several_gateways(options)
     if can_fail_over and not text_of(options, "id_seed"):
@@ -33,14 +41,15 @@ def upload(
     if can_fail_over and not text_of(options, "job_id") and not text_of(options, "pause_if_empty"):
         # A gateway that fails during its pause would leave indexing paused after the load has succeeded.
         options = with_options(options, pause_if_empty=False)
-    attempt = _Upload(wire_schema(schema), Replay(batches, is_repeatable, buffers=can_fail_over))
+    attempt = _Upload(wire_schema(schema), Replay(batches, is_repeatable, buffers=can_fail_over), listen)
     return call_gateway(options, attempt.send, lambda: attempt.batches.is_complete)
 
 
 class _Upload:
-    def __init__(self, schema: pa.Schema, batches: Replay) -> None:
+    def __init__(self, schema: pa.Schema, batches: Replay, listen: Listen) -> None:
         self.schema = schema
         self.batches = batches
+        self.listen = listen
         self.rows_sent = 0
         self.has_sent_all = False
 
@@ -51,6 +60,7 @@ class _Upload:
         descriptor = flight.FlightDescriptor.for_command(gateway.command)
         with readable_errors(gateway.location):
             writer, replies = gateway.client.do_put(descriptor, self.schema, gateway.call_options)
+        read_reply = self.listen(replies)
         try:
             # Only the writes are wrapped, so that errors from the user's source propagate unchanged.
             for part in (part for batch in self.batches for part in sliced(batch, self.schema)):
@@ -58,7 +68,7 @@ class _Upload:
                     writer.write_batch(part)
                 self.rows_sent += part.num_rows
             with readable_errors(gateway.location):
-                return self._finish(writer, replies)
+                return self._finish(writer, read_reply)
         except BaseException as error:
             outcome = self._abort(writer, gateway.location)
             if isinstance(error, KeyboardInterrupt):
@@ -76,11 +86,11 @@ class _Upload:
             return str(error).removeprefix(_GAVE_UP).strip() or "Nothing was written."
         return f"The load had already finished, with all {self.rows_sent:,} rows."
 
-    def _finish(self, writer: flight.FlightStreamWriter, replies: flight.FlightMetadataReader) -> WriteResult:
+    def _finish(self, writer: flight.FlightStreamWriter, read_reply: ReadReply) -> WriteResult:
         writer.write_metadata(json.dumps({"rows": self.rows_sent}).encode())
         writer.done_writing()
         self.has_sent_all = True
-        reply = replies.read()
+        reply = read_reply()
         # A failure also reads as no reply. Only `close` raises its status.
         writer.close()
         if reply is None:

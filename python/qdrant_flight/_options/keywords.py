@@ -152,6 +152,12 @@ class WriteOptions(CommonOptions, total=False):
     Unset: true, unless job_id is set."""
     wait_for_index: bool | None
     """Waits until Qdrant has built the vector index. An overwrite swaps in its points only after that."""
+    prebuild_index: bool | None
+    """Builds the vector index on the machines that run the job, and uploads it. For an overwrite or a new
+    collection."""
+    return_points: bool | None
+    """Sends the encoded points back to the client instead of storing them. The Python client sets it for
+    prebuild_index."""
     on_error: Literal["fail", "skip"] | None
     """Whether a bad row ends the load, or is counted and skipped. One of fail, skip. Default: fail."""
     max_rejected: int | None
@@ -221,6 +227,8 @@ class WriteOptions(CommonOptions, total=False):
     Default: true."""
     ordering: Literal["weak", "medium", "strong"] | None
     """Qdrant's write ordering. One of weak, medium, strong. Default: weak."""
+    qdrant_rest_url: str | Sequence[str] | None
+    """For prebuild_index, the REST address of every node. Unset: port 6333 on each host of qdrant_url."""
     qdrant_spark_compat: bool | None
     """Interprets the other options as qdrant-spark did. The Spark format io.qdrant.spark.Qdrant sets it."""
     vectors: Mapping[str, str] | None

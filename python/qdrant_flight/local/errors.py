@@ -30,6 +30,13 @@ class ApplyError(CallError):
     """A server detects this only while applying a write, so with wait=false the client never sees it."""
 
 
+class UnsupportedError(CallError):
+    def __init__(self, what: str) -> None:
+        message = f"The local Qdrant does not support {what}. Use a Qdrant server."
+        super().__init__(StatusCode.UNIMPLEMENTED, message)
+        self.what = what
+
+
 def invalid(message: str) -> CallError:
     return CallError(StatusCode.INVALID_ARGUMENT, message)
 
@@ -55,9 +62,7 @@ def already_exists(name: str) -> CallError:
 
 
 def unimplemented(what: str) -> CallError:
-    return CallError(
-        StatusCode.UNIMPLEMENTED, f"The local Qdrant does not support {what}. Use a Qdrant server."
-    )
+    return UnsupportedError(what)
 
 
 def refuse_other_fields(message: Message, known: Container[str]) -> None:

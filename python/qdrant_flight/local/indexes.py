@@ -22,12 +22,11 @@ TYPE_NAMES = {
     pb.FieldTypeDatetime: "Datetime",
     pb.FieldTypeUuid: "Uuid",
 }
+# Which tokenizers exist depends on the version of qdrant-client.
 TOKENIZERS = {
-    pb.Prefix: edge.TokenizerType.Prefix,
-    pb.Whitespace: edge.TokenizerType.Whitespace,
-    pb.Word: edge.TokenizerType.Word,
-    pb.Multilingual: edge.TokenizerType.Multilingual,
-    pb.Code: edge.TokenizerType.Code,
+    number: getattr(edge.TokenizerType, name)
+    for name, number in pb.TokenizerType.items()
+    if hasattr(edge.TokenizerType, name)
 }
 TEXT_PARAMS = ("tokenizer", "lowercase", "ascii_folding", "phrase_matching", "stopwords", "stemmer")
 PARAMS = (

@@ -1,6 +1,6 @@
 """What one Spark task does with its partition."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -8,14 +8,16 @@ import pyarrow as pa
 from pyspark import TaskContext
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import text_of, with_options
+from qdrant_flight._options.values import Options, text_of, with_options
 from qdrant_flight._result import WriteResult
 from qdrant_flight.spark._job import Job, write_rows
+
+Send = Callable[[pa.Schema, Iterable[pa.RecordBatch], Job, Options], WriteResult]
 
 _PAUSE_IGNORED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
 
-def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
+def write_partition(batches: Iterator[pa.RecordBatch], job: Job, send: Send = write_rows) -> WriteResult:
     first = next(batches, None)
     if first is None:
         return WriteResult()
@@ -26,7 +28,7 @@ def write_partition(batches: Iterator[pa.RecordBatch], job: Job) -> WriteResult:
     scope = f"{job.user_seed or ''}/{micro_batch}" if micro_batch else job.user_seed or job.run_id
     options = with_options(without_pause_in_stream(job).options, id_seed=f"{scope}/{partition}")
     try:
-        result = write_rows(first.schema, chain([first], batches), job, options)
+        result = send(first.schema, chain([first], batches), job, options)
     except QdrantFlightError as error:
         raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
 

@@ -30,6 +30,11 @@ class _Writer(DataSourceArrowWriter):
         log_to_stderr()
         with without_traceback():
             require_options(options)
+            if is_on(options, "prebuild_index"):
+                raise QdrantFlightError(
+                    "Option prebuild_index shuffles the rows by shard, which a data source cannot do. Call "
+                    "qdrant_flight.spark.write(df, prebuild_index=True, ...) instead."
+                )
             mode = _mode_for(options, overwrite, is_qdrant_spark)
             self.job = create_job(
                 with_options({"qdrant_spark_compat": is_qdrant_spark, **options}, mode=mode), schema

@@ -20,6 +20,7 @@ from omegaconf import OmegaConf
 
 from support import ROOT
 from support.pages import PAGES, blocks_in
+from support.prebuild import needs_tested_server
 from support.proxy import start_proxy
 from support.servers import eventually, free_ports, running, start_qdrant
 from support.spark import quick_start_environment
@@ -54,6 +55,8 @@ def addresses(page, empty_qdrant, cleanup, tmp_path, monkeypatch):
     # These two replace default addresses.
     replaced["qdrant-flight local\n"] = f"qdrant-flight local --listen 127.0.0.1:{local}\n"
     monkeypatch.setenv("QDRANT_FLIGHT_LISTEN", f"127.0.0.1:{flight}")
+    if page.stem == "prebuilt-indexes":
+        replaced["6333"] = str(urlsplit(empty_qdrant.rest_url).port)
     if page.stem != "qdrant-cloud":
         return replaced
 
@@ -74,7 +77,11 @@ def addresses(page, empty_qdrant, cleanup, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks_in(page, *RUNNABLE)],
+    [
+        pytest.param(page, marks=[needs_tested_server] if page.stem == "prebuilt-indexes" else [])
+        for page in PAGES
+        if blocks_in(page, *RUNNABLE)
+    ],
     ids=lambda page: f"{page.parent.name}/{page.stem}",
 )
 def test_a_pages_code_runs_and_prints_what_it_shows(

@@ -114,6 +114,11 @@ def assert_equal(copy, original, keys=(None,)):
             for each in (copy, original)
         ]
         assert vectors[0] == vectors[1]
+    assert_same_settings(copy, original)
+
+
+def assert_same_settings(copy, original):
+    """Payload indexes included."""
     found, expected = copy.info(), original.info()
     assert found.payload_schema == expected.payload_schema
     for info in (found, expected):

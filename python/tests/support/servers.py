@@ -24,8 +24,12 @@ SERVE_BUNDLED = ["node", str(ROOT / "python/qdrant_flight/_server/dist/src/cli/m
 needs_server = pytest.mark.skipif(not QDRANT_BIN, reason="needs a Qdrant server in QDRANT_BIN")
 
 
+def server_version():
+    return subprocess.check_output([QDRANT_BIN, "--version"], text=True).split()[-1] if QDRANT_BIN else "0"
+
+
 def needs_version(*least):
-    version = subprocess.check_output([QDRANT_BIN, "--version"], text=True).split()[-1] if QDRANT_BIN else "0"
+    version = server_version()
     reason = f"needs Qdrant {'.'.join(map(str, least))} or later in QDRANT_BIN"
     return pytest.mark.skipif(tuple(map(int, version.partition("-")[0].split("."))) < least, reason=reason)
 

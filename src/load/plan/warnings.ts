@@ -78,7 +78,7 @@ export function slowSettingsWarnings(options: Options, collection: Collection): 
   const { operation, mode, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
   const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
-  if (!preventUnoptimized || isPaused || operation === "delete") return [];
+  if (!preventUnoptimized || isPaused || operation === "delete" || options.return_points) return [];
   return [
     "The collection has prevent_unoptimized, so Qdrant confirms a write only once its points are indexed, " +
       "which can make a load many times slower. Set pause_indexing=true to avoid that.",

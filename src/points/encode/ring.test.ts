@@ -7,14 +7,17 @@ const RECORDED = new URL("../../../../shared/qdrant-recordings/shard-owners.tsv"
 
 function shardOf(text) {
   const id = new PointId();
-  if (text.includes("-")) id.setUuid(Buffer.from(text.replaceAll("-", ""), "hex"), 0);
-  else id.setNumber(Number(BigInt.asIntN(32, BigInt(text))), Number(BigInt(text) >> 32n));
+  id.set(text.includes("-") ? text : BigInt(text));
   return ringOf([0, 1, 2])(id.ringHash());
 }
 
 test("ids land where a server put them", () => {
   const ids = ["0", "5", "9", "18446744073709551615", "2525bc72-4eea-5cb6-89c9-ef8767475641"];
   expect(ids.map(shardOf)).toEqual([2, 0, 1, 2, 0]);
+});
+
+test("the lower half of the hash decides between an id and a position that share the upper half", () => {
+  expect(["74317126", "114672078", "169806120"].map(shardOf)).toEqual([0, 2, 2]);
 });
 
 test.skipIf(!existsSync(RECORDED))("so do all the recorded ones, where the recordings are present", () => {

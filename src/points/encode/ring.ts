@@ -1,15 +1,14 @@
 /**
- * Qdrant's hash ring, which is stable but not a public contract. It only picks the node that a point is sent
- * to, and that node does the real placement. A wrong guess is harmless, so the upper 32 bits of each hash
- * suffice.
+ * Qdrant's hash ring, which is stable but not a public contract. In an ordinary load it only picks the node
+ * that a point is sent to. In a prebuilt shard it decides the placement, which Qdrant is then asked to confirm.
  */
-import { sipHashHigh } from "./ids/siphash.js";
+import { type Hash, sipHash } from "./ids/siphash.js";
 
 const POSITIONS_PER_SHARD = 100;
 const MAX_CACHED_RINGS = 1000;
 
 /** Returns the shard that a point's hash belongs to. */
-export type Ring = (hash: number) => number;
+export type Ring = (hash: Hash) => number;
 
 const rings = new Map<string, Ring>();
 
@@ -25,18 +24,20 @@ function buildRing(shardIds: number[]): Ring {
     .flatMap((shardId) =>
       Array.from({ length: POSITIONS_PER_SHARD }, (_, n) => ({
         shardId,
-        at: sipHashHigh(Int32Array.of(shardId, n), 2),
+        at: sipHash(Int32Array.of(shardId, n), 2),
       })),
     )
-    .sort((a, b) => a.at - b.at);
-  const hashes = Uint32Array.from(positions, ({ at }) => at);
+    .sort((a, b) => a.at.high - b.at.high || a.at.low - b.at.low);
+  const highs = Uint32Array.from(positions, ({ at }) => at.high);
+  const lows = Uint32Array.from(positions, ({ at }) => at.low);
   const owners = Uint32Array.from(positions, ({ shardId }) => shardId);
 
-  return (hash) => {
+  return ({ high, low }) => {
     let first = 0;
-    for (let end = hashes.length; first < end; ) {
+    for (let end = highs.length; first < end; ) {
       const middle = (first + end) >>> 1;
-      if ((hashes[middle] as number) < hash) first = middle + 1;
+      const order = (highs[middle] as number) - high || (lows[middle] as number) - low;
+      if (order < 0) first = middle + 1;
       else end = middle;
     }
     return owners[first % owners.length] as number;

@@ -123,7 +123,9 @@ def random_test(rng, field):
     )
     if field.dataType.typeName() == "timestamp_ntz":
         values = [str(value) for value in values]
-    a, b = (F.lit(value).try_cast(field.dataType) for value in rng.choices(values, k=2))
+    a, b = (F.lit(value) for value in rng.choices(values, k=2))
+    if not is_string:
+        a, b = a.try_cast(field.dataType), b.try_cast(field.dataType)
     tests = [tested == a, tested != a, tested < a, tested <= a, tested > a, a <= tested, tested.eqNullSafe(a)]
     tests += [tested.isin(a, b), tested.isin(a, b, None), tested.isNull(), tested.isNotNull()]
     return rng.choice([*tests, tested.startswith(a), tested.contains(a)] if is_string else tests)

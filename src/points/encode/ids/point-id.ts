@@ -1,7 +1,7 @@
 import { printUuid, UUID_BYTES, UUID_TEXT_BYTES } from "../../../common/uuid-text.js";
 import { POINT, POINT_ID } from "../../../wire/tags.js";
 import type { ProtoWriter } from "../proto-writer.js";
-import { sipHashHigh } from "./siphash.js";
+import { type Hash, sipHash } from "./siphash.js";
 
 const hashed = new Int32Array(8);
 
@@ -29,6 +29,12 @@ export class PointId {
     this.uuid[8] = (this.uuid.readUInt8(8) & 0x3f) | 0x80;
   }
 
+  /** Takes a number, or a UUID as text. */
+  set(id: bigint | string): void {
+    if (typeof id === "string") this.setUuid(Buffer.from(id.replaceAll("-", ""), "hex"), 0);
+    else this.setNumber(Number(BigInt.asIntN(32, id)), Number(id >> 32n));
+  }
+
   /** Equal for equal ids, however they were spelled, and well mixed for sequential ones. */
   hash(): number {
     if (!this.isUuid) return mix(mix(this.#low) ^ this.#high);
@@ -38,13 +44,13 @@ export class PointId {
   }
 
   /** The id's position on Qdrant's hash ring. Qdrant hashes the id's enum variant too, and a UUID's length. */
-  ringHash(): number {
+  ringHash(): Hash {
     hashed[0] = this.isUuid ? 1 : 0;
     hashed[2] = this.isUuid ? UUID_BYTES : this.#low;
     hashed[3] = this.isUuid ? 0 : this.#high;
-    if (!this.isUuid) return sipHashHigh(hashed, 4);
+    if (!this.isUuid) return sipHash(hashed, 4);
     for (let i = 0; i < 4; i++) hashed[4 + i] = this.uuid.readInt32LE(i * 4);
-    return sipHashHigh(hashed, 8);
+    return sipHash(hashed, 8);
   }
 
   write(out: ProtoWriter): void {

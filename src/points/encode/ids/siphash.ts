@@ -16,14 +16,22 @@ const INITIAL = Int32Array.of(
 const [V0, V1, V2, V3] = [0, 2, 4, 6];
 const state = new Int32Array(8);
 
-/** Hashes the first `count` halves, which must be an even number, and returns the upper 32 bits. */
-export function sipHashHigh(halves: Int32Array, count: number): number {
+export interface Hash {
+  high: number;
+  low: number;
+}
+
+/** Hashes the first `count` halves, which must be an even number. */
+export function sipHash(halves: Int32Array, count: number): Hash {
   state.set(INITIAL);
   for (let i = 0; i < count; i += 2) absorb(halves[i] as number, halves[i + 1] as number);
   absorb(0, (count * 4) << 24);
   mixIn(V2, 0xff, 0);
   rounds(4);
-  return (high(V0) ^ high(V1) ^ high(V2) ^ high(V3)) >>> 0;
+  return {
+    high: (high(V0) ^ high(V1) ^ high(V2) ^ high(V3)) >>> 0,
+    low: (low(V0) ^ low(V1) ^ low(V2) ^ low(V3)) >>> 0,
+  };
 }
 
 function absorb(lowHalf: number, highHalf: number): void {

@@ -1,0 +1,1 @@
+"""The option `prebuild_index`. `load.py` shows its steps in order."""

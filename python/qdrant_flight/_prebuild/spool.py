@@ -1,0 +1,110 @@
+"""Keeps the points that the gateway returns in one file for each shard, until that shard is built."""
+
+import json
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from pathlib import Path
+from threading import Thread
+from typing import TypedDict
+
+import pyarrow as pa
+from pyarrow import flight
+
+from qdrant_flight._gateway.upload import ReadReply, upload
+from qdrant_flight._options.values import Options
+from qdrant_flight._result import WriteResult
+
+#: What precedes a request in a gateway's message: a zero, and the shard id.
+_MESSAGE_HEAD = struct.Struct("<xI")
+#: What precedes a request in a file. Files can therefore be concatenated.
+_LENGTH = struct.Struct("<I")
+
+
+class Staging(TypedDict):
+    """The staging collection, as the gateway describes it. Its settings are protobuf messages in base64."""
+
+    name: str
+    settings: str
+    indexes: list[str]
+
+
+def points_file(folder: Path, shard_id: int) -> Path:
+    return folder / f"{shard_id}.points"
+
+
+def read_requests(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while head := file.read(_LENGTH.size):
+            yield file.read(_LENGTH.unpack(head)[0])
+
+
+class Spool:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        #: None if the collection could not be created, because no row showed the size of its vectors.
+        self.staging: Staging | None = None
+        self._disk_error: OSError | None = None
+        self._receiver: Thread | None = None
+
+    def shard_ids(self) -> list[int]:
+        return sorted(int(path.stem) for path in self.folder.glob("*.points"))
+
+    def fill(
+        self,
+        schema: pa.Schema,
+        batches: Callable[[], Iterable[pa.RecordBatch]],
+        is_repeatable: bool,
+        options: Options,
+    ) -> WriteResult:
+        """Sends the rows to the gateway, and keeps the points that it returns."""
+
+        def until_the_disk_fails() -> Iterator[pa.RecordBatch]:
+            for batch in batches():
+                self._check_disk()
+                yield batch
+
+        try:
+            result = upload(schema, until_the_disk_fails, is_repeatable, options, self._listen)
+        finally:
+            self._wait_for_receiver()
+        self._check_disk()
+        return result
+
+    def _listen(self, replies: flight.FlightMetadataReader) -> ReadReply:
+        # An attempt on another gateway may have left points.
+        self._wait_for_receiver()
+        for shard_id in self.shard_ids():
+            points_file(self.folder, shard_id).unlink()
+
+        final: Future[pa.Buffer | None] = Future()
+        self._receiver = Thread(target=self._receive, args=(replies, final), daemon=True)
+        self._receiver.start()
+        return final.result
+
+    def _receive(self, replies: flight.FlightMetadataReader, final: "Future[pa.Buffer | None]") -> None:
+        try:
+            while (reply := replies.read()) is not None and reply[0] == 0:
+                self._append(memoryview(reply))
+            if reply is not None:
+                self.staging = json.loads(reply.to_pybytes()).get("staging")
+            final.set_result(reply)
+        except Exception as error:
+            final.set_exception(error)
+
+    def _append(self, message: memoryview) -> None:
+        """After an error, messages are still read, or the gateway would stop taking rows and never end."""
+        (shard_id,), request = _MESSAGE_HEAD.unpack_from(message), message[_MESSAGE_HEAD.size :]
+        try:
+            with points_file(self.folder, shard_id).open("ab") as file:
+                file.writelines([_LENGTH.pack(len(request)), request])
+        except OSError as error:
+            self._disk_error = error
+
+    def _check_disk(self) -> None:
+        if self._disk_error:
+            raise self._disk_error
+
+    def _wait_for_receiver(self) -> None:
+        if self._receiver:
+            self._receiver.join()

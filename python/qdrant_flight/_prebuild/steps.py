@@ -1,0 +1,118 @@
+"""The steps of a prebuilt load that a single machine and Spark share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
+from uuid import uuid4
+
+import pyarrow as pa
+
+from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._jobs import clean_up, run_action
+from qdrant_flight._options.definitions import connection_options
+from qdrant_flight._options.values import Options, is_on, text_of, with_options
+from qdrant_flight._prebuild.edge_config import design_shard
+from qdrant_flight._prebuild.nodes import connect_to_nodes
+from qdrant_flight._prebuild.options import job_options, naming_the_way_out
+from qdrant_flight._prebuild.shard import build_and_upload
+from qdrant_flight._prebuild.spool import Spool, Staging
+from qdrant_flight._prebuild.verify import BuiltShard, verify
+from qdrant_flight._prebuild.workspace import Workspace, open_workspace
+from qdrant_flight._read import exists
+from qdrant_flight._result import WriteResult
+
+_RENEW_SECONDS = 60
+_TRIAL_ROWS, _TRIAL_SIZE = 200, 32
+
+
+def check_before_any_row(schema: pa.Schema, options: Options, may_replace: bool) -> WriteResult:
+    """Refuses what cannot be prebuilt, and proves with a tiny shard that Qdrant takes what Edge builds."""
+    with open_workspace() as workspace:
+        spool = Spool(workspace.folder)
+        checked = spool.fill(schema, list, True, with_options(options, dry_run=True))
+    check_may_go_live(options, may_replace)
+    with naming_the_way_out(), connect_to_nodes(options) as nodes:
+        if spool.staging:
+            design_shard(spool.staging)
+        nodes.check_versions()
+        nodes.check_all_are_listed()
+        if not is_on(options, "dry_run"):
+            _run_trial(options)
+    return checked
+
+
+def check_may_go_live(options: Options, may_replace: bool) -> None:
+    """An append is prebuilt as an overwrite, which must not replace anything."""
+    name = text_of(options, "collection_name")
+    if not may_replace and exists(connection_options(options) | {"collection_name": name}):
+        raise QdrantFlightError(
+            f"Option prebuild_index builds a whole collection, but {name!r} exists. To replace its points, "
+            "set mode=overwrite. To add to them, remove the option prebuild_index."
+        )
+
+
+def build_shards(
+    workspace: Workspace, staging: Staging, options: Options, report: Callable[[str], None]
+) -> list[BuiltShard]:
+    """Builds and uploads the workspace's shards, one at a time, which bounds the memory."""
+    with naming_the_way_out(), connect_to_nodes(options) as nodes, _renewing_lease(options):
+        # In Spark, this machine's Edge may differ from the one that was checked.
+        nodes.check_versions()
+        shard_ids = Spool(workspace.folder).shard_ids()
+        return [build_and_upload(workspace, shard_id, staging, nodes, report) for shard_id in shard_ids]
+
+
+def verify_shards(staging: Staging, shards: list[BuiltShard], options: Options) -> None:
+    with naming_the_way_out(), connect_to_nodes(options) as nodes:
+        verify(nodes, staging["name"], shards)
+
+
+@contextmanager
+def _renewing_lease(options: Options) -> Iterator[None]:
+    """A build can take hours, and a clean-up must not take the job for dead meanwhile."""
+    has_ended = Event()
+
+    def renew() -> None:
+        while not has_ended.wait(_RENEW_SECONDS):
+            with suppress(QdrantFlightError):
+                run_action("begin", options)
+
+    Thread(target=renew, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+
+
+def _run_trial(options: Options) -> None:
+    """It is a job like any other, with a replica on every node, but it is never committed."""
+    name = f"qdrant-flight-trial-{uuid4().hex[:8]}"
+    job = connection_options(options) | {"collection_name": name}
+    vectors = [
+        [float((row + 1) ** (place + 1) % 211) for place in range(_TRIAL_SIZE)] for row in range(_TRIAL_ROWS)
+    ]
+    rows = pa.record_batch({"id": range(_TRIAL_ROWS), "vector": vectors, "number": range(_TRIAL_ROWS)})
+    with connect_to_nodes(options) as nodes:
+        config = {
+            "shard_number": 1,
+            "replication_factor": len(nodes.urls),
+            "optimizers_config": {"indexing_threshold": 1},
+        }
+    design = {
+        "create_collection": True,
+        "collection_config": config,
+        "payload_indexes": {"number": "integer"},
+    }
+    trial = job_options(job | design) | {"job_id": "trial"}
+    try:
+        with open_workspace() as workspace:
+            spool = Spool(workspace.folder)
+            spool.fill(rows.schema, lambda: [rows], True, trial)
+            assert spool.staging
+            verify_shards(spool.staging, build_shards(workspace, spool.staging, trial, lambda _: None), trial)
+    except QdrantFlightError as error:
+        error.args = (f"A trial with a tiny shard failed. {error}",)
+        raise
+    finally:
+        with suppress(QdrantFlightError):
+            clean_up(**job, idle_for=0)

@@ -1,0 +1,155 @@
+"""A prebuilt load from Spark. Only the tasks import Edge, so a Connect client needs none.
+
+One Spark job has the gateway turn each partition into points. A second shuffles those by shard, and builds
+and uploads each shard in a task of its own. Ids, bad rows and their numbers are as in any other load.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
+
+from qdrant_flight._log import log, log_to_stderr
+from qdrant_flight._options.values import Options, is_on
+from qdrant_flight._prebuild.options import require_packages
+from qdrant_flight._prebuild.spool import Spool, Staging, points_file
+from qdrant_flight._prebuild.workspace import open_workspace
+from qdrant_flight._result import WriteResult, add_up
+from qdrant_flight.spark._job import Job, arrow_schema
+from qdrant_flight.spark._run import (
+    Batches,
+    collect_column,
+    map_partitions,
+    renamed,
+    run_once,
+    run_tasks,
+    with_numbered_columns,
+)
+from qdrant_flight.spark._task import task_context, write_partition
+from qdrant_flight.spark._types import restore_schema
+
+#: Each row is a piece of one task's file for one shard. In order, a shard's pieces are again such a file.
+_PIECES = "shard int, task int, place long, data binary"
+#: Spark holds 10,000 rows at a time, whatever their size.
+_PIECE_BYTES = 8192
+_PIECES_PER_BATCH = 1024
+#: The `shard` of the row that holds a task's summary as JSON.
+_SUMMARY = -1
+
+
+def check_prebuilt_job(schema: StructType, job: Job, may_replace: bool) -> WriteResult:
+    require_packages()
+    from qdrant_flight._prebuild.steps import check_before_any_row
+
+    return check_before_any_row(restore_schema(arrow_schema(schema), job.as_read), job.options, may_replace)
+
+
+def write_prebuilt(df: DataFrame, job: Job, may_replace: bool) -> WriteResult:
+    """Fills the job's staging collection and verifies it. The caller commits."""
+    encode = partial(_encode_partition, df.columns, job)
+    pieces = map_partitions(with_numbered_columns(df), encode, _PIECES).persist(StorageLevel.DISK_ONLY)
+    try:
+        log.info("Loading the rows.")
+        summaries = list(map(json.loads, collect_column(pieces.where(f"shard = {_SUMMARY}").select("data"))))
+        staging = next((summary["staging"] for summary in summaries if summary["staging"]), None)
+        shard_ids = sorted({shard_id for summary in summaries for shard_id in summary["shard_ids"]})
+        shards = []
+        if staging and shard_ids:
+            log.info("Building and uploading the shards: %d in all.", len(shard_ids))
+            replies = run_tasks(_one_shard_per_task(pieces, shard_ids), partial(_build, staging, job.options))
+            shards = [shard for reply in replies for shard in json.loads(reply)]
+    finally:
+        pieces.unpersist()
+    if not is_on(job.options, "dry_run"):
+        log.info("Verifying the shards.")
+        run_once(df.sparkSession, partial(_verify, staging, shards, job.options, may_replace))
+    return add_up([WriteResult(**summary["result"]) for summary in summaries])
+
+
+def _encode_partition(names: list[str], job: Job, batches: Batches) -> Batches:
+    with open_workspace() as workspace:
+        spool = Spool(workspace.folder)
+
+        def send(
+            schema: pa.Schema, rows: Iterable[pa.RecordBatch], job: Job, options: Options
+        ) -> WriteResult:
+            return spool.fill(restore_schema(schema, job.as_read), lambda: rows, False, options)
+
+        result = write_partition(renamed(batches, names), job, send)
+        shard_ids = spool.shard_ids()
+        for shard_id in shard_ids:
+            yield from _pieces_of(points_file(workspace.folder, shard_id), shard_id)
+    summary = {"result": asdict(result), "staging": spool.staging, "shard_ids": shard_ids}
+    yield _batch(_SUMMARY, 0, [json.dumps(summary).encode()])
+
+
+def _pieces_of(path: Path, shard_id: int) -> Batches:
+    with path.open("rb") as file:
+        place = 0
+        while data := file.read(_PIECE_BYTES * _PIECES_PER_BATCH):
+            starts = range(0, len(data), _PIECE_BYTES)
+            yield _batch(shard_id, place, [data[start : start + _PIECE_BYTES] for start in starts])
+            place += len(starts)
+    path.unlink()
+
+
+def _batch(shard_id: int, first_place: int, data: list[bytes]) -> pa.RecordBatch:
+    columns = {
+        "shard": pa.array([shard_id] * len(data), pa.int32()),
+        "task": pa.array([task_context().partitionId()] * len(data), pa.int32()),
+        "place": pa.array(range(first_place, first_place + len(data)), pa.int64()),
+        "data": pa.array(data, pa.binary()),
+    }
+    return pa.record_batch(columns)
+
+
+def _one_shard_per_task(pieces: DataFrame, shard_ids: list[int]) -> DataFrame:
+    """Spark partitions by a hash, so each shard gets a key whose hash leads to a partition of its own."""
+    count = len(shard_ids)
+    candidates = pieces.sparkSession.range(0, 40 * count, 1, 1)
+    keys = collect_column(
+        candidates.groupBy(F.pmod(F.hash("id"), F.lit(count))).agg(F.min("id").alias("key")).select("key")
+    )
+    pairs = [F.lit(number) for pair in zip(shard_ids, keys, strict=False) for number in pair]
+    key = F.try_element_at(F.create_map(*pairs), F.col("shard")).cast("long")
+    by_shard = pieces.where(f"shard != {_SUMMARY}").repartition(count, key)
+    return by_shard.sortWithinPartitions("shard", "task", "place").select("shard", "data")
+
+
+def _build(staging: Staging, options: Options, batches: Batches) -> list[dict[str, Any]]:
+    require_packages()
+    from qdrant_flight._prebuild.steps import build_shards
+
+    log_to_stderr()
+    with open_workspace() as workspace:
+        pieces = (
+            piece
+            for batch in batches
+            for piece in zip(batch["shard"].to_pylist(), batch["data"], strict=True)
+        )
+        for shard_id, of_shard in groupby(pieces, lambda piece: piece[0]):
+            with points_file(workspace.folder, shard_id).open("ab") as file:
+                file.writelines(data.as_buffer() for _, data in of_shard)
+        shards = build_shards(workspace, staging, options, lambda phase: log.info("%s.", phase))
+    return list(map(asdict, shards))
+
+
+def _verify(
+    staging: Staging | None, shards: list[dict[str, Any]], options: Options, may_replace: bool
+) -> WriteResult:
+    from qdrant_flight._prebuild.steps import check_may_go_live, verify_shards
+    from qdrant_flight._prebuild.verify import BuiltShard
+
+    if staging:
+        verify_shards(staging, [BuiltShard(**shard) for shard in shards], options)
+    check_may_go_live(options, may_replace)
+    return WriteResult()

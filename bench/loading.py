@@ -15,11 +15,11 @@ from bench.rows import ROWS, Rows
 from bench.ways import Load, Way
 
 WARM_UP_ROWS = 20_000
-ALL_WAYS = [ways.CEILING, ways.PYARROW, ways.SPARK_PAUSED, ways.JAR_TUNED, ways.SPARK, ways.JAR, ways.CLIENT]
+ALL_WAYS = [ways.CEILING, ways.PYARROW, ways.SPARK_MOVED, ways.JAR_TUNED, ways.SPARK, ways.JAR, ways.CLIENT]
 RATIOS = [
     (ways.SPARK, ways.JAR),
     (ways.SPARK, ways.JAR_TUNED),
-    (ways.SPARK_PAUSED, ways.JAR_TUNED),
+    (ways.SPARK_MOVED, ways.JAR_TUNED),
     (ways.PYARROW, ways.CEILING),
     (ways.PYARROW, ways.CLIENT),
     (ways.NUMPY, ways.PYARROW),
@@ -79,7 +79,7 @@ def python_objects(rig: Rig) -> None:
 def other_rows(rig: Rig) -> None:
     for rows in list(ROWS.values())[1:]:
         compare(
-            rig, rows.about, rows, rig.url, [ways.PYARROW, ways.SPARK_PAUSED, ways.JAR_TUNED, ways.CLIENT], 3
+            rig, rows.about, rows, rig.url, [ways.SPARK, ways.SPARK_MOVED, ways.JAR_TUNED], 5
         )
 
 
@@ -127,7 +127,7 @@ def from_cold(rig: Rig) -> None:
             partial(subprocess.run, command, check=True, capture_output=True),
         )
 
-    chosen = [ways.SPARK_PAUSED, ways.JAR_TUNED, ways.SPARK, ways.JAR]
+    chosen = [ways.SPARK_MOVED, ways.JAR_TUNED, ways.SPARK, ways.JAR]
     runs = interleave(
         rig.rounds(3),
         {way.name: partial(run, way) for way in chosen if rig.arguments.jar or not way.needs_jar},

@@ -30,6 +30,8 @@ class Way:
 class SparkWriter:
     format_name: str
     own_options: dict
+    #: qdrant-spark takes no doubles, so its users cast.
+    casts_doubles: bool = False
 
     def options(self, rows: Rows, url: str) -> dict:
         return {
@@ -42,8 +44,7 @@ class SparkWriter:
 
     def __call__(self, rig: Rig, rows: Rows, count: int, url: str) -> Load:
         df = rig.spark.read.parquet(rig.parquet(rows, count))
-        # The jar takes no doubles, so its users cast.
-        if self.format_name != "qdrant" and dict(df.dtypes).get("vector") == "array<double>":
+        if self.casts_doubles and dict(df.dtypes).get("vector") == "array<double>":
             df = df.withColumn("vector", df.vector.cast("array<float>"))
         return (
             df.write.format(self.format_name)
@@ -132,21 +133,19 @@ def payloads_of(table) -> list[dict]:
 
 
 SPARK = Way('`format("qdrant")`', SparkWriter("qdrant", {}))
-SPARK_PAUSED = Way(
-    '`format("qdrant")` with `pause_indexing`', SparkWriter("qdrant", {"pause_indexing": True})
-)
+SPARK_MOVED = Way('`format("qdrant")` in the tuned job', SparkWriter("qdrant", {}, True), "paused")
 PYARROW = Way("`write` from pyarrow, new collection", from_pyarrow, "none")
 NUMPY = Way("`write` from a NumPy matrix and a list of payloads", from_numpy, "none")
 DICTS = Way("`write` from a list of dicts", from_dicts, "none")
-JAR = Way("qdrant-spark, defaults", SparkWriter("io.qdrant.spark.Qdrant", {}), needs_jar=True)
+JAR = Way("qdrant-spark, defaults", SparkWriter("io.qdrant.spark.Qdrant", {}, True), needs_jar=True)
 JAR_TUNED = Way(
     "qdrant-spark, tuned",
-    SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": BEST_BATCH}),
+    SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": BEST_BATCH}, True),
     "paused",
     True,
 )
 JAR_TUNED_FOR_DISTANCE = replace(
-    JAR_TUNED, prepare=SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": 4096})
+    JAR_TUNED, prepare=SparkWriter("io.qdrant.spark.Qdrant", {"batch_size": 4096}, True)
 )
 CLIENT = Way("`upload_collection`, tuned", from_client, "paused")
 CEILING = Way("Qdrant's ceiling", ceiling, "paused")

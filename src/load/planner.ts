@@ -9,7 +9,7 @@ import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vector-names.js";
 import type { Client } from "../qdrant/client.js";
 import type { Collection } from "../qdrant/collections.js";
-import { holdLease } from "../qdrant/leases.js";
+import { holdLease, unpausedThreshold } from "../qdrant/leases.js";
 import { requireSupportedQdrant, requireVersion, supports } from "../qdrant/version.js";
 import { schemaOfLoad } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
@@ -76,10 +76,11 @@ export class Planner {
     return this.#draft.destination;
   }
 
-  /** Whether the load would fill an empty collection, with nothing said about pausing its indexing. */
+  /** Whether the load would fill an empty collection that indexes, with nothing said about pausing it. */
   get findsCollectionEmpty(): boolean {
     const { mode, operation, pause_indexing } = this.options;
-    const isEmpty = this.#draft.destination.current?.points === 0;
+    const { current } = this.#draft.destination;
+    const isEmpty = current?.points === 0 && unpausedThreshold(current) > 0;
     return isEmpty && mode === "append" && operation !== "delete" && pause_indexing === undefined;
   }
 

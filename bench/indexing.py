@@ -14,7 +14,8 @@ import pyarrow as pa
 from qdrant_client import models
 
 import qdrant_flight.spark
-from bench.meter import Run, interleave, measure, print_runs, print_seconds, processes, spread
+from bench.builder_meter import watching_builders
+from bench.meter import Run, interleave, measure, print_seconds, processes, spread
 from bench.rig import COLLECTION, Rig
 from bench.rows import ROWS
 from bench.sync import COUNT, embeddings, from_spark, in_spark
@@ -31,11 +32,14 @@ QUERIES, SEARCH_ROUNDS = 200, 7
 def until_indexed(rig: Rig) -> None:
     loads = loads_of(rig, embeddings(np.arange(COUNT), 1))
     loads_of(rig, embeddings(np.arange(1000), 1))[PREBUILT]()()
-    runs = interleave(
-        rig.rounds(1), {name: lambda load=load: measure(COUNT, load()) for name, load in loads.items()}
-    )
+    ways = {name: lambda load=load: measure(COUNT, load()) for name, load in loads.items()}
+    with watching_builders() as builder:
+        runs = interleave(rig.rounds(1), ways)
     print_seconds("100,000 rows from Spark, until indexed", runs)
-    print_runs("The same runs", runs, memory_of=("client", "Qdrant"))
+    print(
+        f"The builder: {builder.cpu_seconds:.0f} CPU seconds, "
+        f"{builder.memory_mb:,.0f} MB of memory, {builder.disk_mb:,.0f} MB of disk"
+    )
     print_cpu_ratio(runs)
     compare_searches(rig)
     delete_all(rig)

@@ -78,9 +78,7 @@ def python_objects(rig: Rig) -> None:
 
 def other_rows(rig: Rig) -> None:
     for rows in list(ROWS.values())[1:]:
-        compare(
-            rig, rows.about, rows, rig.url, [ways.SPARK, ways.SPARK_MOVED, ways.JAR_TUNED], 5
-        )
+        compare(rig, rows.about, rows, rig.url, [ways.SPARK, ways.SPARK_MOVED, ways.JAR_TUNED], 5)
 
 
 def three_nodes(rig: Rig) -> None:

@@ -158,3 +158,9 @@ def test_a_large_load_into_an_empty_collection_pauses_by_itself(
     schema = pa.schema({"id": pa.int64(), "text": pa.string()})
     write(pa.RecordBatchReader.from_batches(schema, batches()), collection, **options)
     assert (seen, collection.threshold()) == ([0 if pauses else 10_000], 10_000)
+
+
+def test_a_collection_that_does_not_index_needs_no_pause(create, write):
+    unindexed = create(optimizers_config=models.OptimizersConfigDiff(indexing_threshold=0))
+    plans = [write(pa.table({"id": [1]}), each, dry_run=True).plan for each in (create(), unindexed)]
+    assert [plan.get("may_pause_indexing") for plan in plans] == [True, None]

@@ -36,6 +36,10 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
     "Option dead_letter_collection keeps the rows that are skipped. Set on_error=skip too.",
   ],
   [
+    ({ must_create, mode }) => must_create && mode !== "overwrite",
+    "Option must_create needs mode=overwrite.",
+  ],
+  [
     ({ return_points, mode, job_id }) => return_points && (mode !== "overwrite" || job_id === undefined),
     "Option return_points stores nothing, so it needs mode=overwrite and a job_id.",
   ],

@@ -177,6 +177,12 @@ export const OPTION_GROUPS = {
       about:
         "[Builds the vector index](../guides/prebuilt-indexes.md) on the machines that run the job, and uploads it. For an overwrite or a new collection.",
     },
+    must_create: {
+      kind: flag,
+      default: false,
+      about:
+        "An overwrite fails if the collection exists when it begins or commits. The Python client sets it for a prebuilt append.",
+    },
     return_points: {
       kind: flag,
       default: false,

@@ -155,6 +155,9 @@ class WriteOptions(CommonOptions, total=False):
     prebuild_index: bool | None
     """Builds the vector index on the machines that run the job, and uploads it. For an overwrite or a new
     collection."""
+    must_create: bool | None
+    """An overwrite fails if the collection exists when it begins or commits. The Python client sets it for
+    a prebuilt append."""
     return_points: bool | None
     """Sends the encoded points back to the client instead of storing them. The Python client sets it for
     prebuild_index."""

@@ -14,7 +14,7 @@ import qdrant_edge as edge
 from qdrant_client import grpc as pb
 
 from qdrant_flight._prebuild.edge_config import ShardDesign, design_shard
-from qdrant_flight._prebuild.snapshot import pack, write_empty_log
+from qdrant_flight._prebuild.snapshot import pack, write_noop_log
 from qdrant_flight._prebuild.spool import read_requests
 from qdrant_flight.local.operations import upsert
 from qdrant_flight.local.settings import dense_params
@@ -37,7 +37,7 @@ def build(folder: Path) -> None:
     samples = [_sample(engine, design, id_) for id_ in sample_ids]
     engine.flush()
     engine.close()
-    write_empty_log(shard)
+    write_noop_log(shard)
     checksum = pack(shard, folder / "snapshot")
     (folder / "built.json").write_text(
         json.dumps({"points": count, "checksum": checksum, "samples": samples})
@@ -45,12 +45,12 @@ def build(folder: Path) -> None:
 
 
 def _store_points(engine: edge.EdgeShard, design: ShardDesign, path: Path) -> list[Any]:
-    """Returns the last id of each request."""
+    """Returns the first and the last id of each request."""
     written_ids, segment_end = [], design.points_per_segment
     for data in read_requests(path):
         request = pb.UpsertPoints.FromString(data)
         engine.update(upsert(request, design.settings))
-        written_ids.append(read_id(request.points[-1].id))
+        written_ids += [read_id(request.points[place].id) for place in (0, -1)]
         # Edge never splits a segment. It starts a new one once it has indexed the last.
         if (stored := engine.info().points_count) >= segment_end:
             engine.optimize()

@@ -11,6 +11,7 @@ from qdrant_client import grpc as pb
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._prebuild.spool import Staging
+from qdrant_flight._prebuild.verify import SEARCH_LIMIT
 from qdrant_flight.local.errors import CallError, UnsupportedError, refuse_other_fields, unimplemented
 from qdrant_flight.local.indexes import to_edge_index
 from qdrant_flight.local.settings import DATATYPES, DISTANCES, default_config, dense_params, merged
@@ -19,7 +20,7 @@ from qdrant_flight.local.values import present_fields
 #: Unless the collection sets them, a server chooses these two by its CPUs. With the fewest and largest
 #: segments that any server chooses, none of them wants to merge what Edge has built.
 _FEWEST_SEGMENTS = 2
-_LARGEST_SEGMENT_KB = 16 * 256_000
+_SEGMENT_KB_PER_THREAD, _MOST_DEFAULT_THREADS = 256_000, 16
 
 _EDGE_OPTIMIZER_SETTINGS = ("deleted_threshold", "vacuum_min_vector_number", "indexing_threshold")
 #: Qdrant checks these limits when points are written, which an upload would bypass.
@@ -74,13 +75,17 @@ def _refuse_unsupported(settings: pb.CreateCollection) -> None:
     if settings.optimizers_config.memmap_threshold:
         raise unimplemented("optimizers_config.memmap_threshold")
     # Edge stores such a graph in a form that the server cannot read.
-    graphs = [settings.hnsw_config, *(params.hnsw_config for params in dense_params(settings).values())]
-    if any(graph.inline_storage for graph in graphs):
+    if any(graph.inline_storage for graph in _graph_settings(settings)):
         raise unimplemented("hnsw_config.inline_storage")
     strict = present_fields(settings.strict_mode_config) if settings.strict_mode_config.enabled else {}
     for limit in _STRICT_LIMITS:
         if limit in strict:
             raise unimplemented(f"strict_mode_config.{limit}")
+    # The verification needs an exact count and a small search.
+    if strict.get("search_allow_exact") is False:
+        raise unimplemented("strict_mode_config.search_allow_exact set to false")
+    if strict.get("max_query_limit", SEARCH_LIMIT) < SEARCH_LIMIT:
+        raise unimplemented(f"strict_mode_config.max_query_limit below {SEARCH_LIMIT}")
 
 
 def _config(settings: pb.CreateCollection) -> edge.EdgeConfig:
@@ -95,14 +100,14 @@ def _config(settings: pb.CreateCollection) -> edge.EdgeConfig:
         sparse_vectors=sparse,
         on_disk_payload=present_fields(settings).get("on_disk_payload"),
         payload_memory=_arguments(settings.payload).get("memory"),
-        hnsw_config=edge.HnswIndexConfig(**_arguments(hnsw)),
+        hnsw_config=_graph(hnsw),
         quantization_config=_quantization(settings.quantization_config),
         optimizers=edge.EdgeOptimizersConfig(
             default_segment_number=optimizers.get("default_segment_number") or _FEWEST_SEGMENTS,
             max_segment_size=_max_segment_kb(settings),
             **{name: optimizers[name] for name in _EDGE_OPTIMIZER_SETTINGS if name in optimizers},
         ),
-        # A log would hold every point a second time. See `write_empty_log`.
+        # A log would hold every point a second time. See `write_noop_log`.
         wal_enabled=False,
     )
 
@@ -119,9 +124,16 @@ def _dense(params: pb.VectorParams, shared_hnsw: pb.HnswConfigDiff) -> edge.Edge
         memory=given.get("memory"),
         multivector_config=max_sim if "multivector_config" in given else None,
         datatype=_datatype(params.datatype),
-        hnsw_config=edge.HnswIndexConfig(**_arguments(own_hnsw)) if "hnsw_config" in given else None,
+        hnsw_config=_graph(own_hnsw) if "hnsw_config" in given else None,
         quantization_config=_quantization(params.quantization_config),
     )
+
+
+def _graph(settings: pb.HnswConfigDiff) -> edge.HnswIndexConfig:
+    arguments = _arguments(settings)
+    # That limit protects the server's searches, and does not change the graph.
+    arguments.pop("max_indexing_threads", None)
+    return edge.HnswIndexConfig(**arguments)
 
 
 def _sparse(params: pb.SparseVectorParams) -> edge.EdgeSparseVectorParams:
@@ -164,7 +176,13 @@ def _arguments(message: Any) -> dict[str, Any]:
 
 
 def _max_segment_kb(settings: pb.CreateCollection) -> int:
-    return int(settings.optimizers_config.max_segment_size or _LARGEST_SEGMENT_KB)
+    graphs = _graph_settings(settings)
+    threads = max(_MOST_DEFAULT_THREADS, *(graph.max_indexing_threads for graph in graphs))
+    return int(settings.optimizers_config.max_segment_size or threads * _SEGMENT_KB_PER_THREAD)
+
+
+def _graph_settings(settings: pb.CreateCollection) -> list[pb.HnswConfigDiff]:
+    return [settings.hnsw_config, *(params.hnsw_config for params in dense_params(settings).values())]
 
 
 def _points_per_segment(settings: pb.CreateCollection) -> int:

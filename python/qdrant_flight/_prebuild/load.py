@@ -7,10 +7,10 @@ from uuid import uuid4
 import pyarrow as pa
 
 from qdrant_flight._commit import upload_and_wait
-from qdrant_flight._options.values import Options, is_on, overwrites, with_options
+from qdrant_flight._options.values import Options, is_on, with_options
 from qdrant_flight._prebuild.options import job_options
 from qdrant_flight._prebuild.spool import Spool
-from qdrant_flight._prebuild.steps import build_shards, check_before_any_row, check_may_go_live, verify_shards
+from qdrant_flight._prebuild.steps import build_shards, check_before_any_row, keeping_job_alive, verify_shards
 from qdrant_flight._prebuild.workspace import open_workspace
 from qdrant_flight._progress import showing_phases
 from qdrant_flight._result import WriteResult
@@ -19,23 +19,20 @@ Batches = Callable[[], Iterable[pa.RecordBatch]]
 
 
 def load_prebuilt(schema: pa.Schema, batches: Batches, is_repeatable: bool, given: Options) -> WriteResult:
-    options, may_replace = job_options(given), overwrites(given)
+    options = job_options(given)
     with_any_job = with_options(options, job_id=uuid4().hex[:16])
-    check_before_any_row(schema, with_any_job, may_replace)
-    fill = partial(_fill_staging, schema, batches, is_repeatable, may_replace)
+    check_before_any_row(schema, with_any_job)
+    fill = partial(_fill_staging, schema, batches, is_repeatable)
     return fill(with_any_job) if is_on(options, "dry_run") else upload_and_wait(fill, options)
 
 
-def _fill_staging(
-    schema: pa.Schema, batches: Batches, is_repeatable: bool, may_replace: bool, options: Options
-) -> WriteResult:
+def _fill_staging(schema: pa.Schema, batches: Batches, is_repeatable: bool, options: Options) -> WriteResult:
     with open_workspace() as workspace:
         spool = Spool(workspace.folder)
         result = spool.fill(schema, batches, is_repeatable, options)
         if spool.staging and not is_on(options, "dry_run"):
-            with showing_phases(options) as report:
+            with showing_phases(options) as report, keeping_job_alive(options):
                 shards = build_shards(workspace, spool.staging, options, report)
                 report("Verifying the shards")
                 verify_shards(spool.staging, shards, options)
-    check_may_go_live(options, may_replace)
     return result

@@ -26,6 +26,8 @@ _DEFAULT_RETRY_SECONDS = 120
 #: A node may not have seen a new collection yet.
 _LAG_SECONDS = 5
 _MAX_PAUSE_SECONDS = 5
+#: One attempt at an upload may take longer than the whole retry timeout.
+_MIN_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class Nodes:
             first_failure, attempts = first_failure or time.monotonic(), attempts + 1
             message = f"Qdrant's REST API at {_origin(url)} {problem}."
             is_last = self._retries is not None and attempts > self._retries
-            if is_last or time.monotonic() - first_failure >= patience:
+            has_waited = time.monotonic() - first_failure >= patience and attempts >= _MIN_ATTEMPTS
+            if is_last or has_waited or patience == 0:
                 hint = "" if patience == 0 else " Check the node, and the option qdrant_rest_url."
                 raise QdrantFlightError(message + hint, retryable=patience == self.retry_seconds)
             log.warning("Retrying: %s", message)
@@ -106,8 +109,8 @@ class Nodes:
             reason = str(response.json()["status"]["error"]).rstrip(".")
         except (ValueError, KeyError, TypeError):
             reason = response.reason_phrase
-        is_passing = status in (408, 429) or status >= 500 or "checksum" in reason.lower()
-        patience = self.retry_seconds if is_passing else _LAG_SECONDS if status == 404 else 0
+        is_transient = status in (408, 429) or status >= 500 or "checksum" in reason.lower()
+        patience = self.retry_seconds if is_transient else _LAG_SECONDS if status == 404 else 0
         return f"answered {status}: {reason}", patience
 
 
@@ -130,7 +133,10 @@ def connect_to_nodes(options: Options) -> Iterator[Nodes]:
 
 def rest_urls(options: Options) -> list[str]:
     given = as_list(split_settings(options)[0].get("qdrant_rest_url"))
-    urls = [_parse(url, keeps_port=bool(given)) for url in given or as_list(take(options, "qdrant_url")[0])]
+    grpc_urls = as_list(take(options, "qdrant_url")[0])
+    # An address without a scheme must not send the API key in the clear to a cluster that has TLS.
+    scheme = "https" if any(url.lower().startswith("https:") for url in grpc_urls) else "http"
+    urls = [_parse(url if "://" in url else f"{scheme}://{url}", bool(given)) for url in given or grpc_urls]
     if not urls:
         raise QdrantFlightError(
             "Option prebuild_index uploads straight to Qdrant. Set qdrant_rest_url to its REST address."
@@ -145,7 +151,7 @@ def collection_url(node_url: str, collection: str) -> str:
 def _parse(text: str, keeps_port: bool) -> str:
     """Errors never quote the URL, since it may contain a password."""
     try:
-        parts = urlsplit(text if "://" in text else f"http://{text}")
+        parts = urlsplit(text)
         host, port = parts.hostname, parts.port if keeps_port else None
     except ValueError:
         host = None

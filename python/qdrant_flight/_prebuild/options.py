@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, is_on, text_of, with_colon_keys, with_options
+from qdrant_flight._options.values import Options, is_on, overwrites, text_of, with_colon_keys, with_options
 
 _WAY_OUT = "To let Qdrant build the index instead, remove the option prebuild_index."
 
@@ -29,6 +29,8 @@ def job_options(options: Options) -> dict[str, Any]:
         raise QdrantFlightError(f"Vectors that Qdrant makes from text cannot be prebuilt. {_WAY_OUT}")
     # Indexing is not paused, since the builder takes its threshold from the staging collection.
     changes = {"mode": "overwrite", "return_points": True, "pause_indexing": False, "wait_for_index": True}
+    if not overwrites(options):
+        changes["must_create"] = True
     return with_options(options, prebuild_index=None, **changes)
 
 

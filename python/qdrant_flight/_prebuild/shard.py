@@ -8,6 +8,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import httpx
+
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._prebuild.nodes import Nodes, collection_url
 from qdrant_flight._prebuild.spool import Staging, points_file
@@ -38,14 +40,14 @@ def build_and_upload(
     report(f"Uploading shard {shard_id}")
     for replica in nodes.replicas(staging["name"]):
         if replica.shard_id == shard_id:
-            # The name is an alias that ends with the job, so a late task cannot replace a shard that is live.
+            # The name is an alias that ends with the job, so Qdrant refuses an upload after the swap.
             _upload(nodes, collection_url(replica.url, staging["name"]), built, folder / "snapshot")
     shutil.rmtree(folder)
     return built
 
 
 def _run_builder(workspace: Workspace, folder: Path, shard_id: int) -> None:
-    # The points are deleted before the index is built, so the shard's two copies need room for one more.
+    # At any time, the points are on disk at most twice, and they are already there once.
     needed, free = (folder / "points").stat().st_size, workspace.free_bytes()
     if free < needed:
         raise disk_full_error(
@@ -76,11 +78,12 @@ def _run_builder(workspace: Workspace, folder: Path, shard_id: int) -> None:
 def _upload(nodes: Nodes, url: str, built: BuiltShard, snapshot: Path) -> None:
     # With any other priority, Qdrant would discard the other replicas, and copy this one to them.
     parameters = {"priority": "no_sync", "wait": "true", "checksum": built.checksum}
+    answer_seconds = _UPLOAD_BASE_SECONDS + snapshot.stat().st_size / _SLOWEST_BYTES_PER_SECOND
     with snapshot.open("rb") as file:
         nodes.call(
             "POST",
             f"{url}/shards/{built.shard_id}/snapshots/upload",
             params=parameters,
             files={"snapshot": ("shard.snapshot", file)},
-            timeout=_UPLOAD_BASE_SECONDS + snapshot.stat().st_size / _SLOWEST_BYTES_PER_SECOND,
+            timeout=httpx.Timeout(_UPLOAD_BASE_SECONDS, read=answer_seconds),
         )

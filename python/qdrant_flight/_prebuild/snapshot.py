@@ -16,7 +16,7 @@ _CHECKSUM_AT, _SPARSE_MAP_AT, _REAL_SIZE_AT = 148, 386, 483
 _MAX_OCTAL = 8**11 - 1
 
 
-def write_empty_log(shard: Path) -> None:
+def write_noop_log(shard: Path) -> None:
     """Gives the shard a write-ahead log that changes nothing, and is longer than the shard's history.
 
     Qdrant numbers an update by its place in the log, and silently ignores it for a point that has a higher

@@ -1,6 +1,7 @@
 """Keeps the points that the gateway returns in one file for each shard, until that shard is built."""
 
 import json
+import os
 import struct
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -15,10 +16,10 @@ from qdrant_flight._gateway.upload import ReadReply, upload
 from qdrant_flight._options.values import Options
 from qdrant_flight._result import WriteResult
 
-#: What precedes a request in a gateway's message: a zero, and the shard id.
-_MESSAGE_HEAD = struct.Struct("<xI")
-#: What precedes a request in a file. Files can therefore be concatenated.
-_LENGTH = struct.Struct("<I")
+#: What precedes a request in a gateway's message: a zero, the shard id, and a checksum of the ids.
+_MESSAGE_HEAD = struct.Struct("<xII")
+#: What precedes a request in a file: its length, and that checksum. Files can therefore be concatenated.
+_RECORD_HEAD = struct.Struct("<II")
 
 
 class Staging(TypedDict):
@@ -35,8 +36,24 @@ def points_file(folder: Path, shard_id: int) -> Path:
 
 def read_requests(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while head := file.read(_LENGTH.size):
-            yield file.read(_LENGTH.unpack(head)[0])
+        while head := file.read(_RECORD_HEAD.size):
+            length, _ = _RECORD_HEAD.unpack(head)
+            yield file.read(length)
+
+
+def id_checksum(path: Path) -> int:
+    """It depends neither on the order of the points, nor on how they are split into requests."""
+    checksums = []
+    with path.open("rb") as file:
+        while head := file.read(_RECORD_HEAD.size):
+            length, checksum = _RECORD_HEAD.unpack(head)
+            checksums.append(checksum)
+            file.seek(length, os.SEEK_CUR)
+    return add_checksums(checksums)
+
+
+def add_checksums(checksums: Iterable[int]) -> int:
+    return sum(checksums) % 2**32
 
 
 class Spool:
@@ -94,10 +111,10 @@ class Spool:
 
     def _append(self, message: memoryview) -> None:
         """After an error, messages are still read, or the gateway would stop taking rows and never end."""
-        (shard_id,), request = _MESSAGE_HEAD.unpack_from(message), message[_MESSAGE_HEAD.size :]
+        (shard_id, checksum), request = _MESSAGE_HEAD.unpack_from(message), message[_MESSAGE_HEAD.size :]
         try:
             with points_file(self.folder, shard_id).open("ab") as file:
-                file.writelines([_LENGTH.pack(len(request)), request])
+                file.writelines([_RECORD_HEAD.pack(len(request), checksum), request])
         except OSError as error:
             self._disk_error = error
 

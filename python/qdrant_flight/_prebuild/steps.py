@@ -10,7 +10,7 @@ import pyarrow as pa
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._jobs import clean_up, run_action
 from qdrant_flight._options.definitions import connection_options
-from qdrant_flight._options.values import Options, is_on, text_of, with_options
+from qdrant_flight._options.values import Options, is_on, with_options
 from qdrant_flight._prebuild.edge_config import design_shard
 from qdrant_flight._prebuild.nodes import connect_to_nodes
 from qdrant_flight._prebuild.options import job_options, naming_the_way_out
@@ -18,19 +18,17 @@ from qdrant_flight._prebuild.shard import build_and_upload
 from qdrant_flight._prebuild.spool import Spool, Staging
 from qdrant_flight._prebuild.verify import BuiltShard, verify
 from qdrant_flight._prebuild.workspace import Workspace, open_workspace
-from qdrant_flight._read import exists
 from qdrant_flight._result import WriteResult
 
 _RENEW_SECONDS = 60
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
 
 
-def check_before_any_row(schema: pa.Schema, options: Options, may_replace: bool) -> WriteResult:
+def check_before_any_row(schema: pa.Schema, options: Options) -> WriteResult:
     """Refuses what cannot be prebuilt, and proves with a tiny shard that Qdrant takes what Edge builds."""
     with open_workspace() as workspace:
         spool = Spool(workspace.folder)
         checked = spool.fill(schema, list, True, with_options(options, dry_run=True))
-    check_may_go_live(options, may_replace)
     with naming_the_way_out(), connect_to_nodes(options) as nodes:
         if spool.staging:
             design_shard(spool.staging)
@@ -41,21 +39,11 @@ def check_before_any_row(schema: pa.Schema, options: Options, may_replace: bool)
     return checked
 
 
-def check_may_go_live(options: Options, may_replace: bool) -> None:
-    """An append is prebuilt as an overwrite, which must not replace anything."""
-    name = text_of(options, "collection_name")
-    if not may_replace and exists(connection_options(options) | {"collection_name": name}):
-        raise QdrantFlightError(
-            f"Option prebuild_index builds a whole collection, but {name!r} exists. To replace its points, "
-            "set mode=overwrite. To add to them, remove the option prebuild_index."
-        )
-
-
 def build_shards(
     workspace: Workspace, staging: Staging, options: Options, report: Callable[[str], None]
 ) -> list[BuiltShard]:
     """Builds and uploads the workspace's shards, one at a time, which bounds the memory."""
-    with naming_the_way_out(), connect_to_nodes(options) as nodes, _renewing_lease(options):
+    with naming_the_way_out(), connect_to_nodes(options) as nodes:
         # In Spark, this machine's Edge may differ from the one that was checked.
         nodes.check_versions()
         shard_ids = Spool(workspace.folder).shard_ids()
@@ -63,13 +51,14 @@ def build_shards(
 
 
 def verify_shards(staging: Staging, shards: list[BuiltShard], options: Options) -> None:
-    with naming_the_way_out(), connect_to_nodes(options) as nodes:
+    with naming_the_way_out(), connect_to_nodes(options) as nodes, keeping_job_alive(options):
         verify(nodes, staging["name"], shards)
 
 
 @contextmanager
-def _renewing_lease(options: Options) -> Iterator[None]:
+def keeping_job_alive(options: Options) -> Iterator[None]:
     """A build can take hours, and a clean-up must not take the job for dead meanwhile."""
+    run_action("begin", options)
     has_ended = Event()
 
     def renew() -> None:

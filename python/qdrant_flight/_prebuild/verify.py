@@ -9,7 +9,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._prebuild.nodes import Nodes, Replica, collection_url
 
 _PROBE_KEY = "_qdrant_flight_probe"
-_SEARCH_LIMIT = 3
+SEARCH_LIMIT = 3
 #: Allows for float32 in JSON, and for sums in another order.
 _TOLERANCE = 1e-4
 _POLL_SECONDS = 0.25
@@ -55,10 +55,12 @@ def verify(nodes: Nodes, collection: str, shards: list[BuiltShard]) -> None:
         for replica in replicas:
             _check_count(replica, shard.points if shard else 0)
         if shard:
-            _check_update(replicas, shard.samples[0])
+            last_written, *earlier = shard.samples
+            _check_update(replicas, last_written)
             for replica in replicas:
                 _check_points(replica, shard.samples)
-                _check_searches(replica, shard.samples)
+                # The update has moved its point out of the vector index, so finding it would prove little.
+                _check_searches(replica, earlier)
     _check_not_indexing(nodes, collection)
 
 
@@ -135,7 +137,7 @@ def _check_searches(replica: _ReplicaClient, samples: list[Sample]) -> None:
         for search in sample["searches"]:
             name = search["using"]
             if not is_found.get(name):
-                query = {"query": sample["vectors"][name], "using": name or None, "limit": _SEARCH_LIMIT}
+                query = {"query": sample["vectors"][name], "using": name or None, "limit": SEARCH_LIMIT}
                 is_found[name] = _has_match(replica.on_collection("points/query", **query)["points"], search)
     for name in is_found:
         if not is_found[name]:
@@ -147,7 +149,7 @@ def _check_searches(replica: _ReplicaClient, samples: list[Sample]) -> None:
 def _has_match(hits: list[dict[str, Any]], search: Search) -> bool:
     if any(hit["id"] == search["id"] for hit in hits):
         return True
-    if len(hits) < _SEARCH_LIMIT:
+    if len(hits) < SEARCH_LIMIT:
         return False
     # Points that match at least as well, in any shard, may have taken its place.
     worst, score = hits[-1]["score"], search["score"]

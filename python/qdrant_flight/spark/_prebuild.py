@@ -18,10 +18,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
+from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log, log_to_stderr
 from qdrant_flight._options.values import Options, is_on
 from qdrant_flight._prebuild.options import require_packages
-from qdrant_flight._prebuild.spool import Spool, Staging, points_file
+from qdrant_flight._prebuild.spool import Spool, Staging, add_checksums, id_checksum, points_file
 from qdrant_flight._prebuild.workspace import open_workspace
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._job import Job, arrow_schema
@@ -46,14 +47,14 @@ _PIECES_PER_BATCH = 1024
 _SUMMARY = -1
 
 
-def check_prebuilt_job(schema: StructType, job: Job, may_replace: bool) -> WriteResult:
+def check_prebuilt_job(schema: StructType, job: Job) -> WriteResult:
     require_packages()
     from qdrant_flight._prebuild.steps import check_before_any_row
 
-    return check_before_any_row(restore_schema(arrow_schema(schema), job.as_read), job.options, may_replace)
+    return check_before_any_row(restore_schema(arrow_schema(schema), job.as_read), job.options)
 
 
-def write_prebuilt(df: DataFrame, job: Job, may_replace: bool) -> WriteResult:
+def write_prebuilt(df: DataFrame, job: Job) -> WriteResult:
     """Fills the job's staging collection and verifies it. The caller commits."""
     encode = partial(_encode_partition, df.columns, job)
     pieces = map_partitions(with_numbered_columns(df), encode, _PIECES).persist(StorageLevel.DISK_ONLY)
@@ -61,17 +62,20 @@ def write_prebuilt(df: DataFrame, job: Job, may_replace: bool) -> WriteResult:
         log.info("Loading the rows.")
         summaries = list(map(json.loads, collect_column(pieces.where(f"shard = {_SUMMARY}").select("data"))))
         staging = next((summary["staging"] for summary in summaries if summary["staging"]), None)
-        shard_ids = sorted({shard_id for summary in summaries for shard_id in summary["shard_ids"]})
+        checksums = _checksums_by_shard(summaries)
         shards = []
-        if staging and shard_ids:
-            log.info("Building and uploading the shards: %d in all.", len(shard_ids))
-            replies = run_tasks(_one_shard_per_task(pieces, shard_ids), partial(_build, staging, job.options))
+        if staging and checksums:
+            log.info("Building and uploading the shards: %d in all.", len(checksums))
+            build = partial(_build, staging, checksums, job.options)
+            replies = run_tasks(_one_shard_per_task(pieces, sorted(checksums)), build)
             shards = [shard for reply in replies for shard in json.loads(reply)]
+        if {shard["shard_id"] for shard in shards} != checksums.keys():
+            raise _changed_input_error()
     finally:
         pieces.unpersist()
-    if not is_on(job.options, "dry_run"):
+    if staging and not is_on(job.options, "dry_run"):
         log.info("Verifying the shards.")
-        run_once(df.sparkSession, partial(_verify, staging, shards, job.options, may_replace))
+        run_once(df.sparkSession, partial(_verify, staging, shards, job.options))
     return add_up([WriteResult(**summary["result"]) for summary in summaries])
 
 
@@ -85,10 +89,11 @@ def _encode_partition(names: list[str], job: Job, batches: Batches) -> Batches:
             return spool.fill(restore_schema(schema, job.as_read), lambda: rows, False, options)
 
         result = write_partition(renamed(batches, names), job, send)
-        shard_ids = spool.shard_ids()
-        for shard_id in shard_ids:
-            yield from _pieces_of(points_file(workspace.folder, shard_id), shard_id)
-    summary = {"result": asdict(result), "staging": spool.staging, "shard_ids": shard_ids}
+        files = {shard_id: points_file(workspace.folder, shard_id) for shard_id in spool.shard_ids()}
+        checksums = [(shard_id, id_checksum(path)) for shard_id, path in files.items()]
+        for shard_id, path in files.items():
+            yield from _pieces_of(path, shard_id)
+    summary = {"result": asdict(result), "staging": spool.staging, "checksums": checksums}
     yield _batch(_SUMMARY, 0, [json.dumps(summary).encode()])
 
 
@@ -112,6 +117,22 @@ def _batch(shard_id: int, first_place: int, data: list[bytes]) -> pa.RecordBatch
     return pa.record_batch(columns)
 
 
+def _checksums_by_shard(summaries: list[dict[str, Any]]) -> dict[int, int]:
+    checksums: dict[int, int] = {}
+    for summary in summaries:
+        for shard_id, checksum in summary["checksums"]:
+            checksums[shard_id] = add_checksums([checksums.get(shard_id, 0), checksum])
+    return checksums
+
+
+def _changed_input_error() -> QdrantFlightError:
+    return QdrantFlightError(
+        "Spark lost a part of the loaded rows, and got other ids when it computed that part again. Run the "
+        "job again, on input that does not change between reads.",
+        retryable=True,
+    )
+
+
 def _one_shard_per_task(pieces: DataFrame, shard_ids: list[int]) -> DataFrame:
     """Spark partitions by a hash, so each shard gets a key whose hash leads to a partition of its own."""
     count = len(shard_ids)
@@ -125,31 +146,32 @@ def _one_shard_per_task(pieces: DataFrame, shard_ids: list[int]) -> DataFrame:
     return by_shard.sortWithinPartitions("shard", "task", "place").select("shard", "data")
 
 
-def _build(staging: Staging, options: Options, batches: Batches) -> list[dict[str, Any]]:
+def _build(
+    staging: Staging, checksums: dict[int, int], options: Options, batches: Batches
+) -> list[dict[str, Any]]:
     require_packages()
-    from qdrant_flight._prebuild.steps import build_shards
+    from qdrant_flight._prebuild.steps import build_shards, keeping_job_alive
 
     log_to_stderr()
-    with open_workspace() as workspace:
+    with open_workspace() as workspace, keeping_job_alive(options):
         pieces = (
             piece
             for batch in batches
             for piece in zip(batch["shard"].to_pylist(), batch["data"], strict=True)
         )
         for shard_id, of_shard in groupby(pieces, lambda piece: piece[0]):
-            with points_file(workspace.folder, shard_id).open("ab") as file:
+            path = points_file(workspace.folder, shard_id)
+            with path.open("ab") as file:
                 file.writelines(data.as_buffer() for _, data in of_shard)
+            if id_checksum(path) != checksums.get(shard_id):
+                raise _changed_input_error()
         shards = build_shards(workspace, staging, options, lambda phase: log.info("%s.", phase))
     return list(map(asdict, shards))
 
 
-def _verify(
-    staging: Staging | None, shards: list[dict[str, Any]], options: Options, may_replace: bool
-) -> WriteResult:
-    from qdrant_flight._prebuild.steps import check_may_go_live, verify_shards
+def _verify(staging: Staging, shards: list[dict[str, Any]], options: Options) -> WriteResult:
+    from qdrant_flight._prebuild.steps import verify_shards
     from qdrant_flight._prebuild.verify import BuiltShard
 
-    if staging:
-        verify_shards(staging, [BuiltShard(**shard) for shard in shards], options)
-    check_may_go_live(options, may_replace)
+    verify_shards(staging, [BuiltShard(**shard) for shard in shards], options)
     return WriteResult()

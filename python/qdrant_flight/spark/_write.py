@@ -10,7 +10,6 @@ from qdrant_flight._commit import abort
 from qdrant_flight._log import log_totals, log_warnings
 from qdrant_flight._options.keywords import WriteOptions
 from qdrant_flight._options.signature import shows_options
-from qdrant_flight._options.values import overwrites
 from qdrant_flight._prebuild.options import job_options, prebuilds
 from qdrant_flight._result import WriteResult, add_up, parse_result
 from qdrant_flight.spark._job import Job, after_check, check_job, commit_job, create_job
@@ -31,14 +30,14 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
     Raises `QdrantFlightError` if the load is refused or fails.
     """
     spark, schema = df.sparkSession, df.schema
-    is_prebuilt, may_replace = prebuilds(options), overwrites(options)
+    is_prebuilt = prebuilds(options)
     job = create_job(job_options(options) if is_prebuilt else options, schema)
     checked = run_once(
-        spark, lambda: check_prebuilt_job(schema, job, may_replace) if is_prebuilt else check_job(schema, job)
+        spark, lambda: check_prebuilt_job(schema, job) if is_prebuilt else check_job(schema, job)
     )
     job = after_check(job, checked)
     try:
-        result = write_prebuilt(df, job, may_replace) if is_prebuilt else _write_partitions(df, job)
+        result = write_prebuilt(df, job) if is_prebuilt else _write_partitions(df, job)
         log_warnings([warning for warning in result.warnings if warning not in checked.warnings])
         ended = WriteResult()
         if job.needs_commit:

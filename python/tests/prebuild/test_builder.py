@@ -27,7 +27,7 @@ from support.servers import eventually
 @pytest.fixture
 def fill(gateway, missing):
     def fill(workspace, table):
-        where = {"flight_url": gateway.url, "collection_name": indexed(missing()).name}
+        where = {"flight_url": gateway.url, "collection_name": indexed(missing()).name, "mode": "overwrite"}
         spool = Spool(workspace.folder)
         spool.fill(table.schema, table.to_batches, True, job_options(where) | {"job_id": "test"})
         return spool
@@ -92,7 +92,7 @@ def test_a_builder_that_fails_says_why(fill):
         open_workspace() as workspace,
     ):
         staging = fill(workspace, rows(10)).staging
-        points_file(workspace.folder, 0).write_bytes(b"\x01\0\0\0\xff")
+        points_file(workspace.folder, 0).write_bytes(b"\x01" + bytes(7) + b"\xff")
         build_and_upload(workspace, 0, staging, None, print)
 
 

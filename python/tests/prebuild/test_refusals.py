@@ -30,7 +30,7 @@ def refused(failure):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"mode": "append"}, "exists. To replace its points, set mode=overwrite"),
+        ({"mode": "append"}, "can only create one. To replace its points, set mode=overwrite"),
         ({"mode": "replace"}, "Option mode"),
         ({"operation": "sync"}, "cannot go with job_id, a delete or a sync"),
         ({"job_id": "mine"}, "cannot go with job_id"),
@@ -45,6 +45,10 @@ def refused(failure):
             "max_points_count",
         ),
         ({"payload_indexes": {"tag": {"type": "keyword", "prefix": True}}}, "KeywordIndexParams.prefix"),
+        (
+            {"collection_config": {"strict_mode_config": {"enabled": True, "search_allow_exact": False}}},
+            "search_allow_exact",
+        ),
         ({"qdrant_rest_url": None}, "Set qdrant_rest_url"),
         ({"retries": 0}, "did not answer (ConnectError). Check the node, and the option qdrant_rest_url"),
     ],
@@ -70,7 +74,9 @@ def test_an_untested_server_is_refused(refused, missing):
 
 def test_the_rest_addresses():
     grpc = {"qdrant_url": "https://a.example:6334, b.example,[::1]:7000"}
-    assert rest_urls(grpc) == ["https://a.example:6333", "http://b.example:6333", "http://[::1]:6333"]
+    assert rest_urls(grpc) == ["https://a.example:6333", "https://b.example:6333", "https://[::1]:6333"]
+    assert rest_urls({"qdrant_url": "b.example:6334"}) == ["http://b.example:6333"]
+    assert rest_urls(grpc | {"qdrant_rest_url": "c.example:1"}) == ["https://c.example:1"]
     assert rest_urls(grpc | {"qdrant_rest_url": "https://c.example:443/"}) == ["https://c.example:443"]
     for url in ("http://me:s3cret@host", "ftp://host", "http://host:s3cret"):
         with pytest.raises(qdrant_flight.QdrantFlightError, match="expected addresses like") as caught:

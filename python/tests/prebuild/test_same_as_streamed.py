@@ -35,6 +35,11 @@ def both(missing, write, prebuild):
         options |= {"create_collection": True, "mode": "overwrite"}
         expected = write(data, streamed, wait_for_index=True, **options)
         result = prebuild(data, prebuilt, **options)
+        is_unindexed = options.get("collection_config", {}).get("optimizers_config") == {
+            "indexing_threshold": 0
+        }
+        if is_unindexed:
+            assert "no vector index is built" in result.warnings.pop(0)
         assert result == expected
         return prebuilt, streamed
 
@@ -124,6 +129,7 @@ SETTINGS = {
         "payload": {"memory": "cached"},
     },
     "payload in memory": {"on_disk_payload": False},
+    "one indexing thread": {"hnsw_config": {"max_indexing_threads": 1}},
     "tenant graphs": {"hnsw_config": {"m": 0, "payload_m": 16}},
     "small segments": {"optimizers_config": {"max_segment_size": 100, "default_segment_number": 3}},
     "no index": {"optimizers_config": {"indexing_threshold": 0}},

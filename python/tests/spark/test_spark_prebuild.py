@@ -9,7 +9,16 @@ from pyspark.sql import functions as F
 
 import qdrant_flight.spark
 from qdrant_flight.spark._prebuild import _one_shard_per_task
-from support.prebuild import addresses, assert_built_alike, indexed, needs_tested_server, recall, rows
+from support.prebuild import (
+    SIZE,
+    addresses,
+    assert_built_alike,
+    at_phase,
+    indexed,
+    needs_tested_server,
+    recall,
+    rows,
+)
 from support.rest_proxy import start_rest_proxy
 from support.servers import eventually
 
@@ -124,3 +133,25 @@ def test_a_task_that_keeps_failing_leaves_the_old_points(df, prebuild, missing, 
         )
         prebuild(df, collection, qdrant_rest_url=proxy.url)
     assert (list(collection.points()), collection.family()) == ([9000], [collection.name])
+
+
+@needs_tested_server
+def test_rows_that_spark_has_to_compute_again_must_have_the_same_ids(spark, prebuild, missing, tmp_path):
+    marker, table = tmp_path / "shifted", rows(200).select(["id", "n"])
+
+    def ids(batches):
+        list(batches)
+        yield table.slice(100 if marker.exists() else 0, 100).to_batches()[0]
+
+    df = spark.range(0, 1, 1, 1).mapInArrow(ids, "id long, n long")
+    df = df.withColumn("vector", F.array_repeat(F.col("id") + 1.0, SIZE))
+    collection = indexed(missing())
+    with at_phase("Building", spark.catalog.clearCache):
+        prebuild(df, collection)
+
+    with (
+        at_phase("Building", lambda: (spark.catalog.clearCache(), marker.touch())),
+        pytest.raises(qdrant_flight.QdrantFlightError, match="got other ids"),
+    ):
+        prebuild(df, collection)
+    assert set(collection.points()) == set(range(100))

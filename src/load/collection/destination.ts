@@ -13,7 +13,7 @@ import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { requireVersion, supports } from "../../qdrant/version.js";
 import { hasStoredSchema, type StoredSchema, schemaRecord } from "../../schema/stored.js";
 import { type Job, quoteJob } from "../jobs/job.js";
-import { checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
+import { checkMustCreate, checkOtherKeysAreEmpty, findOpenJob, openStaging } from "../jobs/staging.js";
 import { remembers } from "../jobs/state.js";
 import { findTarget } from "../jobs/swap.js";
 import { readOutcome, syncEndedError } from "../sync/state.js";
@@ -55,6 +55,7 @@ export async function findDestination(client: Client, options: Options, job: Job
   const outcome = readOutcome(target, job);
   if (outcome) throw syncEndedError(job, outcome);
   if (target && !isOverwrite) return { collection: target, origin: "exists", current: target };
+  checkMustCreate(options, target);
   if (target) await checkOtherKeysAreEmpty(client, target, options.shard_key_selector);
   if (target || mayCreate(options)) {
     const collection = designCollection(options, target);

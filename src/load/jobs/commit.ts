@@ -11,6 +11,7 @@ import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { hasGeneratedIds } from "../../schema/stored.js";
 import { type Job, markName, quoteJob } from "./job.js";
 import { sweep } from "./leftovers.js";
+import { checkMustCreate } from "./staging.js";
 import { hasEnded, inspect, type JobView } from "./state.js";
 import { committingJobs, swap } from "./swap.js";
 import { type Committed, checkRejected, type Totals } from "./totals.js";
@@ -50,6 +51,7 @@ export async function commitOverwrite(
     // Finish any interrupted commit first. If it finished later, it would replace these newer rows.
     for (const earlier of committingJobs(view.aliases, job.target))
       await swap(client, earlier).catch(ignoring("FAILED_PRECONDITION"));
+    if (options.must_create) checkMustCreate(options, (await inspect(client, job)).target);
     const claim = rename(markName(job, "open"), markName(job, "committing"));
     await changeAliases(client, claim).catch(ignoring("NOT_FOUND"));
     view = await inspect(client, job, hasEnded);

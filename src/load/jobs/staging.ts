@@ -1,6 +1,7 @@
 /** The start of an overwrite. Every stream of a job does all of it, so none waits on another. */
 import { failedPrecondition, type GatewayError, ignoring, invalid } from "../../common/errors.js";
-import { listOf } from "../../common/wording.js";
+import { listOf, quote } from "../../common/wording.js";
+import type { Options } from "../../options/definitions.js";
 import { changeAliases, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { addKeysAndIndexes, type Collection, createCollection } from "../../qdrant/collections.js";
@@ -69,6 +70,15 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
   throw failedPrecondition(
     `Option shard_key_selector: an overwrite replaces the whole collection, and would drop the points under ` +
       `the keys ${listOf(others.map(describeShardKey).sort())}. If you mean that, use shard_key_field.`,
+  );
+}
+
+/** Call it with the collection that has the name now. */
+export function checkMustCreate({ must_create }: Options, target: Collection | undefined): void {
+  if (!must_create || !target) return;
+  throw failedPrecondition(
+    `The collection ${quote(target.name)} exists, and this load can only create one. To replace its points, ` +
+      "set mode=overwrite. To add to them, remove the option prebuild_index or must_create.",
   );
 }
 

@@ -77,8 +77,13 @@ function missingPaths(requested: unknown, kept: unknown): string[] {
 export function slowSettingsWarnings(options: Options, collection: Collection): string[] {
   const { operation, mode, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
+  if (options.return_points) {
+    const warning =
+      "The collection's indexing_threshold is 0, so no vector index is built, and Qdrant will have to build it if you raise that setting.";
+    return indexingThreshold === 0n ? [warning] : [];
+  }
   const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
-  if (!preventUnoptimized || isPaused || operation === "delete" || options.return_points) return [];
+  if (!preventUnoptimized || isPaused || operation === "delete") return [];
   return [
     "The collection has prevent_unoptimized, so Qdrant confirms a write only once its points are indexed, " +
       "which can make a load many times slower. Set pause_indexing=true to avoid that.",

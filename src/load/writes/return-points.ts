@@ -21,8 +21,14 @@ export interface StagingDescription {
   indexes: string[];
 }
 
-/** A zero, which no JSON starts with, and then the shard id. */
-const HEAD_BYTES = 5;
+interface ShardPart {
+  points: EncodedPoints[];
+  /** The sum of the ids' hashes, modulo 2^32. It lets a client notice that a task, run again, gave other ids. */
+  idChecksum: number;
+}
+
+/** A zero byte, which tells these messages from the final JSON, and then the shard id and the ids' checksum. */
+const HEAD_BYTES = 9;
 
 /** Splits each request by shard, and sends what `write` makes of the parts to the client. */
 export function returningPoints(
@@ -38,10 +44,11 @@ export function returningPoints(
     for (const [shardId, part] of splitByShard(points, await (rings.get(key) as Promise<Ring>))) {
       const head = Buffer.alloc(HEAD_BYTES);
       head.writeUInt32LE(shardId, 1);
+      head.writeUInt32LE(part.idChecksum, 5);
       // Only upserts come here, and they have no result.
       const send = <Result>({ parts }: Call<Result>) =>
         sendToClient(Buffer.concat([head, ...parts])) as Promise<Result>;
-      await write(part, { target, send });
+      await write(part.points, { target, send });
     }
     return [];
   };
@@ -67,15 +74,18 @@ async function findRing(client: Client, staging: Collection, key: ShardKey | und
   return ringOf(await readUntil(list, ({ length }) => length >= count));
 }
 
-function splitByShard(points: EncodedPoints[], ring: Ring): Map<number, EncodedPoints[]> {
+function splitByShard(points: EncodedPoints[], ring: Ring): Map<number, ShardPart> {
   const singles = splitIntoSinglePoints(points);
-  const byShard = new Map<number, EncodedPoints[]>();
+  const byShard = new Map<number, ShardPart>();
   const pointId = new PointId();
   for (const [index, id] of readEncodedIds(points).entries()) {
     pointId.set(id);
-    const shardId = ring(pointId.ringHash());
-    if (!byShard.has(shardId)) byShard.set(shardId, []);
-    byShard.get(shardId)?.push(singles[index] as EncodedPoints);
+    const hash = pointId.ringHash();
+    const shardId = ring(hash);
+    const part = byShard.get(shardId) ?? { points: [], idChecksum: 0 };
+    part.points.push(singles[index] as EncodedPoints);
+    part.idChecksum = (part.idChecksum + hash.low) >>> 0;
+    byShard.set(shardId, part);
   }
   return byShard;
 }

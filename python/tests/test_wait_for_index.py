@@ -1,7 +1,9 @@
 """`wait_for_index`. The local Qdrant builds no index, so there a proxy reports one as under way."""
 
 import logging
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -86,7 +88,9 @@ def test_an_interrupt_during_the_wait_aborts_the_overwrite(
         raise KeyboardInterrupt
 
     collection = create().put({1: {}})
-    monkeypatch.setattr(qdrant_flight._commit.time, "sleep", interrupt)
+    # Patching time.sleep itself would also interrupt the threads of other libraries.
+    clock = SimpleNamespace(sleep=interrupt, monotonic=time.monotonic)
+    monkeypatch.setattr(qdrant_flight._commit, "time", clock)
     with pytest.raises(KeyboardInterrupt, match="The collection is as it was"):
         write(
             NEW, collection, flight_url=proxy.flight_url, mode="overwrite", wait_for_index=True, progress=True

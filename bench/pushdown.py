@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+import pyspark_qdrant
 import qdrant_flight
 import qdrant_flight.spark
 from bench.meter import Run, interleave, measure, print_seconds
@@ -11,8 +12,7 @@ from bench.rig import COLLECTION, Rig
 from bench.rows import ROWS
 
 COUNT = 200_000
-#: The jar does not take over this name.
-WITHOUT_JAR = "io.qdrant.spark.Qdrant"
+WITHOUT_JAR = "qdrant_without_jar"
 
 
 def compare_queries(rig: Rig) -> None:
@@ -23,6 +23,7 @@ def compare_queries(rig: Rig) -> None:
     qdrant_flight.write(table, **where, payload_indexes={"part": "integer"}, progress=False)
     rig.wait_until_idle()
     rig.spark.sql(f"ADD JAR '{qdrant_flight.spark.jar()}'")
+    register_without_jar(rig.spark)
 
     def read_all(df) -> None:
         df.write.format("noop").mode("append").save()
@@ -44,3 +45,14 @@ def compare_queries(rig: Rig) -> None:
     runs: dict[str, list[Run]] = interleave(rig.rounds(3), ways)
     rig.client.delete_collection(COLLECTION)
     print_seconds("A Spark query on 200,000 points", runs)
+
+
+def register_without_jar(spark) -> None:
+    """Gives the Python source a second name, which the jar does not take over."""
+
+    class Source(pyspark_qdrant.DefaultSource):
+        @classmethod
+        def name(cls) -> str:
+            return WITHOUT_JAR
+
+    spark.dataSource.register(Source)

@@ -144,8 +144,8 @@ export class Planner {
   }
 
   /**
-   * An empty collection is indexed sooner if Qdrant begins only after the load. The pause waits until the
-   * load has proved large, so that a small one makes no calls for it.
+   * With a pause, a load into an empty collection ends sooner, and is indexed just as soon. The pause waits
+   * until the load has proved large, so that a small one makes no calls for it.
    */
   async pauseIfLarge({ batch }: ReceivedBatch): Promise<void> {
     const { client, options, job } = this;

@@ -1,6 +1,8 @@
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 
 import psutil
 import pytest
@@ -119,6 +121,45 @@ def test_a_killed_task_is_retried_and_replaces_its_shard(df, prebuild, missing, 
         )
     assert (len(uploads), result.rows_written, set(collection.points())) == (2, 4000, set(range(4000)))
     eventually(lambda: not list(Path(os.environ["TMPDIR"]).glob("qdrant-flight-prebuild-*")))
+
+
+@needs_tested_server
+def test_tasks_that_are_killed_while_they_build_and_verify_are_retried(df, prebuild, missing, qdrant):
+    collection, killed = indexed(missing(), shard_number=1).put({9000: {}}), []
+
+    def descendants(test):
+        found = []
+        for each in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                found += [each] if test(each) else []
+        return found
+
+    def kill_the_building_task():
+        builders = eventually(
+            lambda: descendants(lambda each: "qdrant_flight._prebuild.builder" in each.cmdline())
+        )
+        builders[0].parent().kill()
+        killed.append("building")
+
+    def kill_after_the_probe_was_written(request):
+        if collection.name in request.path and "payload/delete" in request.path and len(killed) == 1:
+            address = proxy.server_address
+            (worker,) = descendants(
+                lambda each: any(link.raddr == address for link in each.net_connections())
+            )
+            worker.kill()
+            killed.append("verifying")
+            return "drop"
+        return None
+
+    with (
+        start_rest_proxy(qdrant.rest_url) as proxy,
+        at_phase("Building", Thread(target=kill_the_building_task).start),
+    ):
+        proxy.intercept = kill_after_the_probe_was_written
+        prebuild(df, collection, qdrant_rest_url=proxy.url)
+    assert killed == ["building", "verifying"]
+    assert collection.payloads() == {id_: {"n": id_ % 10} for id_ in range(4000)}
 
 
 @needs_tested_server

@@ -38,7 +38,7 @@ COLUMNS = {
     "day": (pa.date32(), [date(1500, 3, 1), date(2024, 1, 1), date(2024, 2, 29)]),
     "instant": (pa.timestamp("us", "UTC"), INSTANTS),
     "wall": (pa.timestamp("us"), [instant.replace(tzinfo=None) for instant in INSTANTS]),
-    "json": (pa.json_(), ["1", '"a"', "[]", "null"]),
+    "json": (pa.string(), ["1", '"a"', "[]", "null"]),
 }
 #: What another writer may store under any key.
 MISFITS = [
@@ -90,6 +90,9 @@ def messy(qdrant, gateway):
         name: pa.array(rng.choices([*values, None], k=100), kind) for name, (kind, values) in COLUMNS.items()
     }
     table = pa.table({"id": range(100), "embedding": [[float(n)] for n in range(100)], **columns})
+    # pyarrow 18 has no JSON type, so the column is marked by its metadata.
+    as_json = pa.field("json", pa.string(), metadata={"ARROW:extension:name": "arrow.json"})
+    table = table.drop_columns("json").append_column(as_json, columns["json"])
     qdrant_flight.write(
         table, flight_url=gateway.url, collection_name=collection.name, payload_indexes=INDEXES
     )

@@ -44,3 +44,7 @@ def log_to_stderr() -> None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def log_phase(phase: str) -> None:
+    log.info("%s.", phase)

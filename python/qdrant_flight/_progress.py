@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import split_settings
-from qdrant_flight._log import log
+from qdrant_flight._log import log_phase
 from qdrant_flight._options.values import Options
 
 Item = TypeVar("Item")
@@ -44,7 +44,7 @@ def showing_phases(options: Options) -> Iterator[Callable[[str], None]]:
     """Gives a function that shows the name of the current phase, or logs it if no bar is wanted."""
     with progress_bar(options, None, None, "") as bar:
         if bar is None:
-            yield lambda phase: log.info("%s.", phase)
+            yield log_phase
             return
         bar.bar_format = "{desc}"
 

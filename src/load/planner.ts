@@ -76,7 +76,7 @@ export class Planner {
     return this.#draft.destination;
   }
 
-  /** Whether the load would fill an empty collection that indexes, with nothing said about pausing it. */
+  /** Whether the load appends to an empty collection whose indexing is on, and `pause_indexing` is unset. */
   get findsCollectionEmpty(): boolean {
     const { mode, operation, pause_indexing } = this.options;
     const { current } = this.#draft.destination;

@@ -15,18 +15,23 @@ from qdrant_flight._prebuild.workspace import open_workspace
 from qdrant_flight._progress import showing_phases
 from qdrant_flight._result import WriteResult
 
-Batches = Callable[[], Iterable[pa.RecordBatch]]
+OpenBatches = Callable[[], Iterable[pa.RecordBatch]]
 
 
-def load_prebuilt(schema: pa.Schema, batches: Batches, is_repeatable: bool, given: Options) -> WriteResult:
+def load_prebuilt(
+    schema: pa.Schema, batches: OpenBatches, is_repeatable: bool, given: Options
+) -> WriteResult:
     options = job_options(given)
-    with_any_job = with_options(options, job_id=uuid4().hex[:16])
-    check_before_any_row(schema, with_any_job)
+    # A dry run stores nothing, so any job id will do.
+    dry_run_options = with_options(options, job_id=uuid4().hex[:16])
+    check_before_any_row(schema, dry_run_options)
     fill = partial(_fill_staging, schema, batches, is_repeatable)
-    return fill(with_any_job) if is_on(options, "dry_run") else upload_and_wait(fill, options)
+    return fill(dry_run_options) if is_on(options, "dry_run") else upload_and_wait(fill, options)
 
 
-def _fill_staging(schema: pa.Schema, batches: Batches, is_repeatable: bool, options: Options) -> WriteResult:
+def _fill_staging(
+    schema: pa.Schema, batches: OpenBatches, is_repeatable: bool, options: Options
+) -> WriteResult:
     with open_workspace() as workspace:
         spool = Spool(workspace.folder)
         result = spool.fill(schema, batches, is_repeatable, options)

@@ -8,7 +8,7 @@ from typing import Any
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options.values import Options, is_on, overwrites, text_of, with_colon_keys, with_options
 
-_WAY_OUT = "To let Qdrant build the index instead, remove the option prebuild_index."
+_FALLBACK_HINT = "To let Qdrant build the index instead, remove the option prebuild_index."
 
 
 def prebuilds(options: Options) -> bool:
@@ -26,7 +26,7 @@ def job_options(options: Options) -> dict[str, Any]:
         raise QdrantFlightError("Option mode: expected append or overwrite.")
     embeds_text = any(key.strip().lower().startswith("text:") for key in with_colon_keys(options))
     if embeds_text:
-        raise QdrantFlightError(f"Vectors that Qdrant makes from text cannot be prebuilt. {_WAY_OUT}")
+        raise QdrantFlightError(f"Vectors that Qdrant makes from text cannot be prebuilt. {_FALLBACK_HINT}")
     # Indexing is not paused, since the builder takes its threshold from the staging collection.
     changes = {"mode": "overwrite", "return_points": True, "pause_indexing": False, "wait_for_index": True}
     if not overwrites(options):
@@ -43,10 +43,11 @@ def require_packages() -> None:
 
 
 @contextmanager
-def naming_the_way_out() -> Iterator[None]:
+def adding_fallback_hint() -> Iterator[None]:
+    """Makes each error say how to load without the option."""
     try:
         yield
     except QdrantFlightError as error:
-        if _WAY_OUT not in str(error):
-            error.args = (f"{error} {_WAY_OUT}",)
+        if _FALLBACK_HINT not in str(error):
+            error.args = (f"{error} {_FALLBACK_HINT}",)
         raise

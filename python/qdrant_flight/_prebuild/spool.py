@@ -34,6 +34,10 @@ def points_file(folder: Path, shard_id: int) -> Path:
     return folder / f"{shard_id}.points"
 
 
+def spooled_shard_ids(folder: Path) -> list[int]:
+    return sorted(int(path.stem) for path in folder.glob("*.points"))
+
+
 def read_requests(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while head := file.read(_RECORD_HEAD.size):
@@ -64,9 +68,6 @@ class Spool:
         self._disk_error: OSError | None = None
         self._receiver: Thread | None = None
 
-    def shard_ids(self) -> list[int]:
-        return sorted(int(path.stem) for path in self.folder.glob("*.points"))
-
     def fill(
         self,
         schema: pa.Schema,
@@ -91,7 +92,7 @@ class Spool:
     def _listen(self, replies: flight.FlightMetadataReader) -> ReadReply:
         # An attempt on another gateway may have left points.
         self._wait_for_receiver()
-        for shard_id in self.shard_ids():
+        for shard_id in spooled_shard_ids(self.folder):
             points_file(self.folder, shard_id).unlink()
 
         final: Future[pa.Buffer | None] = Future()

@@ -13,9 +13,9 @@ from qdrant_flight._options.definitions import connection_options
 from qdrant_flight._options.values import Options, is_on, with_options
 from qdrant_flight._prebuild.edge_config import design_shard
 from qdrant_flight._prebuild.nodes import connect_to_nodes
-from qdrant_flight._prebuild.options import job_options, naming_the_way_out
+from qdrant_flight._prebuild.options import adding_fallback_hint, job_options
 from qdrant_flight._prebuild.shard import build_and_upload
-from qdrant_flight._prebuild.spool import Spool, Staging
+from qdrant_flight._prebuild.spool import Spool, Staging, spooled_shard_ids
 from qdrant_flight._prebuild.verify import BuiltShard, verify
 from qdrant_flight._prebuild.workspace import Workspace, open_workspace
 from qdrant_flight._result import WriteResult
@@ -29,13 +29,13 @@ def check_before_any_row(schema: pa.Schema, options: Options) -> WriteResult:
     with open_workspace() as workspace:
         spool = Spool(workspace.folder)
         checked = spool.fill(schema, list, True, with_options(options, dry_run=True))
-    with naming_the_way_out(), connect_to_nodes(options) as nodes:
+    with adding_fallback_hint(), connect_to_nodes(options) as nodes:
         if spool.staging:
             design_shard(spool.staging)
         nodes.check_versions()
         nodes.check_all_are_listed()
         if not is_on(options, "dry_run"):
-            _run_trial(options)
+            _run_trial(options, len(nodes.urls))
     return checked
 
 
@@ -43,15 +43,15 @@ def build_shards(
     workspace: Workspace, staging: Staging, options: Options, report: Callable[[str], None]
 ) -> list[BuiltShard]:
     """Builds and uploads the workspace's shards, one at a time, which bounds the memory."""
-    with naming_the_way_out(), connect_to_nodes(options) as nodes:
+    with adding_fallback_hint(), connect_to_nodes(options) as nodes:
         # In Spark, this machine's Edge may differ from the one that was checked.
         nodes.check_versions()
-        shard_ids = Spool(workspace.folder).shard_ids()
+        shard_ids = spooled_shard_ids(workspace.folder)
         return [build_and_upload(workspace, shard_id, staging, nodes, report) for shard_id in shard_ids]
 
 
 def verify_shards(staging: Staging, shards: list[BuiltShard], options: Options) -> None:
-    with naming_the_way_out(), connect_to_nodes(options) as nodes, keeping_job_alive(options):
+    with adding_fallback_hint(), connect_to_nodes(options) as nodes, keeping_job_alive(options):
         verify(nodes, staging["name"], shards)
 
 
@@ -73,7 +73,7 @@ def keeping_job_alive(options: Options) -> Iterator[None]:
         has_ended.set()
 
 
-def _run_trial(options: Options) -> None:
+def _run_trial(options: Options, node_count: int) -> None:
     """It is a job like any other, with a replica on every node, but it is never committed."""
     name = f"qdrant-flight-trial-{uuid4().hex[:8]}"
     job = connection_options(options) | {"collection_name": name}
@@ -81,12 +81,11 @@ def _run_trial(options: Options) -> None:
         [float((row + 1) ** (place + 1) % 211) for place in range(_TRIAL_SIZE)] for row in range(_TRIAL_ROWS)
     ]
     rows = pa.record_batch({"id": range(_TRIAL_ROWS), "vector": vectors, "number": range(_TRIAL_ROWS)})
-    with connect_to_nodes(options) as nodes:
-        config = {
-            "shard_number": 1,
-            "replication_factor": len(nodes.urls),
-            "optimizers_config": {"indexing_threshold": 1},
-        }
+    config = {
+        "shard_number": 1,
+        "replication_factor": node_count,
+        "optimizers_config": {"indexing_threshold": 1},
+    }
     design = {
         "create_collection": True,
         "collection_config": config,

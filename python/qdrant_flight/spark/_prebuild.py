@@ -19,10 +19,17 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._log import log, log_to_stderr
+from qdrant_flight._log import log, log_phase, log_to_stderr
 from qdrant_flight._options.values import Options, is_on
 from qdrant_flight._prebuild.options import require_packages
-from qdrant_flight._prebuild.spool import Spool, Staging, add_checksums, id_checksum, points_file
+from qdrant_flight._prebuild.spool import (
+    Spool,
+    Staging,
+    add_checksums,
+    id_checksum,
+    points_file,
+    spooled_shard_ids,
+)
 from qdrant_flight._prebuild.workspace import open_workspace
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._job import Job, arrow_schema
@@ -89,7 +96,9 @@ def _encode_partition(names: list[str], job: Job, batches: Batches) -> Batches:
             return spool.fill(restore_schema(schema, job.as_read), lambda: rows, False, options)
 
         result = write_partition(renamed(batches, names), job, send)
-        files = {shard_id: points_file(workspace.folder, shard_id) for shard_id in spool.shard_ids()}
+        files = {
+            shard_id: points_file(workspace.folder, shard_id) for shard_id in spooled_shard_ids(spool.folder)
+        }
         checksums = [(shard_id, id_checksum(path)) for shard_id, path in files.items()]
         for shard_id, path in files.items():
             yield from _pieces_of(path, shard_id)
@@ -165,7 +174,7 @@ def _build(
                 file.writelines(data.as_buffer() for _, data in of_shard)
             if id_checksum(path) != checksums.get(shard_id):
                 raise _changed_input_error()
-        shards = build_shards(workspace, staging, options, lambda phase: log.info("%s.", phase))
+        shards = build_shards(workspace, staging, options, log_phase)
     return list(map(asdict, shards))
 
 

@@ -11,6 +11,7 @@ from qdrant_flight._commit import abort
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
 from qdrant_flight._options.values import Options, is_on, syncs, text_of, with_options
+from qdrant_flight._prebuild.options import prebuilds
 from qdrant_flight._result import WriteResult, add_up
 from qdrant_flight.spark._declared_schema import batch_caster, declared_schema
 from qdrant_flight.spark._errors import require_options, without_traceback
@@ -30,7 +31,7 @@ class _Writer(DataSourceArrowWriter):
         log_to_stderr()
         with without_traceback():
             require_options(options)
-            if is_on(options, "prebuild_index"):
+            if prebuilds(options):
                 raise QdrantFlightError(
                     "Option prebuild_index shuffles the rows by shard, which a data source cannot do. Call "
                     "qdrant_flight.spark.write(df, prebuild_index=True, ...) instead."

@@ -1,11 +1,13 @@
 import logging
 import os
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
 import qdrant_flight
 from support.collection import Collection
+from support.errors import error_message
 from support.private_gateways import isolated_private_gateways
 from support.proxy import start_proxy
 from support.servers import SERVE_BUNDLED, start_gateway, start_qdrant
@@ -79,13 +81,7 @@ def read(gateway):
 @pytest.fixture
 def refusal(write):
     """Gives the message of a load that must fail."""
-
-    def refusal(data, collection, **options):
-        with pytest.raises(qdrant_flight.QdrantFlightError) as caught:
-            write(data, collection, **options)
-        return str(caught.value)
-
-    return refusal
+    return partial(error_message, write)
 
 
 @pytest.fixture

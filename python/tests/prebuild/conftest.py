@@ -1,6 +1,9 @@
+from functools import partial
+
 import pytest
 
 import qdrant_flight
+from support.errors import error_message
 
 
 @pytest.fixture
@@ -17,10 +20,4 @@ def prebuild(qdrant, gateway):
 @pytest.fixture
 def failure(prebuild):
     """Gives the message of a prebuilt load that must fail."""
-
-    def failure(data, collection, **options):
-        with pytest.raises(qdrant_flight.QdrantFlightError) as caught:
-            prebuild(data, collection, **options)
-        return str(caught.value)
-
-    return failure
+    return partial(error_message, prebuild)

@@ -2,7 +2,7 @@
 import { ALL_OPTIONS, OPTION_GROUPS } from "../dist/src/options/definitions.js";
 
 function section(title) {
-  const rows = ALL_OPTIONS.filter(({ group }) => group === title).map(
+  const rows = ALL_OPTIONS.filter(({ group, isForProtocol }) => group === title && !isForProtocol).map(
     ({ name, isPrefix, kind, default: usual = "", about }) =>
       `| \`${name}${isPrefix ? ":<name>" : ""}\` | ${kind.expected} | ${usual} | ${about} |`,
   );
@@ -19,8 +19,9 @@ Python's keyword arguments, Spark's options, the [command line's flags](command-
 commands all use these options.
 
 - Option names are not case-sensitive, including the \`<name>\` part. Column names are.
-- You can give any value as a string, which is trimmed. Null or an empty string leaves an option unset. The exception is
-  \`payload_fields\`, where an empty value means no payload.
+- You can give any value as a string, which is trimmed. Null or an empty string leaves an option unset. One exception is
+  \`payload_fields\`, where an empty value means no payload. A blank \`publish\` or \`keep_previous\` is refused, and so is a blank
+  \`scope\` or \`shard_key_selector\` in a sync.
 - In Python, an option with a colon can also be a dict: \`vectors={"title": "column"}\`.
 - An unknown option is refused, and the error suggests the nearest known one. Options that Spark adds are ignored.
 - The options of [the Python client](#the-python-client) can also be set as environment variables. For example,

@@ -3,9 +3,9 @@
 from importlib import import_module
 from types import ModuleType
 
+from qdrant_flight._actions import clean_up, discard, list_jobs, publish, rollback
 from qdrant_flight._copy import copy
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._jobs import clean_up, list_jobs
 from qdrant_flight._options.keywords import ReadOptions, WriteOptions
 from qdrant_flight._read import read
 from qdrant_flight._result import WriteResult
@@ -19,8 +19,11 @@ __all__ = [
     "WriteResult",
     "clean_up",
     "copy",
+    "discard",
     "list_jobs",
+    "publish",
     "read",
+    "rollback",
     "write",
 ]
 

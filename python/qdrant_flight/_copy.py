@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from qdrant_flight._actions import run_action
 from qdrant_flight._data.source import LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.exported import with_export
-from qdrant_flight._jobs import run_action
 from qdrant_flight._load import load
 from qdrant_flight._log import log_rejects
 from qdrant_flight._options.definitions import connection_options
+from qdrant_flight._options.effect import effect_of
 from qdrant_flight._options.keywords import ReadOptions, WriteOptions
 from qdrant_flight._options.signature import shows_options
-from qdrant_flight._options.values import Options, normalized, overwrites, text_of
+from qdrant_flight._options.values import Options, normalized
 from qdrant_flight._read import plan_read, read_all
 from qdrant_flight._result import WriteResult
 
@@ -50,7 +51,10 @@ def copy_collection(source: dict[str, Any], destination: dict[str, Any]) -> Writ
         raise QdrantFlightError("The source has no collection name. Name the collection to copy.")
     destination = {"collection_name": source["collection_name"]} | destination
     place = ("collection_name", "qdrant_url", "flight_url")
-    if all(source.get(key) == destination.get(key) for key in place) and not overwrites(destination):
+    if (
+        all(source.get(key) == destination.get(key) for key in place)
+        and not effect_of(destination).starts_empty
+    ):
         raise QdrantFlightError(
             "The source is the destination. Set collection_name or qdrant_url for the copy."
         )
@@ -78,7 +82,7 @@ def _open_collection(source: dict[str, Any], context: LoadContext) -> Source:
         _check_source(source, count_before, rows, context)
 
     opened = with_export(Source(plan.schema, batches, plan.rows), [plan.schema.metadata], context)
-    if overwrites(context.options) and opened.export:
+    if effect_of(context.options).starts_empty and opened.export:
         return replace(opened, options=opened.options | opened.export.settings)
     return opened
 
@@ -102,7 +106,7 @@ def _check_source(source: Options, count_before: int | None, rows: int, context:
 
 
 def _check_destination(destination: Options, written: int) -> None:
-    if destination.keys() & _CHANGING_THE_COUNT or text_of(destination, "operation").lower() == "delete":
+    if destination.keys() & _CHANGING_THE_COUNT or not effect_of(destination).stores_rows:
         return
     count = _count(destination, None)
     if count is not None and count < written:

@@ -1,7 +1,6 @@
 """Loads a `Source`. `write`, `copy` and the command line all end here."""
 
 import json
-import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -10,18 +9,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from qdrant_flight._commit import upload_and_wait
 from qdrant_flight._data.numbered_columns import numbered_column_warnings
 from qdrant_flight._data.source import Export, LoadContext, Source
-from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._errors import QdrantFlightError, reworded
 from qdrant_flight._gateway.upload import upload, write_batches
+from qdrant_flight._job import upload_as_job
+from qdrant_flight._options.effect import EFFECT_OPTIONS, effect_of
 from qdrant_flight._options.values import Options, is_on, text_of
 from qdrant_flight._prebuild.options import prebuilds, require_packages
 from qdrant_flight._progress import with_progress
 from qdrant_flight._read import exists, vectors_in_use
 from qdrant_flight._result import WriteResult
-
-_BAD_ROW = re.compile(r"\bBad row (\d+)")
 
 
 def load(source: Source, context: LoadContext) -> WriteResult:
@@ -38,11 +36,11 @@ def load(source: Source, context: LoadContext) -> WriteResult:
     except QdrantFlightError as error:
         raise _located(error, source) from None
     if source.export and not result.plan:
-        _create_empty_shard_keys(source, source.export, options)
+        _create_empty_shard_keys(source, source.export, options, result)
 
     for warning in (*numbered_column_warnings(source.schema), *result.warnings):
         context.warn(warning)
-    if job_id := text_of(options, "job_id"):
+    if (job_id := text_of(options, "job_id")) and not result.staged_collection:
         context.warn(f"The job {job_id!r} stays open until a Flight action commits or aborts it.")
     return replace(
         result,
@@ -54,7 +52,7 @@ def load(source: Source, context: LoadContext) -> WriteResult:
 
 def _store(source: Source, batches: Callable[[], Iterator[pa.RecordBatch]], options: Options) -> WriteResult:
     if not prebuilds(options):
-        return upload_and_wait(partial(upload, source.schema, batches, source.is_repeatable), options)
+        return upload_as_job(partial(upload, source.schema, batches, source.is_repeatable), options)
     require_packages()
     from qdrant_flight._prebuild.load import load_prebuilt
 
@@ -71,7 +69,7 @@ def _settings_from(export: Export, given: Options) -> dict[str, Any]:
     """They apply only to a new collection, since an overwrite would replace an existing one's with them."""
     if not exists(given):
         return export.settings
-    is_explicit = "on_conflict" in given or text_of(given, "operation").lower() == "delete"
+    is_explicit = "on_conflict" in given or not effect_of(given).stores_rows
     if is_explicit or not export.vectors_left_out:
         return {}
     if erased := sorted(vectors_in_use(given).intersection(export.vectors_left_out)):
@@ -84,22 +82,26 @@ def _settings_from(export: Export, given: Options) -> dict[str, Any]:
     return {}
 
 
-def _create_empty_shard_keys(source: Source, export: Export, options: dict[str, Any]) -> None:
+def _create_empty_shard_keys(
+    source: Source, export: Export, options: dict[str, Any], result: WriteResult
+) -> None:
     """Creates the export's shard keys that have no points, since no row has created them."""
     if export.shard_keys and is_on(options, "create_collection") and options.get("shard_key_field"):
         keys = {"shard_key_field": None, "shard_key_selector": export.shard_keys}
         # As an overwrite or a sync, these zero rows would remove points.
-        unset = ["mode", "operation", "scope", "max_deleted", "job_id", "collection_config", "wait_for_index"]
+        unset = [*EFFECT_OPTIONS, "job_id", "collection_config", "wait_for_index"]
         plain = {key: value for key, value in options.items() if key not in unset}
+        plain["collection_name"] = result.staged_collection or plain["collection_name"]
         write_batches(source.schema, [], plain | keys | {"pause_indexing": False, "prebuild_index": False})
 
 
 def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:
     """The gateway numbers rows across all files, so its number is translated to a file and a line."""
-    if source.locate_rows and (match := _BAD_ROW.search(message := str(error))):
-        place = source.locate_rows({int(match[1])})[int(match[1])]
-        error.args = (f"{message[: match.start()]}{place}{message[match.end() :]}",)
-    return error
+    if not source.locate_rows or error.row is None:
+        return error
+    return reworded(
+        error, str(error).replace(f"Bad row {error.row}", source.locate_rows({error.row})[error.row], 1)
+    )
 
 
 def _with_locations(rejected: list[dict[str, Any]], source: Source) -> list[dict[str, Any]]:

@@ -13,6 +13,8 @@ def log_totals(result: WriteResult, collection: str, micro_batch: int | None = N
     written, received = result.rows_written, result.rows_received
     changes = f" Points: {described}." if (described := describe_changes(result)) else ""
     log.info("%s wrote %d of %d rows to %r%s.%s", subject, written, received, collection, nans, changes)
+    if result.staged_collection:
+        log.info("They are staged in %r, as the job %r.", result.staged_collection, result.job_id)
     log_rejects(result)
 
 

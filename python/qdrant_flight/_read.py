@@ -12,7 +12,7 @@ from pyarrow import flight
 from qdrant_flight._data.as_read import encode_schema, role_record
 from qdrant_flight._data.interleave import interleave
 from qdrant_flight._data.pandas import with_pandas_attrs
-from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.connection import Connection, call_gateway, connect, gateways_for
 from qdrant_flight._log import log, log_warnings
 from qdrant_flight._options.definitions import connection_options
@@ -59,7 +59,7 @@ def read_all(plan: ReadPlan, options: Options) -> Iterator[pa.RecordBatch]:
 def plan_read(options: Options) -> ReadPlan:
     def call(gateway: Connection) -> ReadPlan:
         descriptor = flight.FlightDescriptor.for_command(gateway.command)
-        with readable_errors(gateway.location):
+        with gateway.readable_errors():
             info = gateway.client.get_flight_info(descriptor, gateway.call_options)
         tickets = [endpoint.ticket.ticket for endpoint in info.endpoints]
         return ReadPlan(info.schema, tickets, info.total_records if info.total_records >= 0 else None)
@@ -84,7 +84,7 @@ def exists(options: Options) -> bool:
     try:
         read_schema(_for_first_point(options, columns="_id"))
     except QdrantFlightError as error:
-        if error._is_not_found:
+        if error.code == "NOT_FOUND":
             return False
         raise
     return True
@@ -127,7 +127,7 @@ def read_partition(
 
 
 def _batches(gateway: Connection, ticket: bytes, logged_warnings: set[str]) -> Iterator[pa.RecordBatch]:
-    with gateway.client, readable_errors(gateway.location):
+    with gateway.client, gateway.readable_errors():
         stream = gateway.client.do_get(flight.Ticket(ticket), gateway.call_options)
         try:
             for batch, metadata in stream:

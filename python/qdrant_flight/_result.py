@@ -1,11 +1,13 @@
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 _MAX_LISTED_REJECTS = 100
+
+#: What the gateway answers to a stream or an action.
+Reply = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,9 @@ class WriteResult:
     warnings: list[str] = field(default_factory=list)
     #: Only for a dry run: `columns`, each with `name`, `type` and `becomes`, and `first_point` as JSON.
     plan: dict[str, Any] | None = None
+    #: Only with `publish=False`: the id to give to `publish` or `discard`, and the collection to check.
+    job_id: str | None = None
+    staged_collection: str | None = None
 
 
 _COUNTS = [each.name for each in fields(WriteResult) if each.default == 0]
@@ -48,16 +53,21 @@ def describe_changes(result: WriteResult) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items()) if any(counts.values()) else ""
 
 
-def parse_result(reply: str | bytes) -> WriteResult:
+def parse_result(reply: Reply) -> WriteResult:
     # A newer gateway may send fields that this client does not know.
     known = {each.name for each in fields(WriteResult)}
-    return WriteResult(**{key: value for key, value in json.loads(reply).items() if key in known})
+    if not reply.get("staged_collection"):
+        known.remove("job_id")
+    return WriteResult(**{key: value for key, value in reply.items() if key in known})
 
 
 def add_up(results: Sequence[WriteResult]) -> WriteResult:
     counts: dict[str, Any] = {name: sum(getattr(result, name) for result in results) for name in _COUNTS}
+    staged = next((result for result in results if result.staged_collection), WriteResult())
     return WriteResult(
         **counts,
+        job_id=staged.job_id,
+        staged_collection=staged.staged_collection,
         rejected=[reject for result in results for reject in result.rejected][:_MAX_LISTED_REJECTS],
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
         plan=next((result.plan for result in reversed(results) if result.plan), None),

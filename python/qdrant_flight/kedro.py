@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NewType
 
 from kedro.io import AbstractDataset, DatasetError
 
-from qdrant_flight._options.definitions import is_secret
+from qdrant_flight._actions import discard, list_jobs, publish, rollback
+from qdrant_flight._options.definitions import connection_options, is_secret
 from qdrant_flight._options.values import Options, as_text_options, text_of, with_options
 from qdrant_flight._read import exists, read
 from qdrant_flight._write import write
@@ -50,6 +51,7 @@ class QdrantDataset(AbstractDataset[Any, Any]):
         self._save_args = dict(save_args or {})
         self._load_args = dict(load_args or {})
         self._credentials = dict(credentials or {})
+        self._staged_job_id: str | None = None
         self.metadata = metadata
         # A Spark DataFrame cannot pass between processes.
         self._SINGLE_PROCESS = load_as == "spark"
@@ -65,9 +67,27 @@ class QdrantDataset(AbstractDataset[Any, Any]):
         if hasattr(type(data), "mapInArrow"):
             from qdrant_flight.spark import write as write_spark
 
-            write_spark(data, **self._options(self._save_args))
+            result = write_spark(data, **self._options(self._save_args))
         else:
-            write(data, **self._options(self._save_args))
+            result = write(data, **self._options(self._save_args))
+        self._staged_job_id = result.job_id
+
+    def staged_collection(self, job_id: str | None = None) -> str:
+        """The collection in which a save with `publish: false` waits, so that a node can check it."""
+        job = self._find_staged(job_id)
+        return str(job["held_in"])
+
+    def publish(self, job_id: str | None = None) -> dict[str, Any]:
+        """Make a staged save live. By default, this dataset's last save, or else the only staged one."""
+        return publish(**self._action_options(self._staged_id(job_id)))
+
+    def discard(self, job_id: str | None = None) -> dict[str, Any]:
+        """Delete a staged save, which is chosen as for `publish`, or the kept version of `job_id`."""
+        return discard(**self._action_options(self._staged_id(job_id)))
+
+    def rollback(self, job_id: str | None = None) -> dict[str, Any]:
+        """Go back to the newest version that `keep_previous` has kept, or to that of `job_id`."""
+        return rollback(**self._action_options(job_id))
 
     def preview(self, nrows: int = 5) -> TablePreview:
         """The first rows, read without Spark. Long values are truncated."""
@@ -93,6 +113,30 @@ class QdrantDataset(AbstractDataset[Any, Any]):
             "load_as": self._load_as,
             "save_args": redacted(self._save_args),
             "load_args": redacted(self._load_args),
+        }
+
+    def _staged_id(self, job_id: str | None) -> str:
+        return (
+            job_id
+            or self._staged_job_id
+            or text_of(self._save_args, "job_id")
+            or str(self._find_staged(None)["job_id"])
+        )
+
+    def _find_staged(self, job_id: str | None) -> dict[str, Any]:
+        jobs = list_jobs(**self._action_options(job_id or self._staged_job_id))
+        staged = [job for job in jobs if job["state"] == "staged"]
+        if len(staged) != 1:
+            ids = ", ".join(job["job_id"] for job in staged) or "none"
+            raise DatasetError(
+                f"Expected one staged version of {self._collection_name!r}, found: {ids}. Name its job_id."
+            )
+        return staged[0]
+
+    def _action_options(self, job_id: str | None) -> dict[str, Any]:
+        return connection_options(self._options(self._save_args)) | {
+            "collection_name": self._collection_name,
+            "job_id": job_id,
         }
 
     def _options(self, own: Options) -> dict[str, Any]:

@@ -12,19 +12,33 @@ export type ErrorCode =
   | "UNAVAILABLE"
   | "UNAUTHENTICATED";
 
+/** What a client may need to know of an error without reading its message. */
+export interface ErrorFacts {
+  /** For the errors that a program is likely to handle. Clients get it as `code`, or else the status name. */
+  reason?: "BAD_ROW" | "MAX_REJECTED_EXCEEDED" | "MAX_DELETED_EXCEEDED" | "VECTORS_LOST" | "JOB_ENDED";
+  row?: number;
+  column?: string;
+  rowsWritten?: number;
+  /** The last sentences of a failed load's message, which say what has become of the collection. */
+  outcome?: string;
+}
+
 /** An error whose message is shown to the user, and so must not contain secrets. */
 export class GatewayError extends Error {
+  readonly facts: ErrorFacts;
+
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options: ErrorOptions & { facts?: ErrorFacts } = {},
   ) {
     super(message, options);
+    this.facts = options.facts ?? {};
   }
 }
 
-export function invalid(message: string): GatewayError {
-  return new GatewayError("INVALID_ARGUMENT", message);
+export function invalid(message: string, facts?: ErrorFacts): GatewayError {
+  return new GatewayError("INVALID_ARGUMENT", message, { facts });
 }
 
 export function limitExceeded(message: string): GatewayError {
@@ -32,8 +46,8 @@ export function limitExceeded(message: string): GatewayError {
 }
 
 /** The request is valid, but the state of Qdrant does not allow it. */
-export function failedPrecondition(message: string): GatewayError {
-  return new GatewayError("FAILED_PRECONDITION", message);
+export function failedPrecondition(message: string, facts?: ErrorFacts): GatewayError {
+  return new GatewayError("FAILED_PRECONDITION", message, { facts });
 }
 
 export function hasCode(thrown: unknown, ...codes: ErrorCode[]): boolean {

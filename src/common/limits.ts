@@ -25,6 +25,9 @@ export const MAX_PAYLOAD_DEPTH = 30;
 /** The JSON of a load's options. */
 export const MAX_COMMAND_BYTES = 4 * MiB;
 
+/** The JSON of a commit, which holds a receipt from each stream. This allows over a million. */
+export const MAX_COMMIT_BYTES = 64 * MiB;
+
 /** A load stops creating shard keys at this count, so that a wrong column cannot flood the cluster. */
 export const MAX_CREATED_SHARD_KEYS = 1000;
 

@@ -9,10 +9,13 @@ import type { AnyCall } from "./calls.js";
 import type { FlightDescriptor } from "./protocol.js";
 
 /** `what` is the subject of the error messages, such as "An action's body". */
-export function readCommand(bytes: Buffer, what: string): Record<string, unknown> {
-  if (bytes.length > MAX_COMMAND_BYTES)
-    throw limitExceeded(`${what} is past the limit of ${inMiB(MAX_COMMAND_BYTES)}.`);
-  const options = parseJsonObject(bytes);
+export function readCommand(
+  bytes: Buffer,
+  what: string,
+  maxBytes = MAX_COMMAND_BYTES,
+): Record<string, unknown> {
+  if (bytes.length > maxBytes) throw limitExceeded(`${what} is past the limit of ${inMiB(maxBytes)}.`);
+  const options = parseJsonObject(bytes, maxBytes);
   if (options) return options;
   throw invalid(`${what} must be a JSON object of options, like {"collection_name": "films"}.`);
 }

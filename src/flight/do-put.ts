@@ -1,9 +1,11 @@
 import type { ServerDuplexStream } from "@grpc/grpc-js";
 import { invalid } from "../common/errors.js";
 import type { CallContext } from "../gateway/context.js";
+import { encodeHandle, expandHandle } from "../load/jobs/handle.js";
 import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
-import { parseOptions } from "../options/parse.js";
+import { flag } from "../options/kinds.js";
+import { parseOptions, parseValue, withOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
 import { parseWhere } from "../sql/parse/where.js";
 import { optionsIn, sqlCall, sqlCommandIn } from "./descriptor.js";
@@ -26,19 +28,30 @@ export async function doPut(call: PutCall, context: CallContext, idleTimeoutMs: 
     if (command) {
       call.write({ appMetadata: await putCommand(command, sqlCall(call, context), messages) });
     } else {
-      const options = parseOptions(optionsIn(descriptor));
-      const result = await runLoad(
-        options,
-        { ...context, sendToClient: (message) => send(call, message, controller.signal) },
-        messages,
-        "flight",
-        await parseWhere(options.scope, "scope"),
-      );
-      call.write({ appMetadata: Buffer.from(JSON.stringify(result)) });
+      const sendToClient = (message: Buffer) => send(call, message, controller.signal);
+      const reply = await putRows(optionsIn(descriptor), { ...context, sendToClient }, messages);
+      call.write({ appMetadata: Buffer.from(JSON.stringify(reply)) });
     }
   } finally {
     await frames.return(undefined);
   }
+}
+
+async function putRows(
+  { blocking = null, ...command }: Record<string, unknown>,
+  context: CallContext,
+  messages: AsyncIterable<IncomingMessage>,
+): Promise<object> {
+  const given = expandHandle(command);
+  const options = parseOptions(given);
+  const result = await runLoad(options, context, messages, "flight", {
+    scope: await parseWhere(options.scope, "scope"),
+    hasHandle: command.handle !== undefined,
+    isBlocking: parseValue("blocking", flag, blocking),
+  });
+  if (!result.is_indexing) return result;
+  // The client waits for the index through the job's actions.
+  return { ...result, handle: encodeHandle(withOptions(given, { job_id: result.job_id })) };
 }
 
 /** A write to a cancelled call never completes, so the signal ends the wait too. */

@@ -14,7 +14,7 @@ import { type Endpoint, listen } from "../common/listen.js";
 import { withTimeout } from "../common/timeout.js";
 import type { Gateway } from "../gateway/context.js";
 import { SQL_ACTIONS } from "../sql/actions.js";
-import { doAction, listActions } from "./actions.js";
+import { doAction, listActions } from "./actions/actions.js";
 import { Calls } from "./calls.js";
 import { getFlightInfo, getSchema, listFlights } from "./describe.js";
 import { sqlCall } from "./descriptor.js";

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import { type Caller, ownerOf } from "../auth/caller.js";
 import { invalid } from "../common/errors.js";
 import { listOf } from "../common/wording.js";
-import type { AnyOptions } from "../options/definitions.js";
+import type { ConnectionOptions } from "../options/definitions.js";
 import { Client } from "../qdrant/client.js";
 import type { Cluster } from "../qdrant/cluster.js";
 import { requestHeaders } from "../qdrant/headers.js";
@@ -42,7 +42,7 @@ export interface Session {
 /** The option qdrant_url is only checked against the gateway's own URLs. It never selects a server. */
 export async function openSession(
   { gateway, caller, controller }: CallContext,
-  options: AnyOptions,
+  options: ConnectionOptions,
 ): Promise<Session> {
   const { cluster } = gateway;
   const isServed = (url: string) => cluster.urls.some((served) => isSameNode(served, url));

@@ -38,10 +38,10 @@ export function report(
       end();
       log.info({ ...common(), ...facts }, message);
     },
-    failed({ code, message, cause }) {
+    failed({ code, message, cause, facts }) {
       end(message);
       log.warn({ ...common(), code, err: cause }, message);
-      return new LoggedError(code, message);
+      return new LoggedError(code, message, { facts });
     },
   };
 }

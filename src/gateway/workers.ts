@@ -2,7 +2,7 @@ import { Piscina } from "piscina";
 import type { Batch } from "../arrow/message.js";
 import type { IpcMessage } from "../arrow/write/message.js";
 import { type ErrorCode, GatewayError, messageOf } from "../common/errors.js";
-import type { CompareRequest } from "../points/compare/changes.js";
+import type { CompareRequest, Comparison } from "../points/compare/changes.js";
 import type { MatchRequest } from "../points/conditions/scope.js";
 import type { Page, PageRequest } from "../points/decode/page.js";
 import type { Inference } from "../points/decode/payload/infer.js";
@@ -15,7 +15,7 @@ export interface Tasks {
   encode(request: EncodeRequest): { encoded: EncodeResult; batch: Batch };
   decompress(request: { batch: Batch; target: Uint8Array }): Batch;
   decode(request: PageRequest): Page;
-  compare(request: CompareRequest): Uint8Array;
+  compare(request: CompareRequest): Comparison;
   matchIds(request: MatchRequest): Id[];
   infer(request: Uint8Array[]): Inference;
   toRows(request: BatchRows): { rows: string[][]; batch: Batch };

@@ -1,4 +1,4 @@
-import { invalid } from "../common/errors.js";
+import { type ErrorFacts, invalid } from "../common/errors.js";
 import { counted, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import type { EncodeRequest } from "../points/encode/batch.js";
@@ -33,7 +33,7 @@ export class BadRows {
   async add(badRows: BadRow[]): Promise<void> {
     const [first] = badRows;
     if (!first) return;
-    if (this.onBadRow === "stop") throw invalid(describe(first));
+    if (this.onBadRow === "stop") throw invalid(describe(first), { reason: "BAD_ROW", ...placeOf(first) });
 
     const room = (this.options.max_rejected ?? Infinity) - this.count;
     this.count += badRows.length;
@@ -45,8 +45,15 @@ export class BadRows {
 
     const last = badRows[Math.max(room, 0)] ?? first;
     const limit = counted(this.options.max_rejected ?? 0, "row");
-    throw invalid(`More than ${limit} had to be rejected, which is past max_rejected. ${describe(last)}`);
+    throw invalid(`More than ${limit} had to be rejected, which is past max_rejected. ${describe(last)}`, {
+      reason: "MAX_REJECTED_EXCEEDED",
+      ...placeOf(last),
+    });
   }
+}
+
+function placeOf({ row, column }: BadRow): ErrorFacts {
+  return { row, column };
 }
 
 function describe({ row, id, column, reason }: BadRow): string {

@@ -89,8 +89,8 @@ export class Receiver {
       }
     }
     // Only our own protocol has an end marker. For SQL, a stream that ends is complete.
-    const { mode, operation, dry_run } = this.options;
-    const needsMarker = operation === "sync" ? "a sync" : mode === "overwrite" && "an overwrite";
+    const { effect, dry_run } = this.options;
+    const needsMarker = effect.dropsOtherPoints && (effect.startsEmpty ? "an overwrite" : "a sync");
     if (this.origin === "flight" && needsMarker && !dry_run && !this.#hasEndMarker)
       throw invalid(
         `The stream ended without the marker {"rows": N}, which ${needsMarker} needs. Send it last.`,

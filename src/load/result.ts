@@ -1,9 +1,11 @@
 import type { Preview } from "../points/json/preview.js";
 import type { ReportedBadRow } from "./bad-rows.js";
+import type { Committed } from "./jobs/job.js";
+import { type JobRef, splitId } from "./jobs/names.js";
 import type { StagingDescription } from "./writes/return-points.js";
 
 /** The reply to a load, with the field names that clients read. */
-export interface LoadResult {
+export interface LoadResult extends JobEnd {
   rows_received: number;
   rows_written: number;
   rows_rejected: number;
@@ -20,6 +22,26 @@ export interface LoadResult {
   plan?: Preview & { may_pause_indexing?: true };
   /** Only with `return_points`. */
   staging?: StagingDescription;
+  /** For the commit, if the stream named its job by a handle. */
+  receipt?: string;
+}
+
+/** What the reply to a commit says of the job's state. */
+interface JobEnd {
+  /** The index is still being built, and the caller asked not to wait. */
+  is_indexing?: true;
+  /** Only with `is_indexing`. If false, commit again once the index is built. */
+  is_committed?: boolean;
+  /** Only for an overwrite with `publish=false`. */
+  staged_collection?: string;
+  /** Present if the caller has yet to do something with the job. */
+  job_id?: string;
+}
+
+export function describeEnd(job: JobRef, { indexing, staged }: Committed): JobEnd {
+  const { name } = splitId(job);
+  if (indexing) return { is_indexing: true, is_committed: indexing === "after the commit", job_id: name };
+  return staged ? { staged_collection: staged, job_id: name } : {};
 }
 
 export const EMPTY_RESULT: LoadResult = {

@@ -24,9 +24,9 @@ export class RowChecks {
   }
 
   get wanted(): Pick<EncodeRequest, "watches" | "findsDuplicates"> {
-    const { operation, on_conflict } = this.options;
+    const { effect, on_conflict } = this.options;
     // Only these modes drop a duplicate silently. `update` applies both rows, and `error` reports a difference.
-    const dropsRows = operation !== "delete" && (on_conflict === "replace" || on_conflict === "ignore");
+    const dropsRows = effect.storesRows && (on_conflict === "replace" || on_conflict === "ignore");
     const findsDuplicates = dropsRows && this.mapping.id.from === "column" && !this.#duplicate;
     return { watches: this.#pending, findsDuplicates };
   }

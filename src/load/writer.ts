@@ -20,6 +20,7 @@ import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
 import { barrier, type WriteTarget } from "../qdrant/writes.js";
 import type { BadRows } from "./bad-rows.js";
 import { mayCreate } from "./collection/design.js";
+import type { JobStream } from "./jobs/job.js";
 import type { BufferState, RequestLimits, RequestSink } from "./lanes.js";
 import type { Plan } from "./plan/plan.js";
 import type { ChangeWriter } from "./writes/changed-only.js";
@@ -40,6 +41,8 @@ export class RequestWriter implements RequestSink {
   unconfirmed = 0;
   /** Only for a dry run, which shows it. */
   firstPoint: EncodedPoints | undefined;
+  /** Present if only the rows that differ from their stored points are written. */
+  readonly changes: ChangeWriter | undefined;
   #refusalsInARow = 0;
   readonly #write: Write;
   readonly #keys: ShardKeyChecker;
@@ -50,20 +53,17 @@ export class RequestWriter implements RequestSink {
   constructor(
     private readonly client: Client,
     private readonly options: Options,
-    private readonly plan: Plan,
-    private readonly collection: Collection,
-    private readonly routes: Routes,
+    private readonly destination: { plan: Plan; collection: Collection; routes: Routes },
+    { write, changes }: JobStream,
     private readonly badRows: BadRows,
-    /** Present if only the rows that differ from their stored points are written. */
-    readonly changes: ChangeWriter | undefined,
-    write: Write,
     /** Called with the last row of each request that Qdrant has acknowledged. */
     private readonly onWritten: (lastRow: number) => void,
   ) {
+    const { plan, collection } = destination;
+    this.changes = changes;
     this.limits = plan.requestLimits;
     this.#write = write;
-    const replacesRows =
-      options.operation !== "delete" && ["replace", "update"].includes(options.on_conflict);
+    const replacesRows = options.effect.storesRows && ["replace", "update"].includes(options.on_conflict);
     if (replacesRows && plan.mapping.id.from === "column")
       this.#lostWrites = new LostWrites(options.timeout * 1000);
     const onMissing = mayCreate(options) ? (options.dry_run ? "assume" : "create") : "refuse";
@@ -93,11 +93,11 @@ export class RequestWriter implements RequestSink {
       };
     let accepted = points;
     try {
-      for (const shardKey of key === undefined ? this.plan.shardKeys : [key]) {
+      for (const shardKey of key === undefined ? this.destination.plan.shardKeys : [key]) {
         this.#keysWritten.add(shardKey);
         const context = {
           target: this.#target(shardKey),
-          send: sendTo(this.routes.to(shardKey, shard, lane)),
+          send: sendTo(this.destination.routes.to(shardKey, shard, lane)),
         };
         if (accepted.length > 0) accepted = await this.#writeOrSplit(accepted, context);
       }
@@ -118,7 +118,7 @@ export class RequestWriter implements RequestSink {
   async waitUntilApplied(): Promise<void> {
     if (this.options.wait || this.changes) return;
     for (const key of this.#keysWritten)
-      await this.client.call(barrier(this.#target(key)), this.routes.to(key, undefined));
+      await this.client.call(barrier(this.#target(key)), this.destination.routes.to(key, undefined));
   }
 
   /** Returns the points that Qdrant took. A refused request is halved until the row at fault is alone. */
@@ -160,7 +160,7 @@ export class RequestWriter implements RequestSink {
   }
 
   #rejectKey(key: ShardKey, points: EncodedPoints[]): Promise<void> {
-    const { fields, shardKey = 0 } = this.plan.mapping;
+    const { fields, shardKey = 0 } = this.destination.plan.mapping;
     const column = fields[shardKey]?.name;
     const reason = `the collection lacks the shard key ${describeShardKey(key)}. Create it, or set create_collection=true.`;
     return this.badRows.add(
@@ -169,7 +169,7 @@ export class RequestWriter implements RequestSink {
   }
 
   #badRow({ encoded, column, reason }: RefusedPoint, key: ShardKey | undefined): BadRow {
-    const { mapping } = this.plan;
+    const { mapping } = this.destination.plan;
     const point = readEncodedPoint(encoded);
     return {
       row: encoded.rows[0] as number,
@@ -182,6 +182,6 @@ export class RequestWriter implements RequestSink {
 
   #target(shardKey: ShardKey | undefined): WriteTarget {
     const { ordering, wait } = this.options;
-    return { collection: this.collection.name, shardKey, ordering, wait };
+    return { collection: this.destination.collection.name, shardKey, ordering, wait };
   }
 }

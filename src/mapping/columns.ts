@@ -23,5 +23,6 @@ export function findColumn(columns: SchemaColumn[], name: string, origin: string
   throw invalid(
     `${origin}: the data has no column ${quote(name)}. Its columns: ${listOf(names.map(quote))}.` +
       didYouMean(name, names),
+    { column: name },
   );
 }

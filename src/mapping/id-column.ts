@@ -33,6 +33,7 @@ export function chooseIds(options: Options, columns: SchemaColumn[], hints: Mapp
       `${options.id_field === undefined ? "auto_map" : "Option id_field"}: column ${quote(column.name)} is ` +
         `${describeType(column)}, expected integers, decimals, text or UUIDs as ids. ` +
         "Cast it, or set id_field to another column.",
+      { column: column.name },
     );
   }
 
@@ -111,15 +112,15 @@ function inferColumn(
   if (known && (!namedId || known === namedId || isKnownAsPayload(namedId, hints))) {
     // The rows may come from another collection, whose payload key `id` made a read call the ids `_id`.
     const other = known === namedId && !roleOf(namedId) ? findUnderscoreId(columns, hints) : undefined;
-    return { column: known, warnings: reportAmbiguity(other, options.operation !== "upsert") };
+    return { column: known, warnings: reportAmbiguity(other, options.effect.deletesById) };
   }
   if (!namedId) {
     const warning = `Ids are generated, but the collection's ids were loaded from ${quote(earlier ?? "")}. Set id_field.`;
-    return { warnings: earlier === undefined || options.mode === "overwrite" ? [] : [warning] };
+    return { warnings: earlier === undefined || options.effect.startsEmpty ? [] : [warning] };
   }
 
-  const mayDelete = options.operation !== "upsert";
-  const isDestructive = mayDelete || options.mode === "overwrite";
+  const mayDelete = options.effect.deletesById;
+  const isDestructive = mayDelete || options.effect.startsEmpty;
   if (known)
     return { column: namedId, warnings: reportAmbiguity(known, roleOf(known) ? isDestructive : mayDelete) };
   // A sample can miss the points whose `id` key differs from their id, so a delete also checks the role.

@@ -1,5 +1,6 @@
 import { invalid } from "../common/errors.js";
 import { type Options, optionNames } from "./definitions.js";
+import { EFFECTS } from "./effect.js";
 
 /** Options that are valid alone, but contradict each other. */
 const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string][] = [
@@ -8,20 +9,25 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
     "Options shard_key_field and shard_key_selector both choose the shard key. Keep one.",
   ],
   [
-    ({ mode, operation }) => mode === "overwrite" && operation === "delete",
-    "Option operation=delete cannot go with mode=overwrite, which starts from no points. Use mode=append.",
-  ],
-  [
-    ({ mode, operation }) => mode === "overwrite" && operation === "sync",
-    "Option operation=sync changes the collection in place, so it cannot go with mode=overwrite. Use mode=append.",
-  ],
-  [
-    ({ operation, on_conflict }) => operation === "sync" && on_conflict !== "replace",
+    ({ effect, on_conflict }) => effect === EFFECTS.sync && on_conflict !== "replace",
     "Option operation=sync makes each point equal to its row, so on_conflict does not apply. Remove it.",
   ],
   [
-    ({ operation, scope, max_deleted }) => operation !== "sync" && (scope ?? max_deleted) !== undefined,
-    "Options scope and max_deleted are for a sync. Set operation=sync too.",
+    ({ effect, scope }) => effect !== EFFECTS.sync && scope !== undefined,
+    "Option scope is for a sync. Set operation=sync too.",
+  ],
+  [
+    ({ effect, max_deleted }) => !effect.dropsOtherPoints && max_deleted !== undefined,
+    "Option max_deleted is for a sync or an overwrite. Set operation=sync or mode=overwrite too.",
+  ],
+  [
+    ({ effect, publish, keep_previous }) =>
+      !effect.startsEmpty && (publish === false || keep_previous !== undefined),
+    "Options publish and keep_previous are for an overwrite. Set mode=overwrite too.",
+  ],
+  [
+    ({ effect, shard_key_selector }) => effect === EFFECTS.sync && shard_key_selector?.length === 0,
+    "Option shard_key_selector is blank. To sync under every shard key, leave it out.",
   ],
   [
     ({ skip_unchanged, on_conflict }) => skip_unchanged && on_conflict === "update",
@@ -36,11 +42,11 @@ const CONTRADICTIONS: [isPresent: (options: Options) => unknown, message: string
     "Option dead_letter_collection keeps the rows that are skipped. Set on_error=skip too.",
   ],
   [
-    ({ must_create, mode }) => must_create && mode !== "overwrite",
+    ({ must_create, effect }) => must_create && !effect.startsEmpty,
     "Option must_create needs mode=overwrite.",
   ],
   [
-    ({ return_points, mode, job_id }) => return_points && (mode !== "overwrite" || job_id === undefined),
+    ({ return_points, effect, job_id }) => return_points && (!effect.startsEmpty || job_id === undefined),
     "Option return_points stores nothing, so it needs mode=overwrite and a job_id.",
   ],
   [
@@ -66,7 +72,7 @@ export function checkLoadOptions(options: Options): Options {
     (key) => options[key] !== undefined,
   );
   if (refused === undefined) return options;
-  if (options.operation === "sync")
+  if (options.effect === EFFECTS.sync)
     throw invalid(`Option ${refused} is for reading. To limit a sync, set scope.`);
   if (options.qdrant_spark_compat) return options;
   throw invalid(`Option ${refused} is for reading. Remove it, and shape the data before it is written.`);

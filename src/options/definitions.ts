@@ -1,5 +1,6 @@
 /** The one definition of the options. After a change, `npm run docs` updates the docs and the Python package. */
 import { MAX_PARTITIONS, MiB } from "../common/limits.js";
+import type { Effect } from "./effect.js";
 import {
   anything,
   countOrPercent,
@@ -32,6 +33,8 @@ interface Definition<Value = unknown> {
   inTicket?: true;
   /** The calls that refuse the option, because ignoring it would affect more rows than the user meant. */
   refusedIn?: readonly ("load" | "sql")[];
+  /** Only clients set it. It is described in protocol.md, and left out of options.md and the help. */
+  isForProtocol?: true;
   /** What other tools call it. These names are refused, with a hint that gives the right one. */
   otherNames?: readonly string[];
 }
@@ -95,7 +98,20 @@ export const OPTION_GROUPS = {
       kind: countOrPercent,
       refusedIn: ["sql"],
       about:
-        "A sync that would delete more points than this fails, and deletes none. Unset: 50% of its scope.",
+        "A [sync](../guides/sync.md#protection-against-incomplete-input) or an [overwrite](../guides/overwriting.md#protection-against-incomplete-input) " +
+        "fails if more points than this would be deleted or lose a vector. Unset: 50% of a sync's scope, and no limit for an overwrite.",
+    },
+    publish: {
+      kind: flag,
+      refusedIn: ["sql"],
+      about:
+        "If false, an overwrite stops before the swap, so that you can [check its points first](../guides/releases.md). Unset: true.",
+    },
+    keep_previous: {
+      kind: wholeNumber(0, 100),
+      about:
+        "How many earlier versions an overwrite keeps for a [rollback](../guides/releases.md#rolling-back). " +
+        "Unset: it deletes the version that it replaces, and leaves the kept ones alone.",
     },
     skip_unchanged: {
       kind: flag,
@@ -121,7 +137,7 @@ export const OPTION_GROUPS = {
     job_id: {
       kind: jobId,
       about:
-        "Makes a stream one of several that [commit or abort together](protocol.md#jobs). Spark's writers set it.",
+        "Makes a stream one of several that [commit or abort together](protocol.md#jobs-named-by-job_id). In Spark, it names the job.",
     },
     dry_run: {
       kind: flag,
@@ -162,6 +178,7 @@ export const OPTION_GROUPS = {
     },
     pause_if_empty: {
       kind: flag,
+      isForProtocol: true,
       about:
         "Without `pause_indexing`, whether a large load pauses indexing if it finds the collection empty. Unset: true, unless `job_id` is set.",
     },
@@ -179,12 +196,14 @@ export const OPTION_GROUPS = {
     },
     must_create: {
       kind: flag,
+      isForProtocol: true,
       default: false,
       about:
         "An overwrite fails if the collection exists when it begins or commits. The Python client sets it for a prebuilt append.",
     },
     return_points: {
       kind: flag,
+      isForProtocol: true,
       default: false,
       refusedIn: ["sql"],
       about:
@@ -366,12 +385,14 @@ export const OPTION_GROUPS = {
     },
     prefilter: {
       kind: jsonCondition,
+      isForProtocol: true,
       refusedIn: ["load", "sql"],
       about:
         "A [condition as JSON](protocol.md#prefilters), for engines that push filters down. Rows that fail it may be left out.",
     },
     for_export: {
       kind: flag,
+      isForProtocol: true,
       default: false,
       about:
         "Reads as [`export`](file-formats.md#exports) does, so that a load of the rows gives an equal collection.",
@@ -553,12 +574,21 @@ export const ALL_OPTIONS: readonly Option[] = [
   ...Object.entries(PREFIXED_OPTIONS).map(([name, option]) => ({ ...option, name, isPrefix: true })),
 ].map((option) => ({ use: GROUP_USES[option.group as keyof Groups], ...option }));
 
-export function optionNames(test: (option: Option) => unknown): (keyof AnyOptions)[] {
-  return ALL_OPTIONS.filter(test).map(({ name }) => name as keyof AnyOptions);
+export function optionNames(test: (option: Option) => unknown): (keyof Options)[] {
+  return ALL_OPTIONS.filter(test).map(({ name }) => name as keyof Options);
 }
 
 export type AnyOptions = { readonly [Key in keyof Definitions]: ValueOf<Definitions[Key]> } & {
   readonly [Prefix in keyof typeof PREFIXED_OPTIONS]: ReadonlyMap<string, string>;
 } & { readonly warnings: string[] };
 
-export type Options = AnyOptions & { readonly collection_name: string };
+/** What every call needs to reach Qdrant. */
+export type ConnectionOptions = Pick<
+  AnyOptions,
+  "qdrant_url" | "api_key" | "header" | "timeout" | "retries" | "retry_timeout" | "retry_backoff"
+>;
+
+export type Options = Omit<AnyOptions, "mode" | "operation"> & {
+  readonly collection_name: string;
+  readonly effect: Effect;
+};

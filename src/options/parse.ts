@@ -2,6 +2,7 @@ import { invalid } from "../common/errors.js";
 import { describeJson, nearest, quote } from "../common/wording.js";
 import { checkCombination } from "./combinations.js";
 import { ALL_OPTIONS, type AnyOptions, type Options, optionNames, PREFIXED_OPTIONS } from "./definitions.js";
+import { asksForSync, withEffect } from "./effect.js";
 import { flag, isForClient, type Kind, secret } from "./kinds.js";
 
 /** Keys that Spark adds to a writer's options by itself. */
@@ -17,9 +18,14 @@ const SPARK_KEYS = new Set([
 /** Matches a JSON key such as "openai-api-key", even if the JSON is escaped inside a string. */
 const PROVIDER_KEY = /-api-key\\?"\s*:/i;
 
+/** An overwrite that ignored one of these would replace or delete what the user meant to keep. */
+const RELEASE_OPTIONS = ["publish", "keep_previous"];
+
 /** qdrant-spark did not know these keys. In compatibility mode, an invalid value for one is only a warning. */
 const UNKNOWN_TO_QDRANT_SPARK = new Set<string>(
-  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)),
+  optionNames(({ group }) => ["What to do", "The collection", "Bad rows", "Reading"].includes(group)).filter(
+    (name) => ![...RELEASE_OPTIONS, "max_deleted"].includes(name),
+  ),
 );
 
 const MAX_WARNINGS = 20;
@@ -40,7 +46,7 @@ const QDRANT_SPARK_DEFAULTS: Record<string, unknown> = {
 export function parseOptions(given: Record<string, unknown>): Options {
   const { collection_name, ...options } = parseAnyOptions(given);
   if (collection_name === undefined) throw invalid("Option collection_name is missing. Name the collection.");
-  return checkCombination({ ...options, collection_name });
+  return checkCombination(withEffect({ ...options, collection_name }));
 }
 
 /** For the calls that need no collection. */
@@ -50,12 +56,9 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
     ({ key, value }) => key === "qdrant_spark_compat" && parseValue(key, flag, value),
   );
   // An option that is ignored, such as a misspelled scope, would let a sync delete more than the user meant.
-  const isSync = entries.some(
-    ({ key, value }) =>
-      key === "operation" && typeof value === "string" && value.trim().toLowerCase() === "sync",
-  );
+  const isSync = entries.some(asksForSync);
   const isLenient = isCompat && !isSync;
-  if (isSync) refuseBlankScope(entries);
+  refuseBlank(entries, isSync ? ["scope", ...RELEASE_OPTIONS] : RELEASE_OPTIONS);
   const values = new Map<string, unknown>();
   const prefixed = new Map(
     Object.keys(PREFIXED_OPTIONS).map((prefix) => [prefix, new Map<string, unknown>()]),
@@ -100,10 +103,14 @@ export function parseAnyOptions(given: Record<string, unknown>): AnyOptions {
   return Object.fromEntries([...complete, ...prefixed, ["warnings", warnings]]) as AnyOptions;
 }
 
-/** A blank value normally means unset. Here it is more likely a bug, and would widen a sync to all points. */
-function refuseBlankScope(entries: { key: string; value: unknown }[]): void {
-  if (entries.some(({ key, value }) => key === "scope" && typeof value === "string" && value.trim() === ""))
-    throw invalid("Option scope is blank. To sync the whole collection, leave it out.");
+/** A blank value normally means unset. For these keys it is more likely an unset variable, and would cost data. */
+function refuseBlank(entries: { key: string; value: unknown }[], keys: string[]): void {
+  const blank = entries.find(
+    ({ key, value }) => keys.includes(key) && typeof value === "string" && value.trim() === "",
+  );
+  if (!blank) return;
+  const advice = blank.key === "scope" ? "To sync the whole collection," : "Give it a value, or";
+  throw invalid(`Option ${blank.key} is blank. ${advice} leave it out.`);
 }
 
 function suggestKey(unknown: string): string {
@@ -115,6 +122,18 @@ function suggestKey(unknown: string): string {
 function splitKey(givenKey: string): { key: string; name: string | undefined } {
   const [head = "", ...rest] = givenKey.trim().split(":");
   return { key: head.toLowerCase(), name: rest.length > 0 ? rest.join(":") : undefined };
+}
+
+/** The key in lower case, without any `:<name>`. */
+export function optionNameOf(givenKey: string): string {
+  return splitKey(givenKey).key;
+}
+
+/** Changes options that have not been parsed yet, however their keys are spelled. */
+export function withOptions(given: Record<string, unknown>, changes: Record<string, unknown>) {
+  const changed = new Set(Object.keys(changes).map((key) => key.trim().toLowerCase()));
+  const kept = Object.entries(given).filter(([key]) => !changed.has(key.trim().toLowerCase()));
+  return { ...Object.fromEntries(kept), ...changes };
 }
 
 /** Null means unset. So does an empty string, as in qdrant-spark. */

@@ -1,16 +1,24 @@
+import { hash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { AliasOperationsSchema } from "@qdrant/js-client-grpc";
-import { ignoring } from "../common/errors.js";
+import { GatewayError, ignoring } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Client } from "./client.js";
 import { newToken, readUntil } from "./lag.js";
 
 /** An alias that exists for a moment, to show how far a node has come. */
 const TOKEN_PREFIX = "qf-token-";
 
+const MAX_ROUNDS = 30;
+const PAUSE_PER_ROUND_MS = 20;
+
 /** From each alias to its collection. */
 export type Aliases = Map<string, string>;
 
 export type AliasChange = MessageInitShape<typeof AliasOperationsSchema>;
+
+type Decide = (aliases: Aliases) => Promise<AliasChange[] | undefined>;
 
 /** A node that lags may return an earlier state. */
 export async function listAliases(client: Client): Promise<Aliases> {
@@ -23,8 +31,7 @@ export async function listCurrentAliases(
   collectionName: string,
 ): Promise<Aliases | undefined> {
   const token = TOKEN_PREFIX + newToken();
-  const place = () =>
-    changeAliases(client, point(token, collectionName)).then(() => true, ignoring("NOT_FOUND"));
+  const place = () => tryChange(client, point(token, collectionName));
   if (!(await place())) return undefined;
   // If someone deletes the collection, the token disappears with it.
   const read = async () => {
@@ -40,7 +47,76 @@ export async function listCurrentAliases(
 export async function waitForAllNodes(client: Client, collectionName: string): Promise<void> {
   const token = TOKEN_PREFIX + newToken();
   const target = (await listAliases(client)).get(collectionName) ?? collectionName;
-  await changeAliases(client, point(token, target), remove(token)).catch(ignoring("NOT_FOUND"));
+  await tryChange(client, point(token, target), remove(token));
+}
+
+/**
+ * Applies changes that were decided on the current aliases. If another caller with the same `topic` applies its
+ * own in between, it decides again, as it does if `decide` returns undefined. Returns false if `holder` is gone.
+ */
+export async function changeAliasesAlone(
+  client: Client,
+  topic: string,
+  holder: string,
+  decide: Decide,
+): Promise<boolean> {
+  for (let round = 1; round <= MAX_ROUNDS; round++) {
+    const outcome = await tryAlone(client, topic, holder, decide);
+    if (outcome !== "outdated") return outcome === "applied";
+    await sleep(Math.random() * round * PAUSE_PER_ROUND_MS);
+  }
+  throw new GatewayError(
+    "UNAVAILABLE",
+    `Other jobs kept changing what ${quote(topic)} stands for. Try again.`,
+  );
+}
+
+/**
+ * Each caller first places a permit, which is an alias of `holder`. Its changes depend on that permit, and take
+ * away the other permits that it has seen. Of any two callers, the later one has seen the earlier one's.
+ */
+async function tryAlone(client: Client, topic: string, holder: string, decide: Decide) {
+  const prefix = `${TOKEN_PREFIX}${hash("sha256", topic).slice(0, 16)}-`;
+  const permit = prefix + newToken();
+  if (!(await tryChange(client, point(permit, holder)))) return "no holder";
+  const read = async () => {
+    const aliases = await listWithTokens(client);
+    return aliases.has(permit) || (await tryChange(client, onlyIf(permit))) ? aliases : undefined;
+  };
+  let isApplied = false;
+  try {
+    const aliases = await readUntil(read, (found) => found?.has(permit) ?? true);
+    if (!aliases) return "outdated";
+    const rivals = [...aliases.keys()].filter((alias) => alias.startsWith(prefix) && alias !== permit);
+    const changes = await decide(withoutTokens(aliases));
+    if (!changes) return "outdated";
+    const takeRivals = rivals.map((rival) => rename(rival, permit));
+    isApplied = await tryChange(client, onlyIf(permit), ...takeRivals, remove(permit), ...changes);
+    return isApplied ? "applied" : "outdated";
+  } finally {
+    // A permit that stays is harmless, since the next caller takes it away.
+    if (!isApplied) await changeAliases(client.forCleanup(), remove(permit)).catch(() => {});
+  }
+}
+
+/**
+ * Gives `use` a name that stays with this collection, even if an alias takes over the collection's own name.
+ * A key that may not create aliases gets the collection's own.
+ */
+export async function withPinnedName(
+  client: Client,
+  collectionName: string,
+  use: (name: string) => Promise<void>,
+): Promise<void> {
+  const token = TOKEN_PREFIX + newToken();
+  const isPinned = await tryChange(client, point(token, collectionName)).catch(ignoring("PERMISSION_DENIED"));
+  if (!isPinned) return use(collectionName);
+  await use(token).finally(() => changeAliases(client.forCleanup(), remove(token)).catch(() => {}));
+}
+
+/** Returns false if a collection or an alias that the changes need does not exist. */
+export async function tryChange(client: Client, ...actions: AliasChange[]): Promise<boolean> {
+  return (await changeAliases(client, ...actions).then(() => true, ignoring("NOT_FOUND"))) ?? false;
 }
 
 function withoutTokens(aliases: Aliases): Aliases {

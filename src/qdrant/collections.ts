@@ -44,7 +44,8 @@ export interface Collection {
   indexing?: {
     status: CollectionStatus;
     indexedVectors: number;
-    queuedWrites: number;
+    /** Undefined if Qdrant is too old to say. */
+    queuedWrites: number | undefined;
     error: string | undefined;
   };
   indexes: Map<string, PayloadIndex>;
@@ -195,7 +196,7 @@ function fromInfo(name: string, info: CollectionInfo): Collection {
     indexing: {
       status: info.status,
       indexedVectors: Number(info.indexedVectorsCount ?? 0),
-      queuedWrites: Number(info.updateQueue?.length ?? 0),
+      queuedWrites: info.updateQueue && Number(info.updateQueue.length),
       error: info.optimizerStatus?.error || undefined,
     },
     indexes: new Map(Object.entries(payloadSchema).map(([field, info]) => [field, toPayloadIndex(info)])),

@@ -13,6 +13,11 @@ export function isStaging(collection: Collection): boolean {
   return generation !== "" && collection.name.replace(/\.ended$/, "").endsWith(`.qf-${generation}`);
 }
 
+/** It changes if an overwrite replaces the collection, or if its alias is moved. Pass the real name. */
+export function identityOf(collection: Collection): string {
+  return `${collection.name}/${generationOf(collection)}`;
+}
+
 /** Written after the swap, so the collection is known to have had its name at this time. */
 export function swapRecord(): Records {
   return { swap: { at: new Date().toISOString() } };

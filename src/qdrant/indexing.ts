@@ -1,7 +1,7 @@
 /** Finds out whether Qdrant has finished building a collection's vector index. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { CollectionStatus } from "@qdrant/js-client-grpc";
-import { failedPrecondition, ignoring } from "../common/errors.js";
+import { failedPrecondition, type GatewayError, ignoring } from "../common/errors.js";
 import { KiB } from "../common/limits.js";
 import { quote } from "../common/wording.js";
 import type { Client } from "./client.js";
@@ -42,6 +42,7 @@ export async function pollIndex(client: Client, name: string): Promise<IndexStat
 
     const counts = countVectors(collection);
     const isIdle = views.every((view) => view !== undefined && isAtRest(view));
+    if (views.some((view) => view && cannotOptimize(view))) throw optimizersAreOff(name);
     const isIndexed = isIdle && (poll >= SETTLE_POLLS || counts.indexed_vectors === counts.vectors);
     if (!isIndexed) await sleep(POLL_MS, undefined, { signal: client.signal });
     if (isIndexed || !isIdle) return { is_indexed: isIndexed, ...counts };
@@ -61,8 +62,23 @@ function isAtRest(collection: Collection): boolean {
   const { status, queuedWrites } = collection.indexing ?? {};
   return (
     status === CollectionStatus.Green &&
-    queuedWrites === 0 &&
+    !queuedWrites &&
     !leasesOn(collection).some(({ threshold }) => threshold)
+  );
+}
+
+/** Qdrant then has work to do, and never does it. */
+function cannotOptimize({ settings, indexing }: Collection): boolean {
+  const { maxOptimizationThreads, deprecatedMaxOptimizationThreads } = settings.optimizersConfig ?? {};
+  const limit = maxOptimizationThreads?.variant;
+  const threads = limit?.case === "value" ? limit.value : deprecatedMaxOptimizationThreads;
+  return threads === 0n && indexing?.status !== CollectionStatus.Green;
+}
+
+function optimizersAreOff(name: string): GatewayError {
+  return failedPrecondition(
+    `Qdrant will not build the index of ${quote(name)}, because its optimizers_config has ` +
+      "max_optimization_threads=0. Raise that setting, or remove the option wait_for_index.",
   );
 }
 

@@ -25,6 +25,7 @@ const DEFAULT_THRESHOLD = 10_000;
 export interface JobLease {
   jobId: string;
   renewedAt: number;
+  expiresAt: number;
   isLive: boolean;
   /** Absent if the job does not pause indexing. */
   threshold: number | undefined;
@@ -34,6 +35,7 @@ export function leasesOn(collection: Collection | undefined): JobLease[] {
   return [...readRecords(collection, "lease")].map(([jobId, record]) => ({
     jobId,
     renewedAt: timeOf(record.expires_at) - LEASE_MS,
+    expiresAt: timeOf(record.expires_at),
     isLive: timeOf(record.expires_at) > Date.now(),
     threshold: typeof record.indexing_threshold === "number" ? record.indexing_threshold : undefined,
   }));
@@ -41,6 +43,11 @@ export function leasesOn(collection: Collection | undefined): JobLease[] {
 
 export function leaseOf(collection: Collection | undefined, jobId: string): JobLease | undefined {
   return leasesOn(collection).find((lease) => lease.jobId === jobId);
+}
+
+/** The leases of other jobs that have paused indexing. */
+export function otherPauses(collection: Collection | undefined, jobId: string): JobLease[] {
+  return leasesOn(collection).filter((lease) => lease.jobId !== jobId && lease.threshold);
 }
 
 /** The collection's own setting, whether or not a job has paused it. */
@@ -137,13 +144,13 @@ async function renew(client: Client, seen: Collection, jobId: string, pauses: bo
     if (!current) return;
 
     // Another job's lease is a better source of the threshold than `seen`, which may be stale.
-    const others = leasesOn(current).filter((other) => other.jobId !== jobId && other.threshold);
+    const others = otherPauses(current, jobId);
     const threshold = thresholdOf(current) || (others[0]?.threshold ?? unpausedThreshold(seen));
     if (hasJustEnded(current, jobId)) return endLease(editor, { jobId, threshold });
     // If the threshold was set during a pause, that is the one to go back to, whichever job ends last.
     const outdated = others
       .filter((other) => other.threshold !== threshold)
-      .map((other) => leaseRecord(other.jobId, other.renewedAt + LEASE_MS, threshold));
+      .map((other) => leaseRecord(other.jobId, other.expiresAt, threshold));
     // Write the lease again with the pause, since another job may have removed it as expired by now.
     await editor.change({
       records: Object.assign({}, ...outdated, lease(threshold)),

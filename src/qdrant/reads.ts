@@ -24,6 +24,13 @@ export function allOf(...filters: (Filter | undefined)[]): Filter | undefined {
   });
 }
 
+export function withoutIds(ids: PointId[]): Filter | undefined {
+  if (ids.length === 0) return undefined;
+  return create(FILTER, {
+    mustNot: [{ conditionOneOf: { case: "hasId", value: { hasId: ids.map(idMessage) } } }],
+  });
+}
+
 export function idMessage(id: PointId) {
   return typeof id === "string"
     ? { pointIdOptions: { case: "uuid" as const, value: id } }

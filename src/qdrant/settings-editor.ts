@@ -74,6 +74,11 @@ export class SettingsEditor {
     return collection;
   }
 
+  /** Whether no other editor was between a read and its change. Pass what `changeAndRead` has just returned. */
+  isAloneIn(collection: Collection): boolean {
+    return [...readRecords(collection, "token").keys()].every((token) => this.#tokens.includes(token));
+  }
+
   async #changeIfPresent(change: SettingsChange): Promise<boolean> {
     return (await this.change(change).then(() => true, ignoring("NOT_FOUND"))) ?? false;
   }

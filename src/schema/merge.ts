@@ -25,7 +25,7 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
   const marked = earlier.vectors.map((vector) => {
     const other = later.vectors.find(({ name }) => name === vector.name);
     const differs = vector.model && other && (other.model !== vector.model || other.column !== vector.column);
-    return differs ? { ...vector, is_mixed: true } : vector;
+    return differs || other?.is_mixed ? { ...vector, is_mixed: true } : vector;
   });
   return {
     ...earlier,

@@ -7,7 +7,8 @@ import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { KiB } from "../common/limits.js";
 import type { PointMapping } from "../points/mapping.js";
 import type { Collection } from "../qdrant/collections.js";
-import { type Records, readRecord } from "../qdrant/records.js";
+import { type Records, readRecord, readRecords } from "../qdrant/records.js";
+import { mergeSchemas } from "./merge.js";
 import { withoutRole } from "./roles.js";
 
 /** Kept small, since every request for the collection's info returns its metadata. */
@@ -73,9 +74,16 @@ export function schemaRecord({ fields, ...roles }: StoredSchema): Records {
   return { schema: JSON.parse(JSON.stringify({ arrow, ...roles })) };
 }
 
-/** Anyone may edit metadata, so a record that cannot be read counts as absent. */
+/** Includes the copies that concurrent writers have left, whose changes the main record may lack. */
 export function readStoredSchema(collection: Collection): StoredSchema | undefined {
-  const record = readRecord(collection, "schema");
+  const copies = [...readRecords(collection, "schema")].sort(([a], [b]) => (a < b ? -1 : 1));
+  const records = [readRecord(collection, "schema"), ...copies.map(([, record]) => record)];
+  const schemas = records.flatMap((record) => parseSchema(record) ?? []);
+  return schemas.length > 0 ? schemas.reduce(mergeSchemas) : undefined;
+}
+
+/** Anyone may edit metadata, so a record that cannot be read counts as absent. */
+function parseSchema(record: Record<string, unknown> | undefined): StoredSchema | undefined {
   if (typeof record?.arrow !== "string") return undefined;
   try {
     return { ...ROLES.parse(record), fields: decodeSchema(record.arrow).fields };

@@ -4,7 +4,7 @@ import type { DataType, Field } from "../arrow/types.js";
 import { encapsulatedSchema } from "../arrow/write/schema.js";
 import { ignoring } from "../common/errors.js";
 import { openSession } from "../gateway/context.js";
-import { parseJobName } from "../load/jobs/job.js";
+import { parseJobName } from "../load/jobs/names.js";
 import { parseAnyOptions } from "../options/parse.js";
 import { matches, parsePattern } from "../points/conditions/like.js";
 import { fromJsonRows } from "../points/json/rows.js";

@@ -4,9 +4,9 @@ import { quote } from "../common/wording.js";
 import { openSession } from "../gateway/context.js";
 import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
+import { EFFECTS } from "../options/effect.js";
 import { refuseSecrets } from "../options/parse.js";
 import { findCollection } from "../qdrant/collections.js";
-import { EVERY_ROW } from "../scan/predicate.js";
 import { extractOptions, optionsFor, type SqlCall } from "./call.js";
 import { checkNamespace } from "./names.js";
 import type { Command } from "./protocol.js";
@@ -35,7 +35,7 @@ export async function ingest(
     create_collection: modes.ifMissing === "CREATE",
     filter: null,
   });
-  if (options.operation === "sync")
+  if (options.effect === EFFECTS.sync)
     throw invalid("Option operation=sync needs an end marker, which Flight SQL lacks. Use a plain DoPut.");
   if (!["APPEND", "REPLACE"].includes(modes.ifPresent)) {
     const { client } = await openSession(call, options);
@@ -51,7 +51,7 @@ export async function ingest(
     if (first) yield first;
     yield* messages;
   }
-  return (await runLoad(options, call, all(), "ingest", EVERY_ROW)).rows_written;
+  return (await runLoad(options, call, all(), "ingest")).rows_written;
 }
 
 async function nextWithHeader(

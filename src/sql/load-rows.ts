@@ -3,7 +3,6 @@ import type { IpcMessage } from "../arrow/write/message.js";
 import { encodeSchema } from "../arrow/write/schema.js";
 import { runLoad } from "../load/run.js";
 import type { Options } from "../options/definitions.js";
-import { EVERY_ROW } from "../scan/predicate.js";
 import type { SqlCall } from "./call.js";
 
 /** Overrides options that a connection may set for bulk ingest, which would change a statement's effect. */
@@ -11,6 +10,7 @@ export const STATEMENT_DEFAULTS = {
   mode: "append",
   operation: "upsert",
   job_id: null,
+  keep_previous: null,
   filter: null,
   payload_json_field: null,
   auto_map: false,
@@ -33,5 +33,5 @@ export async function loadRows(
     yield incoming({ header: encodeSchema(fields), body: new Uint8Array(0) });
     for await (const batch of batches) yield* batch.map(incoming);
   }
-  return (await runLoad(options, call, messages(), "statement", EVERY_ROW)).rows_written;
+  return (await runLoad(options, call, messages(), "statement")).rows_written;
 }

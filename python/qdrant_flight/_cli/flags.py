@@ -36,6 +36,8 @@ def add_options(parser: argparse.ArgumentParser, names: set[str], prefix: str = 
             "dest": f"{prefix}{_DEST_PREFIX}{name}",
             "help": with_flags(option["about"]).replace("%", "%%"),
         }
+        if option["is_for_protocol"]:
+            settings["help"] = argparse.SUPPRESS
         if option["is_secret"]:
             settings |= {"help": argparse.SUPPRESS, "metavar": "VALUE", "type": _refuse_secret}
         elif option["form"] == "flag":

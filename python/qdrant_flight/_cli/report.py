@@ -6,7 +6,8 @@ from typing import Any
 from qdrant_flight._cli.hints import with_flags
 from qdrant_flight._cli.status import Status
 from qdrant_flight._log import counted
-from qdrant_flight._options.values import Options, text_of
+from qdrant_flight._options.effect import effect_of
+from qdrant_flight._options.values import Options
 from qdrant_flight._result import WriteResult, describe_changes
 
 _LISTED_REJECTS = 10
@@ -21,9 +22,14 @@ def report(result: WriteResult, origin: str, options: Options, seconds: float) -
         _print_plan(result.plan)
         print(f"Checked {read}. Nothing was written.")
     else:
-        done = "Deleted the ids of" if text_of(options, "operation").lower() == "delete" else "Wrote"
+        done = "Deleted the ids of" if not effect_of(options).stores_rows else "Wrote"
         speed = format_speed(result.rows_received, seconds)
         print(f"{done} {result.rows_written:,} of {read} to {options['collection_name']!r} {speed}.")
+    if result.staged_collection:
+        print(
+            f"They are staged in {result.staged_collection!r}. "
+            f"To make them live, run publish with --job-id {result.job_id}."
+        )
     if changes := describe_changes(result):
         print(f"{'A real run would give' if result.plan else 'Points'}: {changes}.")
     if result.nans_nulled:

@@ -7,13 +7,13 @@ from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import exists
-from qdrant_flight._options.values import drops_other_points, overwrites
+from qdrant_flight._options.effect import effect_of
 
 
 def report_incomplete(problem: str, advice: str, context: LoadContext) -> None:
     """Raises for an overwrite or a sync, and warns in any other load."""
-    if drops_other_points(context.options):
-        load = "An overwrite" if overwrites(context.options) else "A sync"
+    if effect_of(context.options).drops_other_points:
+        load = "An overwrite" if effect_of(context.options).starts_empty else "A sync"
         raise QdrantFlightError(f"{problem} {load} would drop the points that are missing. {advice}")
     context.warn(problem)
 

@@ -10,7 +10,8 @@ import pyarrow as pa
 from qdrant_flight._data.as_read import with_role
 from qdrant_flight._data.source import Export, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, drops_other_points, overwrites
+from qdrant_flight._options.effect import effect_of
+from qdrant_flight._options.values import Options
 
 _KEY = b"qdrant_flight:export"
 _FORMAT_VERSION = 1
@@ -51,8 +52,8 @@ def with_export(source: Source, metadata: Sequence[Mapping[bytes, bytes]], conte
             mapping.pop("shard_key_field", None)
         for warning in unknown_settings_warnings(record):
             context.warn(warning)
-        if record.get("some_points_only") and drops_other_points(given) and "scope" not in given:
-            load = "overwrite" if overwrites(given) else "sync"
+        if record.get("some_points_only") and effect_of(given).drops_other_points and "scope" not in given:
+            load = effect_of(given).name
             context.warn(
                 f"The export has only some of its collection's points, and the {load} drops all others."
             )

@@ -10,7 +10,8 @@ from qdrant_flight._data.source import BATCH_BYTES
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
 from qdrant_flight._objects.rows import BrokenRow
-from qdrant_flight._options.values import Options, drops_other_points, is_on, text_of
+from qdrant_flight._options.effect import effect_of
+from qdrant_flight._options.values import Options, is_on, text_of
 
 Content = TypeVar("Content")
 
@@ -59,7 +60,9 @@ class Tally:
         if self.broken and self.broken >= self.rows:
             raise QdrantFlightError(f"No line can be read. {self._first_fault}")
         # An empty file has no types, and is most often a failed export.
-        if not self.rows and (drops_other_points(self._options) or is_on(self._options, "create_collection")):
+        if not self.rows and (
+            effect_of(self._options).drops_other_points or is_on(self._options, "create_collection")
+        ):
             raise QdrantFlightError(
                 f"{files[0].name} is empty, so no collection is made or replaced from it."
             )

@@ -8,6 +8,7 @@ import pyarrow as pa
 from qdrant_flight._data.as_read import children, is_json
 from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._options.effect import effect_of
 from qdrant_flight._options.values import is_on, text_of
 
 
@@ -16,7 +17,7 @@ def unify(schemas: dict[str, pa.Schema], context: LoadContext) -> pa.Schema:
     options, unified = context.options, next(iter(schemas.values()))
     for path, own in schemas.items():
         unified = _widen(unified, own, path)
-    if text_of(options, "operation").lower() == "delete":
+    if not effect_of(options).stores_rows:
         return unified
 
     is_update = text_of(options, "on_conflict").lower() == "update"

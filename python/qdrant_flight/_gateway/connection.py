@@ -5,12 +5,13 @@ import random
 import re
 from base64 import b64encode
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pyarrow import flight
 
-from qdrant_flight._errors import QdrantFlightError, readable_errors
+from qdrant_flight._errors import ErrorFacts, QdrantFlightError, readable_errors
 from qdrant_flight._gateway.settings import Settings, read_pem, split_settings
 from qdrant_flight._log import log
 from qdrant_flight._options.values import Options, as_command, as_header, as_list, secret_headers, take
@@ -35,6 +36,11 @@ class Connection:
     #: The gateway's options as JSON, without the secrets.
     command: bytes
     call_options: flight.FlightCallOptions
+    error_facts: ErrorFacts
+
+    def readable_errors(self) -> AbstractContextManager[None]:
+        """Turns pyarrow's errors into `QdrantFlightError`."""
+        return readable_errors(self.location, self.error_facts)
 
 
 def has_several_gateways(options: Options) -> bool:
@@ -102,10 +108,13 @@ def connect(location: str, options: Options, more_headers: Sequence[tuple[bytes,
     is_private = "flight_url" not in settings
     if not is_private:
         headers += _auth_headers(settings)
-    with readable_errors(location):
+    facts = ErrorFacts()
+    with readable_errors(location, facts):
         tls = {} if is_private else _tls_arguments(location, settings)
-        client = flight.connect(location, generic_options=_KEEPALIVE, **tls)
-    return Connection(client, location, command, flight.FlightCallOptions(headers=[*headers, *more_headers]))
+        client = flight.connect(location, generic_options=_KEEPALIVE, middleware=[facts], **tls)
+    return Connection(
+        client, location, command, flight.FlightCallOptions(headers=[*headers, *more_headers]), facts
+    )
 
 
 def _auth_headers(settings: Settings) -> list[tuple[bytes, bytes]]:

@@ -15,6 +15,7 @@ from qdrant_flight._objects.notes import describe
 from qdrant_flight._objects.plain import is_array, to_plain
 from qdrant_flight._objects.points import PointFlattener, have_point_shape
 from qdrant_flight._objects.rows import BrokenRow, Row, RowConverter, Survey, plan_columns
+from qdrant_flight._options.effect import names_an_operation
 
 #: How much of an iterator decides its columns.
 _SURVEYED_ROWS, _SURVEYED_BYTES = 1000, 16 * 1024 * 1024
@@ -56,7 +57,9 @@ def open_rows(items: Iterable[Any], context: LoadContext) -> Source:
 def _add_keys_of_later_rows(survey: Survey, keys: Keys) -> None:
     """Gives a column to each key that an option names, and a type to a vector that was null so far."""
     named = [*keys.vectors, *keys.strings, *(keys.payload or ()), keys.payload_json, keys.shard_key]
-    if not survey.rows and keys.options.keys() & {"operation", "id_field", "on_conflict"}:
+    if not survey.rows and (
+        names_an_operation(keys.options) or keys.options.keys() & {"id_field", "on_conflict"}
+    ):
         named.append(keys.id)
     for key in filter(None, named):
         survey.kinds.setdefault(key, Counter())

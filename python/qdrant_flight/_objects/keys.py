@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from qdrant_flight._data.as_read import is_string, role_of, role_record
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, is_off, names_in, overwrites, text_of
+from qdrant_flight._options.effect import effect_of
+from qdrant_flight._options.values import Options, is_off, names_in, text_of
 from qdrant_flight._read import read_own_columns
 
 _VECTOR_OPTION = re.compile(r"(multi_)?vectors:.*|(embedding|.*vector.*)_fields?", re.DOTALL)
@@ -34,7 +35,7 @@ class Keys:
         }
         self.infers_vectors = not self.vectors and not is_off(options, "auto_map")
         self.infers_id = "id_field" in options or not is_off(options, "auto_map")
-        self.is_delete = text_of(options, "operation").lower() == "delete"
+        self.is_delete = not effect_of(options).stores_rows
 
     def is_stored(self, key: str) -> bool:
         """Whether the key would become payload, if it is no id or vector."""
@@ -64,7 +65,7 @@ class Keys:
 
     def has_strings_in_collection(self, key: str) -> bool:
         """Whether the points that stay in the collection have strings under this key. It asks the gateway."""
-        if not self.is_stored(key) or overwrites(self.options):
+        if not self.is_stored(key) or effect_of(self.options).starts_empty:
             return False
         payload = (each for each in self._collection_schema or () if role_of(each) in (None, "payload"))
         return any(each.name == key and is_string(each.type) for each in payload)

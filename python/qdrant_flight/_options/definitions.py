@@ -17,6 +17,7 @@ CONNECTION_OPTIONS = {
     "timeout",
     "retries",
     "retry_timeout",
+    "retry_backoff",
 }
 _SECRETS = {option["name"] for option in DEFINITIONS if option["is_secret"]}
 
@@ -28,7 +29,11 @@ def options_for(use: str) -> set[str]:
 
 def connection_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that say how to reach the gateway and Qdrant."""
-    return {key: value for key, value in options.items() if key.partition(":")[0] in CONNECTION_OPTIONS}
+    return {
+        key: value
+        for key, value in options.items()
+        if key.strip().lower().partition(":")[0] in CONNECTION_OPTIONS
+    }
 
 
 def is_secret(key: str) -> bool:

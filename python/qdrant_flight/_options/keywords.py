@@ -119,7 +119,13 @@ class WriteOptions(CommonOptions, total=False):
     scope: str | None
     """For a sync, a SQL condition that selects the points which the rows replace. Unset: all points."""
     max_deleted: int | str | None
-    """A sync that would delete more points than this fails, and deletes none. Unset: 50% of its scope."""
+    """A sync or an overwrite fails if more points than this would be deleted or lose a vector. Unset: 50%
+    of a sync's scope, and no limit for an overwrite."""
+    publish: bool | None
+    """If false, an overwrite stops before the swap, so that you can check its points first. Unset: true."""
+    keep_previous: int | None
+    """How many earlier versions an overwrite keeps for a rollback. Unset: it deletes the version that it
+    replaces, and leaves the kept ones alone."""
     skip_unchanged: bool | None
     """Compares each row with its stored point, and writes only the rows that differ. A sync always does."""
     on_conflict: Literal["replace", "ignore", "update", "error"] | None
@@ -130,7 +136,7 @@ class WriteOptions(CommonOptions, total=False):
     keep_null: bool | None
     """In an update, whether a null is stored, or removes its key. Default: true."""
     job_id: str | None
-    """Makes a stream one of several that commit or abort together. Spark's writers set it."""
+    """Makes a stream one of several that commit or abort together. In Spark, it names the job."""
     dry_run: bool | None
     """Checks the options and the rows, changes nothing, and returns the plan."""
     create_collection: bool | None

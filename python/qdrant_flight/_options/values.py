@@ -37,19 +37,6 @@ def is_off(options: Options, key: str) -> bool:
     return text_of(options, key).lower() == "false"
 
 
-def overwrites(options: Options) -> bool:
-    return text_of(options, "mode").lower() == "overwrite"
-
-
-def syncs(options: Options) -> bool:
-    return text_of(options, "operation").lower() == "sync"
-
-
-def drops_other_points(options: Options) -> bool:
-    """Whether points that the input lacks are removed, so that incomplete input would lose data."""
-    return overwrites(options) or syncs(options)
-
-
 def names_in(options: Options, key: str) -> list[str]:
     """The columns that an option names: as a list, as JSON, or with commas if the option takes several."""
     value = options.get(key)
@@ -129,7 +116,11 @@ def as_header(key: str, value: Any) -> bytes:
 
 
 def as_command(options: Options) -> bytes:
-    return json.dumps({key: _as_json(key, value) for key, value in options.items()}).encode()
+    return json.dumps(as_json_options(options)).encode()
+
+
+def as_json_options(options: Options) -> dict[str, Any]:
+    return {key: _as_json(key, value) for key, value in with_colon_keys(options).items()}
 
 
 def _as_json(key: str, value: Any) -> Any:

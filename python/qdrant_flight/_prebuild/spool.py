@@ -14,7 +14,7 @@ from pyarrow import flight
 
 from qdrant_flight._gateway.upload import ReadReply, upload
 from qdrant_flight._options.values import Options
-from qdrant_flight._result import WriteResult
+from qdrant_flight._result import Reply
 
 #: What precedes a request in a gateway's message: a zero, the shard id, and a checksum of the ids.
 _MESSAGE_HEAD = struct.Struct("<xII")
@@ -74,7 +74,7 @@ class Spool:
         batches: Callable[[], Iterable[pa.RecordBatch]],
         is_repeatable: bool,
         options: Options,
-    ) -> WriteResult:
+    ) -> Reply:
         """Sends the rows to the gateway, and keeps the points that it returns."""
 
         def until_the_disk_fails() -> Iterator[pa.RecordBatch]:
@@ -83,11 +83,11 @@ class Spool:
                 yield batch
 
         try:
-            result = upload(schema, until_the_disk_fails, is_repeatable, options, self._listen)
+            reply = upload(schema, until_the_disk_fails, is_repeatable, options, self._listen)
         finally:
             self._wait_for_receiver()
         self._check_disk()
-        return result
+        return reply
 
     def _listen(self, replies: flight.FlightMetadataReader) -> ReadReply:
         # An attempt on another gateway may have left points.

@@ -7,13 +7,14 @@ from uuid import uuid4
 
 import pyarrow as pa
 
+from qdrant_flight._actions import clean_up, run_action
 from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._jobs import clean_up, run_action
+from qdrant_flight._job import Job, begin
 from qdrant_flight._options.definitions import connection_options
-from qdrant_flight._options.values import Options, is_on, with_options
+from qdrant_flight._options.values import Options, is_on, text_of
 from qdrant_flight._prebuild.edge_config import design_shard
 from qdrant_flight._prebuild.nodes import connect_to_nodes
-from qdrant_flight._prebuild.options import adding_fallback_hint, job_options
+from qdrant_flight._prebuild.options import adding_fallback_hint
 from qdrant_flight._prebuild.shard import build_and_upload
 from qdrant_flight._prebuild.spool import Spool, Staging, spooled_shard_ids
 from qdrant_flight._prebuild.verify import BuiltShard, verify
@@ -24,19 +25,25 @@ _RENEW_SECONDS = 60
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
 
 
-def check_before_any_row(schema: pa.Schema, options: Options) -> WriteResult:
+def begin_prebuilt(schema: pa.Schema, options: Options) -> Job:
     """Refuses what cannot be prebuilt, and proves with a tiny shard that Qdrant takes what Edge builds."""
-    with open_workspace() as workspace:
-        spool = Spool(workspace.folder)
-        checked = spool.fill(schema, list, True, with_options(options, dry_run=True))
+    job = begin(options, schema)
     with adding_fallback_hint(), connect_to_nodes(options) as nodes:
-        if spool.staging:
-            design_shard(spool.staging)
+        if job.staging:
+            design_shard(job.staging)
         nodes.check_versions()
         nodes.check_all_are_listed()
         if not is_on(options, "dry_run"):
             _run_trial(options, len(nodes.urls))
-    return checked
+    return job
+
+
+def remove_job(job: Job, options: Options) -> WriteResult:
+    """Unlike an abort, this leaves no trace of a job that was refused before it began."""
+    named = {"collection_name": text_of(options, "collection_name"), "job_id": job.job_id}
+    with suppress(QdrantFlightError):
+        clean_up(**connection_options(options), **named, idle_for=0)
+    return WriteResult()
 
 
 def build_shards(
@@ -58,13 +65,13 @@ def verify_shards(staging: Staging, shards: list[BuiltShard], options: Options) 
 @contextmanager
 def keeping_job_alive(options: Options) -> Iterator[None]:
     """A build can take hours, and a clean-up must not take the job for dead meanwhile."""
-    run_action("begin", options)
+    run_action("renew", options)
     has_ended = Event()
 
     def renew() -> None:
         while not has_ended.wait(_RENEW_SECONDS):
             with suppress(QdrantFlightError):
-                run_action("begin", options)
+                run_action("renew", options)
 
     Thread(target=renew, daemon=True).start()
     try:
@@ -76,9 +83,9 @@ def keeping_job_alive(options: Options) -> Iterator[None]:
 def _run_trial(options: Options, node_count: int) -> None:
     """It is a job like any other, with a replica on every node, but it is never committed."""
     name = f"qdrant-flight-trial-{uuid4().hex[:8]}"
-    job = connection_options(options) | {"collection_name": name}
+    place = connection_options(options) | {"collection_name": name}
     vectors = [
-        [float((row + 1) ** (place + 1) % 211) for place in range(_TRIAL_SIZE)] for row in range(_TRIAL_ROWS)
+        [float((row + 1) ** (power + 1) % 211) for power in range(_TRIAL_SIZE)] for row in range(_TRIAL_ROWS)
     ]
     rows = pa.record_batch({"id": range(_TRIAL_ROWS), "vector": vectors, "number": range(_TRIAL_ROWS)})
     config = {
@@ -91,7 +98,8 @@ def _run_trial(options: Options, node_count: int) -> None:
         "collection_config": config,
         "payload_indexes": {"number": "integer"},
     }
-    trial = job_options(job | design) | {"job_id": "trial"}
+    job = begin(place | design | {"prebuild_index": True})
+    trial = job.options
     try:
         with open_workspace() as workspace:
             spool = Spool(workspace.folder)
@@ -102,5 +110,4 @@ def _run_trial(options: Options, node_count: int) -> None:
         error.args = (f"A trial with a tiny shard failed. {error}",)
         raise
     finally:
-        with suppress(QdrantFlightError):
-            clean_up(**job, idle_for=0)
+        remove_job(job, place)

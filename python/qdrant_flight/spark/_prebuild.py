@@ -5,7 +5,6 @@ and uploads each shard in a task of its own. Ids, bad rows and their numbers are
 """
 
 import json
-from collections.abc import Iterable
 from dataclasses import asdict
 from functools import partial
 from itertools import groupby
@@ -16,11 +15,11 @@ import pyarrow as pa
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._job import Job
 from qdrant_flight._log import log, log_phase, log_to_stderr
-from qdrant_flight._options.values import Options, is_on
+from qdrant_flight._options.values import Options
 from qdrant_flight._prebuild.options import require_packages
 from qdrant_flight._prebuild.spool import (
     Spool,
@@ -31,8 +30,8 @@ from qdrant_flight._prebuild.spool import (
     spooled_shard_ids,
 )
 from qdrant_flight._prebuild.workspace import open_workspace
-from qdrant_flight._result import WriteResult, add_up
-from qdrant_flight.spark._job import Job, arrow_schema
+from qdrant_flight._result import Reply
+from qdrant_flight.spark._job import SparkWrite
 from qdrant_flight.spark._run import (
     Batches,
     collect_column,
@@ -43,7 +42,6 @@ from qdrant_flight.spark._run import (
     with_numbered_columns,
 )
 from qdrant_flight.spark._task import task_context, write_partition
-from qdrant_flight.spark._types import restore_schema
 
 #: Each row is a piece of one task's file for one shard. In order, a shard's pieces are again such a file.
 _PIECES = "shard int, task int, place long, data binary"
@@ -54,16 +52,17 @@ _PIECES_PER_BATCH = 1024
 _SUMMARY = -1
 
 
-def check_prebuilt_job(schema: StructType, job: Job) -> WriteResult:
+def begin_prebuilt_job(options: Options, schema: pa.Schema) -> Job:
     require_packages()
-    from qdrant_flight._prebuild.steps import check_before_any_row
+    from qdrant_flight._prebuild.steps import begin_prebuilt
 
-    return check_before_any_row(restore_schema(arrow_schema(schema), job.as_read), job.options)
+    return begin_prebuilt(schema, options)
 
 
-def write_prebuilt(df: DataFrame, job: Job) -> WriteResult:
+def write_prebuilt(df: DataFrame, write: SparkWrite, is_dry_run: bool) -> list[Reply]:
     """Fills the job's staging collection and verifies it. The caller commits."""
-    encode = partial(_encode_partition, df.columns, job)
+    options = write.job.options
+    encode = partial(_encode_partition, df.columns, write)
     pieces = map_partitions(with_numbered_columns(df), encode, _PIECES).persist(StorageLevel.DISK_ONLY)
     try:
         log.info("Loading the rows.")
@@ -73,36 +72,30 @@ def write_prebuilt(df: DataFrame, job: Job) -> WriteResult:
         shards = []
         if staging and checksums:
             log.info("Building and uploading the shards: %d in all.", len(checksums))
-            build = partial(_build, staging, checksums, job.options)
+            build = partial(_build, staging, checksums, options)
             replies = run_tasks(_one_shard_per_task(pieces, sorted(checksums)), build)
-            shards = [shard for reply in replies for shard in json.loads(reply)]
+            shards = [shard for reply in replies for shard in reply]
         if {shard["shard_id"] for shard in shards} != checksums.keys():
             raise _changed_input_error()
     finally:
         pieces.unpersist()
-    if staging and not is_on(job.options, "dry_run"):
+    if staging and not is_dry_run:
         log.info("Verifying the shards.")
-        run_once(df.sparkSession, partial(_verify, staging, shards, job.options))
-    return add_up([WriteResult(**summary["result"]) for summary in summaries])
+        run_once(df.sparkSession, partial(_verify, staging, shards, options))
+    return [summary["reply"] for summary in summaries]
 
 
-def _encode_partition(names: list[str], job: Job, batches: Batches) -> Batches:
+def _encode_partition(names: list[str], write: SparkWrite, batches: Batches) -> Batches:
     with open_workspace() as workspace:
         spool = Spool(workspace.folder)
-
-        def send(
-            schema: pa.Schema, rows: Iterable[pa.RecordBatch], job: Job, options: Options
-        ) -> WriteResult:
-            return spool.fill(restore_schema(schema, job.as_read), lambda: rows, False, options)
-
-        result = write_partition(renamed(batches, names), job, send)
+        reply = write_partition(renamed(batches, names), write, spool.fill)
         files = {
             shard_id: points_file(workspace.folder, shard_id) for shard_id in spooled_shard_ids(spool.folder)
         }
         checksums = [(shard_id, id_checksum(path)) for shard_id, path in files.items()]
         for shard_id, path in files.items():
             yield from _pieces_of(path, shard_id)
-    summary = {"result": asdict(result), "staging": spool.staging, "checksums": checksums}
+    summary = {"reply": reply, "staging": spool.staging, "checksums": checksums}
     yield _batch(_SUMMARY, 0, [json.dumps(summary).encode()])
 
 
@@ -178,9 +171,8 @@ def _build(
     return list(map(asdict, shards))
 
 
-def _verify(staging: Staging, shards: list[dict[str, Any]], options: Options) -> WriteResult:
+def _verify(staging: Staging, shards: list[dict[str, Any]], options: Options) -> None:
     from qdrant_flight._prebuild.steps import verify_shards
     from qdrant_flight._prebuild.verify import BuiltShard
 
     verify_shards(staging, [BuiltShard(**shard) for shard in shards], options)
-    return WriteResult()

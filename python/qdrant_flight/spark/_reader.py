@@ -6,28 +6,31 @@ then miss rows. The jar pushes filters safely, by making a new reader for each q
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 from uuid import UUID
 
 import pyarrow as pa
 from pyspark.sql.datasource import DataSourceReader, InputPartition
 from pyspark.sql.types import StructType
 
+from qdrant_flight._actions import run_action
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import resolve_for_executors
-from qdrant_flight._jobs import run_action
 from qdrant_flight._log import log_to_stderr
 from qdrant_flight._options.definitions import connection_options
 from qdrant_flight._options.values import Options, take, text_of, with_options
 from qdrant_flight._read import plan_read, read_all, read_partition, read_schema
 from qdrant_flight.spark._declared_schema import declared_schema
 from qdrant_flight.spark._errors import require_options, without_traceback
-from qdrant_flight.spark._job import arrow_schema, with_retry_timeout
+from qdrant_flight.spark._job import arrow_schema
 from qdrant_flight.spark._pushdown import split_pushdown
 from qdrant_flight.spark._task import task_context
 from qdrant_flight.spark._types import fields_as_read, readable_schemas, restore_schema
 
 # Tells the gateway that a schema is the collection's full schema, and was not chosen by the user.
 _IS_WHOLE = {"qdrant_flight:whole": "true"}
+
+_RETRY_TIMEOUT_SECONDS = 120
 
 
 def find_schema(options: Options) -> tuple[pa.Schema | None, StructType]:
@@ -67,7 +70,7 @@ class CountReader(DataSourceReader):
     """Returns one row, with the number of points."""
 
     def __init__(self, options: Options, schema: StructType) -> None:
-        self.options = with_retry_timeout(resolve_for_executors(options))
+        self.options = _with_retry_timeout(resolve_for_executors(options))
         self.schema = arrow_schema(schema)
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
@@ -94,7 +97,7 @@ class Reader(DataSourceReader):
     def partitions(self) -> list[Ticket]:
         with without_traceback():
             require_options(self.options)
-            plan = plan_read(with_options(with_retry_timeout(self.options), schema=self.wanted))
+            plan = plan_read(with_options(_with_retry_timeout(self.options), schema=self.wanted))
             if plan.schema.names != self.schema.names:
                 raise QdrantFlightError(
                     f"The options give the columns {plan.schema.names}, not the schema's. "
@@ -117,3 +120,8 @@ def _as_of(partition: InputPartition) -> str:
     query_id = task_context().getLocalProperty("spark.sql.execution.query.id")
     query = UUID(query_id) if query_id else None
     return str(query.int >> 80 if query and query.version == 7 else 0)
+
+
+def _with_retry_timeout(options: Options) -> dict[str, Any]:
+    """Sets the full retry timeout. Otherwise, a new gateway would mistake an outage for a wrong URL."""
+    return with_options(options, retry_timeout=text_of(options, "retry_timeout") or _RETRY_TIMEOUT_SECONDS)

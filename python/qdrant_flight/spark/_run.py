@@ -3,15 +3,12 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._log import log_warnings
-from qdrant_flight._result import WriteResult, parse_result
+from qdrant_flight._errors import QdrantFlightError, as_json
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -20,21 +17,19 @@ _MARK = "qdrant-flight task failure: "
 _MARKED_LINE = re.compile(re.escape(_MARK) + r"(\{.*\})")
 
 
-def run_once(spark: SparkSession, step: Callable[[], WriteResult]) -> WriteResult:
+def run_once(spark: SparkSession, step: Callable[[], Any]) -> Any:
     """Runs a step as a task, since a Connect client may have no route to Qdrant."""
-    (reply,) = run_tasks(spark.range(0, 1, 1, 1), lambda _: asdict(step()))
-    result = parse_result(reply)
-    log_warnings(result.warnings)
-    return result
+    (reply,) = run_tasks(spark.range(0, 1, 1, 1), lambda _: step())
+    return reply
 
 
-def run_tasks(df: DataFrame, task: Callable[[Batches], Any]) -> list[str]:
-    """Returns each partition's result as JSON."""
+def run_tasks(df: DataFrame, task: Callable[[Batches], Any]) -> list[Any]:
+    """Returns each partition's result, which travels as JSON."""
 
     def report(batches: Batches) -> Batches:
         yield pa.RecordBatch.from_pydict({"result": [json.dumps(task(batches))]})
 
-    return collect_column(map_partitions(df, report, "result string"))
+    return list(map(json.loads, collect_column(map_partitions(df, report, "result string"))))
 
 
 def map_partitions(df: DataFrame, task: Callable[[Batches], Batches], schema: str) -> DataFrame:
@@ -42,9 +37,7 @@ def map_partitions(df: DataFrame, task: Callable[[Batches], Batches], schema: st
         try:
             yield from task(batches)
         except QdrantFlightError as error:
-            raise RuntimeError(
-                _MARK + json.dumps({"message": str(error), "retryable": error.retryable})
-            ) from None
+            raise RuntimeError(_MARK + as_json(error)) from None
 
     return df.mapInArrow(marking_errors, schema)
 

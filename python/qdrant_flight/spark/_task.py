@@ -1,49 +1,51 @@
 """What one Spark task does with its partition."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 from pyspark import TaskContext
 
-from qdrant_flight._errors import QdrantFlightError
-from qdrant_flight._options.values import Options, text_of, with_options
-from qdrant_flight._result import WriteResult
-from qdrant_flight.spark._job import Job, write_rows
+from qdrant_flight._errors import QdrantFlightError, reworded
+from qdrant_flight._gateway.upload import upload
+from qdrant_flight._options.values import Options, with_options
+from qdrant_flight._result import Reply
+from qdrant_flight.spark._job import SparkWrite
+from qdrant_flight.spark._types import restore_schema
 
-Send = Callable[[pa.Schema, Iterable[pa.RecordBatch], Job, Options], WriteResult]
+Upload = Callable[[pa.Schema, Callable[[], Iterable[pa.RecordBatch]], bool, Options], Reply]
 
 _PAUSE_IGNORED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
 
-def write_partition(batches: Iterator[pa.RecordBatch], job: Job, send: Send = write_rows) -> WriteResult:
+def write_partition(batches: Iterator[pa.RecordBatch], write: SparkWrite, send: Upload = upload) -> Reply:
     first = next(batches, None)
     if first is None:
-        return WriteResult()
+        return {}
     context = task_context()
     partition, micro_batch = context.partitionId(), _micro_batch(context)
 
     # The seed is unique to this partition and the same in every attempt, so a retry writes the same ids.
-    scope = f"{job.user_seed or ''}/{micro_batch}" if micro_batch else job.user_seed or job.run_id
-    options = with_options(without_pause_in_stream(job).options, id_seed=f"{scope}/{partition}")
+    scope = f"{write.user_seed or ''}/{micro_batch}" if micro_batch else write.user_seed or write.run_id
+    options = with_options(options_in_task(write), id_seed=f"{scope}/{partition}")
     try:
-        result = send(first.schema, chain([first], batches), job, options)
+        reply = send(
+            restore_schema(first.schema, write.as_read), lambda: chain([first], batches), False, options
+        )
     except QdrantFlightError as error:
-        raise QdrantFlightError(f"Partition {partition}: {error}", error.retryable) from None
+        raise reworded(error, f"Partition {partition}: {error}") from None
 
-    ignores_pause = micro_batch and text_of(job.options, "pause_indexing").lower() == "true"
-    return replace(
-        result,
-        rejected=[{"partition": partition, **reject} for reject in result.rejected],
-        warnings=[*result.warnings, _PAUSE_IGNORED] if ignores_pause else result.warnings,
-    )
+    reply["rejected"] = [{"partition": partition, **reject} for reject in reply["rejected"]]
+    if micro_batch and write.asks_for_pause:
+        reply["warnings"].append(_PAUSE_IGNORED)
+    return reply
 
 
-def without_pause_in_stream(job: Job) -> Job:
-    """Call it inside a task, since only a task knows whether it serves a streaming query."""
-    is_streaming = _micro_batch(task_context())
-    return replace(job, options=with_options(job.options, pause_indexing=False)) if is_streaming else job
+def options_in_task(write: SparkWrite) -> dict[str, Any]:
+    """Only a task knows whether it serves a streaming query, which must not pause indexing."""
+    options = write.job.options
+    return with_options(options, pause_indexing=False) if _micro_batch(task_context()) else options
 
 
 def task_context() -> TaskContext:

@@ -2,20 +2,24 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-from pyspark.sql import DataFrame
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
 
-from qdrant_flight._commit import abort
+from qdrant_flight._job import Job, abort, begin
 from qdrant_flight._log import log_totals, log_warnings
+from qdrant_flight._options.definitions import connection_options
 from qdrant_flight._options.keywords import WriteOptions
 from qdrant_flight._options.signature import shows_options
-from qdrant_flight._prebuild.options import job_options, prebuilds
-from qdrant_flight._result import WriteResult, add_up, parse_result
-from qdrant_flight.spark._job import Job, after_check, check_job, commit_job, create_job
-from qdrant_flight.spark._prebuild import check_prebuilt_job, write_prebuilt
+from qdrant_flight._options.values import Options, is_on
+from qdrant_flight._prebuild.options import prebuilds
+from qdrant_flight._result import Reply, WriteResult, add_up
+from qdrant_flight.spark._job import SparkWrite, begin_write, commit_write, total_of
+from qdrant_flight.spark._prebuild import begin_prebuilt_job, write_prebuilt
 from qdrant_flight.spark._run import renamed, run_once, run_tasks, with_numbered_columns
-from qdrant_flight.spark._task import without_pause_in_stream, write_partition
+from qdrant_flight.spark._task import options_in_task, write_partition
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -29,33 +33,47 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
 
     Raises `QdrantFlightError` if the load is refused or fails.
     """
-    spark, schema = df.sparkSession, df.schema
-    is_prebuilt = prebuilds(options)
-    job = create_job(job_options(options) if is_prebuilt else options, schema)
-    checked = run_once(
-        spark, lambda: check_prebuilt_job(schema, job) if is_prebuilt else check_job(schema, job)
-    )
-    job = after_check(job, checked)
+    spark = df.sparkSession
+    load = begin_write(options, df.schema, partial(_begin_in_task, spark))
+    job = load.job
+    log_warnings(job.warnings)
     try:
-        result = write_prebuilt(df, job) if is_prebuilt else _write_partitions(df, job)
-        log_warnings([warning for warning in result.warnings if warning not in checked.warnings])
+        replies = (
+            write_prebuilt(df, load, is_on(options, "dry_run"))
+            if prebuilds(options)
+            else _write_partitions(df, load)
+        )
+        written = total_of(replies)
+        log_warnings([warning for warning in written.warnings if warning not in job.warnings])
         ended = WriteResult()
-        if job.needs_commit:
-            ended = run_once(spark, lambda: commit_job(schema, without_pause_in_stream(job), result))
+        if job.commit != "none":
+            ended = WriteResult(
+                **run_once(spark, lambda: asdict(commit_write(load, options_in_task(load), replies)))
+            )
+            log_warnings(ended.warnings)
     except BaseException:
-        if job.needs_commit:
+        if job.commit != "none":
             # The abort may fail too, if Spark itself is down.
             with suppress(Exception):
-                run_once(spark, lambda: abort(job.options))
+                log_warnings(run_once(spark, lambda: abort(job.options).warnings))
         raise
-    totals = add_up([replace(checked, plan=None), result, ended])
-    log_totals(totals, job.collection)
+    totals = add_up([WriteResult(warnings=job.warnings), written, ended])
+    log_totals(totals, load.collection)
     return totals
 
 
-def _write_partitions(df: DataFrame, job: Job) -> WriteResult:
+def _begin_in_task(spark: SparkSession, options: Options, schema: pa.Schema) -> Job:
+    def step() -> Reply:
+        job = begin_prebuilt_job(options, schema) if prebuilds(options) else begin(options, schema)
+        # The other options hold secrets, which the driver has already.
+        return asdict(replace(job, options={"handle": job.options["handle"]}))
+
+    job = Job(**run_once(spark, step))
+    return replace(job, options=connection_options(options) | job.options)
+
+
+def _write_partitions(df: DataFrame, load: SparkWrite) -> list[Reply]:
     names = df.columns
-    replies = run_tasks(
-        with_numbered_columns(df), lambda batches: asdict(write_partition(renamed(batches, names), job))
+    return run_tasks(
+        with_numbered_columns(df), lambda batches: write_partition(renamed(batches, names), load)
     )
-    return add_up(list(map(parse_result, replies)))

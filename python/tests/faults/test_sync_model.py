@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import qdrant_flight
-from qdrant_flight._jobs import run_action
+from qdrant_flight._actions import run_action
 from support.collection import Collection, dense
 from support.fault_rig import CAUSES, TIMEOUT, Rig
 

@@ -16,7 +16,7 @@ import pytest
 from pyarrow import flight
 
 import qdrant_flight
-from qdrant_flight._jobs import run_action
+from qdrant_flight._actions import run_action
 from support import ROOT
 from support.collection import Collection
 from support.plain_flight import command, put

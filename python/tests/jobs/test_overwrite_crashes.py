@@ -130,14 +130,14 @@ def test_a_client_killed_at_any_step(kind, prepare, proxy):
 def cut_off(prepare, proxy):
     """Kills the gateway once it has made this call in the course of a commit."""
 
-    def cut_off(last_method):
+    def cut_off(last_method, naming=b""):
         films, _ = prepare(is_first=True)
         options = {"collection_name": films.name, "mode": "overwrite", "job_id": "cut"}
         put_whole(proxy.flight_url, pa.table({"id": NEW}), **options)
 
-        def intercept(method, _request, forward, _context):
+        def intercept(method, request, forward, _context):
             reply = forward()
-            if method.endswith(last_method):
+            if method.endswith(last_method) and naming in request:
                 proxy.gateway.process.kill()
                 proxy.gateway.process.wait()
             return reply
@@ -167,7 +167,7 @@ def test_a_crash_in_the_gap_is_mended_by_whatever_comes_next(remedy, cut_off, ga
 
 
 def test_a_clean_up_neither_deletes_nor_finishes_a_commit_that_has_not_reached_the_gap(cut_off, gateway):
-    films, options = cut_off("Collections/UpdateAliases")
+    films, options = cut_off("Collections/UpdateAliases", b".committing")
     assert act(gateway.url, "clean_up", collection_name=films.name, idle_for=0) == {"jobs": []}
     assert [job["state"] for job in act(gateway.url, "list_jobs", **options)["jobs"]] == ["committing"]
     assert list(films.payloads()) == OLD

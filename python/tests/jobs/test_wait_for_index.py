@@ -90,7 +90,7 @@ def test_an_interrupt_during_the_wait_aborts_the_overwrite(
     collection = create().put({1: {}})
     # Patching time.sleep itself would also interrupt the threads of other libraries.
     clock = SimpleNamespace(sleep=interrupt, monotonic=time.monotonic)
-    monkeypatch.setattr(qdrant_flight._commit, "time", clock)
+    monkeypatch.setattr(qdrant_flight._job, "time", clock)
     with pytest.raises(KeyboardInterrupt, match="The collection is as it was"):
         write(
             NEW, collection, flight_url=proxy.flight_url, mode="overwrite", wait_for_index=True, progress=True

@@ -113,11 +113,12 @@ def test_a_new_collection_without_vectors_is_reported(kind, write, missing):
     assert warning.startswith("The points get no vector")
 
 
-def test_payload_alone_is_still_written_without_a_word(films, write):
+def test_payload_alone_is_appended_without_a_word_and_overwrites_only_on_purpose(films, write, refusal):
     table = pa.table({"id": [1], "vector": ["mosquito"], "embedding_model": ["minilm"], "pages": ["[1, 2]"]})
     assert write(table, films).warnings == []
     assert films.payloads()[1] == table.drop_columns("id").to_pylist()[0]
-    assert write(table, films, mode="overwrite").warnings == [
+    assert "would leave no vector" in refusal(table, films, mode="overwrite")
+    assert write(table, films, mode="overwrite", max_deleted="100%").warnings == [
         "The overwrite leaves no vectors, since no column feeds the unnamed vector."
     ]
 

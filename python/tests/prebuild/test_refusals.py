@@ -32,7 +32,7 @@ def refused(failure):
     [
         ({"mode": "append"}, "can only create one. To replace its points, set mode=overwrite"),
         ({"mode": "replace"}, "Option mode"),
-        ({"operation": "sync"}, "cannot go with job_id, a delete or a sync"),
+        ({"operation": "sync", "mode": "append"}, "cannot go with job_id, a delete or a sync"),
         ({"job_id": "mine"}, "cannot go with job_id"),
         ({"on_conflict": "update"}, "set on_conflict to replace or ignore"),
         ({"skip_unchanged": True}, "Remove skip_unchanged"),

@@ -7,6 +7,7 @@ from pyspark import TaskContext
 
 import qdrant_flight.spark
 from qdrant_flight.kedro import QdrantDataset
+from support.errors import error_of
 from support.spark import run_job
 from support.sync import changes, numbered
 
@@ -84,3 +85,11 @@ def test_the_drivers_log_has_the_counts(qdrant, create, private_gateways, tmp_pa
     (tmp_path / "writes.json").write_text(json.dumps([write]))
     _, log = run_job("as_documented.py", "local[2]", tmp_path / "writes.json", cwd=tmp_path)
     assert "Points: 1 added, 1 changed, 6 unchanged, 3 deleted." in log
+
+
+def test_an_empty_dataframe_gets_the_refusal_although_its_commit_is_retried(spark, qdrant, create):
+    collection = create().put(STORED)
+    options = {"qdrant_url": qdrant.url, "collection_name": collection.name, "operation": "sync"}
+    error = error_of(qdrant_flight.spark.write, rows(spark, 0, 0), **options)
+    assert (error.code, "10 of the 10" in str(error)) == ("MAX_DELETED_EXCEEDED", True)
+    assert (collection.payloads(), collection.family()) == (STORED, [collection.name])

@@ -4,7 +4,11 @@ import qdrant_flight
 
 
 def error_message(load, *arguments, **options):
-    """Calls a load that must fail, and gives its message."""
+    return str(error_of(load, *arguments, **options))
+
+
+def error_of(load, *arguments, **options):
+    """Calls a load that must fail."""
     with pytest.raises(qdrant_flight.QdrantFlightError) as caught:
         load(*arguments, **options)
-    return str(caught.value)
+    return caught.value

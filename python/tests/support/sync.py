@@ -20,3 +20,12 @@ def changes_to(collection, proxy):
         if is_change(method)
         and qdrant_grpc.GetCollectionInfoRequest.FromString(request).collection_name == collection.name
     ]
+
+
+def embedded(ids, **payload):
+    return [{"id": id_, "vector": [float(id_), 1.0], **payload} for id_ in ids]
+
+
+def records_of(collection):
+    """The kinds of the gateway's records in the collection's metadata."""
+    return {key.split(":")[1] for key in collection.info().config.metadata or {}}

@@ -244,7 +244,7 @@ def test_the_command_prints_the_counts(gateway, ten, tmp_path, capsys, monkeypat
         ({"id": [1], "_id": [2]}, {}, 'Either "id" or "_id" could hold the point ids.'),
         (ROWS, {"mode": "overwrite"}, "Option operation=sync changes the collection in place"),
         (ROWS, {"on_conflict": "ignore"}, "Option operation=sync makes each point equal to its row"),
-        (ROWS, {"operation": "upsert", "scope": "n < 5"}, "Options scope and max_deleted are for a sync."),
+        (ROWS, {"operation": "upsert", "scope": "n < 5"}, "Option scope is for a sync."),
         (ROWS, {"scope": " "}, "Option scope is blank."),
         (
             ROWS,

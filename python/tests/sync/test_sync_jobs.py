@@ -131,11 +131,23 @@ def test_a_stream_that_the_commit_has_missed_fails(job):
         yield pa.record_batch({"id": [20], "n": [20]})
         eventually(lambda: 20 in job.ids())
         with pytest.raises(pa.ArrowException, match="max_deleted"):
-            job.commit(10, max_deleted=0)
+            job.commit(9, max_deleted=0)
 
-    job.put(list(range(10)))
+    job.put(list(range(9)))
     with pytest.raises(qdrant_flight.QdrantFlightError, match="is being committed"):
         qdrant_flight.write(rows(), flight_url=job.url, **job.options)
+
+
+def test_a_stream_whose_points_the_commit_has_deleted_fails(job):
+    def rows():
+        yield pa.record_batch({"id": [20], "n": [20]})
+        eventually(lambda: 20 in job.ids())
+        job.commit(10)
+
+    job.put(list(range(10)))
+    with pytest.raises(qdrant_flight.QdrantFlightError):
+        qdrant_flight.write(rows(), flight_url=job.url, **job.options)
+    assert (20 in job.ids(), job.collection.family()) == (False, [job.collection.name])
 
 
 def test_a_dry_run_cannot_end_a_real_job(job):

@@ -57,7 +57,7 @@ export function withRequestedParts(collection: Collection, options: Options): Co
 
 /** A delete never creates a collection or a shard key. */
 export function mayCreate(options: Options): boolean {
-  return options.create_collection && options.operation !== "delete";
+  return options.create_collection && options.effect.storesRows;
 }
 
 export function distanceOf(options: Options, unlessSet: Options["distance"] = "cosine"): Distance {

@@ -39,9 +39,9 @@ export async function describeExisting(
 }
 
 /** Whether to take the same sample as a read does, because the mapping or a refusal may depend on it. */
-function mayBeReadBack({ mode, operation }: Options, fields: Field[]): boolean {
+function mayBeReadBack({ effect }: Options, fields: Field[]): boolean {
   const looksRead = fields.some((field) => field.name.startsWith("_") || roleOf(field));
-  return looksRead || mode === "overwrite" || operation !== "upsert";
+  return looksRead || effect.dropsOtherPoints || effect.deletesById;
 }
 
 function withFewerUnderscores(name: string): string[] {

@@ -5,16 +5,13 @@ import { decoded, extensionName, type Field } from "../../arrow/types.js";
 import { ignoring, messageOf } from "../../common/errors.js";
 import type { Watch } from "../../points/encode/watch.js";
 import type { PointMapping } from "../../points/mapping.js";
-import { waitForAllNodes } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { parseFilter, payloadPath, selection } from "../../qdrant/reads.js";
-import { SettingsEditor } from "../../qdrant/settings-editor.js";
 import { supports } from "../../qdrant/version.js";
 import { holds, mergeSchemas, widen } from "../../schema/merge.js";
-import { readStoredSchema, type StoredSchema, schemaOfLoad, schemaRecord } from "../../schema/stored.js";
-
-const MAX_SAVE_ATTEMPTS = 3;
+import { readStoredSchema, type StoredSchema, schemaOfLoad } from "../../schema/stored.js";
+import { isSameSchema, saveSchema } from "./save-schema.js";
 
 /** A change to one payload column's type. It applies once a row that matches `watch` has been written. */
 interface ColumnChange {
@@ -97,20 +94,8 @@ export class SchemaUpdate {
     return this.changes.filter(({ watch }) => (firstRows.get(watch) ?? Infinity) <= this.#lastRowWritten);
   }
 
-  /** Metadata has no compare-and-swap, so each write is read back in case a concurrent writer replaced it. */
   async #save(client: Client, due: ColumnChange[]): Promise<void> {
-    const { name } = this.collection;
-    const saving = SettingsEditor.run(client, name, async (editor) => {
-      let current = await editor.changeAndRead();
-      for (let attempt = 0; current && attempt < MAX_SAVE_ATTEMPTS; attempt++) {
-        const stored = readStoredSchema(current);
-        const wanted = this.#applyTo(stored, due);
-        if (!wanted || (stored && isSameSchema(stored, wanted))) return;
-        current = await editor.changeAndRead({ records: schemaRecord(wanted) });
-      }
-    });
-    // The next load may read this record from any node.
-    await saving.then(() => waitForAllNodes(client, name)).catch(ignoring("PERMISSION_DENIED"));
+    await saveSchema(client, this.collection.name, (stored) => this.#applyTo(stored, due));
     this.#changesSaved = due.length;
   }
 
@@ -182,8 +167,4 @@ async function mayHavePoint(client: Client, { name }: Collection, filterJson: ob
     .request("Points/Scroll", { ...selection([], []), collectionName: name, filter, limit: 1 })
     .catch(ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"));
   return reply?.result.length !== 0;
-}
-
-function isSameSchema(a: StoredSchema, b: StoredSchema): boolean {
-  return isDeepStrictEqual(schemaRecord(a), schemaRecord(b));
 }

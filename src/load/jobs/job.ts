@@ -1,60 +1,110 @@
-/** The names that a job uses in Qdrant. All follow from its id and its collection, so any gateway finds them. */
-import { randomBytes } from "node:crypto";
-import { quote } from "../../common/wording.js";
+/** What every kind of job does. `openJob` chooses the kind, and no other code depends on that choice. */
+import type { GatewayError } from "../../common/errors.js";
+import type { CallContext } from "../../gateway/context.js";
+import type { Workers } from "../../gateway/workers.js";
 import type { Options } from "../../options/definitions.js";
+import type { RowScope } from "../../points/conditions/scope.js";
+import type { BadRow } from "../../points/encode/point.js";
+import type { PointMapping } from "../../points/mapping.js";
+import type { Client } from "../../qdrant/client.js";
+import type { Collection } from "../../qdrant/collections.js";
+import type { IndexStatus } from "../../qdrant/indexing.js";
+import type { Predicate } from "../../scan/predicate.js";
+import type { StoredSchema } from "../../schema/stored.js";
+import type { Destination } from "../collection/destination.js";
+import type { Plan } from "../plan/plan.js";
+import type { ChangeWriter } from "../writes/changed-only.js";
+import type { Write } from "../writes/write.js";
+import type { JobRef } from "./names.js";
+import type { Receipt, Totals } from "./receipts.js";
 
+/**
+ * An object serves one call: a stream, an action, or a job of a single stream with all its steps. What must
+ * outlast the call is in Qdrant, so each step can be repeated on any gateway.
+ */
 export interface Job {
-  /** The `job_id`, followed by `~` and the owner, so that two callers never share a job by accident. */
-  id: string;
-  /** The collection name that the user gave. */
-  target: string;
-  /** Whether other streams can join it by its id. If not, no retried task can arrive after it has ended. */
-  isShared: boolean;
+  /** Looks up where the rows go. */
+  find(): Promise<Destination>;
+  /** Throws if the job cannot take these columns. It changes nothing. */
+  check?(mapping: PointMapping, found: Destination): Promise<void>;
+  /** Records the job, and creates what is missing. Returns the collection under the name to write to. */
+  prepare(found: Destination, schema?: StoredSchema): Promise<Collection>;
+  write(start: StreamStart): Promise<JobStream>;
+  /** Checks the guards, and makes the job's result final. */
+  commit(totals: Totals, how: CommitOptions): Promise<Committed>;
+  /** What `commit` would do, for a dry run. */
+  predict(totals: Totals): Promise<Committed>;
+  abort(client: Client): Promise<void>;
+  /** One step of waiting for the vector index. */
+  pollIndex(): Promise<IndexStatus>;
+  /** Ends this call's part in the job, which may go on elsewhere. */
+  close(): Promise<void>;
+  /** The error to report if the collection disappears under a stream. */
+  explainMissingCollection?(): GatewayError;
 }
 
-/** The suffix of a staging collection's alias, which shows the state of its job. */
-export type Mark = "open" | "committing" | "aborted";
-
-const JOB_NAME = /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|committing|aborted|ended|ids))?$/s;
-
-export function jobOf({ job_id, collection_name }: Options, owner: string | undefined): Job {
-  const id = [job_id ?? newJobId(), owner].filter(Boolean).join("~");
-  return { id, target: collection_name, isShared: job_id !== undefined };
+export interface JobContext {
+  client: Client;
+  /** Stops when the caller disconnects, even if `client` does not. It is for waiting, which has no other limit. */
+  cancellable: Client;
+  workers: Workers;
+  options: Options;
+  ref: JobRef;
 }
 
-export function splitId({ id }: Job): { name: string; owner: string | undefined } {
-  const [name = "", owner] = id.split("~");
-  return { name, owner };
+export interface StreamStart {
+  plan: Plan;
+  /** What `prepare` returned. */
+  collection: Collection;
+  found: Destination;
+  call: CallContext;
 }
 
-export function quoteJob(job: Job): string {
-  return quote(splitId(job).name);
+/** What a stream asks for besides its options. */
+export interface StreamRequest {
+  /** The option `scope`, parsed. */
+  scope?: Predicate;
+  /** If false, a job of a single stream leaves `wait_for_index` to its client. */
+  isBlocking?: boolean;
+  /** Whether the stream named its job by a handle, and so gets a receipt. */
+  hasHandle?: boolean;
 }
 
-export function newJobId(): string {
-  return randomBytes(8).toString("hex");
+/** One stream's part in a job. */
+export interface JobStream {
+  write: Write;
+  /** Present if only the rows that differ from their stored points are written. */
+  changes?: ChangeWriter;
+  /** Rows outside it are bad rows. */
+  rowScope?: RowScope;
+  /** Called before each batch, with its size. */
+  onBatch?(bytes: number): Promise<void>;
+  onRejected?(badRows: BadRow[]): Promise<void>;
+  /** Called once all rows are stored. Returns warnings. */
+  finish?(receipt: Receipt): Promise<string[]>;
 }
 
-export function stagingName({ target, id }: Job): string {
-  return `${target}.qf-${id}`;
+export interface CommitOptions {
+  /** If false, `wait_for_index` only checks the index. */
+  isBlocking: boolean;
+  /** Called after each request that deletes points. */
+  onDeleted?(count: number): void;
 }
 
-export function markName(job: Job, mark: Mark): string {
-  return `${stagingName(job)}.${mark}`;
+export interface Committed {
+  warnings: string[];
+  /** The points that a sync deleted, or in a dry run would delete. */
+  deleted?: number;
+  /** Set if the index is still being built. An overwrite must then be committed again. */
+  indexing?: "before the commit" | "after the commit";
+  /** The collection of an overwrite that was not published. */
+  staged?: string;
 }
 
-/** An empty collection that records an aborted job, if the target does not exist to hold that record. */
-export function tombstoneName(job: Job): string {
-  return `${stagingName(job)}.ended`;
-}
-
-/** The temporary collection in which a sync records its ids. */
-export function ledgerName(job: Job): string {
-  return `${stagingName(job)}.ids`;
-}
-
-/** The job that a collection or alias is named after, and what follows the staging collection's name. */
-export function parseJobName(name: string): { job: Job; suffix: string | undefined } | undefined {
-  const [, target, id, suffix] = JOB_NAME.exec(name) ?? [];
-  return target && id ? { job: { id, target, isShared: true }, suffix } : undefined;
+/** Returns whether the index is built, which it always is after a blocking wait. */
+export async function awaitIndex(job: Job, { isBlocking }: CommitOptions): Promise<boolean> {
+  for (;;) {
+    const { is_indexed: isIndexed } = await job.pollIndex();
+    if (isIndexed || !isBlocking) return isIndexed;
+  }
 }

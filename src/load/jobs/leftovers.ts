@@ -1,5 +1,5 @@
-/** Finds the staging collections, ledgers and leases of jobs. They stay in Qdrant if a job dies. */
-import { ignoring } from "../../common/errors.js";
+/** Finds what jobs hold in Qdrant: versions that are staged or kept, and what stays if a job dies. */
+import { hasCode, ignoring } from "../../common/errors.js";
 import { listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import {
@@ -8,18 +8,29 @@ import {
   findCollection,
   listCollections,
 } from "../../qdrant/collections.js";
-import { isStaging } from "../../qdrant/generation.js";
+import { generationOf, isStaging } from "../../qdrant/generation.js";
 import { leasesOn, releaseLease } from "../../qdrant/leases.js";
-import { abortSync } from "../sync/commit.js";
-import { isLedger, isOfDryRun } from "../sync/ledger.js";
-import { abortOverwrite } from "./abort.js";
-import { type Job, parseJobName } from "./job.js";
-import { aliasesOf, inspect, lastActiveAt } from "./state.js";
-import { deleteIfUnused, swap } from "./swap.js";
+import { abortOverwrite } from "../replace/abort.js";
+import { keptVersions } from "../replace/kept.js";
+import { recordedSpec } from "../replace/spec.js";
+import { aliasesOf, inspect, type JobView, lastActiveAt, remembers } from "../replace/state.js";
+import { deleteIfUnused, isInUse, swap } from "../replace/swap.js";
+import { abortSync, retireLedger } from "../sync/abort.js";
+import { hasFailed, isLedger, isOfDryRun } from "../sync/ledger.js";
+import { type JobRef, parseJobName } from "./names.js";
 
 export interface Leftover {
-  job: Job;
-  state: "appending" | "syncing" | "overwriting" | "committing" | "aborted" | "replaced";
+  job: JobRef;
+  state:
+    | "appending"
+    | "syncing"
+    | "failed"
+    | "overwriting"
+    | "staged"
+    | "committing"
+    | "kept"
+    | "aborted"
+    | "replaced";
   /** The collection that the job made, or that it holds a lease on. */
   holder: string;
   idleMs: number;
@@ -41,6 +52,17 @@ export async function findLeftovers(client: Client, target?: string): Promise<Le
     if (!collection) continue;
     const own = isStaging(collection) ? await ofStaging(client, collection) : ofLedger(client, collection);
     leftovers.push(...(own ? [own] : ofLeases(client, collection, aliasesOf(aliases, name))));
+  }
+  const targets =
+    target === undefined
+      ? [...aliases.keys()].flatMap((alias) => parseJobName(alias)?.job.target ?? [])
+      : [target];
+  for (const { job, collection: holder } of [...new Set(targets)].flatMap((each) =>
+    keptVersions(aliases, each),
+  )) {
+    const version = await findCollection(client, holder, { withShardKeys: false });
+    const idleMs = version && isStaging(version) ? Date.now() - lastActiveAt(version) : 0;
+    if (version) leftovers.push({ job, state: "kept", holder, idleMs, remove: async () => false });
   }
   return leftovers;
 }
@@ -76,16 +98,28 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
     return isAborted ?? false;
   }
   if (suffix || state === "aborted") return leftover("aborted", abort);
+  if (state === "staged") return leftover("staged", async () => false);
   if (state === "committing") {
     // If the old collection still exists, it may have newer rows, so only the user may finish the swap.
     return leftover("committing", async () => !target && swap(client, job, view).then(() => true));
   }
   if (state !== "committed") return leftover("overwriting", abort);
 
-  // The job was committed before this read, so if no alias points here, a later overwrite has replaced it.
-  const aliases = await listAliases(client);
-  const isReplaced = aliases.has(job.target) && ![...aliases.values()].includes(name);
+  // The job was committed before this read, so its collection had the name by then.
+  const isReplaced = !isInUse(await listAliases(client), name) && isSuperseded(job, view, collection);
   return isReplaced ? leftover("replaced", () => deleteIfUnused(client, name)) : undefined;
+}
+
+/** A version that the name has left is not enough, since the user may have moved the alias. */
+function isSuperseded(job: JobRef, { has, target }: JobView, version: Collection): boolean {
+  // Earlier releases set no mark, but their next version remembers the job.
+  return (
+    has("replaced") ||
+    (!recordedSpec(version) &&
+      target !== undefined &&
+      generationOf(target) !== job.id &&
+      remembers(target, job))
+  );
 }
 
 function ofLedger(client: Client, collection: Collection): Leftover | undefined {
@@ -93,13 +127,22 @@ function ofLedger(client: Client, collection: Collection): Leftover | undefined 
   if (!job) return undefined;
   const idleMs = Date.now() - lastActiveAt(collection);
   const remove = async (minIdleMs: number) => {
+    if (hasFailed(collection)) return retireLedger(client, job, collection);
     if (idleMs < minIdleMs) return false;
     // A job that was committed cannot be aborted, but its gateway may have died before it deleted the ledger.
-    await abortSync(client, job, isOfDryRun(collection)).catch(ignoring("FAILED_PRECONDITION"));
-    await deleteCollection(client, collection.name);
+    await abortSync(client, job, isOfDryRun(collection)).catch(async (error) => {
+      if (!hasCode(error, "FAILED_PRECONDITION")) throw error;
+      await retireLedger(client, job, collection);
+    });
     return true;
   };
-  return { job, state: "syncing", holder: collection.name, idleMs, remove };
+  return {
+    job,
+    state: hasFailed(collection) ? "failed" : "syncing",
+    holder: collection.name,
+    idleMs,
+    remove,
+  };
 }
 
 function ofLeases(client: Client, collection: Collection, aliases: string[]): Leftover[] {

@@ -13,7 +13,7 @@ import { roleOf } from "../../schema/roles.js";
 const STRINGS_SAMPLED = 100;
 
 export function changedValueWarnings(options: Options, mapping: PointMapping, hints: MappingHints): string[] {
-  if (options.operation === "delete") return [];
+  if (!options.effect.storesRows) return [];
   const { fields, id, vectors, payload } = mapping;
   const vectorColumns = vectors
     .filter(({ model }) => !model)

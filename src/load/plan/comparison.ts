@@ -6,11 +6,9 @@ import { describeVector } from "../../points/vector-names.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { readStoredSchema } from "../../schema/stored.js";
 
-export function comparesRows({ operation, skip_unchanged, on_conflict, mode }: Options): boolean {
-  return (
-    operation === "sync" ||
-    (skip_unchanged && operation === "upsert" && on_conflict === "replace" && mode === "append")
-  );
+export function comparesRows({ effect, skip_unchanged, on_conflict }: Options): boolean {
+  const meetsStoredPoints = effect.storesRows && !effect.startsEmpty && on_conflict === "replace";
+  return meetsStoredPoints && (skip_unchanged || effect.dropsOtherPoints);
 }
 
 /** The warnings name what makes every row count as changed. `before` is the collection before the load. */

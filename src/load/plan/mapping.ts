@@ -29,9 +29,9 @@ export function planMapping(
   const columns = all.filter(({ index }) => index !== payloadJson?.column && index !== rejections);
   const { ids, column: idColumn, redundant, warnings } = chooseIds(options, columns, hints);
   for (const warning of warnings) warn(warning);
-  const isDelete = options.operation === "delete";
-  if (!idColumn && (options.operation !== "upsert" || options.on_conflict === "update")) {
-    const origin = options.operation === "upsert" ? "on_conflict=update" : `operation=${options.operation}`;
+  const { effect } = options;
+  if (!idColumn && (effect.deletesById || options.on_conflict === "update")) {
+    const origin = effect.deletesById ? `operation=${effect.name}` : "on_conflict=update";
     throw invalid(`Option ${origin} finds points by id, but the data has none. Set id_field.`);
   }
   const keyColumn = findShardKeyColumn(options, columns, hints);
@@ -41,7 +41,7 @@ export function planMapping(
     omitNullFields: options.ignore_null_fields,
     rejections,
   };
-  if (isDelete) return { ...common, fields, vectors: [], payload: [] };
+  if (!effect.storesRows) return { ...common, fields, vectors: [], payload: [] };
 
   const others = columns.filter((column) => column !== idColumn);
   const vectors = mapVectors(chooseBindings(options, others, targets, hints), columns, targets);
@@ -70,7 +70,9 @@ function findRejectColumn(
   if (name === undefined) return undefined;
   const column = findColumn(columns, name, "Option reject_field");
   if (["text", "null"].includes(decoded(column).type.kind)) return column;
-  throw invalid(`Option reject_field: column ${quote(name)} is ${describeType(column)}, expected text.`);
+  throw invalid(`Option reject_field: column ${quote(name)} is ${describeType(column)}, expected text.`, {
+    column: name,
+  });
 }
 
 function findShardKeyColumn(
@@ -93,6 +95,7 @@ function findShardKeyColumn(
   if (canHoldShardKeys(column)) return column;
   throw invalid(
     `Option shard_key_field: column ${quote(column.name)} is ${describeType(column)}, expected text or integers. Cast it.`,
+    { column: column.name },
   );
 }
 

@@ -37,6 +37,7 @@ export function findPayloadJsonColumn(
     if (isStruct) return { column: column.index, kind: "keys" };
     throw invalid(
       `Option payload_json_field: column ${quote(column.name)} is ${describeType(column)}, expected JSON text or a struct.`,
+      { column: column.name },
     );
   }
   if (options.payload_fields) return undefined;
@@ -77,6 +78,7 @@ export function payloadColumns(
     if (problem) {
       throw invalid(
         `Column ${quote(column.name)} ${problem}. Reshape it, or leave it out with payload_fields.`,
+        { column: column.name },
       );
     }
   }

@@ -34,9 +34,8 @@ export function planLoad(
   hints: MappingHints,
 ): Plan {
   const readsPoints =
-    comparesRows(options) ||
-    (options.operation === "upsert" && ["update", "error"].includes(options.on_conflict));
-  const isOverwritten = options.mode === "overwrite" && hints.existing !== undefined;
+    comparesRows(options) || (options.effect.storesRows && ["update", "error"].includes(options.on_conflict));
+  const isOverwritten = options.effect.startsEmpty && hints.existing !== undefined;
   const targets = vectorTargets(collection).map((target) =>
     isOverwritten ? { ...target, isOverwritten } : target,
   );

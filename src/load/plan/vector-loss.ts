@@ -19,9 +19,9 @@ export function checkVectorLoss(
 ): string[] {
   const unused = unusedColumns(options, mapping);
   const awaitsRows = !hints.firstValues && unused.some(mayHoldVectorsAsText);
-  if (options.operation === "delete" || awaitsRows) return [];
+  if (!options.effect.storesRows || awaitsRows) return [];
 
-  const isOverwrite = options.mode === "overwrite";
+  const isOverwrite = options.effect.startsEmpty;
   const unbound = targets.filter(
     (target) => !mapping.vectors.some((each) => each.target.name === target.name),
   );
@@ -42,9 +42,11 @@ export function checkVectorLoss(
     return found ? [{ ...found, text: `column ${quote(field.name)} ${found.explanation}` }] : [];
   });
   const likely = lookalikes.find(({ isLikely }) => isLikely);
-  if (likely && (isOverwrite || options.operation === "sync") && dropsAll) {
-    const load = isOverwrite ? "The overwrite" : "The sync";
-    throw invalid(`${load} would drop every vector, since no column feeds one: ${likely.text}`);
+  if (likely && options.effect.dropsOtherPoints && dropsAll) {
+    throw invalid(
+      `The ${options.effect.name} would drop every vector, since no column feeds one: ${likely.text}`,
+      { reason: "VECTORS_LOST" },
+    );
   }
 
   const idRole = mapping.fields.map(roleOf).find((role) => role?.role === "id");
@@ -77,7 +79,7 @@ export function unusedColumns(
   options: Options,
   { fields, id, shardKey, vectors, payloadJson, rejections }: PointMapping,
 ): Field[] {
-  if (!options.auto_map || options.operation === "delete" || vectors.some(({ model }) => model === undefined))
+  if (!options.auto_map || !options.effect.storesRows || vectors.some(({ model }) => model === undefined))
     return [];
   const isChosen = (field: Field) =>
     options.payload_fields?.includes(field.name) || roleOf(field)?.role === "payload";

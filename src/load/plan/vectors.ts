@@ -74,6 +74,7 @@ function checkColumn({ origin }: VectorBinding, column: SchemaColumn, target: Ve
   throw invalid(
     `${origin}: every row of column ${quote(column.name)}, from row 0 on, has ${counted(size, "number")}, ` +
       `expected ${target.size} for ${describeVector(target)}. ${sizeAdvice(target, size)}`,
+    { column: column.name },
   );
 }
 
@@ -81,5 +82,6 @@ function wrongType(origin: string, column: SchemaColumn, target: VectorTarget, e
   return invalid(
     `${origin}: column ${quote(column.name)} is ${describeType(column)}, expected ${expected} for ` +
       `${describeVector(target)}, which is ${target.kind}. Convert it, or name another column.`,
+    { column: column.name },
   );
 }

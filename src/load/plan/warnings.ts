@@ -25,7 +25,7 @@ export function ignoredSettingsWarnings(options: Options, collection: Collection
       `Option payload_indexes: ${quote(key)} has an index of type ${indexTypeName(index)}, which stays.`,
     ];
   });
-  if (options.mode === "overwrite") return warnings;
+  if (options.effect.startsEmpty) return warnings;
 
   const hasOtherDistance =
     options.distance !== undefined &&
@@ -41,8 +41,8 @@ export function ignoredSettingsWarnings(options: Options, collection: Collection
 }
 
 /** An overwrite copies unknown settings too, except those at the top level of the configuration. */
-export function uncopiedSettings({ mode }: Options, replaced: Collection | undefined): string[] {
-  if (mode !== "overwrite" || !replaced?.uncopiedSettings?.length) return [];
+export function uncopiedSettings({ effect }: Options, replaced: Collection | undefined): string[] {
+  if (!effect.startsEmpty || !replaced?.uncopiedSettings?.length) return [];
   return [
     `The overwrite cannot copy settings that qdrant-flight does not know: ${listOf(replaced.uncopiedSettings)}. ` +
       "Set them again afterwards, or upgrade qdrant-flight.",
@@ -75,15 +75,15 @@ function missingPaths(requested: unknown, kept: unknown): string[] {
 }
 
 export function slowSettingsWarnings(options: Options, collection: Collection): string[] {
-  const { operation, mode, pause_indexing } = options;
+  const { effect, pause_indexing } = options;
   const { preventUnoptimized, indexingThreshold } = collection.settings.optimizersConfig ?? {};
   if (options.return_points) {
     const warning =
       "The collection's indexing_threshold is 0, so no vector index is built, and Qdrant will have to build it if you raise that setting.";
     return indexingThreshold === 0n ? [warning] : [];
   }
-  const isPaused = (pause_indexing ?? mode === "overwrite") || indexingThreshold === 0n;
-  if (!preventUnoptimized || isPaused || operation === "delete") return [];
+  const isPaused = (pause_indexing ?? effect.startsEmpty) || indexingThreshold === 0n;
+  if (!preventUnoptimized || isPaused || !effect.storesRows) return [];
   return [
     "The collection has prevent_unoptimized, so Qdrant confirms a write only once its points are indexed, " +
       "which can make a load many times slower. Set pause_indexing=true to avoid that.",

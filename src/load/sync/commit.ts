@@ -1,96 +1,144 @@
-/** Commit and abort for a sync of several streams. Each can be repeated, on any gateway. */
-import { failedPrecondition, hasCode } from "../../common/errors.js";
-import type { Client } from "../../qdrant/client.js";
-import {
-  type Collection,
-  deleteCollection,
-  findKnownCollection,
-  noSuchCollection,
-} from "../../qdrant/collections.js";
-import { readWhileLagging } from "../../qdrant/lag.js";
-import { USUAL_LAG_MS } from "../../qdrant/retry.js";
+/** The end of a sync. It first lists what it would delete, then checks `max_deleted`, and only then deletes. */
+import { failedPrecondition, type GatewayError } from "../../common/errors.js";
+import { counted } from "../../common/wording.js";
+import { describeVector } from "../../points/vector-names.js";
+import { withPinnedName } from "../../qdrant/aliases.js";
+import { type Collection, noSuchCollection } from "../../qdrant/collections.js";
+import { identityOf, isStaging } from "../../qdrant/generation.js";
+import { unpackColumns } from "../../scan/pack-columns.js";
+import { planScan, type Scan } from "../../scan/plan.js";
 import { resolveCollection } from "../../scan/table.js";
-import { type Job, quoteJob } from "../jobs/job.js";
-import type { Committed, Totals } from "../jobs/totals.js";
-import { deleteMissing, type Sync } from "./delete-missing.js";
-import { findLedger, isOfDryRun } from "./ledger.js";
+import type { CommitOptions, Committed, JobContext } from "../jobs/job.js";
+import { quoteJob } from "../jobs/names.js";
+import type { Totals } from "../jobs/receipts.js";
+import { retireLedger } from "./abort.js";
+import { gatherAttempts } from "./attempts.js";
+import { deleteListed } from "./delete-listed.js";
+import type { Journal } from "./journal.js";
+import { type Ledger, overwrittenError } from "./ledger.js";
+import { findRefusal, withoutOldRefusal } from "./max-deleted.js";
+import { planSettlement, protectAll, settle } from "./settle.js";
 import {
-  closeToStreams,
-  ledgerFor,
-  readOutcome,
-  readReceipts,
-  syncEndedError,
-  writeOutcome,
+  type Deletions,
+  outcomeRecords,
+  readDeletions,
+  readStreamRecords,
+  type StreamRecord,
+  writeDeletions,
 } from "./state.js";
+import { survey } from "./survey.js";
 
-export async function commitSync(sync: Omit<Sync, "ledger">, totals: Totals): Promise<Committed> {
-  const { client, options, job } = sync;
-  const { ledgerCollection, target, outcome } = await readWhileLagging(
-    () => inspect(client, job),
-    (seen) => Boolean(seen.outcome ?? (seen.ledgerCollection && seen.target)),
-    USUAL_LAG_MS,
-  );
-  if (outcome?.state === "aborted") throw syncEndedError(job, outcome);
-  if (outcome && ledgerCollection) await deleteCollection(client, ledgerCollection.name);
-  if (outcome) return { deleted: outcome.rows_deleted, warnings: [] };
-  if (!target && (options.dry_run || totals.written === 0)) return { deleted: 0, warnings: [] };
-  if (!target) throw noSuchCollection(job.target);
-  if (!ledgerCollection) {
-    const warning =
-      `Nothing was deleted, because the job ${quoteJob(job)} has no record of its ids. ` +
-      "It never began, or it changed nothing and was committed before.";
-    return { deleted: 0, warnings: [warning] };
+export interface Commit extends JobContext, Pick<CommitOptions, "onDeleted"> {
+  ledger: Ledger;
+  /** Only a job of a single stream has it. */
+  journal?: Journal;
+}
+
+export async function commitSync(commit: Commit, totals: Totals): Promise<Committed> {
+  const { client, options, ref, ledger } = commit;
+  const { streams, warnings } = selectStreams(commit, await readStreamRecords(ledger), totals);
+  const scan = planScopeScan(commit, await findOwnTarget(commit), streams[0] as StreamRecord);
+  const unreadable = streams.find(({ unreadableId }) => unreadableId !== undefined)?.unreadableId;
+  if (unreadable !== undefined) {
+    const why = "A row was rejected whose id could not be read, so it could stand for any point";
+    warnings.push(`The sync deletes nothing. ${why}. The reason: ${unreadable}`);
   }
 
-  try {
-    return await commitOpenJob(sync, totals, target, ledgerCollection);
-  } catch (error) {
-    // Another commit, or an abort, may have ended the job and deleted its ledger meanwhile.
-    if (!hasCode(error, "NOT_FOUND") || (await findLedger(client, job))) throw error;
-    return commitSync(sync, totals);
+  let deletions = await readDeletions(ledger);
+  if (!deletions) {
+    const { planned, refusal } = await planDeletions(commit, scan, streams, unreadable === undefined);
+    if (options.dry_run) {
+      const verdict = refusal
+        ? [`A real run would fail. ${refusal.message}`]
+        : describeRemovals(planned, "would lose");
+      return { deleted: planned.points.count, warnings: [...warnings, ...verdict, ...(await ledger.drop())] };
+    }
+    // A concurrent commit may have been quicker, and have deleted some points while this one was looking.
+    deletions = await readDeletions(ledger);
+    if (!deletions && refusal) throw refusal;
+    deletions ??= await writeDeletions(ledger, ref, planned);
   }
+
+  const { collection: target } = scan;
+  const deleted = deletions.points.count;
+  const deletesAny = deleted > 0 || deletions.vectors.length > 0;
+  if (deletesAny) await deleteFromOwnTarget(commit, scan, deletions);
+  // A sync that finds nothing to do must not change the collection, not even its metadata.
+  const needsOutcome = ref.isShared && (deletesAny || streams.some(({ hasWritten }) => hasWritten));
+  await settle(client, target.name, deletions.settlement, {
+    ...(unreadable === undefined ? withoutOldRefusal(commit, target) : {}),
+    ...(needsOutcome ? outcomeRecords(ref, target, { state: "committed", rows_deleted: deleted }) : {}),
+  });
+  const keepsRecord = deletions.settlement.keepsOwnRecord && ledger.isOpened;
+  if (keepsRecord) await retireLedger(client, ref, await ledger.open());
+  else warnings.push(...(await ledger.drop()));
+  return { deleted, warnings: [...warnings, ...describeRemovals(deletions, "lost")] };
 }
 
-/** The rows that the job wrote stay. */
-export async function abortSync(client: Client, job: Job, isDryRun: boolean): Promise<void> {
-  const ledgerCollection = await findLedger(client, job);
-  if (isDryRun && ledgerCollection && !isOfDryRun(ledgerCollection))
-    throw failedPrecondition(`The job ${quoteJob(job)} is no dry run.`);
-  const target = await findKnownCollection(client, job.target, { withShardKeys: false });
-  const outcome = readOutcome(target, job);
-  if (outcome?.state === "committed") throw syncEndedError(job, outcome);
-  // Without this record, a late stream would start the job again, and a late commit would seem to succeed.
-  if (target && !outcome && !isDryRun)
-    await writeOutcome(client, job, target, { state: "aborted", rows_deleted: 0 });
-  if (ledgerCollection) await deleteCollection(client, ledgerCollection.name);
+/** By its real name. Throws if the job's name now stands for another collection than at its start. */
+export async function findOwnTarget({ client, ref, ledger }: Commit): Promise<Collection> {
+  const target = await resolveCollection(client, ref.target);
+  if (!target) throw noSuchCollection(ref.target);
+  if (identityOf(target) !== ledger.terms.collection) throw overwrittenError(ref);
+  return target;
 }
 
-async function inspect(client: Client, job: Job) {
-  // The outcome is written before the ledger is deleted, so it is read after it.
-  const ledgerCollection = await findLedger(client, job);
-  const target = await resolveCollection(client, job.target);
-  return { ledgerCollection, target, outcome: readOutcome(target, job) };
+/** Throws unless the finished streams cover all rows of the job. */
+function selectStreams({ ref, options }: Commit, finished: StreamRecord[], totals: Totals) {
+  const listed = totals.streams && new Set(totals.streams);
+  const streams = finished.filter(({ stream }) => listed?.has(stream) ?? true);
+  const recorded = streams.reduce((sum, { rows }) => sum + rows, 0);
+  const found =
+    `The job ${quoteJob(ref)} reports ${counted(totals.received, "row")}, but its ` +
+    `${counted(streams.length, "finished stream")} recorded ${recorded}`;
+  if (streams.length < (listed?.size || 1) || recorded < totals.received)
+    throw failedPrecondition(`${found}. Nothing was deleted. Run the job again.`);
+  const surplus = `${found}. A task may have run twice, or an earlier run had this job_id. The points of all those rows stay.`;
+  return { streams, warnings: recorded === totals.received || options.dry_run ? [] : [surplus] };
 }
 
-async function commitOpenJob(
-  sync: Omit<Sync, "ledger">,
-  totals: Totals,
+function planScopeScan(
+  { options, ref }: Commit,
   target: Collection,
-  ledgerCollection: Collection,
-): Promise<Committed> {
-  const { client, options, job } = sync;
-  const ledger = ledgerFor(client, options, job, target);
-  try {
-    await ledger.openExisting(ledgerCollection);
-    await closeToStreams(ledger);
-    const receipts = await readReceipts(ledger);
-    const { deleted = 0, warnings } = await deleteMissing({ ...sync, ledger }, receipts, totals);
-    // A sync that finds nothing to do must not change the collection, not even its metadata.
-    const hasChanged = deleted > 0 || receipts.some(({ added, changed }) => added + changed > 0);
-    if (hasChanged && !options.dry_run)
-      await writeOutcome(client, job, target, { state: "committed", rows_deleted: deleted });
-    return { deleted, warnings: [...warnings, ...(await ledger.drop())] };
-  } finally {
-    await ledger.close();
+  { predicate, tested }: StreamRecord,
+): Scan {
+  const columns = unpackColumns(tested, target, () => overwrittenError(ref));
+  return planScan({ columns: [], predicate, tested: columns, unknownKeys: "ignored" }, target, options);
+}
+
+async function planDeletions(
+  commit: Commit,
+  scan: Scan,
+  streams: StreamRecord[],
+  mayDelete: boolean,
+): Promise<{ planned: Deletions; refusal?: GatewayError }> {
+  const gathered = await gatherAttempts(commit, scan.collection);
+  const found = await survey(commit, scan, streams, gathered.attempts);
+  const refusal = findRefusal(commit, gathered.target, found);
+  const settled = [...found.settled.written, ...(mayDelete ? found.settled.deleted : [])];
+  const settlement =
+    refusal || commit.options.dry_run
+      ? protectAll(gathered)
+      : await planSettlement(commit, gathered, settled);
+  if (mayDelete) return { planned: { points: found.points, vectors: found.vectors, settlement }, refusal };
+  return { planned: { points: { count: 0, runs: [] }, vectors: [], settlement } };
+}
+
+/** An overwrite gives a plain collection's own name to its successor, which must not get these deletions. */
+async function deleteFromOwnTarget(commit: Commit, scan: Scan, deletions: Deletions): Promise<void> {
+  const { collection } = scan;
+  async function deleteFrom(name: string): Promise<void> {
+    await findOwnTarget(commit);
+    await deleteListed(commit, scan, name, deletions);
   }
+  await (isStaging(collection)
+    ? deleteFrom(collection.name)
+    : withPinnedName(commit.client, collection.name, deleteFrom));
+}
+
+function describeRemovals({ vectors }: Deletions, verb: string): string[] {
+  return vectors.map(
+    ({ name, count }) =>
+      `${counted(count, "point")} ${verb} ${describeVector({ name })}, which the input lacks for them.`,
+  );
 }

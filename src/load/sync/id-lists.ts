@@ -8,7 +8,8 @@ import { failedPrecondition } from "../../common/errors.js";
 import { canonicalUuid } from "../../common/uuid-text.js";
 import { compareIds, type Id, idFromText } from "../../points/decode/point.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
-import type { Entry, Ledger } from "./ledger.js";
+import type { Entry } from "./entries.js";
+import type { Ledger } from "./ledger.js";
 
 const IDS_PER_RUN = 131_072;
 const IDS_PER_BLOCK = 256;
@@ -82,6 +83,7 @@ export class IdListWriter {
 
 /** Returns a function that drops the ids which are in a run. Give it ids in ascending order, across calls too. */
 export function idRemover(store: Store, runs: Run[]): (ids: Id[]) => Promise<Id[]> {
+  if (runs.length === 0) return async (ids) => ids;
   const blocksPerRead = Math.min(Math.ceil(MAX_BLOCKS_HELD / runs.length), MAX_BLOCKS_PER_READ);
   const readers = runs.map((run) => new RunReader(readRun(store, run, blocksPerRead)));
   return async (ids) => {
@@ -92,6 +94,11 @@ export function idRemover(store: Store, runs: Run[]): (ids: Id[]) => Promise<Id[
     }
     return [...remaining];
   };
+}
+
+/** The runs whose ids count under this shard key. */
+export function runsUnder(key: ShardKey | undefined, runs: Run[]): Run[] {
+  return runs.filter((run) => run.key === null || run.key === keyText(key));
 }
 
 /** Yields a run's ids in ascending order, some blocks at a time. */

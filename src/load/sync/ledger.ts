@@ -7,8 +7,7 @@ import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
 import { failedPrecondition, GatewayError, hasCode, ignoring, messageOf } from "../../common/errors.js";
 import { MiB } from "../../common/limits.js";
 import { quote } from "../../common/wording.js";
-import { type Id, type ReadPoint, readPoints } from "../../points/decode/point.js";
-import { encodeId, encodePoint, textValue } from "../../points/encode/single-point.js";
+import type { Id } from "../../points/decode/point.js";
 import type { Client } from "../../qdrant/client.js";
 import {
   type Collection,
@@ -16,30 +15,21 @@ import {
   deleteCollection,
   findCollection,
   plainCollection,
-  strictLimit,
 } from "../../qdrant/collections.js";
 import { holdLease } from "../../qdrant/leases.js";
-import { selection } from "../../qdrant/reads.js";
 import { asMetadata, readRecord } from "../../qdrant/records.js";
-import { retrieve, upsert, type WriteTarget } from "../../qdrant/writes.js";
-import { scrollPages } from "../../scan/scroll.js";
-import { type Job, ledgerName, quoteJob } from "../jobs/job.js";
+import { type JobRef, ledgerName, quoteJob } from "../jobs/names.js";
+import { type Entry, getEntries, type IdRange, isIn, putEntries, scrollEntries } from "./entries.js";
 
 /** A job of a single stream keeps this much in memory. Most such jobs never need the collection. */
 const MAX_MEMORY_BYTES = 8 * MiB;
-const MAX_ENTRIES_PER_REQUEST = 64;
-/** Qdrant orders all numeric ids before this one. */
-const FIRST_UUID = "00000000-0000-0000-0000-000000000000";
-const TEXT_KEY = "text";
-
-export type Entry = [id: Id, text: string];
+/** Changes whenever a release arranges the entries in another way. */
+const LAYOUT = 2;
 
 /** What all streams of a job and its commit must agree on. Otherwise it could delete the wrong points. */
 export type Terms = Record<"scope" | "shard_key_selector" | "dry_run" | "collection", string>;
 
 export class Ledger {
-  /** About how many points the target had when the job began. */
-  pointsBefore: number;
   readonly #memory = new Map<Id, string>();
   #memoryBytes = 0;
   #opening: Promise<Collection> | undefined;
@@ -47,11 +37,14 @@ export class Ledger {
 
   constructor(
     private readonly client: Client,
-    private readonly job: Job,
+    private readonly job: JobRef,
     readonly terms: Terms,
     private readonly target: Collection,
-  ) {
-    this.pointsBefore = target.points ?? Infinity;
+  ) {}
+
+  /** Whether the collection may exist. */
+  get isOpened(): boolean {
+    return this.#opening !== undefined;
   }
 
   /** Creates the collection, unless another stream has. Until `close`, the job counts as active. */
@@ -90,43 +83,21 @@ export class Ledger {
       for (const [id, text] of entries) this.#memory.set(id, text);
       return;
     }
-    const perRequest = Math.min(
-      MAX_ENTRIES_PER_REQUEST,
-      strictLimit(await this.open(), "upsertMaxBatchsize"),
-    );
-    for (let start = 0; start < entries.length; start += perRequest) {
-      const points = entries.slice(start, start + perRequest).map(toPoint);
-      await this.client.call(upsert(this.#writeTarget, points));
-    }
+    if (entries.length > 0) await putEntries(this.client, await this.open(), entries);
   }
 
   /** Returns the texts in the order of the ids, and undefined for those that are missing. */
   async get(ids: Id[]): Promise<(string | undefined)[]> {
-    const missing = this.#opening ? ids.filter((id) => !this.#memory.has(id)) : [];
-    const found = new Map<Id, string | undefined>();
-    while (missing.length > 0) {
-      const wanted = missing.splice(0, strictLimit(await this.open(), "maxQueryLimit")).map(encodeId);
-      const { result } = await this.client.call(retrieve(this.#writeTarget, wanted, false));
-      for (const point of readPoints(result, "get")) found.set(point.id, textOf(point));
-    }
-    return ids.map((id) => this.#memory.get(id) ?? found.get(id));
+    const missing = ids.filter((id) => !this.#memory.has(id));
+    const stored = this.#opening && (await getEntries(this.client, await this.#opening, missing));
+    return ids.map((id) => this.#memory.get(id) ?? stored?.get(id));
   }
 
-  /** Returns the entries whose ids are numbers, which are few. Blocks of ids have UUIDs. */
-  async numberedEntries(): Promise<Entry[]> {
-    const entries = [...this.#memory];
-    if (this.#opening) {
-      const pages = scrollPages(this.client, await this.#opening, selection("all", []), {
-        before: FIRST_UUID,
-      });
-      for await (const { reply } of pages)
-        for (const point of readPoints(reply, "scroll")) entries.push([point.id, textOf(point) ?? ""]);
-    }
-    return entries.filter(([id]) => typeof id === "bigint");
-  }
-
-  get #writeTarget(): WriteTarget {
-    return { collection: ledgerName(this.job), shardKey: undefined, ordering: "weak", wait: true };
+  async entriesIn(range: IdRange): Promise<Entry[]> {
+    const entries = [...this.#memory].filter(([id]) => isIn(range, id));
+    if (!this.#opening) return entries;
+    for await (const entry of scrollEntries(this.client, await this.#opening, range)) entries.push(entry);
+    return entries;
   }
 
   async #findOrCreate(): Promise<Collection> {
@@ -135,7 +106,7 @@ export class Ledger {
       job_id: job.id,
       target: job.target,
       started_at: new Date().toISOString(),
-      points_before: target.points,
+      layout: LAYOUT,
       ...terms,
     };
     const settings = create(CreateCollectionSchema, {
@@ -160,13 +131,16 @@ export class Ledger {
         `The collection ${quote(collection.name)} is not this job's. Use another job_id.`,
       );
     const record = readRecord(collection, "ledger");
+    if (record?.layout !== LAYOUT)
+      throw failedPrecondition(
+        `Another release of the gateway began the job ${quoteJob(job)}. Start another.`,
+      );
     const [differing] = Object.entries(terms).find(([key, value]) => record?.[key] !== value) ?? [];
     if (differing === "collection") throw overwrittenError(job);
     if (differing)
       throw failedPrecondition(
         `Option ${differing} is not the one that the job ${quoteJob(job)} began with.`,
       );
-    this.pointsBefore = Number(record?.points_before ?? Infinity);
     this.#stopRenewing = await holdLease(this.client, collection, job.id, false);
     return collection;
   }
@@ -183,7 +157,12 @@ export function isOfDryRun(ledger: Collection): boolean {
   return readRecord(ledger, "ledger")?.dry_run === "true";
 }
 
-export async function findLedger(client: Client, job: Job): Promise<Collection | undefined> {
+/** Whether its job was aborted, and it stays only for the journal. */
+export function hasFailed(ledger: Collection): boolean {
+  return readRecord(ledger, "failed") !== undefined;
+}
+
+export async function findLedger(client: Client, job: JobRef): Promise<Collection | undefined> {
   // Qdrant refuses a name that is too long, and a key that is limited to the target. Neither has a ledger.
   const found = await findCollection(client, ledgerName(job)).catch(
     ignoring("INVALID_ARGUMENT", "PERMISSION_DENIED"),
@@ -191,16 +170,8 @@ export async function findLedger(client: Client, job: Job): Promise<Collection |
   return found && isLedger(found) ? found : undefined;
 }
 
-export function overwrittenError(job: Job): GatewayError {
+export function overwrittenError(job: JobRef): GatewayError {
   return failedPrecondition(
     `The collection ${quote(job.target)} was overwritten or replaced during the sync. Run it again.`,
   );
-}
-
-function toPoint([id, text]: Entry): Uint8Array {
-  return encodePoint({ id, vectors: new Map(), payload: new Map([[TEXT_KEY, textValue(text)]]) });
-}
-
-function textOf({ payload }: ReadPoint): string | undefined {
-  return payload.get(TEXT_KEY)?.text();
 }

@@ -1,38 +1,58 @@
-/** `max_deleted`, which keeps incomplete or wrong input from deleting much of a collection. */
-import { ignoring } from "../../common/errors.js";
-import { counted, quote } from "../../common/wording.js";
+/** Applies `max_deleted` to a sync. */
+import { failedPrecondition, type GatewayError } from "../../common/errors.js";
+import { counted, listOf, quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
-import type { Client } from "../../qdrant/client.js";
+import { describeVector } from "../../points/vector-names.js";
 import type { Collection } from "../../qdrant/collections.js";
-import { readRecord, writeRecords } from "../../qdrant/records.js";
-import type { Terms } from "./ledger.js";
+import { type Records, readRecord } from "../../qdrant/records.js";
+import { describeLimit, exceeds } from "../jobs/max-deleted.js";
+import type { Commit } from "./commit.js";
+import type { Survey } from "./survey.js";
 
 const DEFAULT_MAX_DELETED = { percent: 50 };
+const KEEP_OR_REMOVE_VECTORS =
+  'To change only the input\'s columns, use on_conflict="update" instead of a sync. ' +
+  'To remove the vectors on purpose, set max_deleted="100%".';
 
-/**
- * Returns why the deletion is refused, if it is. `scopeSize` is without the points that the job has added.
- * The points that a refused job added stay, and would dilute the percentage for a scheduler's retry. So a
- * refusal saves the scope's size in the collection's metadata, until a sync of that scope passes.
- */
-export async function checkMaxDeleted(
-  client: Client,
-  { max_deleted: limit = DEFAULT_MAX_DELETED, collection_name: name, dry_run: isDryRun }: Options,
+export function findRefusal(
+  commit: Commit,
   target: Collection,
-  { scope, shard_key_selector }: Terms,
-  { count, scopeSize }: { count: number; scopeSize: number },
-): Promise<string | undefined> {
-  const earlier = readRecord(target, "sync_refused");
-  const wasRefused = earlier?.scope === scope && earlier.shard_key_selector === shard_key_selector;
-  const size = Math.max(count, Math.min(scopeSize, wasRefused ? Number(earlier.scope_size) : Infinity));
-  const passes = "count" in limit ? count <= limit.count : count * 100 <= limit.percent * size;
-  if (!isDryRun && passes === wasRefused) {
-    const record = passes ? null : { scope, shard_key_selector, scope_size: size };
-    await writeRecords(client, target.name, { sync_refused: record }).catch(ignoring("PERMISSION_DENIED"));
-  }
-  if (passes) return undefined;
-  return (
-    `The sync would delete ${count} of the ${counted(size, "point")} in its scope in ${quote(name)}, ` +
-    `and max_deleted is ${"count" in limit ? limit.count : `${limit.percent}%`}. Nothing was deleted. ` +
-    "Check that the input is complete. If it is, raise max_deleted."
+  { lost, size, vectors }: Survey,
+): GatewayError | undefined {
+  const { max_deleted: limit = DEFAULT_MAX_DELETED, collection_name: name } = commit.options;
+  const count = lost.points + lost.vectors;
+  const base = Math.max(count, Math.min(size, sizeAtOldRefusal(commit, target) ?? Infinity));
+  if (!exceeds(limit, count, base)) return undefined;
+
+  const harms = [
+    ...(lost.points > 0 ? [`delete ${lost.points}`] : []),
+    ...(lost.vectors > 0 ? [`remove ${listOf(vectors.map(describeVector))} from ${lost.vectors}`] : []),
+  ];
+  const isOfVectors = !exceeds(limit, lost.points, base);
+  return failedPrecondition(
+    `The sync would ${harms.join(" and ")} of the ${counted(base, "point")} in its scope in ${quote(name)}, ` +
+      `and max_deleted is ${describeLimit(limit)}. Nothing was deleted. Check that the input is complete. ` +
+      (isOfVectors ? KEEP_OR_REMOVE_VECTORS : "If it is, raise max_deleted."),
+    { reason: isOfVectors ? "VECTORS_LOST" : "MAX_DELETED_EXCEEDED" },
   );
+}
+
+/** For input without any column of vectors, whose first row already shows the mistake. */
+export function noVectorColumnError({ collection_name: name }: Options, lacking: string[]): GatewayError {
+  return failedPrecondition(
+    `The sync would remove ${listOf(lacking.map((each) => describeVector({ name: each })))} from the points ` +
+      `of ${quote(name)}, because no column feeds a vector. ${KEEP_OR_REMOVE_VECTORS}`,
+    { reason: "VECTORS_LOST" },
+  );
+}
+
+/** Earlier releases recorded the scope's size at a refusal. It holds until a sync of that scope passes. */
+function sizeAtOldRefusal({ ledger: { terms } }: Commit, target: Collection): number | undefined {
+  const record = readRecord(target, "sync_refused");
+  const isOfScope = record?.scope === terms.scope && record.shard_key_selector === terms.shard_key_selector;
+  return isOfScope ? Number(record.scope_size) : undefined;
+}
+
+export function withoutOldRefusal(commit: Commit, target: Collection): Records {
+  return sizeAtOldRefusal(commit, target) === undefined ? {} : { sync_refused: null };
 }

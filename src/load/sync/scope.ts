@@ -30,6 +30,8 @@ export interface Scope {
   /** The predicate's columns, under the names that it uses. */
   tested: ReadColumn[];
   condition: Condition;
+  /** They name the keys that neither the rows nor the collection are known to have. */
+  warnings: string[];
 }
 
 /**
@@ -60,11 +62,14 @@ export async function bindScope(
           workers,
         )
       : undefined;
+  const warnings = new Set<string>();
   function columnNamed(name: string): ReadColumn {
     const column = findDeclared(name) ?? (table && findColumn(table, name));
+    if (!column) warnings.add(`${describeUnknown(name)} Check its spelling.`);
     return column ? renamed(column, name) : payloadColumn(fieldOf(name, typeFromValues(predicate, name)));
   }
-  return { predicate, tested: names.map(columnNamed), condition: toCondition(predicate, columnNamed) };
+  const tested = names.map(columnNamed);
+  return { predicate, tested, condition: toCondition(predicate, columnNamed), warnings: [...warnings] };
 }
 
 /** The selected shard keys, without those that the load has yet to create. */
@@ -98,7 +103,7 @@ export async function* idsInScope(
     const request = { ...wanted, filter, shardKeySelector: selectorFor(key) };
     for await (const { reply } of scrollPages(client, collection, request, {})) {
       hasBegun = true;
-      yield await workers.run("matchIds", { reply, kind: "scroll", condition }, transferable(reply));
+      yield await workers.run("matchIds", { reply, kind: "scroll", key, condition }, transferable(reply));
     }
   }
   try {
@@ -121,14 +126,21 @@ export async function stillInScope(
   if (takesEveryRow(condition)) return ids;
   const needsVectors = columnsIn(condition).some(({ source }) => source.from === "vector");
   const { result: reply } = await client.call(retrieve(target, ids.map(encodeId), needsVectors));
-  return workers.run("matchIds", { reply, kind: "get", condition }, transferable(reply));
+  return workers.run(
+    "matchIds",
+    { reply, kind: "get", key: target.shardKey, condition },
+    transferable(reply),
+  );
+}
+
+function describeUnknown(name: string): string {
+  return `Option scope: neither the rows nor the collection have a column ${quote(name)}.`;
 }
 
 function typeFromValues(predicate: Predicate, name: string): DataType {
   const tests = testsOf(predicate).filter(({ column }) => column === name);
   // With a misspelled name, IS NULL would select every point.
-  if (tests.some(({ op }) => op === "null"))
-    throw invalid(`Option scope: neither the rows nor the collection have a column ${quote(name)}.`);
+  if (tests.some(({ op }) => op === "null")) throw invalid(describeUnknown(name));
   const values = tests.flatMap((test) =>
     "values" in test ? test.values : "value" in test ? [test.value] : [],
   );

@@ -1,83 +1,83 @@
-/** What a sync records: its streams' receipts and its list of deletions in the ledger, and how it ended. */
-import { randomBytes } from "node:crypto";
+/** What a sync records: its streams and its list of deletions in the ledger, and how it ended. */
 import { z } from "zod";
 import { failedPrecondition, type GatewayError } from "../../common/errors.js";
-import type { Options } from "../../options/definitions.js";
-import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
-import { generationOf } from "../../qdrant/generation.js";
-import { readRecord, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
+import { identityOf } from "../../qdrant/generation.js";
+import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
 import { PACKED_COLUMNS } from "../../scan/pack-columns.js";
 import { PREDICATE } from "../../scan/predicate.js";
-import { type Job, quoteJob } from "../jobs/job.js";
+import type { JobContext } from "../jobs/job.js";
+import { type JobRef, quoteJob } from "../jobs/names.js";
+import { ABORTED_ID, CLOSED_ID, DELETIONS_ID, STREAM_IDS } from "./entries.js";
 import { keyText, RUN } from "./id-lists.js";
 import { Ledger } from "./ledger.js";
+import { SETTLEMENT } from "./settle.js";
 
-/** Their ids in the ledger. Each stream's receipt has a random odd one. */
-const DELETIONS_ID = 0n;
-const CLOSED_ID = 2n;
 const OUTCOMES_KEPT = 10;
 
-/** A stream writes its receipt last, so the ids of a stream that failed do not count. */
-const RECEIPT = z.object({
+/** A stream writes its record last, so the ids of a stream that failed do not count. */
+const STREAM_RECORD = z.object({
+  stream: z.string(),
   rows: z.int(),
-  added: z.int(),
-  changed: z.int(),
-  runs: z.array(RUN),
+  hasWritten: z.boolean(),
+  /** The rows' ids, grouped by the vectors which their stored points have and the rows lack. */
+  ids: z.array(z.object({ lacking: z.array(z.string()), runs: z.array(RUN) })),
+  rejected: z.array(RUN),
   /** Describes the first rejected row whose id could not be read. */
   unreadableId: z.string().optional(),
   predicate: PREDICATE,
   tested: PACKED_COLUMNS,
 });
 
-/** The points to delete. Once this is stored, a commit that is repeated deletes the same ones. */
-const DELETIONS = z.object({ count: z.int(), runs: z.array(RUN) });
+/** What the commit deletes. Once this is stored, a commit that is repeated deletes the same. */
+const DELETIONS = z.object({
+  points: z.object({ count: z.int(), runs: z.array(RUN) }),
+  vectors: z.array(z.object({ name: z.string(), count: z.int(), runs: z.array(RUN) })),
+  settlement: SETTLEMENT,
+});
 
 const OUTCOME = z.object({ state: z.enum(["committed", "aborted"]), rows_deleted: z.int() });
 
-export type Receipt = z.infer<typeof RECEIPT>;
+export type StreamRecord = z.infer<typeof STREAM_RECORD>;
 export type Deletions = z.infer<typeof DELETIONS>;
 type Outcome = z.infer<typeof OUTCOME>;
 
 /** `target` has its real name, and not that of an alias. */
-export function ledgerFor(client: Client, options: Options, job: Job, target: Collection): Ledger {
+export function ledgerFor({ client, options, ref }: JobContext, target: Collection): Ledger {
   const terms = {
     collection: identityOf(target),
     scope: options.scope ?? "",
     shard_key_selector: [...new Set(options.shard_key_selector)].map(keyText).sort().join(),
     dry_run: String(options.dry_run),
   };
-  return new Ledger(client, job, terms, target);
+  return new Ledger(client, ref, terms, target);
 }
 
-/** It changes if an overwrite replaces the collection, or if its alias is moved to another. */
-export function identityOf(target: Collection): string {
-  return `${target.name}/${generationOf(target)}`;
-}
-
-/** A commit closes the job before it reads the receipts, so a stream that it misses knows of that. */
+/** A commit closes the job before it reads the streams' records, so a stream that it misses knows of that. */
 export function closeToStreams(ledger: Ledger): Promise<void> {
-  return ledger.put([[CLOSED_ID, "closed"]]);
+  return ledger.put([[CLOSED_ID, ""]]);
 }
 
-export async function isClosedToStreams(ledger: Ledger): Promise<boolean> {
-  return (await ledger.get([CLOSED_ID]))[0] !== undefined;
+export async function checkOpenToStreams(ledger: Ledger, job: JobRef): Promise<void> {
+  const [closed, aborted] = await ledger.get([CLOSED_ID, ABORTED_ID]);
+  if (aborted !== undefined) throw syncEndedError(job, { state: "aborted" });
+  if (closed !== undefined) throw syncEndedError(job, undefined);
 }
 
-export function writeReceipt(ledger: Ledger, receipt: Receipt): Promise<void> {
-  return ledger.put([[randomBytes(8).readBigUInt64BE() | 1n, JSON.stringify(receipt)]]);
+export function writeStreamRecord(ledger: Ledger, record: StreamRecord): Promise<void> {
+  return ledger.put([[STREAM_IDS.from + BigInt(`0x${record.stream}`), JSON.stringify(record)]]);
 }
 
-export async function readReceipts(ledger: Ledger): Promise<Receipt[]> {
-  const entries = await ledger.numberedEntries();
-  return entries
-    .filter(([id]) => id !== DELETIONS_ID && id !== CLOSED_ID)
-    .map(([, text]) => RECEIPT.parse(JSON.parse(text)));
+export async function readStreamRecords(ledger: Ledger): Promise<StreamRecord[]> {
+  return (await ledger.entriesIn(STREAM_IDS)).map(([, text]) => STREAM_RECORD.parse(JSON.parse(text)));
 }
 
-export async function writeDeletions(ledger: Ledger, { count, runs }: Deletions): Promise<Deletions> {
-  await ledger.put([[DELETIONS_ID, JSON.stringify({ count, runs })]]);
-  return { count, runs };
+/** An abort writes its entry and then looks for this one, so at least one of the two sees the other. */
+export async function writeDeletions(ledger: Ledger, job: JobRef, deletions: Deletions): Promise<Deletions> {
+  await ledger.put([[DELETIONS_ID, JSON.stringify(deletions)]]);
+  const [aborted] = await ledger.get([ABORTED_ID]);
+  if (aborted !== undefined) throw syncEndedError(job, { state: "aborted" });
+  return deletions;
 }
 
 export async function readDeletions(ledger: Ledger): Promise<Deletions | undefined> {
@@ -86,29 +86,21 @@ export async function readDeletions(ledger: Ledger): Promise<Deletions | undefin
 }
 
 /** The outcome is kept in the target's metadata, since it must outlive the ledger. Only recent ones are kept. */
-export async function writeOutcome(
-  client: Client,
-  job: Job,
-  target: Collection,
-  outcome: Outcome,
-): Promise<void> {
+export function outcomeRecords(job: JobRef, target: Collection, outcome: Outcome): Records {
   const newestFirst = [...readRecords(target, "sync")].sort(([, a], [, b]) => timeOf(b.at) - timeOf(a.at));
-  const removed = Object.fromEntries(
-    newestFirst.slice(OUTCOMES_KEPT - 1).map(([id]) => [`sync:${id}`, null]),
-  );
-  const record = { ...outcome, at: new Date().toISOString() };
-  await writeRecords(client, target.name, { ...removed, [`sync:${job.id}`]: record });
+  const removed = newestFirst.slice(OUTCOMES_KEPT - 1).map(([id]) => [`sync:${id}`, null]);
+  return { ...Object.fromEntries(removed), [`sync:${job.id}`]: { ...outcome, at: new Date().toISOString() } };
 }
 
-export function readOutcome(target: Collection | undefined, job: Job): Outcome | undefined {
+export function readOutcome(target: Collection | undefined, job: JobRef): Outcome | undefined {
   return OUTCOME.safeParse(readRecord(target, `sync:${job.id}`)).data;
 }
 
-export function syncEndedError(job: Job, outcome: Outcome | undefined): GatewayError {
+export function syncEndedError(job: JobRef, outcome: Pick<Outcome, "state"> | undefined): GatewayError {
   const how = !outcome
     ? "is being committed"
     : outcome.state === "aborted"
       ? "was aborted"
       : "has been committed";
-  return failedPrecondition(`The job ${quoteJob(job)} ${how}. Start another.`);
+  return failedPrecondition(`The job ${quoteJob(job)} ${how}. Start another.`, { reason: "JOB_ENDED" });
 }

@@ -1,56 +1,52 @@
 /** One stream's part of a sync, besides writing its rows: it records their ids for the commit. */
 import { quote } from "../../common/wording.js";
-import type { Workers } from "../../gateway/workers.js";
-import type { Options } from "../../options/definitions.js";
+import { type Comparison, UNCHANGED } from "../../points/compare/changes.js";
 import { type Id, idFromText } from "../../points/decode/point.js";
 import type { BadRow } from "../../points/encode/point.js";
-import { listAliases } from "../../qdrant/aliases.js";
-import type { Client } from "../../qdrant/client.js";
-import type { Collection } from "../../qdrant/collections.js";
+import type { PointMapping } from "../../points/mapping.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
 import { packColumns } from "../../scan/pack-columns.js";
-import type { Job } from "../jobs/job.js";
-import type { Committed, Totals } from "../jobs/totals.js";
-import { deleteMissing, type Sync } from "./delete-missing.js";
+import type { Receipt } from "../jobs/receipts.js";
+import type { ChangeListener } from "../writes/changed-only.js";
+import type { Commit } from "./commit.js";
 import { IdListWriter } from "./id-lists.js";
+import { noVectorColumnError } from "./max-deleted.js";
 import type { Scope } from "./scope.js";
-import { isClosedToStreams, ledgerFor, type Receipt, syncEndedError, writeReceipt } from "./state.js";
+import { checkOpenToStreams, writeStreamRecord } from "./state.js";
 
-export class SyncStream {
-  deleted = 0;
-  readonly #ids: IdListWriter;
+export class SyncStream implements ChangeListener {
+  readonly scope: ChangeListener["scope"];
+  /** By the names of the vectors that the rows lack, as JSON. */
+  readonly #lists = new Map<string, IdListWriter>();
+  readonly #rejected: IdListWriter;
+  #hasWritten = false;
   #unreadableId: string | undefined;
+  #checkingOpen: Promise<void> | undefined;
 
-  private constructor(
-    private readonly sync: Sync,
-    private readonly scope: Scope,
+  constructor(
+    private readonly sync: Required<Omit<Commit, "onDeleted">>,
+    private readonly bound: Scope,
+    private readonly mapping: PointMapping,
   ) {
-    this.#ids = new IdListWriter(sync.ledger);
+    this.#rejected = new IdListWriter(sync.ledger);
+    this.scope = sync.options.scope ? bound.condition : undefined;
   }
 
-  static async create(
-    client: Client,
-    workers: Workers,
-    options: Options,
-    job: Job,
-    scope: Scope,
-    target: Collection,
-  ) {
-    const name = (await listAliases(client)).get(target.name) ?? target.name;
-    const ledger = ledgerFor(client, options, job, { ...target, name });
-    return new SyncStream({ client, workers, options, job, ledger }, scope);
+  async beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void> {
+    const { options, ledger, journal, ref } = this.sync;
+    const [loss] = found.losses.values();
+    if (loss && this.mapping.vectors.length === 0 && !options.max_deleted)
+      throw noVectorColumnError(options, loss.names);
+    if (options.dry_run) return;
+    this.#checkingOpen ??= checkOpenToStreams(ledger, ref);
+    await this.#checkingOpen;
+    this.#hasWritten ||= found.changes.some((change) => change !== UNCHANGED);
+    await journal.add(key, ids, found);
   }
 
-  /** Opens the ledger before any row is written, so that a missing right or a wrong option is refused early. */
-  async begin(): Promise<void> {
-    const { job, options, ledger } = this.sync;
-    if (!job.isShared || options.dry_run) return;
-    await ledger.open();
-    await this.#checkNotTooLate();
-  }
-
-  record(key: ShardKey | undefined, ids: Id[]): Promise<void> {
-    return this.#ids.add(key, ids);
+  async afterWrite(key: ShardKey | undefined, ids: Id[], { losses }: Comparison): Promise<void> {
+    await this.#list([]).add(key, losses.size > 0 ? ids.filter((_, index) => !losses.has(index)) : ids);
+    for (const [index, { names }] of losses) await this.#list(names).add(key, [ids[index] as Id]);
   }
 
   /** A rejected row's point must stay. Its shard key may be what was wrong, so its id counts under every key. */
@@ -60,46 +56,34 @@ export class SyncStream {
       const { column, reason } = unreadable;
       this.#unreadableId ??= column === undefined ? reason : `column ${quote(column)}: ${reason}`;
     }
-    return this.#ids.add(
+    return this.#rejected.add(
       undefined,
       badRows.flatMap(({ id }) => (id === undefined ? [] : [idFromText(id)])),
     );
   }
 
-  /** Call it once all rows are stored. A stream that is a job of its own then deletes the missing points. */
-  async end(totals: Totals, counts: Pick<Receipt, "rows" | "added" | "changed">): Promise<Committed> {
-    const { options, job, ledger } = this.sync;
-    // Spark checks a job's options with such a stream, and may never run the job.
-    if (job.isShared && options.dry_run && counts.rows === 0) return { warnings: [] };
-
-    const { predicate, tested } = this.scope;
-    const runs = await this.#ids.finish();
-    const receipt = {
-      ...counts,
-      runs,
+  /** Call it once all rows are stored. */
+  async finish({ stream, received: rows }: Receipt): Promise<void> {
+    const { ledger, ref } = this.sync;
+    const ids = [];
+    for (const [names, list] of this.#lists)
+      ids.push({ lacking: JSON.parse(names), runs: await list.finish() });
+    const { predicate, tested } = this.bound;
+    const facts = {
+      rejected: await this.#rejected.finish(),
+      hasWritten: this.#hasWritten,
       unreadableId: this.#unreadableId,
-      predicate,
-      tested: packColumns(tested),
     };
-    if (job.isShared) {
-      await writeReceipt(ledger, receipt);
-      await this.#checkNotTooLate();
-      return { warnings: [] };
-    }
-    const onDeleted = (count: number) => {
-      this.deleted += count;
-    };
-    return deleteMissing({ ...this.sync, onDeleted }, [receipt], totals);
+    await writeStreamRecord(ledger, { stream, rows, ids, ...facts, predicate, tested: packColumns(tested) });
+    // A commit that has not seen this record deletes the stream's points. Spark repeats a commit that was refused,
+    // and for an empty DataFrame it sends an empty stream each time.
+    if (rows > 0) await checkOpenToStreams(ledger, ref);
   }
 
-  /** Returns a warning if the stream's own ledger is left behind. */
-  async close(): Promise<string[]> {
-    const { job, ledger } = this.sync;
-    return job.isShared ? ledger.close().then(() => []) : ledger.drop();
-  }
-
-  /** A commit that has not seen this stream's receipt deletes its points. */
-  async #checkNotTooLate(): Promise<void> {
-    if (await isClosedToStreams(this.sync.ledger)) throw syncEndedError(this.sync.job, undefined);
+  #list(lacking: string[]): IdListWriter {
+    const label = JSON.stringify(lacking);
+    const list = this.#lists.get(label) ?? new IdListWriter(this.sync.ledger);
+    this.#lists.set(label, list);
+    return list;
   }
 }

@@ -1,15 +1,31 @@
 /** `skip_unchanged` and `operation=sync`: fetches the stored points, and writes only the rows that differ. */
-import { type BufferRef, transferable, type Workers } from "../../gateway/workers.js";
-import { ADDED, CHANGED, type ComparedVector, UNCHANGED } from "../../points/compare/changes.js";
+import { type BufferRef, transferable } from "../../gateway/workers.js";
+import {
+  ADDED,
+  CHANGED,
+  type ComparedVector,
+  type Comparison,
+  UNCHANGED,
+} from "../../points/compare/changes.js";
+import type { Condition } from "../../points/conditions/evaluate.js";
 import { type Id, readEncodedIds } from "../../points/decode/point.js";
 import { type EncodedPoints, pointEnd } from "../../points/encode/encoded-points.js";
 import { encodeId } from "../../points/encode/single-point.js";
-import type { PointMapping } from "../../points/mapping.js";
 import type { Collection } from "../../qdrant/collections.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
 import { retrieve, upsert } from "../../qdrant/writes.js";
+import type { JobContext, StreamStart } from "../jobs/job.js";
 import { planComparison } from "../plan/comparison.js";
+import { writeKeepingVectors } from "./keep-vectors.js";
+import { waitForQueuedWrites } from "./queued-writes.js";
 import type { Write, WriteContext } from "./write.js";
+
+/** A sync follows each request. With a listener, a point keeps the vectors that its row lacks. */
+export interface ChangeListener {
+  scope: Condition | undefined;
+  beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void>;
+  afterWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void>;
+}
 
 export class ChangeWriter {
   readonly counts = { added: 0, changed: 0, unchanged: 0 };
@@ -18,33 +34,39 @@ export class ChangeWriter {
   /** Reused, because a new buffer for each request would keep the garbage collector busy. */
   readonly #scratch: BufferRef[] = [];
   readonly #vectors: ComparedVector[];
+  /** The collection before the load. Undefined if it did not exist. */
+  readonly #before: Collection | undefined;
+  readonly #caughtUp = new Map<ShardKey | undefined, Promise<void>>();
 
   constructor(
-    private readonly workers: Workers,
-    private readonly isDryRun: boolean,
-    mapping: PointMapping,
-    /** The collection before the load. Undefined if it did not exist. */
-    private readonly before: Collection | undefined,
-    private readonly onIds: ((key: ShardKey | undefined, ids: Id[]) => Promise<void>) | undefined,
+    private readonly context: JobContext,
+    { plan, found }: StreamStart,
+    private readonly listener?: ChangeListener,
   ) {
-    this.#vectors = planComparison(mapping, before).vectors;
+    this.#before = found.current;
+    this.#vectors = planComparison(plan.mapping, found.current).vectors;
   }
 
   /**
    * A point whose payload alone has changed is upserted whole too. Qdrant copies the point to a new segment
    * and indexes it again either way, and it applies payload changes one point at a time.
    */
-  readonly write: Write = async (points, context) => {
-    const ids = readEncodedIds(points);
-    const changes = await this.#compare(points, ids, context);
-    const changed = selectChanged(points, changes);
+  readonly write: Write = async (points, { target, send }) => {
+    const { listener } = this;
     // A later row may be compared with what this one stores, so it waits even with `wait=false`.
-    if (changed.length > 0 && !this.isDryRun)
-      await context.send(upsert({ ...context.target, wait: true }, changed));
-    await this.onIds?.(context.target.shardKey, ids);
+    const context = { target: { ...target, wait: true }, send };
+    const ids = readEncodedIds(points);
+    const found = await this.#compare(points, ids, context);
+    await listener?.beforeWrite(target.shardKey, ids, found);
+    if (!this.context.options.dry_run) {
+      const changed = selectChanged(points, found.changes);
+      if (listener && found.losses.size > 0) await writeKeepingVectors(points, found, context);
+      else if (changed.length > 0) await send(upsert(context.target, changed));
+    }
+    await listener?.afterWrite(target.shardKey, ids, found);
 
     let index = 0;
-    for (const { rows } of points) for (const row of rows) this.#note(row, changes[index++] as number);
+    for (const { rows } of points) for (const row of rows) this.#note(row, found.changes[index++] as number);
     return [];
   };
 
@@ -64,10 +86,21 @@ export class ChangeWriter {
     this.#pending.set(row, underOtherKey === change ? change : CHANGED);
   }
 
-  async #compare(points: EncodedPoints[], ids: Id[], { target, send }: WriteContext): Promise<Uint8Array> {
+  async #compare(points: EncodedPoints[], ids: Id[], { target, send }: WriteContext): Promise<Comparison> {
+    const { client, workers, options } = this.context;
+    const [before, key] = [this.#before, target.shardKey];
+    const isNew = !before || before.shardKeys?.has(key as ShardKey) === false;
     // A dry run does not create the collection or the shard key that a real one would.
-    const isMissing = !this.before || this.before.shardKeys?.has(target.shardKey as ShardKey) === false;
-    if (this.isDryRun && isMissing) return new Uint8Array(ids.length).fill(ADDED);
+    if (options.dry_run && isNew)
+      return {
+        changes: new Uint8Array(ids.length).fill(ADDED),
+        losses: new Map(),
+        edits: new Map(),
+        movedIn: [],
+      };
+    if (!options.dry_run && !isNew && !this.#caughtUp.has(key))
+      this.#caughtUp.set(key, waitForQueuedWrites(client, before, target));
+    await this.#caughtUp.get(key);
 
     const reply = await send(retrieve(target, [...new Set(ids)].map(encodeId), true));
     // The worker gets a copy, since other lanes are using the buffers that the points are in.
@@ -79,10 +112,11 @@ export class ChangeWriter {
       sent.set(bytes, end);
       end += bytes.length;
     }
-    const request = { sent, reply, vectors: this.#vectors };
-    const changes = await this.workers.run("compare", request, [scratch, ...transferable(reply)]);
+    const sync = this.listener && { scope: this.listener.scope, key };
+    const request = { sent, reply, vectors: this.#vectors, sync };
+    const found = await workers.run("compare", request, [scratch, ...transferable(reply)]);
     this.#scratch.push(scratch);
-    return changes;
+    return found;
   }
 
   #takeScratch(length: number): BufferRef {

@@ -15,7 +15,7 @@ export function chooseWrite(
   collection: Collection,
   { sendToClient }: CallContext,
 ): Write {
-  if (options.operation === "delete") return remove;
+  if (!options.effect.storesRows) return remove;
   if (options.on_conflict === "error") return refuseConflicts(mapping);
   if (options.on_conflict === "update")
     return update(mapping, { mergeObjects: options.merge_objects, keepNull: options.keep_null });

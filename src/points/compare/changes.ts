@@ -2,9 +2,12 @@
 import { asBuffer } from "../../arrow/bytes.js";
 import { Cursor } from "../../wire/cursor.js";
 import { DOCUMENT, VALUE, VECTOR } from "../../wire/tags.js";
+import type { Condition } from "../conditions/evaluate.js";
+import { matchingIds } from "../conditions/scope.js";
 import { type Id, locatePoints, type ReadPoint, readPoint } from "../decode/point.js";
+import type { KeyValue } from "../encode/shard-key.js";
 import type { VectorTarget } from "../mapping.js";
-import { DOUBLE_ULPS, differingKey } from "./values.js";
+import { DOUBLE_ULPS, differingKey, isSameValue } from "./values.js";
 import { isStoredAs } from "./vectors.js";
 
 export const UNCHANGED = 0;
@@ -23,25 +26,66 @@ export interface CompareRequest {
   /** Qdrant's reply to a `Get` of their ids. */
   reply: Uint8Array;
   vectors: ComparedVector[];
+  /** Only for a sync: its scope, if it has one, and the request's shard key. */
+  sync?: { scope: Condition | undefined; key: KeyValue | undefined };
 }
 
-/** Returns `UNCHANGED`, `CHANGED` or `ADDED` for each point that was sent. */
-export function findChanges({ sent, reply, vectors }: CompareRequest): Uint8Array {
+export interface Comparison {
+  /** `UNCHANGED`, `CHANGED` or `ADDED` for each point that was sent. */
+  changes: Uint8Array;
+  /** The changed points that lack a vector which their stored point has, by their place in the request. */
+  losses: Map<number, VectorLoss>;
+  /** The ids of the changed points that are stored outside the scope. */
+  movedIn: Id[];
+  /** The ids of the points whose payloads change, by the sorted keys that change, as JSON. */
+  edits: Map<string, Id[]>;
+}
+
+export interface VectorLoss {
+  names: string[];
+  isOtherwiseSame: boolean;
+}
+
+export function findChanges({ sent, reply, vectors, sync }: CompareRequest): Comparison {
   const storedById = locatePoints(asBuffer(reply), "get");
   const written = new Set<Id>();
   const changes: number[] = [];
+  const losses = new Map<number, VectorLoss>();
+  const edits = new Map<string, Id[]>();
   for (const field = new Cursor(asBuffer(sent), 0, sent.length); field.next(); ) {
     const point = readPoint(field, "upsert");
-    const stored = storedById.get(point.id);
+    const found = storedById.get(point.id);
+    const stored = found && readPoint(found, "get");
+    const names = [...(stored?.vectors.keys() ?? [])].filter((name) => !point.vectors.has(name));
+    for (const name of names) stored?.vectors.delete(name);
     // An earlier row of this request will replace the stored point, so a later row with its id must follow it.
-    if (written.has(point.id)) changes.push(CHANGED);
-    else
-      changes.push(
-        !stored ? ADDED : isSamePoint(point, readPoint(stored, "get"), vectors) ? UNCHANGED : CHANGED,
-      );
+    const isRepeat = written.has(point.id);
+    const isSame = stored !== undefined && !isRepeat && isSamePoint(point, stored, vectors);
+    if (names.length > 0) losses.set(changes.length, { names: names.sort(), isOtherwiseSame: isSame });
+    changes.push(!stored && !isRepeat ? ADDED : isSame && names.length === 0 ? UNCHANGED : CHANGED);
     if (changes.at(-1) !== UNCHANGED) written.add(point.id);
+    if (sync && stored && !isSame) noteEdit(edits, point, stored);
   }
-  return Uint8Array.from(changes);
+
+  const changed = [...written].filter((id) => storedById.has(id));
+  return { changes: Uint8Array.from(changes), losses, edits, movedIn: outsideScope(changed, reply, sync) };
+}
+
+function outsideScope(ids: Id[], reply: Uint8Array, sync: CompareRequest["sync"]): Id[] {
+  if (!sync?.scope || ids.length === 0) return [];
+  const inScope = new Set(matchingIds({ reply, kind: "get", key: sync.key, condition: sync.scope }));
+  return ids.filter((id) => !inScope.has(id));
+}
+
+function noteEdit(edits: Comparison["edits"], { id, payload }: ReadPoint, stored: ReadPoint): void {
+  const keys = [...new Set([...payload.keys(), ...stored.payload.keys()])].filter(
+    (key) => !isSameValue(payload.get(key), stored.payload.get(key), DOUBLE_ULPS),
+  );
+  if (keys.length === 0) return;
+  const label = JSON.stringify(keys.sort());
+  const ids = edits.get(label) ?? [];
+  ids.push(id);
+  edits.set(label, ids);
 }
 
 function isSamePoint(sent: ReadPoint, stored: ReadPoint, vectors: ComparedVector[]): boolean {

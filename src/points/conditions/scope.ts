@@ -22,13 +22,15 @@ export function scopeTest({ condition, shardKeys }: RowScope) {
 export interface MatchRequest {
   reply: Uint8Array;
   kind: ReplyKind;
+  /** The shard key that the points were read under, which the reply to a `Get` lacks. */
+  key: KeyValue | undefined;
   condition: Condition;
 }
 
 /** The ids of the points in a reply that meet the condition, in the reply's order. */
-export function matchingIds({ reply, kind, condition }: MatchRequest): Id[] {
+export function matchingIds({ reply, kind, key, condition }: MatchRequest): Id[] {
   const passes = compileCondition(condition, () => {});
   return readPoints(asBuffer(reply), kind)
-    .filter(passes)
+    .filter((point) => passes({ ...point, key }))
     .map(({ id }) => id);
 }

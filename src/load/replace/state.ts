@@ -1,26 +1,32 @@
 /**
  * An overwrite's state is kept in Qdrant. Streams write through the alias `<staging>.open`. Commit and abort
  * each rename that alias, which only one of them can do, and after which every late write fails.
+ *
+ *   open ─▶ (staged) ─▶ committing ─▶ live ─▶ (kept-N) ─▶ replaced ─▶ deleted
+ *     └────────┴─▶ aborted ─▶ deleted
+ *
+ * A collection is deleted only once it has the mark `aborted` or `replaced`.
  */
 import { failedPrecondition } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import { type Collection, findCollection } from "../../qdrant/collections.js";
-import { isStaging } from "../../qdrant/generation.js";
+import { type Collection, findCollection, findKnownCollection } from "../../qdrant/collections.js";
+import { generationOf, isStaging } from "../../qdrant/generation.js";
 import { readUntil, readWhileLagging } from "../../qdrant/lag.js";
 import { leasesOn } from "../../qdrant/leases.js";
-import { type Records, readRecord, readRecords, timeOf } from "../../qdrant/records.js";
+import { type Records, readRecord, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
-import { type Job, type Mark, markName, parseJobName, stagingName, tombstoneName } from "./job.js";
+import { type JobRef, type Mark, markName, parseJobName, stagingName, tombstoneName } from "../jobs/names.js";
 
-export type State = "new" | "preparing" | "open" | "committing" | "committed" | "aborted";
+export type State = "new" | "preparing" | "open" | "staged" | "committing" | "committed" | "aborted";
 
 /** Recorded in the target's metadata, so that it outlives the job's staging collection. */
 type Outcome = "begun" | "committed" | "aborted";
 
 /** How many outcomes a new collection copies from the one that it replaces. */
 const OUTCOMES_KEPT = 10;
+const NOTE_ACTIVITY_MS = 60_000;
 
 export interface JobView {
   state: State;
@@ -38,7 +44,7 @@ export interface JobView {
  */
 export async function inspect(
   client: Client,
-  job: Job,
+  job: JobRef,
   showsChange?: (view: JobView) => boolean,
 ): Promise<JobView> {
   const look = () =>
@@ -51,10 +57,10 @@ export async function inspect(
 }
 
 export function hasEnded({ state }: JobView): boolean {
-  return ["committing", "committed", "aborted"].includes(state);
+  return ["staged", "committing", "committed", "aborted"].includes(state);
 }
 
-async function readView(client: Client, job: Job): Promise<JobView> {
+async function readView(client: Client, job: JobRef): Promise<JobView> {
   // Read in the reverse of the order of writing, so that a later change is never seen without an earlier one.
   const target = await findCollection(client, job.target);
   const tombstone = job.isShared ? await findCollection(client, tombstoneName(job)) : undefined;
@@ -74,7 +80,10 @@ async function readView(client: Client, job: Job): Promise<JobView> {
   );
   function stateOf(): State {
     if (has("committing")) return "committing";
-    if (outcomes.includes("committed") || aliases.get(job.target) === stagingName(job)) return "committed";
+    if (aliases.get(job.target) === stagingName(job)) return "committed";
+    if (has("staged")) return "staged";
+    const hasLeft = marksOf(aliases, stagingName(job)).some((mark) => /^(kept|replaced)/.test(mark));
+    if (outcomes.includes("committed") || hasLeft) return "committed";
     if (has("aborted") || outcomes.includes("aborted")) return "aborted";
     if (staging) return has("open") ? "open" : "preparing";
     // The rows of a job that had begun are gone. Starting it again would commit only the remaining streams.
@@ -86,8 +95,18 @@ async function readView(client: Client, job: Job): Promise<JobView> {
   return { state: stateOf(), target, staging, aliases, has, isTorn };
 }
 
-export function stagingRecord(job: Job): Records {
-  return { staging: { job_id: job.id, target: job.target, started_at: new Date().toISOString() } };
+export function stagingRecord(job: JobRef, details: object = {}): Records {
+  return {
+    staging: { job_id: job.id, target: job.target, started_at: new Date().toISOString(), ...details },
+  };
+}
+
+/** Call it during work that can take hours, so that a clean-up does not take the job for dead. */
+export async function noteActivity(client: Client, job: JobRef): Promise<void> {
+  const staging = await findKnownCollection(client, stagingName(job), { withShardKeys: false });
+  if (!staging || Date.now() - lastActiveAt(staging) <= NOTE_ACTIVITY_MS) return;
+  const record = { ...readRecord(staging, "staging"), active_at: new Date().toISOString() };
+  await writeRecords(client, staging.name, { staging: record });
 }
 
 /** When the job that made this staging collection or ledger last showed a sign of life. */
@@ -97,7 +116,7 @@ export function lastActiveAt(collection: Collection): number {
   return Math.max(timeOf(record?.started_at), timeOf(record?.active_at), ...renewals);
 }
 
-export function outcomeRecord(job: Job, state: Outcome): Records {
+export function outcomeRecord(job: JobRef, state: Outcome): Records {
   return { [`job:${job.id}`]: { state, at: new Date().toISOString() } };
 }
 
@@ -106,8 +125,26 @@ export function recentOutcomes(collection: Collection | undefined): Records {
   return Object.fromEntries(newestFirst.slice(0, OUTCOMES_KEPT).map(([id, record]) => [`job:${id}`, record]));
 }
 
-export function remembers(collection: Collection | undefined, job: Job): boolean {
+export function remembers(collection: Collection | undefined, job: JobRef): boolean {
   return readRecord(collection, `job:${job.id}`) !== undefined;
+}
+
+/** Whether this collection, and not only its job, has been given the target's name. */
+export function wasPublished(staging: Collection): boolean {
+  return readRecord(staging, `job:${generationOf(staging)}`)?.state === "committed";
+}
+
+/** When the version first got the name, in milliseconds since 1970. It is 0 for one that no overwrite has published. */
+export function firstPublishedAt(version: Collection | undefined): number {
+  return timeOf(readRecord(version, "published")?.at);
+}
+
+export function publishedRecord(version: Collection | undefined): Records {
+  return firstPublishedAt(version) ? {} : { published: { at: new Date().toISOString() } };
+}
+
+export function marksOf(aliases: Aliases, collection: string): string[] {
+  return [...aliases].flatMap(([alias, name]) => (name === collection && parseJobName(alias)?.suffix) || []);
 }
 
 /** A collection's aliases, without those that show a job's state. */

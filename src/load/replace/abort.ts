@@ -1,15 +1,15 @@
-import { failedPrecondition, ignoring } from "../../common/errors.js";
-import { changeAliases, listCurrentAliases, point, rename } from "../../qdrant/aliases.js";
+import { failedPrecondition } from "../../common/errors.js";
+import { listCurrentAliases, point, rename, tryChange } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { createCollection, deleteCollection, plainCollection } from "../../qdrant/collections.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
-import { type Job, markName, quoteJob, stagingName, tombstoneName } from "./job.js";
-import { hasEnded, inspect, type JobView, outcomeRecord, stagingRecord } from "./state.js";
+import { type JobRef, markName, quoteJob, stagingName, tombstoneName } from "../jobs/names.js";
+import { hasEnded, inspect, type JobView, outcomeRecord, type State, stagingRecord } from "./state.js";
 
 /** Deletes the staging collection, unless a commit has begun: from then on it may be the only copy. */
 export async function abortOverwrite(
   client: Client,
-  job: Job,
+  job: JobRef,
   { mayLeaveTombstone = true } = {},
 ): Promise<void> {
   // A node that lags may not show the staging collection yet. Only a write can tell that there is none.
@@ -23,12 +23,11 @@ export async function abortOverwrite(
     const claim = view.has("open")
       ? rename(markName(job, "open"), aborted)
       : point(aborted, stagingName(job));
-    const isClaimed = await changeAliases(client, claim).then(() => true, ignoring("NOT_FOUND"));
+    const isClaimed = await tryChange(client, claim);
     const wasOpen = view.has("open");
     const showsOutcome = ({ state, staging, has }: JobView) =>
       has("aborted") ||
-      state === "committing" ||
-      state === "committed" ||
+      ["staged", "committing", "committed"].includes(state) ||
       !staging ||
       (!isClaimed && wasOpen && !has("open"));
     view = await inspectUncommitted(client, job, showsOutcome);
@@ -42,19 +41,21 @@ export async function abortOverwrite(
 
 async function inspectUncommitted(
   client: Client,
-  job: Job,
+  job: JobRef,
   showsChange?: (view: JobView) => boolean,
 ): Promise<JobView> {
   const view = await inspect(client, job, showsChange);
-  if (view.state === "committed")
-    throw failedPrecondition(`The job ${quoteJob(job)} has been committed, and cannot be aborted.`);
-  if (view.state !== "committing") return view;
-  throw failedPrecondition(
-    `The commit of the job ${quoteJob(job)} has begun, so its rows are kept. Commit it again, or run it again.`,
-  );
+  const refusals: Partial<Record<State, string>> = {
+    staged: `The job ${quoteJob(job)} is staged, and cannot be aborted. Publish it, or discard it.`,
+    committing: `The commit of the job ${quoteJob(job)} has begun, so its rows are kept. Commit it again, or run it again.`,
+    committed: `The job ${quoteJob(job)} has been committed, and cannot be aborted.`,
+  };
+  const refusal = refusals[view.state];
+  if (refusal) throw failedPrecondition(refusal, { reason: "JOB_ENDED" });
+  return view;
 }
 
-async function createTombstone(client: Client, job: Job): Promise<void> {
+async function createTombstone(client: Client, job: JobRef): Promise<void> {
   const metadata = asMetadata({ ...stagingRecord(job), ...outcomeRecord(job, "aborted") });
   await createCollection(client, plainCollection(tombstoneName(job), metadata));
 }

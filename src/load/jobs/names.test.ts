@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { jobOf, markName, parseJobName, quoteJob, splitId, stagingName, tombstoneName } from "./job.js";
+import { markName, parseJobName, quoteJob, refOf, splitId, stagingName, tombstoneName } from "./names.js";
 
 const OPTIONS = { collection_name: "films", job_id: "nightly" };
 
@@ -7,14 +7,14 @@ test.for([
   [undefined, "nightly"],
   ["ab12", "nightly~ab12"],
 ])("with the owner %s, a shared job has the id %s", ([owner, id]) => {
-  const job = jobOf(OPTIONS, owner);
+  const job = refOf(OPTIONS, owner);
   expect(job).toEqual({ id, target: "films", isShared: true });
   expect(splitId(job)).toEqual({ name: "nightly", owner });
   expect(quoteJob(job)).toBe('"nightly"');
 });
 
 test("without job_id, each load is a job of its own", () => {
-  const [first, second] = [1, 2].map(() => jobOf({ collection_name: "films" }, "ab12"));
+  const [first, second] = [1, 2].map(() => refOf({ collection_name: "films" }, "ab12"));
   expect(first).toEqual({
     id: expect.stringMatching(/^[\da-f]{16}~ab12$/),
     target: "films",
@@ -23,7 +23,7 @@ test("without job_id, each load is a job of its own", () => {
   expect(second.id).not.toBe(first.id);
 });
 
-const JOB = jobOf(OPTIONS, "ab12");
+const JOB = refOf(OPTIONS, "ab12");
 
 test.for([
   ["films.qf-nightly~ab12", stagingName, undefined],

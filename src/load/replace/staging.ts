@@ -1,39 +1,56 @@
 /** The start of an overwrite. Every stream of a job does all of it, so none waits on another. */
 import { failedPrecondition, type GatewayError, ignoring, invalid } from "../../common/errors.js";
 import { listOf, quote } from "../../common/wording.js";
-import type { Options } from "../../options/definitions.js";
-import { changeAliases, point, remove } from "../../qdrant/aliases.js";
+import { changeAliases, point, remove, tryChange } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { addKeysAndIndexes, type Collection, createCollection } from "../../qdrant/collections.js";
 import { countPoints } from "../../qdrant/count.js";
 import { asMetadata, writeRecords } from "../../qdrant/records.js";
 import { describeShardKey, type ShardKey } from "../../qdrant/shard-keys.js";
+import { type JobRef, markName, quoteJob, stagingName } from "../jobs/names.js";
 import { abortOverwrite } from "./abort.js";
-import { type Job, markName, quoteJob, stagingName } from "./job.js";
-import { hasEnded, inspect, type JobView, outcomeRecord, remembers, stagingRecord } from "./state.js";
+import type { Fingerprint } from "./changed-settings.js";
+import type { Spec } from "./spec.js";
+import {
+  hasEnded,
+  inspect,
+  type JobView,
+  outcomeRecord,
+  remembers,
+  type State,
+  stagingRecord,
+} from "./state.js";
 
 /** Qdrant's limit. */
 const MAX_NAME_BYTES = 255;
 
 /** Returns undefined if the job has not opened its staging collection yet. Throws if the job has ended. */
-export async function findOpenJob(client: Client, job: Job): Promise<JobView | undefined> {
-  const excess = Buffer.byteLength(markName(job, "committing")) - MAX_NAME_BYTES;
-  if (excess > 0) {
-    throw invalid(
-      `The collection's name is ${excess} bytes too long for the names that an overwrite makes from it.`,
-    );
-  }
+export async function findOpenJob(client: Client, job: JobRef): Promise<JobView | undefined> {
+  checkNameLength(job);
   if (!job.isShared) return undefined;
   const view = await inspect(client, job);
   if (hasEnded(view)) throw jobEnded(job, view);
   return view.state === "open" ? view : undefined;
 }
 
+export function checkNameLength(job: JobRef): void {
+  const excess = Buffer.byteLength(markName(job, "committing")) - MAX_NAME_BYTES;
+  if (excess <= 0) return;
+  throw invalid(
+    `The collection's name is ${excess} bytes too long for the names that an overwrite makes from it.`,
+  );
+}
+
 /** Returns the staging collection under its `open` alias, which takes writes only while the job is open. */
-export async function openStaging(client: Client, job: Job, wanted: Collection): Promise<Collection> {
+export async function openStaging(
+  client: Client,
+  job: JobRef,
+  wanted: Collection,
+  record: { spec: Spec; inherited?: Fingerprint },
+): Promise<Collection> {
   let view = await inspect(client, job);
   if (view.state === "new") {
-    const metadata = { ...wanted.metadata, ...asMetadata(stagingRecord(job)) };
+    const metadata = { ...wanted.metadata, ...asMetadata(stagingRecord(job, record)) };
     await createCollection(client, { ...wanted, name: stagingName(job), metadata });
     view = await inspect(client, job, ({ state }) => state !== "new");
   }
@@ -42,10 +59,7 @@ export async function openStaging(client: Client, job: Job, wanted: Collection):
     if (job.isShared && view.target && !remembers(view.target, job)) {
       await writeRecords(client, job.target, outcomeRecord(job, "begun")).catch(ignoring("NOT_FOUND"));
     }
-    const isOpened = await changeAliases(client, point(markName(job, "open"), stagingName(job))).then(
-      () => true,
-      ignoring("NOT_FOUND"),
-    );
+    const isOpened = await tryChange(client, point(markName(job, "open"), stagingName(job)));
     view = await inspect(
       client,
       job,
@@ -74,7 +88,7 @@ export async function checkOtherKeysAreEmpty(client: Client, target: Collection,
 }
 
 /** Call it with the collection that has the name now. */
-export function checkMustCreate({ must_create }: Options, target: Collection | undefined): void {
+export function checkMustCreate({ must_create }: Spec, target: Collection | undefined): void {
   if (!must_create || !target) return;
   throw failedPrecondition(
     `The collection ${quote(target.name)} exists, and this load can only create one. To replace its points, ` +
@@ -82,8 +96,10 @@ export function checkMustCreate({ must_create }: Options, target: Collection | u
   );
 }
 
-export function jobEnded(job: Job, view?: JobView): GatewayError {
-  const how =
-    !view || !hasEnded(view) ? "has ended" : view.state === "aborted" ? "was aborted" : "has been committed";
-  return failedPrecondition(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`);
+export function jobEnded(job: JobRef, view?: JobView): GatewayError {
+  const endings: Partial<Record<State, string>> = { staged: "is staged", aborted: "was aborted" };
+  const how = view && hasEnded(view) ? (endings[view.state] ?? "has been committed") : "has ended";
+  return failedPrecondition(`The job ${quoteJob(job)} ${how}, and takes no more rows. Start another.`, {
+    reason: "JOB_ENDED",
+  });
 }

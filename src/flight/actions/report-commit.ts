@@ -1,9 +1,9 @@
-import { toGatewayError } from "../common/errors.js";
-import type { CallContext } from "../gateway/context.js";
-import { report } from "../gateway/report.js";
-import { type Commit, commitJob } from "../load/jobs/jobs.js";
-import type { Committed, Totals } from "../load/jobs/totals.js";
-import type { Progress } from "../status/monitor.js";
+import { toGatewayError } from "../../common/errors.js";
+import type { CallContext } from "../../gateway/context.js";
+import { report } from "../../gateway/report.js";
+import type { CommitOptions, Committed } from "../../load/jobs/job.js";
+import type { Options } from "../../options/definitions.js";
+import type { Progress } from "../../status/monitor.js";
 
 const NO_ROWS: Progress = {
   rowsReceived: 0,
@@ -16,13 +16,12 @@ const NO_ROWS: Progress = {
 
 /** A sync's commit can take as long as a stream, so the status page and the metrics show it like one. */
 export async function commitAndReport(
-  commit: Commit,
-  totals: Totals,
+  commit: (onDeleted?: CommitOptions["onDeleted"]) => Promise<Committed>,
+  { collection_name: collection, effect, dry_run: isDryRun }: Options,
   context: CallContext,
   owner: string | undefined,
 ): Promise<Committed> {
-  const { collection_name: collection, operation, dry_run: isDryRun } = commit.options;
-  if (operation !== "sync") return commitJob(commit, totals);
+  if (!(effect.dropsOtherPoints && effect.deletesById)) return commit();
 
   let deleted = 0;
   const progress = () => ({ ...NO_ROWS, changes: { added: 0, changed: 0, unchanged: 0, deleted } });
@@ -31,7 +30,7 @@ export async function commitAndReport(
     deleted += count;
   }
   try {
-    const committed = await commitJob({ ...commit, onDeleted }, totals);
+    const committed = await commit(onDeleted);
     outcome.succeeded("Sync committed", { rows_deleted: committed.deleted });
     return committed;
   } catch (thrown) {

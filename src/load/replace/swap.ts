@@ -20,17 +20,32 @@ import {
 } from "../../qdrant/collections.js";
 import { isStaging, swapRecord } from "../../qdrant/generation.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
-import { releaseLease } from "../../qdrant/leases.js";
+import { leasesOn, releaseLease } from "../../qdrant/leases.js";
 import { writeRecords } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
-import { type Job, markName, parseJobName, quoteJob, stagingName } from "./job.js";
-import { aliasesOf, inspect, type JobView, outcomeRecord, recentOutcomes } from "./state.js";
+import { type JobRef, markName, parseJobName, quoteJob, stagingName } from "../jobs/names.js";
+import { keptVersions, markAsKept, replacedMark, stopKeeping } from "./kept.js";
+import { recordedSpec } from "./spec.js";
+import {
+  aliasesOf,
+  inspect,
+  type JobView,
+  marksOf,
+  outcomeRecord,
+  publishedRecord,
+  recentOutcomes,
+} from "./state.js";
 
 /** Lets the reads that found the old collection a moment ago finish, on whichever node. */
 const READERS_GRACE_MS = 500;
 
+interface LeftVersion {
+  collection: Collection;
+  isKept: boolean;
+}
+
 /** Gives the target's name, and its other aliases, to the staging collection. Returns warnings. */
-export async function swap(client: Client, job: Job, seen?: JobView): Promise<string[]> {
+export async function swap(client: Client, job: JobRef, seen?: JobView): Promise<string[]> {
   const view = seen ?? (await inspect(client, job));
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
@@ -38,53 +53,71 @@ export async function swap(client: Client, job: Job, seen?: JobView): Promise<st
       `The job ${quoteJob(job)} was committed and aborted at once, so both have stopped. Run it again.`,
     );
   }
-  const replaced = await takeName(client, job, view.target).catch(async (error) => {
+  const left = await takeName(client, job, view).catch(async (error) => {
     // Another gateway may have finished the swap, or the first attempt of a call that was retried.
     if (!hasCode(error, "NOT_FOUND") || !(await isCommitted(client, job))) throw error;
   });
-  await noteSwap(client, job);
-  if (!replaced) return [];
-  return retire(client, job, replaced).catch((error) => [
-    `The old points are still in ${quote(replaced)}, until the next overwrite or clean-up. ${messageOf(error)}`,
+  await noteSwap(client, stagingName(job));
+  if (!left) return [];
+  return retire(client, job, left).catch((error) => [
+    `The old points are still in ${quote(left.collection.name)}, until the next overwrite or clean-up. ${messageOf(error)}`,
   ]);
 }
 
-async function isCommitted(client: Client, job: Job): Promise<boolean> {
+async function isCommitted(client: Client, job: JobRef): Promise<boolean> {
   const hasCommitted = ({ state }: JobView) => state === "committed";
   return hasCommitted(await readWhileLagging(() => inspect(client, job), hasCommitted, USUAL_LAG_MS));
 }
 
 /** The time only lets an existing Spark DataFrame read the new points, so an error here is ignored. */
-async function noteSwap(client: Client, job: Job): Promise<void> {
-  await writeRecords(client.forCleanup(), stagingName(job), swapRecord()).catch(() => {});
+export async function noteSwap(client: Client, collection: string): Promise<void> {
+  await writeRecords(client.forCleanup(), collection, swapRecord()).catch(() => {});
 }
 
-/** Returns the collection that the target's name pointed to, if that name was an alias. */
-async function takeName(
-  client: Client,
-  job: Job,
-  target: Collection | undefined,
-): Promise<string | undefined> {
+/** Returns the version that has left, if the target's name was an alias. */
+async function takeName(client: Client, job: JobRef, view: JobView): Promise<LeftVersion | undefined> {
   const staging = stagingName(job);
-  await writeRecords(client, staging, { ...recentOutcomes(target), ...outcomeRecord(job, "committed") });
+  await writeRecords(client, staging, {
+    ...recentOutcomes(view.target),
+    ...outcomeRecord(job, "committed"),
+    ...publishedRecord(view.staging),
+  });
   await releaseLease(client, staging, job.id);
 
   const aliases = (await listCurrentAliases(client, staging)) ?? new Map();
-  const replaced = aliases.get(job.target);
+  const liveName = aliases.get(job.target);
   // A concurrent commit may have moved the other aliases to its own staging collection already.
-  const holders = [replaced ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
+  const holders = [liveName ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
   const follow = holders
     .flatMap((holder) => aliasesOf(aliases, holder))
     .map((alias) => point(alias, staging));
   const committing = markName(job, "committing");
-  if (replaced === undefined) {
+  if (liveName === undefined) {
     // An alias cannot share a collection's name, so the name is briefly missing. Deleting the collection would
     // also drop its aliases, so they move first.
     await changeAliases(client, onlyIf(committing), ...follow);
     await deleteCollection(client, job.target);
   }
-  await changeAliases(client, onlyIf(committing), point(job.target, staging), ...follow, remove(committing));
-  return replaced;
+
+  const leaving = liveName && liveName !== staging ? await findKnownCollection(client, liveName) : undefined;
+  const keep = recordedSpec(view.staging)?.keep_previous;
+  const tooOld =
+    keep === undefined ? [] : keptVersions(aliases, job.target).slice(leaving ? Math.max(keep - 1, 0) : keep);
+  const marks = [
+    ...(leaving && keep ? [markAsKept(aliases, job.target, leaving.name)] : []),
+    ...(leaving && !keep && isStaging(leaving) ? [point(replacedMark(leaving.name), leaving.name)] : []),
+    ...tooOld.map(stopKeeping),
+  ];
+  // The marks come last, because one fails if its version has been deleted, and the swap must not.
+  await changeAliases(
+    client,
+    onlyIf(committing),
+    point(job.target, staging),
+    ...follow,
+    remove(committing),
+    ...marks,
+  );
+  return leaving && { collection: leaving, isKept: Boolean(keep) };
 }
 
 /** Finds the collection, even if a commit was interrupted between deleting it and taking its name. */
@@ -105,31 +138,41 @@ export async function findTarget(
   return job || aliases.has(name) ? findKnownCollection(client, name) : undefined;
 }
 
-export function committingJobs(aliases: Aliases, target: string): Job[] {
+export function committingJobs(aliases: Aliases, target: string): JobRef[] {
   return [...aliases.keys()].flatMap((alias) => {
     const named = parseJobName(alias);
     return named?.suffix === "committing" && named.job.target === target ? [named.job] : [];
   });
 }
 
-async function retire(client: Client, job: Job, name: string): Promise<string[]> {
-  const replaced = await findCollection(client, name);
-  if (!replaced) return [];
-  if (!isStaging(replaced)) {
+async function retire(client: Client, job: JobRef, { collection, isKept }: LeftVersion): Promise<string[]> {
+  if (isKept || !isStaging(collection)) await releaseAllLeases(client, collection);
+  if (isKept) return [];
+  if (!isStaging(collection)) {
     return [
-      `${quote(job.target)} was an alias of ${quote(name)}, which still holds the old points. ` +
+      `${quote(job.target)} was an alias of ${quote(collection.name)}, which still holds the old points. ` +
         "Delete it when nothing reads it by that name.",
     ];
   }
   await sleep(READERS_GRACE_MS);
-  await deleteIfUnused(client, name);
+  await deleteIfUnused(client, collection.name);
   return [];
 }
 
-/** Deletes the collection unless an alias points to it. Returns whether it is gone. */
+/** A load releases its lease by the target's name, which no longer leads to a version that has left. */
+export async function releaseAllLeases(client: Client, version: Collection): Promise<void> {
+  for (const { jobId } of leasesOn(version)) await releaseLease(client, version.name, jobId);
+}
+
+/** Deletes the collection unless an alias needs it. Returns whether it is gone. */
 export async function deleteIfUnused(client: Client, name: string): Promise<boolean> {
   const aliases = await listCurrentAliases(client, name);
-  if (aliases && [...aliases.values()].includes(name)) return false;
+  if (aliases && isInUse(aliases, name)) return false;
   await deleteCollection(client, name);
   return true;
+}
+
+export function isInUse(aliases: Aliases, name: string): boolean {
+  const keepsIt = (mark: string) => !["replaced", "aborted"].includes(mark);
+  return aliasesOf(aliases, name).length > 0 || marksOf(aliases, name).some(keepsIt);
 }

@@ -11,7 +11,7 @@ import type { ShardKey } from "../../qdrant/shard-keys.js";
 import { deleteIds } from "../../qdrant/writes.js";
 import type { JobContext } from "../jobs/job.js";
 import { newStreamId } from "../jobs/receipts.js";
-import { JOURNAL_IDS, putEntries } from "./entries.js";
+import { type Entry, JOURNAL_IDS, putEntries } from "./entries.js";
 import { keyFromText, keyText } from "./id-lists.js";
 import type { Ledger } from "./ledger.js";
 import { checkOpenToStreams } from "./state.js";
@@ -27,15 +27,17 @@ import {
 } from "./unconfirmed.js";
 
 /** Each is a change that all nodes must agree on, which is slow. */
-const MAX_METADATA_WRITES = 8;
+const MAX_METADATA_WRITES = 3;
 
 export class Journal {
   /** The additions that are not in the ledger, by the key of their record. */
   readonly additions = new Map<string, Addition>();
+  usesLedger: boolean;
   #room: number;
   #isReadOnly = false;
-  #firstWrite: Promise<void> | undefined;
-  #announcingLedger: Promise<void> | undefined;
+  #metadataWrites = 0;
+  readonly #waiting: Addition[] = [];
+  #lastWrite = Promise.resolve();
 
   constructor(
     private readonly context: JobContext,
@@ -44,11 +46,7 @@ export class Journal {
   ) {
     // A job of several streams has a ledger anyway.
     this.#room = context.ref.isShared ? 0 : roomIn(target);
-    if (namesLedgerOf(target, context.ref.id)) this.#announcingLedger = Promise.resolve();
-  }
-
-  get usesLedger(): boolean {
-    return this.#announcingLedger !== undefined;
+    this.usesLedger = namesLedgerOf(target, context.ref.id);
   }
 
   async add(key: ShardKey | undefined, ids: Id[], { changes, movedIn, edits }: Comparison): Promise<void> {
@@ -65,20 +63,11 @@ export class Journal {
       scope: scopeDigest(this.context.options.scope),
       at: new Date().toISOString(),
     };
-    // The first write shows whether the key may change the metadata at all.
-    if (this.#firstWrite) await this.#firstWrite;
-    this.#room -= sizeOf([addition]);
-    const fits = this.#room >= 0 && this.additions.size < MAX_METADATA_WRITES;
-    const writing = (
-      fits || this.#isReadOnly ? this.#addToMetadata(addition) : this.#addToLedger(addition)
-    ).catch((error) => {
-      if (!hasCode(error, "PERMISSION_DENIED") || this.context.ref.isShared) throw error;
-      this.#isReadOnly = true;
-      this.#announcingLedger = undefined;
-      return this.#addToMetadata(addition);
-    });
-    this.#firstWrite ??= writing;
-    await writing;
+    this.#waiting.push(addition);
+    // The additions that arrive during one write share the next.
+    if (this.#waiting.length === 1)
+      this.#lastWrite = this.#lastWrite.then(() => this.#record(this.#waiting.splice(0)));
+    await this.#lastWrite;
   }
 
   /** A key that may only write points can record nothing, so its failed job removes the points that it added. */
@@ -91,28 +80,39 @@ export class Journal {
     }
   }
 
-  async #addToMetadata(addition: Addition): Promise<void> {
-    const records = additionRecords(this.context.ref.id, [addition]);
-    for (const key of Object.keys(records)) this.additions.set(key, addition);
+  async #record(additions: Addition[]): Promise<void> {
+    this.#room -= sizeOf(additions);
+    const fits = this.#room >= 0 && this.#metadataWrites < MAX_METADATA_WRITES;
+    try {
+      await (fits || this.#isReadOnly ? this.#addToMetadata(additions) : this.#addToLedger(additions));
+    } catch (error) {
+      if (!hasCode(error, "PERMISSION_DENIED") || this.context.ref.isShared) throw error;
+      this.#isReadOnly = true;
+      await this.#addToMetadata(additions);
+    }
+  }
+
+  async #addToMetadata(additions: Addition[]): Promise<void> {
+    const records = additionRecords(this.context.ref.id, additions);
     if (!this.#isReadOnly) await this.#write(records);
+    for (const [key, addition] of Object.entries(records)) this.additions.set(key, addition);
   }
 
-  async #addToLedger(addition: Addition): Promise<void> {
-    const { ledger } = this;
+  async #addToLedger(additions: Addition[]): Promise<void> {
     const { client, ref } = this.context;
-    this.#announcingLedger ??= this.#write(ledgerRecord(ref.id, ref.target));
-    await this.#announcingLedger;
-    const id = JOURNAL_IDS.from + BigInt(`0x${newStreamId()}`);
-    await putEntries(client, await ledger.open(), [[id, JSON.stringify(addition)]]);
+    if (!this.usesLedger) await this.#write(ledgerRecord(ref.id, ref.target));
+    this.usesLedger = true;
+    const newId = () => JOURNAL_IDS.from + BigInt(`0x${newStreamId()}`);
+    const entries = additions.map((addition): Entry => [newId(), JSON.stringify(addition)]);
+    await putEntries(client, await this.ledger.open(), entries);
     // An abort may have read the journal just before.
-    await checkOpenToStreams(ledger, ref);
+    await checkOpenToStreams(this.ledger, ref);
   }
 
-  /** A node that shows one record of a job makes its reader look for the others with care. */
+  /** A commit that sees one record of a job makes sure that it sees all, so only the first must reach every node. */
   async #write(records: Records): Promise<void> {
     const { client } = this.context;
-    const isFirst = this.#firstWrite === undefined;
     await writeRecords(client, this.target.name, records);
-    if (isFirst) await waitForAllNodes(client, this.target.name);
+    if (this.#metadataWrites++ === 0) await waitForAllNodes(client, this.target.name);
   }
 }

@@ -85,7 +85,7 @@ export async function* additionsInLedger(client: Client, ledger: Collection): As
     yield [id, ADDITION.parse(JSON.parse(text))];
 }
 
-export function additionRecords(jobId: string, additions: Addition[]): Records {
+export function additionRecords(jobId: string, additions: Addition[]): Record<string, Addition> {
   return Object.fromEntries(additions.map((addition) => [`unconfirmed:${jobId}:${newToken()}`, addition]));
 }
 

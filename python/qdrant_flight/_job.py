@@ -44,6 +44,9 @@ def begin(options: Options, schema: pa.Schema | None = None) -> Job:
         body["schema"] = b64encode(wire_schema(schema).serialize()).decode()
     reply = run_action("begin", connection | body)
     own = connection | {"handle": reply["handle"]}
+    # An upload that may fail over would otherwise make up a seed.
+    if seed := text_of(options, "id_seed"):
+        own["id_seed"] = seed
     return Job(own, reply.get("job_id"), reply["commit"], reply["warnings"], reply.get("staging"))
 
 

@@ -5,7 +5,7 @@ import { encodeHandle, expandHandle } from "../load/jobs/handle.js";
 import type { IncomingMessage } from "../load/receiver.js";
 import { runLoad } from "../load/run.js";
 import { flag } from "../options/kinds.js";
-import { parseOptions, parseValue, withOptions } from "../options/parse.js";
+import { parseOptions, parseValue, refuseSecrets, withOptions } from "../options/parse.js";
 import { putCommand } from "../sql/commands.js";
 import { parseWhere } from "../sql/parse/where.js";
 import { optionsIn, sqlCall, sqlCommandIn } from "./descriptor.js";
@@ -44,10 +44,13 @@ async function putRows(
 ): Promise<object> {
   const given = expandHandle(command);
   const options = parseOptions(given);
+  const isBlocking = parseValue("blocking", flag, blocking);
+  // The options may go into a handle.
+  if (isBlocking === false) refuseSecrets(given);
   const result = await runLoad(options, context, messages, "flight", {
     scope: await parseWhere(options.scope, "scope"),
     hasHandle: command.handle !== undefined,
-    isBlocking: parseValue("blocking", flag, blocking),
+    isBlocking,
   });
   if (!result.is_indexing) return result;
   // The client waits for the index through the job's actions.

@@ -118,10 +118,11 @@ class Load {
     await writing?.lanes.drain();
     await writing?.schemaUpdate?.waitForSaves();
     await job.close();
-    const abortError = this.#ref.isShared
-      ? undefined
-      : await job.abort(this.session.client.forCleanup()).catch(messageOf);
-    const outcome = this.#describeOutcome(abortError ?? undefined);
+    const aborting = this.#ref.isShared ? Promise.resolve([]) : job.abort(this.session.client.forCleanup());
+    const outcome = await aborting.then(
+      (undone) => [...this.#describeOutcome(undefined), ...undone],
+      (abortError) => this.#describeOutcome(messageOf(abortError)),
+    );
     const facts = { ...error.facts, rowsWritten: writing?.writer.written ?? 0, outcome: outcome.join(" ") };
     return new GatewayError(error.code, [error.message, ...outcome].join(" "), { cause: error.cause, facts });
   }

@@ -51,23 +51,23 @@ export async function waitForAllNodes(client: Client, collectionName: string): P
 }
 
 /**
- * Applies changes that were decided on the current aliases. If another caller with the same `topic` applies its
+ * Applies changes that were decided on the current aliases. If another caller with the same `lockName` applies its
  * own in between, it decides again, as it does if `decide` returns undefined. Returns false if `holder` is gone.
  */
-export async function changeAliasesAlone(
+export async function changeAliasesExclusively(
   client: Client,
-  topic: string,
+  lockName: string,
   holder: string,
   decide: Decide,
 ): Promise<boolean> {
   for (let round = 1; round <= MAX_ROUNDS; round++) {
-    const outcome = await tryAlone(client, topic, holder, decide);
+    const outcome = await tryExclusively(client, lockName, holder, decide);
     if (outcome !== "outdated") return outcome === "applied";
     await sleep(Math.random() * round * PAUSE_PER_ROUND_MS);
   }
   throw new GatewayError(
     "UNAVAILABLE",
-    `Other jobs kept changing what ${quote(topic)} stands for. Try again.`,
+    `Other jobs kept changing what ${quote(lockName)} stands for. Try again.`,
   );
 }
 
@@ -75,8 +75,8 @@ export async function changeAliasesAlone(
  * Each caller first places a permit, which is an alias of `holder`. Its changes depend on that permit, and take
  * away the other permits that it has seen. Of any two callers, the later one has seen the earlier one's.
  */
-async function tryAlone(client: Client, topic: string, holder: string, decide: Decide) {
-  const prefix = `${TOKEN_PREFIX}${hash("sha256", topic).slice(0, 16)}-`;
+async function tryExclusively(client: Client, lockName: string, holder: string, decide: Decide) {
+  const prefix = `${TOKEN_PREFIX}${hash("sha256", lockName).slice(0, 16)}-`;
   const permit = prefix + newToken();
   if (!(await tryChange(client, point(permit, holder)))) return "no holder";
   const read = async () => {

@@ -34,21 +34,23 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
     Raises `QdrantFlightError` if the load is refused or fails.
     """
     spark = df.sparkSession
-    load = begin_write(options, df.schema, partial(_begin_in_task, spark))
-    job = load.job
+    spark_write = begin_write(options, df.schema, partial(_begin_in_task, spark))
+    job = spark_write.job
     log_warnings(job.warnings)
     try:
         replies = (
-            write_prebuilt(df, load, is_on(options, "dry_run"))
+            write_prebuilt(df, spark_write, is_on(options, "dry_run"))
             if prebuilds(options)
-            else _write_partitions(df, load)
+            else _write_partitions(df, spark_write)
         )
         written = total_of(replies)
         log_warnings([warning for warning in written.warnings if warning not in job.warnings])
         ended = WriteResult()
         if job.commit != "none":
             ended = WriteResult(
-                **run_once(spark, lambda: asdict(commit_write(load, options_in_task(load), replies)))
+                **run_once(
+                    spark, lambda: asdict(commit_write(spark_write, options_in_task(spark_write), replies))
+                )
             )
             log_warnings(ended.warnings)
     except BaseException:
@@ -58,7 +60,7 @@ def write(df: DataFrame, /, **options: Unpack[WriteOptions]) -> WriteResult:
                 log_warnings(run_once(spark, lambda: abort(job.options).warnings))
         raise
     totals = add_up([WriteResult(warnings=job.warnings), written, ended])
-    log_totals(totals, load.collection)
+    log_totals(totals, spark_write.collection)
     return totals
 
 
@@ -72,8 +74,8 @@ def _begin_in_task(spark: SparkSession, options: Options, schema: pa.Schema) -> 
     return replace(job, options=connection_options(options) | job.options)
 
 
-def _write_partitions(df: DataFrame, load: SparkWrite) -> list[Reply]:
+def _write_partitions(df: DataFrame, spark_write: SparkWrite) -> list[Reply]:
     names = df.columns
     return run_tasks(
-        with_numbered_columns(df), lambda batches: write_partition(renamed(batches, names), load)
+        with_numbered_columns(df), lambda batches: write_partition(renamed(batches, names), spark_write)
     )

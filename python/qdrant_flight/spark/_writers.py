@@ -1,7 +1,7 @@
 """The writers behind Spark 4's formats. Spark runs each method in a separate Python process."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from uuid import uuid4
 
 import pyarrow as pa
@@ -11,6 +11,7 @@ from pyspark.sql.types import StructType
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._job import Job, abort, begin
 from qdrant_flight._log import log_to_stderr, log_totals, log_warnings
+from qdrant_flight._options.definitions import connection_options
 from qdrant_flight._options.effect import effect_of, with_save_mode
 from qdrant_flight._options.values import Options, is_on, text_of, with_options
 from qdrant_flight._prebuild.options import prebuilds
@@ -26,6 +27,9 @@ Messages = Sequence[WriterCommitMessage | None]
 @dataclass
 class Written(WriterCommitMessage):
     reply: Reply
+    #: The job that the task wrote for, without the options to connect. For a stream, Spark makes a new writer
+    #: for each commit, which has begun another job.
+    job: Job
 
 
 class _Writer(DataSourceArrowWriter):
@@ -44,27 +48,32 @@ class _Writer(DataSourceArrowWriter):
             self.schema = schema
             self.stored_schema = declared_schema(options.get("schema"), schema) if is_qdrant_spark else schema
             batch_caster(self.schema, self.stored_schema)
-            self.load = begin_write(given, self.stored_schema, _begin_on_driver)
-            log_warnings(self.load.job.warnings)
+            self.spark_write = begin_write(given, self.stored_schema, _begin_on_driver)
+            log_warnings(self.spark_write.job.warnings)
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> Written:
         with without_traceback():
             cast_batch = batch_caster(self.schema, self.stored_schema)
-            return Written(write_partition(map(cast_batch, iterator), self.load))
+            reply = write_partition(map(cast_batch, iterator), self.spark_write)
+        job = self.spark_write.job
+        of_job = job.options.keys() - connection_options(job.options).keys()
+        return Written(reply, replace(job, options={key: job.options[key] for key in of_job}))
 
     def _commit(self, messages: Messages, micro_batch: int | None = None) -> None:
         log_to_stderr()
-        job = self.load.job
-        replies = [message.reply for message in messages if isinstance(message, Written)]
+        written = [message for message in messages if isinstance(message, Written)]
+        job = written[0].job if written else self.spark_write.job
+        options = connection_options(self.spark_write.job.options) | job.options
+        replies = [message.reply for message in written]
         totals = total_of(replies)
         log_warnings([warning for warning in totals.warnings if warning not in job.warnings])
         # A micro-batch pauses nothing, so all that is left to check is how many rows it rejected.
         if job.commit != "none" and (micro_batch is None or totals.rows_rejected):
             with without_traceback():
-                committed = commit_write(self.load, job.options, replies)
+                committed = commit_write(self.spark_write, options, replies)
             log_warnings(committed.warnings)
             totals = add_up([totals, committed])
-        log_totals(totals, self.load.collection, micro_batch)
+        log_totals(totals, self.spark_write.collection, micro_batch)
 
 
 class BatchWriter(_Writer):
@@ -73,8 +82,8 @@ class BatchWriter(_Writer):
 
     def abort(self, messages: Messages) -> None:
         log_to_stderr()
-        if self.load.job.commit != "none":
-            log_warnings(abort(self.load.job.options).warnings)
+        if self.spark_write.job.commit != "none":
+            log_warnings(abort(self.spark_write.job.options).warnings)
 
 
 # Spark 4.0 has no Arrow writer for streams, but every version passes Arrow to a class that inherits both.
@@ -113,4 +122,5 @@ def _begin_on_driver(options: Options, schema: pa.Schema) -> Job:
         warnings = [f"The driver could not check the options. {error}"]
     # Only a commit can add up the rows that the tasks have rejected.
     job_id = text_of(options, "job_id") or (uuid4().hex[:16] if text_of(options, "max_rejected") else None)
-    return Job(with_options(options, job_id=job_id), job_id, "advised" if job_id else "none", warnings)
+    commit = "advised" if job_id and not is_on(options, "dry_run") else "none"
+    return Job(with_options(options, job_id=job_id), job_id, commit, warnings)

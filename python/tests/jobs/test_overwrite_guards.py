@@ -10,6 +10,7 @@ import qdrant_flight
 from support.collection import dense
 from support.errors import error_of
 from support.plain_flight import act, put_whole
+from support.servers import needs_server
 from support.sync import embedded
 
 
@@ -94,3 +95,16 @@ def test_a_commit_without_mode_publishes_a_new_collection(gateway, missing):
     put_whole(gateway.url, table([1]), **job, mode="overwrite", create_collection=True)
     act(gateway.url, "commit", **job, rows_written=1)
     assert list(collection.points()) == [1]
+
+
+@needs_server
+def test_the_guard_works_where_strict_mode_limits_filters(write, create):
+    strict = models.StrictModeConfig(enabled=True, filter_max_conditions=1, condition_max_size=2)
+    collection = create({"a": dense(1), "b": dense(1)}, strict_mode_config=strict)
+    rows = [{"id": id_, "a": [1.0], "b": [1.0]} for id_ in range(9)]
+    write(rows[:3], collection)
+    assert error_of(write, rows[3:], collection, operation="sync").code == "MAX_DELETED_EXCEEDED"
+    assert (
+        error_of(write, rows[:1], collection, mode="overwrite", max_deleted=1).code == "MAX_DELETED_EXCEEDED"
+    )
+    assert write(rows, collection, mode="overwrite", max_deleted=0).warnings == []

@@ -186,3 +186,10 @@ def test_kedro(films, gateway):
     dataset().rollback()
     saving.discard()
     assert (list(films.points()), len(films.family())) == ([1, 2], 1)
+
+
+def test_a_staged_job_keeps_its_seed_although_it_may_fail_over(films, gateway, write):
+    options = {"mode": "overwrite", "publish": False, "id_seed": "s", "flight_url": [gateway.url] * 2}
+    staged = [write([{"vector": [1.0, 2.0]}], films, **options, job_id=job_id) for job_id in "ab"]
+    first, second = (films.client.scroll(each.staged_collection)[0] for each in staged)
+    assert first == second

@@ -108,3 +108,15 @@ def test_a_stream_creates_its_collection_and_never_pauses_it(sink, start, proxy,
     run_to_end(start(collection, SINKS[sink], add_file=True, options=options))
     assert stored(collection) == Counter(WORDS)
     assert "/qdrant.Collections/Update" not in proxy.changes
+
+
+@pytest.mark.parametrize("max_rejected", [3, 2])
+def test_a_micro_batch_may_skip_rows_up_to_max_rejected(max_rejected, start, create):
+    # No word is an id.
+    options = {"id_field": "value", "on_error": "skip", "max_rejected": max_rejected}
+    query = start(create(), SINKS["qdrant"], add_file=True, options=options)
+    if max_rejected >= len(WORDS):
+        assert run_to_end(query) == [0]
+    else:
+        with pytest.raises(Exception, match="max_rejected"):
+            run_to_end(query)

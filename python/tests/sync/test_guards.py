@@ -9,6 +9,7 @@ from qdrant_client import models
 import qdrant_flight
 from support.collection import dense
 from support.errors import error_of
+from support.proxy import is_change, refuse
 from support.servers import eventually, needs_server
 from support.sync import changes, embedded, records_of
 
@@ -229,3 +230,23 @@ def test_a_text_that_an_update_has_changed_gets_its_vector_from_the_next_sync(sy
     for each in (collection, expected):
         sync([{"id": 1, "body": "a lazy dog"}], each, **bm25)
     assert collection.vectors() == expected.vectors()
+
+
+def test_a_key_that_cannot_record_undoes_its_additions_only_before_the_guard_has_passed(sync, filled, proxy):
+    failing = set()
+
+    def as_a_limited_key(method, _request, forward, context):
+        if method.startswith("/qdrant.Collections/") and is_change(method):
+            return refuse("PERMISSION_DENIED")(forward, context)
+        reply = forward()
+        return refuse("UNIMPLEMENTED")(forward, context) if method in failing else reply
+
+    collection, rows = filled(embedded(range(10))), embedded(range(100, 130))
+    proxy.intercept = as_a_limited_key
+    for _ in range(2):
+        error = error_of(sync, rows, collection, flight_url=proxy.flight_url)
+        assert ("were deleted again" in str(error), list(collection.points())) == (True, list(range(10)))
+
+    failing.add("/qdrant.Points/Delete")
+    error_of(sync, rows, collection, flight_url=proxy.flight_url, max_deleted=10)
+    assert list(collection.points()) == list(range(100, 130))

@@ -123,6 +123,7 @@ async function checkSchema(
   if (schema === undefined) return undefined;
   if (typeof schema !== "string") throw invalid("The schema must be an Arrow IPC message in base64.");
   const header = Buffer.from(schema, "base64").subarray(IPC_PREFIX_BYTES);
+  // A schema has no body.
   const bufferRef = { buffer: new ArrayBuffer(0) };
   async function* messages() {
     yield { header, body: new Uint8Array(bufferRef.buffer), bufferRef };

@@ -29,9 +29,9 @@ import {
   awaitIndex,
   type CommitOptions,
   type Committed,
-  type Job,
   type JobContext,
   type JobStream,
+  type PredictableJob,
   type StreamStart,
 } from "./job.js";
 import { quoteJob, splitId } from "./names.js";
@@ -40,7 +40,7 @@ import { checkRejected, type Totals } from "./receipts.js";
 /** Less than this cannot start an index build under Qdrant's default threshold. */
 const LARGE_LOAD_BYTES = 8 * MiB;
 
-export class Append implements Job {
+export class Append implements PredictableJob {
   #hasPaused = false;
   #stopRenewing: (() => Promise<void>) | undefined;
 
@@ -114,8 +114,9 @@ export class Append implements Job {
   }
 
   /** The rows that were written stay. */
-  abort(client: Client): Promise<void> {
-    return this.resumeIndexing(client);
+  async abort(client: Client): Promise<string[]> {
+    await this.resumeIndexing(client);
+    return [];
   }
 
   pollIndex(): Promise<IndexStatus> {

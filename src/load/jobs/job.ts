@@ -32,15 +32,19 @@ export interface Job {
   write(start: StreamStart): Promise<JobStream>;
   /** Checks the guards, and makes the job's result final. */
   commit(totals: Totals, how: CommitOptions): Promise<Committed>;
-  /** What `commit` would do, for a dry run. */
-  predict(totals: Totals): Promise<Committed>;
-  abort(client: Client): Promise<void>;
+  /** Returns sentences on anything that the user would not expect it to have undone. */
+  abort(client: Client): Promise<string[]>;
   /** One step of waiting for the vector index. */
   pollIndex(): Promise<IndexStatus>;
   /** Ends this call's part in the job, which may go on elsewhere. */
   close(): Promise<void>;
   /** The error to report if the collection disappears under a stream. */
   explainMissingCollection?(): GatewayError;
+}
+
+/** Each kind of job can also say what its commit would do, for a dry run. */
+export interface PredictableJob extends Job {
+  predict(totals: Totals): Promise<Committed>;
 }
 
 export interface JobContext {

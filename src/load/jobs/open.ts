@@ -4,7 +4,7 @@ import { withRequestedParts } from "../collection/design.js";
 import { Replace } from "../replace/replace.js";
 import { Sync } from "../sync/sync.js";
 import { Append } from "./append.js";
-import type { Job, JobContext, StreamRequest } from "./job.js";
+import type { Job, JobContext, PredictableJob, StreamRequest } from "./job.js";
 
 const KINDS = { append: Append, delete: Append, overwrite: Replace, sync: Sync };
 
@@ -14,16 +14,15 @@ export function openJob(context: JobContext, request: StreamRequest = {}): Job {
 }
 
 /** A dry run prepares nothing, and predicts its commit. Its streams compare their rows, but send none. */
-function asDryRun(job: Job, { options }: JobContext): Job {
+function asDryRun(job: PredictableJob, { options }: JobContext): Job {
   return {
     find: () => job.find(),
     check: job.check?.bind(job),
     prepare: async (found) => withRequestedParts(found.collection, options),
     write: (start) => job.write(start),
     commit: (totals) => job.predict(totals),
-    predict: (totals) => job.predict(totals),
     // Only a sync has something to remove: the ids that it has recorded.
-    abort: async (client: Client) => (job instanceof Sync ? job.abort(client) : undefined),
+    abort: async (client: Client) => (job instanceof Sync ? job.abort(client) : []),
     pollIndex: () => job.pollIndex(),
     close: () => job.close(),
   };

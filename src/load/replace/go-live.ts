@@ -4,7 +4,7 @@ import { quote } from "../../common/wording.js";
 import {
   type AliasChange,
   type Aliases,
-  changeAliasesAlone,
+  changeAliasesExclusively,
   onlyIf,
   remove,
   rename,
@@ -88,7 +88,7 @@ async function claim(client: Client, job: JobRef, from: "open" | "staged", spec:
 
   try {
     // A concurrent commit may delete the live collection while its points are being counted.
-    await changeAliasesAlone(client, job.target, stagingName(job), (aliases) =>
+    await changeAliasesExclusively(client, job.target, stagingName(job), (aliases) =>
       decide(aliases).catch(ignoring("NOT_FOUND")),
     );
   } finally {

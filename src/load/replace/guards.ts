@@ -1,5 +1,5 @@
 /** What an overwrite checks before its points go live. */
-import { failedPrecondition, type GatewayError, invalid } from "../../common/errors.js";
+import { failedPrecondition, type GatewayError, ignoring, invalid } from "../../common/errors.js";
 import { counted, listOf, quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
 import { describeVector } from "../../points/vector-names.js";
@@ -20,7 +20,7 @@ export interface Verdict {
 }
 
 /** How many points have something, in the live collection and in the new one. */
-export interface Fall {
+export interface CountChange {
   /** Completes "the points" in a message. */
   having: string;
   before: number;
@@ -68,14 +68,14 @@ export async function judgeLoss(
   live: Collection | undefined,
   staging: Collection,
 ): Promise<Verdict> {
-  const worthKeeping = live && withoutIds(await findDisposableIds(client, live));
-  const before = live ? (await countPoints(client, live.name, [], worthKeeping)).points : 0;
-  if (!live || before === 0) return { warnings: [] };
+  if (!live) return { warnings: [] };
+  const { before, worthKeeping } = await countWorthKeeping(client, live);
+  if (before === 0) return { warnings: [] };
   const points = { having: "", before, after: (await countPoints(client, staging.name)).points };
-  if (points.after === 0) return judgeFalls(name, spec, points, []);
+  if (points.after === 0) return judgeCountChanges(name, spec, points, []);
 
   const [liveNames, newNames] = [vectorNames(live), vectorNames(staging)];
-  const fall = async (having: string, was: string[], is: string[]): Promise<Fall> => ({
+  const fall = async (having: string, was: string[], is: string[]): Promise<CountChange> => ({
     having,
     before: await countWithAny(client, live, was, worthKeeping),
     after: await countWithAny(client, staging, is),
@@ -93,34 +93,35 @@ export async function judgeLoss(
   const compared = liveNames.filter((each) => (spec.max_deleted ? newNames : fed).includes(each));
   for (const each of liveNames.length + newNames.length > 2 ? compared : [])
     falls.push(await fall(` with ${describeVector({ name: each })}`, [each], [each]));
-  return judgeFalls(name, spec, points, falls);
+  return judgeCountChanges(name, spec, points, falls);
 }
 
-export function judgeFalls(
+export function judgeCountChanges(
   name: string,
   { max_deleted: limit }: Spec,
-  points: Fall,
-  vectors: Fall[],
+  points: CountChange,
+  vectors: CountChange[],
 ): Verdict {
-  const describe = ({ having, before, after }: Fall) => `the points${having} from ${before} to ${after}`;
+  const describe = ({ having, before, after }: CountChange) =>
+    `the points${having} from ${before} to ${after}`;
   const falls = [points, ...vectors];
   const excessive = limit && falls.find(({ before, after }) => exceeds(limit, before - after, points.before));
   if (excessive) {
     const message =
-      `The overwrite of ${quote(name)} would take ${describe(excessive)}, and max_deleted is ` +
+      `The overwrite of ${quote(name)} would reduce ${describe(excessive)}, and max_deleted is ` +
       `${describeLimit(limit)}. Check that the input is complete. If it is, raise max_deleted.`;
     return { refusal: failedPrecondition(message, { reason: "MAX_DELETED_EXCEEDED" }), warnings: [] };
   }
   if (points.after === 0)
     return { warnings: [`The input had no rows, so the overwrite emptied the collection ${quote(name)}.`] };
   // A fall of the vectors that the points' own fall explains is not named again.
-  const isSteep = ({ before, after }: Fall) => after * 2 < before;
+  const isSteep = ({ before, after }: CountChange) => after * 2 < before;
   const steep = isSteep(points) ? [points, ...vectors.filter(({ after }) => after === 0)] : vectors;
   const named = limit ? [] : steep.filter(isSteep).map(describe);
   if (named.length === 0) return { warnings: [] };
   return {
     warnings: [
-      `The overwrite of ${quote(name)} takes ${listOf(named)}. To refuse such a fall, set max_deleted.`,
+      `The overwrite of ${quote(name)} reduces ${listOf(named)}. To refuse such a drop, set max_deleted.`,
     ],
   };
 }
@@ -129,13 +130,32 @@ function vectorNames(collection: Collection): string[] {
   return vectorTargets(collection).map(({ name }) => name);
 }
 
+/** Leaves out the points that only failed syncs have written, unless strict mode forbids so large a filter. */
+async function countWorthKeeping(
+  client: Client,
+  live: Collection,
+): Promise<{ before: number; worthKeeping?: Filter }> {
+  const worthKeeping = withoutIds(await findDisposableIds(client, live));
+  const some =
+    worthKeeping &&
+    (await countPoints(client, live.name, [], worthKeeping).catch(ignoring("INVALID_ARGUMENT")));
+  return some
+    ? { before: some.points, worthKeeping }
+    : { before: (await countPoints(client, live.name)).points };
+}
+
 async function countWithAny(
   client: Client,
   collection: Collection,
   names: string[],
   among?: Filter,
 ): Promise<number> {
+  async function count(some: string[], also?: Filter): Promise<number> {
+    const filter = parseFilter({ should: some.map((name) => ({ has_vector: name })) }, "The filter");
+    return (await countPoints(client, collection.name, [], allOf(filter, also))).points;
+  }
   if (names.length === 0) return 0;
-  const filter = parseFilter({ should: names.map((name) => ({ has_vector: name })) }, "The filter");
-  return (await countPoints(client, collection.name, [], allOf(filter, among))).points;
+  // Strict mode may limit the conditions in a filter. The commonest vector then stands for all.
+  const exact = await count(names, among).catch(ignoring("INVALID_ARGUMENT"));
+  return exact ?? Math.max(...(await Promise.all(names.map((name) => count([name])))));
 }

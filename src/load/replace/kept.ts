@@ -24,7 +24,7 @@ export function nextKeptMark(aliases: Aliases, job: JobRef): string {
 }
 
 /** The job that a version is known by. A collection of the user's own gets a new id. */
-export function jobOfVersion(target: string, collection: string): JobRef {
+function jobOfVersion(target: string, collection: string): JobRef {
   const { job, suffix } = parseJobName(collection) ?? {};
   return job?.target === target && !suffix ? job : { id: newJobId(), target, isShared: true };
 }

@@ -1,8 +1,8 @@
-/** `publish`, `discard` and `rollback`. Each takes only the collection and a job's id, and is safe to repeat. */
+/** `publish` and `discard`. Each takes only the collection and a job's id, and is safe to repeat. */
 import { failedPrecondition } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
-import { type Aliases, changeAliasesAlone, listAliases, rename } from "../../qdrant/aliases.js";
+import { type Aliases, changeAliasesExclusively, listAliases, rename } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection, findKnownCollection, listCollections } from "../../qdrant/collections.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
@@ -80,7 +80,7 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
     ]);
 
   const isOwn = name === stagingName(job);
-  await changeAliasesAlone(client, job.target, name, async (aliases) => {
+  await changeAliasesExclusively(client, job.target, name, async (aliases) => {
     const kept = keptIn(aliases);
     const [alias] = isOwn ? aliasesOf(aliases, name) : [];
     if (aliases.get(job.target) === name || aliases.has(markName(job, "committing")))

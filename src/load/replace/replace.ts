@@ -19,9 +19,9 @@ import {
   awaitIndex,
   type CommitOptions,
   type Committed,
-  type Job,
   type JobContext,
   type JobStream,
+  type PredictableJob,
   type StreamStart,
 } from "../jobs/job.js";
 import { markName, stagingName } from "../jobs/names.js";
@@ -30,13 +30,13 @@ import { chooseWrite } from "../writes/choose.js";
 import { abortOverwrite } from "./abort.js";
 import { fingerprintOf } from "./changed-settings.js";
 import { cannotGoLive, goLive } from "./go-live.js";
-import { checkTotals, judgeFalls, judgeLoss, pointsFrom, type Verdict } from "./guards.js";
+import { checkTotals, judgeCountChanges, judgeLoss, pointsFrom, type Verdict } from "./guards.js";
 import { recordedSpec, type Spec, specOf } from "./spec.js";
 import { checkMustCreate, checkOtherKeysAreEmpty, findOpenJob, jobEnded, openStaging } from "./staging.js";
 import { hasEnded, inspect, type JobView, noteActivity } from "./state.js";
 import { findTarget } from "./swap.js";
 
-export class Replace implements Job {
+export class Replace implements PredictableJob {
   #hasBegun = false;
   #stopRenewing: (() => Promise<void>) | undefined;
 
@@ -115,16 +115,17 @@ export class Replace implements Job {
   async predict({ received, rejected }: Totals): Promise<Committed> {
     const { client, options, ref } = this.context;
     const target = await findTarget(client, ref.target, { mayRecover: false });
-    if (!target?.points || received === rejected) return { warnings: [] };
+    if (!target?.points || (rejected > 0 && received === rejected)) return { warnings: [] };
     const { points: before = 0 } =
       (await countPoints(client, target.name).catch(ignoring("NOT_FOUND"))) ?? {};
     const points = { having: "", before, after: pointsFrom(received - rejected, options) };
-    return { warnings: asWarnings("A real run", judgeFalls(ref.target, options, points, [])) };
+    return { warnings: asWarnings("A real run", judgeCountChanges(ref.target, options, points, [])) };
   }
 
-  async abort(client: Client): Promise<void> {
+  async abort(client: Client): Promise<string[]> {
     await this.close();
     if (this.#hasBegun || this.context.ref.isShared) await abortOverwrite(client, this.context.ref);
+    return [];
   }
 
   async pollIndex(): Promise<IndexStatus> {
@@ -155,5 +156,6 @@ export class Replace implements Job {
 }
 
 function asWarnings(subject: string, { refusal, warnings }: Verdict): string[] {
-  return refusal ? [`${subject} would fail. ${refusal.message}`] : warnings;
+  if (refusal) return [`${subject} would fail. ${refusal.message}`];
+  return warnings.map((warning) => `${subject} would give this warning: ${warning}`);
 }

@@ -1,7 +1,7 @@
 /** Points a collection's name at a kept version. The version that leaves is staged, so `publish` can undo that. */
 import { failedPrecondition, GatewayError } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
-import { changeAliasesAlone, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
+import { changeAliasesExclusively, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findKnownCollection } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
@@ -31,7 +31,7 @@ export async function rollback(client: Client, target: string, asked: JobRef | u
 
   const { collection: name, mark } = chosen;
   let leaving: Collection | undefined;
-  const isApplied = await changeAliasesAlone(client, target, name, async (aliases) => {
+  const isApplied = await changeAliasesExclusively(client, target, name, async (aliases) => {
     const liveName = aliases.get(target);
     if (liveName === name) return [];
     if (await finishCommits(client, aliases, target)) return undefined;

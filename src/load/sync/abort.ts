@@ -13,9 +13,9 @@ import { ABORTED_ID, DELETIONS_ID, getEntries, putEntries } from "./entries.js";
 import { findLedger, isOfDryRun } from "./ledger.js";
 import { outcomeRecords, readOutcome, syncEndedError } from "./state.js";
 import {
-  type Addition,
   additionRecords,
   additionsInLedger,
+  type JournalEntry,
   ledgerRecord,
   namesLedgerOf,
   rewrittenRecord,
@@ -69,7 +69,7 @@ async function saveAdditions(
   const target = seen && (await withCurrentMetadata(client, seen));
   if (!target || !namesLedgerOf(target, job.id)) return undefined;
 
-  const additions: Addition[] = [];
+  const additions: JournalEntry[] = [];
   let room = roomIn(target);
   for await (const [, addition] of additionsInLedger(client, ledger)) {
     additions.push(addition);

@@ -8,15 +8,15 @@ import type { Commit } from "./commit.js";
 import { IdListWriter, keyFromText, type Run } from "./id-lists.js";
 import { findLedger, hasFailed } from "./ledger.js";
 import {
-  type Addition,
-  type Attempt,
   additionsInLedger,
   attemptsOn,
   idsIn,
+  type JournalEntry,
+  type UnfinishedSync,
   withCurrentMetadata,
 } from "./unconfirmed.js";
 
-export interface SortedAttempt extends Attempt {
+export interface SortedUnfinishedSync extends UnfinishedSync {
   added: Run[];
   moved: Run[];
   edited: { keys: string[]; runs: Run[] }[];
@@ -29,7 +29,7 @@ export interface SortedAttempt extends Attempt {
 export interface Attempts {
   /** With the metadata that the attempts were read from. */
   target: Collection;
-  attempts: SortedAttempt[];
+  attempts: SortedUnfinishedSync[];
 }
 
 /** It includes the committing job's own attempt. */
@@ -38,8 +38,9 @@ export async function gatherAttempts(commit: Commit, seen: Collection): Promise<
   async function gather(): Promise<Attempts> {
     const isKnown = attemptsOn(seen).every(({ jobId }) => commit.journal && jobId === ref.id);
     const target = isKnown || options.dry_run ? seen : await withCurrentMetadata(client, seen);
-    const attempts: SortedAttempt[] = [];
-    for (const attempt of withOwn(commit, attemptsOn(target))) attempts.push(await sort(commit, attempt));
+    const attempts: SortedUnfinishedSync[] = [];
+    for (const attempt of withOwn(commit, attemptsOn(target)))
+      attempts.push(await loadAsSortedRuns(commit, attempt));
     return { target, attempts };
   }
   // An abort may have moved additions from a ledger to the metadata, between the reads of the two.
@@ -49,7 +50,7 @@ export async function gatherAttempts(commit: Commit, seen: Collection): Promise<
 }
 
 /** A job of a single stream knows its own additions, even if it could not record them. */
-function withOwn({ journal, ref }: Commit, attempts: Attempt[]): Attempt[] {
+function withOwn({ journal, ref }: Commit, attempts: UnfinishedSync[]): UnfinishedSync[] {
   if (!journal || (journal.additions.size === 0 && !journal.usesLedger)) return attempts;
   const isRewritten = attempts.some(({ jobId, isRewritten }) => jobId === ref.id && isRewritten);
   const ledgerTarget = journal.usesLedger ? ref.target : undefined;
@@ -57,11 +58,11 @@ function withOwn({ journal, ref }: Commit, attempts: Attempt[]): Attempt[] {
   return [...attempts.filter(({ jobId }) => jobId !== ref.id), own];
 }
 
-async function sort(commit: Commit, attempt: Attempt): Promise<SortedAttempt> {
+async function loadAsSortedRuns(commit: Commit, attempt: UnfinishedSync): Promise<SortedUnfinishedSync> {
   const [added, moved] = [new IdListWriter(commit.ledger), new IdListWriter(commit.ledger)];
   const edited = new Map<string, IdListWriter>();
   let [lastAddedAt, scope] = [0, ""];
-  async function take(addition: Addition): Promise<void> {
+  async function take(addition: JournalEntry): Promise<void> {
     lastAddedAt = Math.max(lastAddedAt, timeOf(addition.at));
     await added.add(keyFromText(addition.key), idsIn(addition.added));
     await moved.add(keyFromText(addition.key), idsIn(addition.moved));
@@ -85,7 +86,7 @@ async function sort(commit: Commit, attempt: Attempt): Promise<SortedAttempt> {
     await take(addition);
   }
   const ledger = collection && { name: collection.name, hasFailed: hasFailed(collection), entryIds };
-  const sorted: SortedAttempt = {
+  const sorted: SortedUnfinishedSync = {
     ...attempt,
     added: await added.finish(),
     moved: await moved.finish(),

@@ -113,13 +113,12 @@ async function planDeletions(
   mayDelete: boolean,
 ): Promise<{ planned: Deletions; refusal?: GatewayError }> {
   const gathered = await gatherAttempts(commit, scan.collection);
-  const found = await survey(commit, scan, streams, gathered.attempts);
+  const found = await survey(commit, scan, streams, gathered.attempts, mayDelete);
   const refusal = findRefusal(commit, gathered.target, found);
-  const settled = [...found.settled.written, ...(mayDelete ? found.settled.deleted : [])];
   const settlement =
     refusal || commit.options.dry_run
       ? protectAll(gathered)
-      : await planSettlement(commit, gathered, settled);
+      : await planSettlement(commit, gathered, found.settled);
   if (mayDelete) return { planned: { points: found.points, vectors: found.vectors, settlement }, refusal };
   return { planned: { points: { count: 0, runs: [] }, vectors: [], settlement } };
 }

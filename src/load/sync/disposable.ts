@@ -3,7 +3,13 @@ import type { Id } from "../../points/decode/point.js";
 import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { findLedger } from "./ledger.js";
-import { type Addition, additionsInLedger, attemptsOn, idsIn, withCurrentMetadata } from "./unconfirmed.js";
+import {
+  additionsInLedger,
+  attemptsOn,
+  idsIn,
+  type JournalEntry,
+  withCurrentMetadata,
+} from "./unconfirmed.js";
 
 /** They go into one filter. */
 const MAX_IDS = 100_000;
@@ -18,7 +24,10 @@ export async function findDisposableIds(client: Client, seen: Collection): Promi
   if (attempts.some(({ isRewritten }) => isRewritten)) return [];
 
   const ids: Id[] = [];
-  const take = ({ key, added }: Addition) => ids.push(...(key === null ? idsIn(added) : [])) < MAX_IDS;
+  function take({ key, added }: JournalEntry): boolean {
+    for (const id of key === null ? idsIn(added).slice(0, MAX_IDS - ids.length) : []) ids.push(id);
+    return ids.length < MAX_IDS;
+  }
   async function takeFromLedger(id: string, target: string): Promise<void> {
     const ledger = await findLedger(client, { id, target, isShared: true });
     for await (const [, addition] of ledger ? additionsInLedger(client, ledger) : [])

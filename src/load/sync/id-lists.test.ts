@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { compareIds } from "../../points/decode/point.js";
-import { IdListWriter, idRemover, keyFromText, keyText } from "./id-lists.js";
+import { IdListWriter, idRemover, keyFromText, keyText, subtractRuns } from "./id-lists.js";
 
 function memoryStore() {
   const texts = new Map();
@@ -68,4 +68,21 @@ test("a block that is gone is an error, and never a list of missing ids", async 
   const runs = await writer.finish();
   store.texts.delete([...store.texts.keys()][1]);
   await expect(idRemover(store, runs)([300n])).rejects.toThrow("are gone");
+});
+
+test("subtracting runs reads each block once", async () => {
+  const store = memoryStore();
+  const [all, removed] = [new IdListWriter(store, 700), new IdListWriter(store, 900)];
+  for (const n of range(6000)) await all.add(undefined, [BigInt((n * 7919) % 6000)]);
+  for (const n of range(5000)) if (n % 10 !== 4) await removed.add(undefined, [BigInt(n)]);
+
+  const rest = [];
+  for await (const part of subtractRuns(store, await all.finish(), await removed.finish()))
+    rest.push(...part.rest);
+  expect(rest.sort(compareIds)).toEqual(
+    range(6000)
+      .filter((n) => n % 10 === 4 || n >= 5000)
+      .map(BigInt),
+  );
+  expect(store.reads.reduce((sum, blocks) => sum + blocks)).toBe(store.texts.size);
 });

@@ -84,16 +84,45 @@ export class IdListWriter {
 /** Returns a function that drops the ids which are in a run. Give it ids in ascending order, across calls too. */
 export function idRemover(store: Store, runs: Run[]): (ids: Id[]) => Promise<Id[]> {
   if (runs.length === 0) return async (ids) => ids;
-  const blocksPerRead = Math.min(Math.ceil(MAX_BLOCKS_HELD / runs.length), MAX_BLOCKS_PER_READ);
-  const readers = runs.map((run) => new RunReader(readRun(store, run, blocksPerRead)));
+  const readers = readersOf(store, runs);
   return async (ids) => {
     const [remaining, last] = [new Set(ids), ids.at(-1)];
     for (let start = 0; start < readers.length && last !== undefined; start += RUNS_READ_AT_ONCE) {
       const some = readers.slice(start, start + RUNS_READ_AT_ONCE);
-      await Promise.all(some.map((reader) => reader.removeUpTo(last, remaining)));
+      await Promise.all(some.map((reader) => reader.visitUpTo(last, (id) => remaining.delete(id))));
     }
     return [...remaining];
   };
+}
+
+/**
+ * Yields the ids of `runs` in parts, each without those that are in `removed`. The ids in `removed` must ascend
+ * from one run to the next, so that everything is read only once.
+ */
+export async function* subtractRuns(
+  store: Store,
+  runs: Run[],
+  removed: Run[],
+): AsyncGenerator<{ rest: Id[]; isReduced: boolean }> {
+  const readers = readersOf(store, runs);
+  async function* advance(last: Id | undefined, excluded: Set<Id>) {
+    for (const reader of readers) {
+      const part = { rest: [] as Id[], isReduced: false };
+      await reader.visitUpTo(last, (id) => {
+        if (excluded.has(id)) part.isReduced = true;
+        else part.rest.push(id);
+      });
+      yield part;
+    }
+  }
+  for (const run of removed)
+    for await (const ids of readRun(store, run)) yield* advance(ids.at(-1), new Set(ids));
+  yield* advance(undefined, new Set());
+}
+
+function readersOf(store: Store, runs: Run[]): RunReader[] {
+  const blocksPerRead = Math.min(Math.ceil(MAX_BLOCKS_HELD / runs.length), MAX_BLOCKS_PER_READ);
+  return runs.map((run) => new RunReader(readRun(store, run, blocksPerRead)));
 }
 
 /** The runs whose ids count under this shard key. */
@@ -122,13 +151,13 @@ class RunReader {
 
   constructor(private readonly parts: AsyncGenerator<Id[]>) {}
 
-  /** Advances past `last`, and removes the ids on the way from the set. */
-  async removeUpTo(last: Id, set: Set<Id>): Promise<void> {
+  /** Advances past `last`, or else to the end. */
+  async visitUpTo(last: Id | undefined, visit: (id: Id) => void): Promise<void> {
     for (;;) {
       for (; this.#position < this.#ids.length; this.#position++) {
         const id = this.#ids[this.#position] as Id;
-        if (compareIds(id, last) > 0) return;
-        set.delete(id);
+        if (last !== undefined && compareIds(id, last) > 0) return;
+        visit(id);
       }
       const next = await this.parts.next();
       this.#ids = next.value ?? [];

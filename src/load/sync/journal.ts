@@ -1,4 +1,4 @@
-/** Records the points that a stream is about to add or relabel. `unconfirmed.ts` says why. */
+/** Records the points that a stream is about to add or change. `unconfirmed.ts` says why. */
 import { hasCode } from "../../common/errors.js";
 import { ADDED, type Comparison } from "../../points/compare/changes.js";
 import type { Id } from "../../points/decode/point.js";
@@ -14,11 +14,11 @@ import { newStreamId } from "../jobs/receipts.js";
 import { type Entry, JOURNAL_IDS, putEntries } from "./entries.js";
 import { keyFromText, keyText } from "./id-lists.js";
 import type { Ledger } from "./ledger.js";
-import { checkOpenToStreams } from "./state.js";
+import { checkOpenToStreams, readDeletions } from "./state.js";
 import {
-  type Addition,
   additionRecords,
   idsIn,
+  type JournalEntry,
   ledgerRecord,
   namesLedgerOf,
   roomIn,
@@ -31,12 +31,12 @@ const MAX_METADATA_WRITES = 3;
 
 export class Journal {
   /** The additions that are not in the ledger, by the key of their record. */
-  readonly additions = new Map<string, Addition>();
+  readonly additions = new Map<string, JournalEntry>();
   usesLedger: boolean;
   #room: number;
   #isReadOnly = false;
   #metadataWrites = 0;
-  readonly #waiting: Addition[] = [];
+  readonly #waiting: JournalEntry[] = [];
   #lastWrite = Promise.resolve();
 
   constructor(
@@ -70,17 +70,22 @@ export class Journal {
     await this.#lastWrite;
   }
 
-  /** A key that may only write points can record nothing, so its failed job removes the points that it added. */
-  async undoIfUnrecorded(client: Client): Promise<void> {
-    if (!this.#isReadOnly) return;
+  /**
+   * A key that may only write points can record nothing, so its failed job removes the points that it added.
+   * Returns whether there were any.
+   */
+  async undoIfUnrecorded(client: Client): Promise<boolean> {
+    // Once the guard has passed, the points that these replace may be gone.
+    if (!this.#isReadOnly || (await readDeletions(this.ledger))) return false;
     const { ordering } = this.context.options;
     for (const { key, added } of this.additions.values()) {
       const target = { collection: this.target.name, shardKey: keyFromText(key), ordering, wait: true };
       if (added) await client.call(deleteIds(target, idsIn(added).map(encodeId)));
     }
+    return [...this.additions.values()].some(({ added }) => added);
   }
 
-  async #record(additions: Addition[]): Promise<void> {
+  async #record(additions: JournalEntry[]): Promise<void> {
     this.#room -= sizeOf(additions);
     const fits = this.#room >= 0 && this.#metadataWrites < MAX_METADATA_WRITES;
     try {
@@ -92,13 +97,13 @@ export class Journal {
     }
   }
 
-  async #addToMetadata(additions: Addition[]): Promise<void> {
+  async #addToMetadata(additions: JournalEntry[]): Promise<void> {
     const records = additionRecords(this.context.ref.id, additions);
     if (!this.#isReadOnly) await this.#write(records);
     for (const [key, addition] of Object.entries(records)) this.additions.set(key, addition);
   }
 
-  async #addToLedger(additions: Addition[]): Promise<void> {
+  async #addToLedger(additions: JournalEntry[]): Promise<void> {
     const { client, ref } = this.context;
     if (!this.usesLedger) await this.#write(ledgerRecord(ref.id, ref.target));
     this.usesLedger = true;

@@ -22,7 +22,7 @@ import { type JobRef, ledgerName, quoteJob } from "../jobs/names.js";
 import { type Entry, getEntries, type IdRange, isIn, putEntries, scrollEntries } from "./entries.js";
 
 /** A job of a single stream keeps this much in memory. Most such jobs never need the collection. */
-const MAX_MEMORY_BYTES = 8 * MiB;
+const MAX_MEMORY_BYTES = 16 * MiB;
 /** Changes whenever a release arranges the entries in another way. */
 const LAYOUT = 2;
 

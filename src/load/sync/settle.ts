@@ -7,13 +7,13 @@ import type { Client } from "../../qdrant/client.js";
 import { type Collection, deleteCollection, plainCollection, strictLimit } from "../../qdrant/collections.js";
 import { type Records, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
 import { retrieve } from "../../qdrant/writes.js";
-import type { Attempts, SortedAttempt } from "./attempts.js";
+import type { Attempts, SortedUnfinishedSync } from "./attempts.js";
 import type { Commit } from "./commit.js";
 import { deleteEntries, inChunks } from "./entries.js";
-import { idRemover, keyFromText, type Run, readRun, runsUnder } from "./id-lists.js";
+import { keyFromText, type Run, subtractRuns } from "./id-lists.js";
 import {
-  type Addition,
   additionRecords,
+  type JournalEntry,
   ledgerRecord,
   MAX_METADATA_BYTES,
   rewrittenRecord,
@@ -94,28 +94,27 @@ export async function settle(
 async function findRest(
   commit: Commit,
   target: Collection,
-  attempt: SortedAttempt,
+  attempt: SortedUnfinishedSync,
   settled: Run[],
-): Promise<{ rest?: Addition[]; isAnySettled: boolean }> {
+): Promise<{ rest?: JournalEntry[]; isAnySettled: boolean }> {
   const isOver = Date.now() - attempt.lastAddedAt > MAX_WRITE_DELAY_MS;
   const at = new Date(attempt.lastAddedAt).toISOString();
   const empty = { added: "", moved: "", edited: [], scope: attempt.scope, at };
-  let rest: Addition[] | undefined = [];
+  let rest: JournalEntry[] | undefined = [];
   let isAnySettled = false;
-  const lists: [Run[], (ids: string) => Partial<Addition>][] = [
+  const lists: [Run[], (ids: string) => Partial<JournalEntry>][] = [
     [attempt.added, (added) => ({ added })],
     [attempt.moved, (moved) => ({ moved })],
   ];
   for (const { keys, runs } of attempt.edited) lists.push([runs, (ids) => ({ edited: [{ keys, ids }] })]);
   for (const [runs, listOf] of lists) {
-    for (const run of runs) {
-      const withoutSettled = idRemover(commit.ledger, runsUnder(keyFromText(run.key), settled));
-      for await (const ids of readRun(commit.ledger, run)) {
-        const unsettled = await withoutSettled(ids);
-        isAnySettled ||= unsettled.length < new Set(ids).size;
-        if (!rest) continue;
-        const staying = isOver ? await storedIds(commit, target, run, unsettled) : unsettled;
-        if (staying.length > 0) rest.push({ ...empty, key: run.key, ...listOf(staying.join()) });
+    for (const key of new Set(runs.map((run) => run.key))) {
+      const under = (some: Run[]) => some.filter((run) => run.key === key);
+      for await (const part of subtractRuns(commit.ledger, under(runs), under(settled))) {
+        isAnySettled ||= part.isReduced;
+        if (!rest || part.rest.length === 0) continue;
+        const staying = isOver ? await storedIds(commit, target, key, part.rest) : part.rest;
+        if (staying.length > 0) rest.push({ ...empty, key, ...listOf(staying.join()) });
         if (sizeOf(rest) > MAX_METADATA_BYTES) rest = undefined;
       }
     }
@@ -126,7 +125,7 @@ async function findRest(
 async function storedIds(
   { client, options }: Commit,
   collection: Collection,
-  { key }: Run,
+  key: Run["key"],
   ids: Id[],
 ): Promise<Id[]> {
   const shardKey = keyFromText(key);
@@ -141,7 +140,7 @@ async function storedIds(
 }
 
 /** Removes each `rewritten` record that has outlived its job's additions. */
-function staleFlags(target: Collection, attempts: SortedAttempt[]): Records {
+function staleFlags(target: Collection, attempts: SortedUnfinishedSync[]): Records {
   const stale = [...readRecords(target, "rewritten")].filter(
     ([id, { at }]) =>
       Date.now() - timeOf(at) > MAX_WRITE_DELAY_MS && !attempts.some(({ jobId }) => jobId === id),

@@ -5,7 +5,7 @@ import type { Collection } from "../../qdrant/collections.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
 import type { Scan } from "../../scan/plan.js";
 import { keysToRead } from "../../scan/table.js";
-import type { SortedAttempt } from "./attempts.js";
+import type { SortedUnfinishedSync } from "./attempts.js";
 import type { Commit } from "./commit.js";
 import { IdListWriter, idRemover, type Run, runsUnder } from "./id-lists.js";
 import { existingKeys, idsInScope } from "./scope.js";
@@ -17,8 +17,8 @@ export interface Survey extends Omit<Deletions, "settlement"> {
   lost: { points: number; vectors: number };
   /** The points in scope that are confirmed or lost. */
   size: number;
-  /** The unconfirmed points in scope that the sync has written, and those that it would delete. */
-  settled: { written: Run[]; deleted: Run[] };
+  /** The points of other unfinished syncs that this one writes or deletes. The runs of a shard key ascend. */
+  settled: Run[];
 }
 
 /** Counts the ids that it is given, and stores them as sorted runs. */
@@ -35,11 +35,12 @@ export async function survey(
   commit: Commit,
   scan: Scan,
   streams: StreamRecord[],
-  attempts: SortedAttempt[],
+  attempts: SortedUnfinishedSync[],
+  mayDelete: boolean,
 ): Promise<Survey> {
   const { client, workers, ledger } = commit;
   const runs = { ...runsOfInput(streams), ...runsOfAttempts(commit, scan, attempts) };
-  const [missing, written, deleted] = [new IdList(ledger), new IdList(ledger), new IdList(ledger)];
+  const [missing, settled] = [new IdList(ledger), new IdList(ledger)];
   const vectors = runs.keepingVector.map((each) => ({ ...each, list: new IdList(ledger) }));
   const lost = { points: 0, vectors: 0 };
   let size = 0;
@@ -63,8 +64,7 @@ export async function survey(
       }
 
       const unconfirmed = except(ids, await withoutUnconfirmed(ids));
-      await written.add(key, except(unconfirmed, unwritten));
-      await deleted.add(key, except(unconfirmed, except(unconfirmed, gone)));
+      await settled.add(key, except(unconfirmed, mayDelete ? except(unwritten, gone) : unwritten));
 
       const inOrder = ids.filter((id) => harmed.has(id));
       const rewritten = except(inOrder, await withoutRewritten(inOrder));
@@ -85,7 +85,7 @@ export async function survey(
     vectors: removed.filter(({ count }) => count > 0),
     lost,
     size,
-    settled: { written: await written.finish(), deleted: await deleted.finish() },
+    settled: await settled.finish(),
   };
 }
 
@@ -100,18 +100,16 @@ function runsOfInput(streams: StreamRecord[]) {
   return { rows: groups.flatMap(({ runs }) => runs), rejected, keepingVector };
 }
 
-function runsOfAttempts({ options }: Commit, { condition }: Scan, attempts: SortedAttempt[]) {
+function runsOfAttempts({ options, ref }: Commit, { condition }: Scan, attempts: SortedUnfinishedSync[]) {
   const testedKeys = columnsIn(condition).map(({ source }) => source.key);
-  const mayHaveMovedIn = ({ scope, moved, edited }: SortedAttempt) =>
+  const mayHaveMovedIn = ({ scope, moved, edited }: SortedUnfinishedSync) =>
     scope === scopeDigest(options.scope)
       ? moved
       : edited.flatMap(({ keys, runs }) => (keys.some((key) => testedKeys.includes(key)) ? runs : []));
   return {
-    unconfirmed: attempts.flatMap(({ added, moved, edited }) => [
-      ...added,
-      ...moved,
-      ...edited.flatMap(({ runs }) => runs),
-    ]),
+    unconfirmed: attempts
+      .filter(({ jobId }) => jobId !== ref.id)
+      .flatMap(({ added, moved, edited }) => [...added, ...moved, ...edited.flatMap(({ runs }) => runs)]),
     /** They do not count in the scope's size. */
     uncounted: attempts.flatMap((attempt) => [...attempt.added, ...mayHaveMovedIn(attempt)]),
     /** Deleting them is no loss, unless they are also among the rewritten. */

@@ -16,9 +16,9 @@ import { Append } from "../jobs/append.js";
 import type {
   CommitOptions,
   Committed,
-  Job,
   JobContext,
   JobStream,
+  PredictableJob,
   StreamRequest,
   StreamStart,
 } from "../jobs/job.js";
@@ -34,7 +34,7 @@ import { bindScope, type Scope } from "./scope.js";
 import { closeToStreams, ledgerFor, readOutcome, syncEndedError } from "./state.js";
 import { SyncStream } from "./stream.js";
 
-export class Sync implements Job {
+export class Sync implements PredictableJob {
   readonly #append: Append;
   #scope: Scope | undefined;
   /** Set once this call's stream has begun. */
@@ -114,12 +114,15 @@ export class Sync implements Job {
     return this.#end(totals, {});
   }
 
-  async abort(client: Client): Promise<void> {
+  async abort(client: Client): Promise<string[]> {
     const { options, ref } = this.context;
     await this.close();
     if (!options.dry_run) await this.#append.abort(client);
-    await this.#own?.journal.undoIfUnrecorded(client);
+    const isUndone = await this.#own?.journal.undoIfUnrecorded(client);
     if (ref.isShared || this.#own?.ledger.isOpened) await abortSync(client, ref, options.dry_run);
+    return isUndone
+      ? ["The points that it had added were deleted again, since its key cannot record them."]
+      : [];
   }
 
   pollIndex(): Promise<IndexStatus> {

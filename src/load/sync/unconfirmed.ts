@@ -1,6 +1,6 @@
 /**
  * A sync's writes stay if it fails. The points that it added would then enlarge the scope for its retry, and so
- * dilute `max_deleted`. So a sync first records which points it is about to add or relabel. They are *unconfirmed* until a
+ * dilute `max_deleted`. So a sync first records which points it is about to add or change. They are *unconfirmed* until a
  * sync that covers them succeeds, and `max_deleted` does not count them.
  *
  * The target's metadata holds:
@@ -23,8 +23,8 @@ import { JOURNAL_IDS, scrollEntries } from "./entries.js";
 /** Qdrant sends the metadata with every description of the collection. */
 export const MAX_METADATA_BYTES = 64 * KiB;
 
-/** The ids of one request, each list joined by commas. */
-const ADDITION = z.object({
+/** The ids that one request adds or changes, each list joined by commas. */
+const JOURNAL_ENTRY = z.object({
   /** See `keyText`. */
   key: z.string().nullable(),
   added: z.string(),
@@ -37,30 +37,30 @@ const ADDITION = z.object({
   at: z.string(),
 });
 
-export type Addition = z.infer<typeof ADDITION>;
+export type JournalEntry = z.infer<typeof JOURNAL_ENTRY>;
 
 /** What the metadata says of one sync that has not succeeded. */
-export interface Attempt {
+export interface UnfinishedSync {
   jobId: string;
   /** By the key of their record. */
-  additions: Map<string, Addition>;
+  additions: Map<string, JournalEntry>;
   /** If its ledger has more additions: the name by which the job knew the collection, and named the ledger. */
   ledgerTarget?: string;
   isRewritten: boolean;
 }
 
-export function attemptsOn(collection: Collection | undefined): Attempt[] {
+export function attemptsOn(collection: Collection | undefined): UnfinishedSync[] {
   const rewritten = readRecords(collection, "rewritten");
-  const attempts = new Map<string, Attempt>();
+  const attempts = new Map<string, UnfinishedSync>();
   for (const [id, record] of readRecords(collection, "unconfirmed")) {
     const [jobId = "", token] = id.split(":");
-    const attempt: Attempt = attempts.get(jobId) ?? {
+    const attempt: UnfinishedSync = attempts.get(jobId) ?? {
       jobId,
       additions: new Map(),
       isRewritten: rewritten.has(jobId),
     };
     attempts.set(jobId, attempt);
-    const addition = ADDITION.safeParse(record).data;
+    const addition = JOURNAL_ENTRY.safeParse(record).data;
     if (addition) attempt.additions.set(`unconfirmed:${id}`, addition);
     if (token === "ledger") attempt.ledgerTarget = String(record.target);
   }
@@ -80,12 +80,15 @@ export async function withCurrentMetadata(client: Client, seen: Collection): Pro
 }
 
 /** Yields each addition with its id in the ledger. */
-export async function* additionsInLedger(client: Client, ledger: Collection): AsyncGenerator<[Id, Addition]> {
+export async function* additionsInLedger(
+  client: Client,
+  ledger: Collection,
+): AsyncGenerator<[Id, JournalEntry]> {
   for await (const [id, text] of scrollEntries(client, ledger, JOURNAL_IDS))
-    yield [id, ADDITION.parse(JSON.parse(text))];
+    yield [id, JOURNAL_ENTRY.parse(JSON.parse(text))];
 }
 
-export function additionRecords(jobId: string, additions: Addition[]): Record<string, Addition> {
+export function additionRecords(jobId: string, additions: JournalEntry[]): Record<string, JournalEntry> {
   return Object.fromEntries(additions.map((addition) => [`unconfirmed:${jobId}:${newToken()}`, addition]));
 }
 
@@ -107,7 +110,7 @@ export function idsIn(list: string): Id[] {
   return list === "" ? [] : list.split(",").map(idFromText);
 }
 
-export function sizeOf(additions: Iterable<Addition>): number {
+export function sizeOf(additions: Iterable<JournalEntry>): number {
   return [...additions].reduce((sum, addition) => sum + JSON.stringify(addition).length, 0);
 }
 

@@ -99,19 +99,20 @@ async function tryExclusively(client: Client, lockName: string, holder: string, 
   }
 }
 
+export interface Pin {
+  name: string;
+  release(): Promise<void>;
+}
+
 /**
- * Gives `use` a name that stays with this collection, even if an alias takes over the collection's own name.
- * A key that may not create aliases gets the collection's own.
+ * Returns a name that stays with this collection, even if an alias takes over the collection's own name. It is
+ * the collection's own if the key may not create aliases, or if that has happened already.
  */
-export async function withPinnedName(
-  client: Client,
-  collectionName: string,
-  use: (name: string) => Promise<void>,
-): Promise<void> {
+export async function pinName(client: Client, collectionName: string): Promise<Pin> {
   const token = TOKEN_PREFIX + newToken();
   const isPinned = await tryChange(client, point(token, collectionName)).catch(ignoring("PERMISSION_DENIED"));
-  if (!isPinned) return use(collectionName);
-  await use(token).finally(() => changeAliases(client.forCleanup(), remove(token)).catch(() => {}));
+  if (!isPinned) return { name: collectionName, release: async () => {} };
+  return { name: token, release: () => changeAliases(client.forCleanup(), remove(token)).catch(() => {}) };
 }
 
 /** Returns false if a collection or an alias that the changes need does not exist. */

@@ -250,3 +250,16 @@ def test_a_key_that_cannot_record_undoes_its_additions_only_before_the_guard_has
     failing.add("/qdrant.Points/Delete")
     error_of(sync, rows, collection, flight_url=proxy.flight_url, max_deleted=10)
     assert list(collection.points()) == list(range(100, 130))
+
+
+def test_a_sync_writes_nothing_into_the_version_that_replaces_its_collection(sync, write, filled):
+    collection = filled(embedded(range(4)))
+
+    def overwritten_midway():
+        yield pa.RecordBatch.from_pylist(embedded([100]))
+        eventually(lambda: collection.count() == 5)
+        write(embedded(range(4)), collection, mode="overwrite")
+        yield pa.RecordBatch.from_pylist(embedded([101]))
+
+    assert "overwritten or replaced" in str(error_of(sync, overwritten_midway(), collection))
+    assert (list(collection.points()), "unconfirmed" in records_of(collection)) == ([0, 1, 2, 3], False)

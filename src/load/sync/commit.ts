@@ -2,12 +2,9 @@
 import { failedPrecondition, type GatewayError } from "../../common/errors.js";
 import { counted } from "../../common/wording.js";
 import { describeVector } from "../../points/vector-names.js";
-import { withPinnedName } from "../../qdrant/aliases.js";
-import { type Collection, noSuchCollection } from "../../qdrant/collections.js";
-import { identityOf, isStaging } from "../../qdrant/generation.js";
+import type { Collection } from "../../qdrant/collections.js";
 import { unpackColumns } from "../../scan/pack-columns.js";
 import { planScan, type Scan } from "../../scan/plan.js";
-import { resolveCollection } from "../../scan/table.js";
 import type { CommitOptions, Committed, JobContext } from "../jobs/job.js";
 import { quoteJob } from "../jobs/names.js";
 import type { Totals } from "../jobs/receipts.js";
@@ -17,6 +14,7 @@ import { deleteListed } from "./delete-listed.js";
 import type { Journal } from "./journal.js";
 import { type Ledger, overwrittenError } from "./ledger.js";
 import { findRefusal, withoutOldRefusal } from "./max-deleted.js";
+import type { OwnTarget } from "./own-target.js";
 import { planSettlement, protectAll, settle } from "./settle.js";
 import {
   type Deletions,
@@ -29,6 +27,7 @@ import {
 import { survey } from "./survey.js";
 
 export interface Commit extends JobContext, Pick<CommitOptions, "onDeleted"> {
+  target: OwnTarget;
   ledger: Ledger;
   /** Only a job of a single stream has it. */
   journal?: Journal;
@@ -37,7 +36,7 @@ export interface Commit extends JobContext, Pick<CommitOptions, "onDeleted"> {
 export async function commitSync(commit: Commit, totals: Totals): Promise<Committed> {
   const { client, options, ref, ledger } = commit;
   const { streams, warnings } = selectStreams(commit, await readStreamRecords(ledger), totals);
-  const scan = planScopeScan(commit, await findOwnTarget(commit), streams[0] as StreamRecord);
+  const scan = planScopeScan(commit, await commit.target.refresh(), streams[0] as StreamRecord);
   const unreadable = streams.find(({ unreadableId }) => unreadableId !== undefined)?.unreadableId;
   if (unreadable !== undefined) {
     const why = "A row was rejected whose id could not be read, so it could stand for any point";
@@ -62,7 +61,10 @@ export async function commitSync(commit: Commit, totals: Totals): Promise<Commit
   const { collection: target } = scan;
   const deleted = deletions.points.count;
   const deletesAny = deleted > 0 || deletions.vectors.length > 0;
-  if (deletesAny) await deleteFromOwnTarget(commit, scan, deletions);
+  if (deletesAny) {
+    await commit.target.refresh();
+    await deleteListed(commit, scan, await commit.target.nameForChanges(), deletions);
+  }
   // A sync that finds nothing to do must not change the collection, not even its metadata.
   const needsOutcome = ref.isShared && (deletesAny || streams.some(({ hasWritten }) => hasWritten));
   await settle(client, target.name, deletions.settlement, {
@@ -73,14 +75,6 @@ export async function commitSync(commit: Commit, totals: Totals): Promise<Commit
   if (keepsRecord) await retireLedger(client, ref, await ledger.open());
   else warnings.push(...(await ledger.drop()));
   return { deleted, warnings: [...warnings, ...describeRemovals(deletions, "lost")] };
-}
-
-/** By its real name. Throws if the job's name now stands for another collection than at its start. */
-export async function findOwnTarget({ client, ref, ledger }: Commit): Promise<Collection> {
-  const target = await resolveCollection(client, ref.target);
-  if (!target) throw noSuchCollection(ref.target);
-  if (identityOf(target) !== ledger.terms.collection) throw overwrittenError(ref);
-  return target;
 }
 
 /** Throws unless the finished streams cover all rows of the job. */
@@ -121,18 +115,6 @@ async function planDeletions(
       : await planSettlement(commit, gathered, found.settled);
   if (mayDelete) return { planned: { points: found.points, vectors: found.vectors, settlement }, refusal };
   return { planned: { points: { count: 0, runs: [] }, vectors: [], settlement } };
-}
-
-/** An overwrite gives a plain collection's own name to its successor, which must not get these deletions. */
-async function deleteFromOwnTarget(commit: Commit, scan: Scan, deletions: Deletions): Promise<void> {
-  const { collection } = scan;
-  async function deleteFrom(name: string): Promise<void> {
-    await findOwnTarget(commit);
-    await deleteListed(commit, scan, name, deletions);
-  }
-  await (isStaging(collection)
-    ? deleteFrom(collection.name)
-    : withPinnedName(commit.client, collection.name, deleteFrom));
 }
 
 function describeRemovals({ vectors }: Deletions, verb: string): string[] {

@@ -5,7 +5,6 @@ import type { Id } from "../../points/decode/point.js";
 import { encodeId } from "../../points/encode/single-point.js";
 import { waitForAllNodes } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
-import type { Collection } from "../../qdrant/collections.js";
 import { type Records, writeRecords } from "../../qdrant/records.js";
 import type { ShardKey } from "../../qdrant/shard-keys.js";
 import { deleteIds } from "../../qdrant/writes.js";
@@ -14,6 +13,7 @@ import { newStreamId } from "../jobs/receipts.js";
 import { type Entry, JOURNAL_IDS, putEntries } from "./entries.js";
 import { keyFromText, keyText } from "./id-lists.js";
 import type { Ledger } from "./ledger.js";
+import type { OwnTarget } from "./own-target.js";
 import { checkOpenToStreams, readDeletions } from "./state.js";
 import {
   additionRecords,
@@ -41,12 +41,12 @@ export class Journal {
 
   constructor(
     private readonly context: JobContext,
-    private readonly target: Collection,
+    private readonly target: OwnTarget,
     private readonly ledger: Ledger,
   ) {
     // A job of several streams has a ledger anyway.
-    this.#room = context.ref.isShared ? 0 : roomIn(target);
-    this.usesLedger = namesLedgerOf(target, context.ref.id);
+    this.#room = context.ref.isShared ? 0 : roomIn(target.collection);
+    this.usesLedger = namesLedgerOf(target.collection, context.ref.id);
   }
 
   async add(key: ShardKey | undefined, ids: Id[], { changes, movedIn, edits }: Comparison): Promise<void> {
@@ -79,7 +79,12 @@ export class Journal {
     if (!this.#isReadOnly || (await readDeletions(this.ledger))) return false;
     const { ordering } = this.context.options;
     for (const { key, added } of this.additions.values()) {
-      const target = { collection: this.target.name, shardKey: keyFromText(key), ordering, wait: true };
+      const target = {
+        collection: this.target.collection.name,
+        shardKey: keyFromText(key),
+        ordering,
+        wait: true,
+      };
       if (added) await client.call(deleteIds(target, idsIn(added).map(encodeId)));
     }
     return [...this.additions.values()].some(({ added }) => added);
@@ -117,7 +122,7 @@ export class Journal {
   /** A commit that sees one record of a job makes sure that it sees all, so only the first must reach every node. */
   async #write(records: Records): Promise<void> {
     const { client } = this.context;
-    await writeRecords(client, this.target.name, records);
-    if (this.#metadataWrites++ === 0) await waitForAllNodes(client, this.target.name);
+    await writeRecords(client, await this.target.nameForChanges(), records);
+    if (this.#metadataWrites++ === 0) await waitForAllNodes(client, this.target.collection.name);
   }
 }

@@ -32,16 +32,18 @@ export class SyncStream implements ChangeListener {
     this.scope = sync.options.scope ? bound.condition : undefined;
   }
 
-  async beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void> {
-    const { options, ledger, journal, ref } = this.sync;
+  async beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<string | undefined> {
+    const { options, ledger, journal, ref, target } = this.sync;
     const [loss] = found.losses.values();
     if (loss && this.mapping.vectors.length === 0 && !options.max_deleted)
       throw noVectorColumnError(options, loss.names);
-    if (options.dry_run) return;
+    if (options.dry_run) return undefined;
     this.#checkingOpen ??= checkOpenToStreams(ledger, ref);
     await this.#checkingOpen;
-    this.#hasWritten ||= found.changes.some((change) => change !== UNCHANGED);
+    if (found.changes.every((change) => change === UNCHANGED)) return undefined;
+    this.#hasWritten = true;
     await journal.add(key, ids, found);
+    return target.nameForChanges();
   }
 
   async afterWrite(key: ShardKey | undefined, ids: Id[], { losses }: Comparison): Promise<void> {

@@ -27,9 +27,10 @@ import { checkRejected, type Receipt, type Totals } from "../jobs/receipts.js";
 import { ChangeWriter } from "../writes/changed-only.js";
 import type { Write } from "../writes/write.js";
 import { abortSync, retireLedger } from "./abort.js";
-import { type Commit, commitSync, findOwnTarget } from "./commit.js";
+import { type Commit, commitSync } from "./commit.js";
 import { Journal } from "./journal.js";
 import { findLedger } from "./ledger.js";
+import { OwnTarget } from "./own-target.js";
 import { bindScope, type Scope } from "./scope.js";
 import { closeToStreams, ledgerFor, readOutcome, syncEndedError } from "./state.js";
 import { SyncStream } from "./stream.js";
@@ -75,7 +76,8 @@ export class Sync implements PredictableJob {
 
     const target = { ...collection, name: (await listAliases(client)).get(ref.target) ?? ref.target };
     const ledger = ledgerFor(context, target);
-    const own = { ...context, ledger, journal: new Journal(context, target, ledger) };
+    const ownTarget = new OwnTarget(context, target);
+    const own = { ...context, target: ownTarget, ledger, journal: new Journal(context, ownTarget, ledger) };
     this.#own = own;
     // Before any row is written, so that a missing right or a wrong option is refused early.
     if (ref.isShared && !options.dry_run) await ledger.open();
@@ -132,6 +134,7 @@ export class Sync implements PredictableJob {
   async close(): Promise<void> {
     await this.#append.close();
     await this.#own?.ledger.close();
+    await this.#own?.target.close();
   }
 
   async #end(totals: Totals, { onDeleted }: Pick<CommitOptions, "onDeleted">): Promise<Committed> {
@@ -141,7 +144,7 @@ export class Sync implements PredictableJob {
 }
 
 /** It can be repeated, on any gateway. */
-async function endSharedSync(context: Omit<Commit, "ledger">, totals: Totals): Promise<Committed> {
+async function endSharedSync(context: Omit<Commit, "ledger" | "target">, totals: Totals): Promise<Committed> {
   const { client, options, ref } = context;
   async function inspect() {
     // The outcome is written before the ledger is deleted, so it is read after it.
@@ -170,7 +173,7 @@ async function endSharedSync(context: Omit<Commit, "ledger">, totals: Totals): P
   try {
     await ledger.openExisting(stored);
     await closeToStreams(ledger);
-    return await commitOrExplain({ ...context, ledger }, totals);
+    return await commitOrExplain({ ...context, ledger, target: new OwnTarget(context, target) }, totals);
   } catch (error) {
     // Another commit, or an abort, may have ended the job and deleted its ledger meanwhile.
     if (!hasCode(error, "NOT_FOUND") || (await findLedger(client, ref))) throw error;
@@ -181,11 +184,13 @@ async function endSharedSync(context: Omit<Commit, "ledger">, totals: Totals): P
 }
 
 function commitOrExplain(commit: Commit, totals: Totals): Promise<Committed> {
-  return commitSync(commit, totals).catch((error) => explain(commit, error));
+  return commitSync(commit, totals)
+    .catch((error) => explain(commit, error))
+    .finally(() => commit.target.close());
 }
 
 /** A collection that is gone has usually been overwritten, which says more. */
 async function explain(commit: Commit, error: unknown): Promise<never> {
-  if (hasCode(error, "NOT_FOUND")) await findOwnTarget(commit);
+  if (hasCode(error, "NOT_FOUND")) await commit.target.refresh();
   throw error;
 }

@@ -23,7 +23,8 @@ import type { Write, WriteContext } from "./write.js";
 /** A sync follows each request. With a listener, a point keeps the vectors that its row lacks. */
 export interface ChangeListener {
   scope: Condition | undefined;
-  beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void>;
+  /** May return another name to write to. */
+  beforeWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<string | undefined>;
   afterWrite(key: ShardKey | undefined, ids: Id[], found: Comparison): Promise<void>;
 }
 
@@ -57,7 +58,8 @@ export class ChangeWriter {
     const context = { target: { ...target, wait: true }, send };
     const ids = readEncodedIds(points);
     const found = await this.#compare(points, ids, context);
-    await listener?.beforeWrite(target.shardKey, ids, found);
+    context.target.collection =
+      (await listener?.beforeWrite(target.shardKey, ids, found)) ?? target.collection;
     if (!this.context.options.dry_run) {
       const changed = selectChanged(points, found.changes);
       if (listener && found.losses.size > 0) await writeKeepingVectors(points, found, context);

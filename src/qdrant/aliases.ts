@@ -65,9 +65,13 @@ export async function changeAliasesExclusively(
     if (outcome !== "outdated") return outcome === "applied";
     await sleep(Math.random() * round * PAUSE_PER_ROUND_MS);
   }
-  throw new GatewayError(
+  throw contendedError(lockName);
+}
+
+export function contendedError(name: string): GatewayError {
+  return new GatewayError(
     "UNAVAILABLE",
-    `Other jobs kept changing what ${quote(lockName)} stands for. Try again.`,
+    `Other jobs kept changing what ${quote(name)} stands for. Try again.`,
   );
 }
 

@@ -10,8 +10,6 @@ const isRefusal = (error) => ["MAX_DELETED_EXCEEDED", "VECTORS_LOST"].includes(e
 export class Model {
   /** For each collection: the points that the guard must protect, and those that it may count in a scope's size. */
   #points = new Map();
-  /** The rows of each overwrite so far. A commit that was interrupted may be finished by a later step. */
-  #overwrites = [];
   /** The versions that the user has moved the alias away from. */
   #abandoned = [];
   /** Whether a failed sync has left points, and whether anything but such syncs has happened since. */
@@ -28,17 +26,16 @@ export class Model {
 
   /** The contents that a reader may see during these steps. Undefined if they change points in place. */
   wholeVersions(before, steps) {
-    this.#overwrites.push(
-      ...steps.filter(({ kind }) => kind === "overwrite").map(({ rows }) => textOf(rows)),
-    );
     if (steps.some(writesInPlace)) return undefined;
     const isOffered = (name) =>
       [before.live, `${this.name}-own`].includes(name) ||
       before.jobs.some(
-        ({ held_in, state }) => held_in === name && ["staged", "kept", "committing"].includes(state),
+        ({ held_in, state, job_id }) =>
+          held_in === name && (state === "kept" || steps.some(({ options }) => options?.job_id === job_id)),
       );
     const offered = [...before.rows].filter(([name]) => isOffered(name)).map(([, rows]) => textOf(rows));
-    return new Set([...offered, ...this.#overwrites]);
+    const written = steps.filter(({ kind }) => kind === "overwrite").map(({ rows }) => textOf(rows));
+    return new Set([...offered, ...written]);
   }
 
   /** Each step has the `reply` or the `error` that it ended with. */
@@ -53,8 +50,7 @@ export class Model {
   #checkNothingElseIsDeleted(before, steps, after) {
     const own = [`${this.name}-own`, `${this.name}.qf-mine`];
     const swaps = ({ kind }) => ["overwrite", "publish", "rollback"].includes(kind);
-    const isCommitPending = before.jobs.some(({ state }) => state === "committing");
-    const mayPrune = steps.some(swaps) || isCommitPending;
+    const mayPrune = steps.some(swaps);
     const versions = before.jobs.filter(
       ({ state, job_id }) =>
         (state === "staged" || (state === "kept" && !mayPrune)) &&
@@ -109,7 +105,6 @@ export class Model {
   #checkAlone(before, step, after) {
     const { kind, rows, options, error, reply, fault, inputFails } = step;
     const [was, is] = [before.rows.get(before.live), after.rows.get(after.live)];
-    const isPending = before.jobs.some(({ state }) => state === "committing");
     if (error && !fault && !inputFails && rows) assert.ok(isRefusal(error), error.stack);
     if (writesInPlace(step) && !error) {
       const replaced = (row) =>
@@ -129,12 +124,15 @@ export class Model {
       assert.equal(textOf(after.rows.get(holder)), textOf(rows));
       if (options.publish === false) assert.equal(after.live, before.live);
     }
-    if (isPending) return;
+    if (isRefusal(error) && !fault)
+      assert.equal(after.live, before.live, "a refused job has changed what is live");
 
     const limit = kind === "overwrite" && options.max_deleted;
     const guarded = this.soundRows(before).length;
     if (limit && after.live !== before.live) assert.ok(2 * is.length >= guarded, "max_deleted was passed");
     const kept = (world) => world.jobs.filter(({ state }) => state === "kept");
+    if (kind === "overwrite" && after.live !== before.live)
+      assert.equal(textOf(is), textOf(rows), "another job's rows have gone live");
     if (kind === "overwrite" && options.keep_previous && after.live !== before.live) {
       assert.equal(
         textOf(after.rows.get(kept(after)[0]?.held_in) ?? []),

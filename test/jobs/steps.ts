@@ -30,7 +30,7 @@ export function chooseStep(random, serial, { world, sound, earlier, favoursVersi
 
   const how = { fault, streams: pick([undefined, undefined, 2]), inputFails: random(6) === 0 };
   const versions = (state) => world.jobs.filter((job) => job.state === state).map(({ job_id }) => job_id);
-  const [staged, kept] = [versions("staged"), versions("kept")];
+  const [staged, kept] = [[...versions("staged"), ...versions("committing")], versions("kept")];
   const weights = {
     sync: favoursVersions ? 2 : 12,
     append: 2,

@@ -14,10 +14,11 @@ export interface JobRef {
 }
 
 /** The suffix of an alias that shows the state of a collection which an overwrite has made. */
-export type Mark = "open" | "staged" | "committing" | "aborted" | "replaced" | `kept-${number}`;
+export type Mark =
+  "open" | "staged" | "committing" | "aborted" | "stalled" | "discarded" | "replaced" | `kept-${number}`;
 
 const JOB_NAME =
-  /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|staged|committing|aborted|replaced|kept-\d+|ended|ids))?$/s;
+  /^(.+)\.qf-([\w-]{1,64}(?:~[\da-f]+)?)(?:\.(open|staged|committing|aborted|stalled|discarded|replaced|kept-\d+|ended|ids))?$/s;
 
 export function refOf(
   { job_id, collection_name }: Pick<Options, "job_id" | "collection_name">,

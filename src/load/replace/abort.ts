@@ -18,6 +18,10 @@ export async function abortOverwrite(
   let view = isHidden
     ? await inspectUncommitted(client, job, (later) => later.staging !== undefined || hasEnded(later))
     : seen;
+  if (view.state === "stalled") {
+    await tryChange(client, rename(markName(job, "stalled"), markName(job, "discarded")));
+    view = await inspectUncommitted(client, job, ({ state }) => state !== "stalled");
+  }
   while (view.staging && !view.has("aborted")) {
     const aborted = markName(job, "aborted");
     const claim = view.has("open")
@@ -27,10 +31,11 @@ export async function abortOverwrite(
     const wasOpen = view.has("open");
     const showsOutcome = ({ state, staging, has }: JobView) =>
       has("aborted") ||
-      ["staged", "committing", "committed"].includes(state) ||
+      ["staged", "committing", "stalled", "committed"].includes(state) ||
       !staging ||
       (!isClaimed && wasOpen && !has("open"));
     view = await inspectUncommitted(client, job, showsOutcome);
+    if (view.state === "stalled") return abortOverwrite(client, job, { mayLeaveTombstone });
   }
 
   // Record the abort before deleting, or a late stream would see no trace of the job and start it again.

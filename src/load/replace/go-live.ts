@@ -5,7 +5,9 @@ import {
   type AliasChange,
   type Aliases,
   changeAliasesExclusively,
+  contendedError,
   onlyIf,
+  point,
   remove,
   rename,
   waitForAllNodes,
@@ -13,7 +15,9 @@ import {
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection, findKnownCollection } from "../../qdrant/collections.js";
 import { hasMuchToIndex } from "../../qdrant/indexing.js";
+import { readWhileLagging } from "../../qdrant/lag.js";
 import { readRecord, writeRecords } from "../../qdrant/records.js";
+import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { sweep } from "../jobs/leftovers.js";
 import { type JobRef, markName, quoteJob, stagingName } from "../jobs/names.js";
 import { abortOverwrite } from "./abort.js";
@@ -21,30 +25,52 @@ import { catchUpWith } from "./changed-settings.js";
 import { copyAsVersion } from "./copy.js";
 import { judgeLoss } from "./guards.js";
 import { nextKeptMark } from "./kept.js";
+import { OtherCommits, withdraw } from "./other-commits.js";
 import { recordedSpec, type Spec } from "./spec.js";
 import { checkMustCreate } from "./staging.js";
-import { inspect, type JobView } from "./state.js";
-import { committingJobs, swap } from "./swap.js";
+import { aliasesOf, inspect, type JobView, type State } from "./state.js";
+import { swap } from "./swap.js";
 
+/** The states from which a commit can begin. Each has a mark of that name. */
+type Claimable = "open" | "staged" | "committing" | "stalled";
+
+const MAX_ATTEMPTS = 5;
 const UNINDEXED =
   "The new points went live before Qdrant had built their vector index, so searches are slower until it has. " +
   "To swap only after that, set wait_for_index=true.";
 
 /** Repeating it changes nothing. Returns warnings. */
 export async function goLive(client: Client, job: JobRef, seen: JobView, spec: Spec): Promise<string[]> {
-  const warnings: string[] = [];
+  let warnings: string[] = [];
   let view = seen;
-  if (seen.state === "open" || seen.state === "staged") {
-    warnings.push(...(await claim(client, job, seen.state, spec)));
-    view = await inspect(client, job, ({ state }) => state !== seen.state && state !== "preparing");
+  // A commit that was interrupted or withdrawn checks again, since the live points may have changed.
+  for (let attempt = 1; isClaimable(view.state); attempt++) {
+    if (attempt > MAX_ATTEMPTS) throw contendedError(job.target);
+    warnings = await claim(client, job, view.state, spec).catch(async (error) => {
+      // A repeated commit may have compared the job's points with themselves, if the first has just swapped.
+      if ((await inspect(client, job)).state !== "committed") throw error;
+      return [];
+    });
+    const look = () => inspect(client, job, ({ state }) => state !== "open" && state !== "preparing");
+    view = await readWhileLagging(look, ({ state }) => !["staged", "stalled"].includes(state), USUAL_LAG_MS);
+    if (view.state !== "committing") continue;
+    const swapWarnings = await swap(client, job, view);
+    if (swapWarnings) return [...warnings, ...swapWarnings, ...(await sweepWarnings(client, job))];
+    view = await inspect(client, job);
   }
-  if (view.state !== "committing" && view.state !== "committed") throw cannotGoLive(job, view);
+  if (view.state !== "committed") throw cannotGoLive(job, view);
+  return [...warnings, ...(await sweepWarnings(client, job))];
+}
 
-  warnings.push(...(await swap(client, job, view)));
-  await sweep(client, job.target).catch((error) => {
-    warnings.push(`What earlier jobs left could not be removed. ${messageOf(error)}`);
-  });
-  return warnings;
+function isClaimable(state: State): state is Claimable {
+  return ["open", "staged", "committing", "stalled"].includes(state);
+}
+
+function sweepWarnings(client: Client, job: JobRef): Promise<string[]> {
+  return sweep(client, job.target).then(
+    () => [],
+    (error) => [`What earlier jobs left could not be removed. ${messageOf(error)}`],
+  );
 }
 
 export function cannotGoLive(job: JobRef, { state }: JobView): GatewayError {
@@ -62,23 +88,33 @@ export function cannotGoLive(job: JobRef, { state }: JobView): GatewayError {
  * Checks the guards against the live collection, and marks the job as committing. If another job or a rollback
  * changes what is live in between, it checks again. Returns warnings.
  */
-async function claim(client: Client, job: JobRef, from: "open" | "staged", spec: Spec): Promise<string[]> {
+async function claim(client: Client, job: JobRef, from: Claimable, spec: Spec): Promise<string[]> {
   const ownMark = markName(job, from);
+  const others = new OtherCommits(client, job.target, job.id);
   let warnings: string[] = [];
   let copy: JobRef | undefined;
 
   async function decide(aliases: Aliases): Promise<AliasChange[] | undefined> {
     if (!aliases.has(ownMark)) return [];
-    // An interrupted commit is finished first. If it finished later, it would replace these newer rows.
-    if (await finishCommits(client, aliases, job.target)) return undefined;
+    const stalled = await others.findStalled(aliases);
+    if (!stalled) return undefined;
 
     const live = await findLive(client, job.target, aliases);
     warnings = await checkAgainst(client, job, live, spec);
     await recordSpec(client, job, spec);
-    // An abort that was refused may have left its mark on a staged job.
+    const committing = markName(job, "committing");
+    // A stalled commit may have moved the collection's other aliases already.
+    const moved = stalled.flatMap((other) =>
+      aliases.has(job.target) ? [] : aliasesOf(aliases, stagingName(other)),
+    );
     const changes = [
-      rename(ownMark, markName(job, "committing")),
-      ...(from === "staged" ? [remove(markName(job, "aborted"))] : []),
+      onlyIf(ownMark),
+      ...stalled.flatMap((other) => withdraw(aliases, other)),
+      ...moved.map((alias) => point(alias, stagingName(job))),
+      // A staged version keeps that mark until its swap. An abort that was refused may have left its own.
+      ...(from === "staged"
+        ? [point(committing, stagingName(job)), remove(markName(job, "aborted"))]
+        : [rename(ownMark, committing)]),
     ];
     // A plain collection must give up its name, and Qdrant cannot rename it.
     if (!live || aliases.has(job.target) || !spec.keep_previous) return changes;
@@ -96,14 +132,6 @@ async function claim(client: Client, job: JobRef, from: "open" | "staged", spec:
     if (copy) await abortOverwrite(client.forCleanup(), copy).catch(() => {});
   }
   return warnings;
-}
-
-/** Finishes the swaps that other jobs have begun. Returns whether there were any. */
-export async function finishCommits(client: Client, aliases: Aliases, target: string): Promise<boolean> {
-  const jobs = committingJobs(aliases, target).filter((job) => !aliases.has(markName(job, "aborted")));
-  const showsClaim = ({ state }: JobView) => !["open", "staged"].includes(state);
-  for (const job of jobs) await swap(client, job, await inspect(client, job, showsClaim));
-  return jobs.length > 0;
 }
 
 /** Any gateway may finish the swap, and it reads `keep_previous` from the record. */

@@ -2,7 +2,14 @@
 import { failedPrecondition } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import type { Options } from "../../options/definitions.js";
-import { type Aliases, changeAliasesExclusively, listAliases, rename } from "../../qdrant/aliases.js";
+import {
+  type Aliases,
+  changeAliasesExclusively,
+  listAliases,
+  onlyIf,
+  remove,
+  rename,
+} from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { findCollection, findKnownCollection, listCollections } from "../../qdrant/collections.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
@@ -13,7 +20,7 @@ import { abortOverwrite } from "./abort.js";
 import { goLive } from "./go-live.js";
 import { keptVersions, replacedMark, stopKeeping } from "./kept.js";
 import { recordedSpec, specOf } from "./spec.js";
-import { aliasesOf, firstPublishedAt, inspect, wasPublished } from "./state.js";
+import { aliasesOf, firstPublishedAt, inspect, wasRolledBack } from "./state.js";
 import { deleteIfUnused } from "./swap.js";
 
 /** With the field names that clients read. */
@@ -44,10 +51,10 @@ export async function publish(client: Client, asked: JobRef, options: Options): 
       reason: "JOB_ENDED",
     });
 
-  const staged = view.state === "staged" ? view.staging : undefined;
-  const wasRolledBack = staged && wasPublished(staged);
+  const staged = view.has("staged") ? view.staging : undefined;
+  const undoesRollback = wasRolledBack(staged);
   const liveSince = firstPublishedAt(view.target);
-  const isOutdated = wasRolledBack
+  const isOutdated = undoesRollback
     ? liveSince > firstPublishedAt(view.staging)
     : view.state === "committed" && view.aliases.get(job.target) !== stagingName(job);
   if (isOutdated)
@@ -56,13 +63,13 @@ export async function publish(client: Client, asked: JobRef, options: Options): 
     ]);
 
   // Undoing a rollback loses no version.
-  const undoing = wasRolledBack ? { keep_previous: keptVersions(view.aliases, job.target).length + 1 } : {};
+  const undoing = undoesRollback ? { keep_previous: keptVersions(view.aliases, job.target).length + 1 } : {};
   const warnings = await goLive(client, job, view, {
     ...recordedSpec(view.staging),
     ...undoing,
     ...specOf(options),
   });
-  if (staged && !wasRolledBack && liveSince > timeOf(readRecord(staged, "staging")?.started_at))
+  if (staged && !undoesRollback && liveSince > timeOf(readRecord(staged, "staging")?.started_at))
     warnings.push(`The job ${quoteJob(job)} has replaced a version that went live after it began.`);
   return describeRelease(job, warnings);
 }
@@ -83,7 +90,12 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
   await changeAliasesExclusively(client, job.target, name, async (aliases) => {
     const kept = keptIn(aliases);
     const [alias] = isOwn ? aliasesOf(aliases, name) : [];
-    if (aliases.get(job.target) === name || aliases.has(markName(job, "committing")))
+    const isCommitting = aliases.has(markName(job, "committing"));
+    if (isCommitting && !aliases.has(job.target))
+      throw failedPrecondition(
+        `The commit of the job ${quoteJob(job)} may be deleting the old collection. Repeat it, or overwrite the collection.`,
+      );
+    if (aliases.get(job.target) === name)
       throw failedPrecondition(
         `The job ${quoteJob(job)} is live, and cannot be discarded. Roll back, or overwrite it.`,
       );
@@ -92,21 +104,29 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
         `The alias ${quote(alias)} points to the version of the job ${quoteJob(job)}. Remove that first.`,
       );
     if (kept) return [stopKeeping(kept)];
-    if (aliases.has(markName(job, "staged")))
+    const ending = wasRolledBack(version) ? replacedMark(name) : markName(job, "discarded");
+    const [mark] = (["staged", "committing", "stalled"] as const).filter((each) =>
+      aliases.has(markName(job, each)),
+    );
+    // A version that is being published has two marks. Removing one that is absent changes nothing.
+    if (mark)
       return [
-        rename(
-          markName(job, "staged"),
-          wasPublished(version) ? replacedMark(name) : markName(job, "aborted"),
-        ),
+        onlyIf(markName(job, isCommitting ? "committing" : mark)),
+        rename(markName(job, mark), ending),
+        remove(markName(job, "committing")),
       ];
-    if (!isOwn || aliases.has(replacedMark(name)) || aliases.has(markName(job, "aborted"))) return [];
+    const endings = [replacedMark(name), markName(job, "aborted"), markName(job, "discarded")];
+    if (!isOwn || endings.some((mark) => aliases.has(mark))) return [];
     throw failedPrecondition(
       `The job ${quoteJob(job)} is neither staged nor kept. To end a job that has died, use clean_up.`,
     );
   });
   if (!isOwn)
     return describeRelease(job, [`${quote(name)} is a collection of your own, so it was not deleted.`], name);
-  if ((await inspect(client, job, ({ state }) => state !== "staged")).state === "aborted")
+  if (
+    (await inspect(client, job, ({ state }) => !["staged", "committing", "stalled"].includes(state)))
+      .state === "aborted"
+  )
     await abortOverwrite(client, job);
   else await deleteIfUnused(client, name);
   return describeRelease(job);

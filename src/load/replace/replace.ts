@@ -86,7 +86,7 @@ export class Replace implements PredictableJob {
     const view = await readWhileLagging(() => inspect(client, ref), hasOpened, USUAL_LAG_MS);
     const { state, target, staging } = view;
     if (state === "new" && !target && totals.received === 0) {
-      const warning = `The collection ${quote(ref.target)} was not created, since no row told the size of its vectors.`;
+      const warning = `The collection ${quote(ref.target)} was not created, because there is no row to take the size of its vectors from.`;
       return { warnings: [warning] };
     }
     if (state === "staged") return { warnings: [], staged: stagingName(ref) };

@@ -9,10 +9,10 @@ import { readWhileLagging } from "../../qdrant/lag.js";
 import { writeRecords } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { type JobRef, markName, parseJobName, quoteJob, stagingName } from "../jobs/names.js";
-import { finishCommits } from "./go-live.js";
 import { type KeptVersion, keptVersions } from "./kept.js";
+import { OtherCommits, withdraw } from "./other-commits.js";
 import { describeRelease, findAnyOwnersJob, type Release } from "./releases.js";
-import { aliasesOf, outcomeRecord, recentOutcomes } from "./state.js";
+import { aliasesOf, outcomeRecord, recentOutcomes, rolledBackRecord } from "./state.js";
 import { noteSwap, releaseAllLeases } from "./swap.js";
 
 /** Without `asked`, it takes the newest kept version. With it, repeating the call changes nothing. */
@@ -30,11 +30,13 @@ export async function rollback(client: Client, target: string, asked: JobRef | u
   if (!chosen) throw nothingKept(target, job);
 
   const { collection: name, mark } = chosen;
+  const others = new OtherCommits(client, target);
   let leaving: Collection | undefined;
   const isApplied = await changeAliasesExclusively(client, target, name, async (aliases) => {
     const liveName = aliases.get(target);
     if (liveName === name) return [];
-    if (await finishCommits(client, aliases, target)) return undefined;
+    const stalled = await others.findStalled(aliases);
+    if (!stalled) return undefined;
     if (!aliases.has(mark)) throw nothingKept(target, chosen.job);
     leaving = await findKnownCollection(client, liveName ?? target, { withShardKeys: false });
     if (leaving && !liveName)
@@ -49,7 +51,9 @@ export async function rollback(client: Client, target: string, asked: JobRef | u
     const leavingJob = leaving && isStaging(leaving) ? parseJobName(leaving.name)?.job : undefined;
     const stage =
       leavingJob?.target === target ? [point(markName(leavingJob, "staged"), stagingName(leavingJob))] : [];
-    return [onlyIf(mark), point(target, name), ...follow, remove(mark), ...stage];
+    if (leaving && stage.length > 0) await writeRecords(client, leaving.name, rolledBackRecord(leaving));
+    const withdrawals = stalled.flatMap((other) => withdraw(aliases, other));
+    return [onlyIf(mark), ...withdrawals, point(target, name), ...follow, remove(mark), ...stage];
   });
   if (!isApplied) throw nothingKept(target, chosen.job);
   await noteSwap(client, name);

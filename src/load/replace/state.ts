@@ -3,23 +3,27 @@
  * each rename that alias, which only one of them can do, and after which every late write fails.
  *
  *   open ─▶ (staged) ─▶ committing ─▶ live ─▶ (kept-N) ─▶ replaced ─▶ deleted
- *     └────────┴─▶ aborted ─▶ deleted
+ *     │        │            ⇅
+ *     │        │         stalled
+ *     │        └────────────┴─▶ discarded ─▶ deleted
+ *     └─▶ aborted ─▶ deleted
  *
- * A collection is deleted only once it has the mark `aborted` or `replaced`.
+ * A collection is deleted only once it has the mark `aborted`, `discarded` or `replaced`.
  */
 import { failedPrecondition } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { type Aliases, listAliases } from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findCollection, findKnownCollection } from "../../qdrant/collections.js";
-import { generationOf, isStaging } from "../../qdrant/generation.js";
+import { isStaging } from "../../qdrant/generation.js";
 import { readUntil, readWhileLagging } from "../../qdrant/lag.js";
 import { leasesOn } from "../../qdrant/leases.js";
 import { type Records, readRecord, readRecords, timeOf, writeRecords } from "../../qdrant/records.js";
 import { USUAL_LAG_MS } from "../../qdrant/retry.js";
 import { type JobRef, type Mark, markName, parseJobName, stagingName, tombstoneName } from "../jobs/names.js";
 
-export type State = "new" | "preparing" | "open" | "staged" | "committing" | "committed" | "aborted";
+export type State =
+  "new" | "preparing" | "open" | "staged" | "committing" | "stalled" | "committed" | "aborted";
 
 /** Recorded in the target's metadata, so that it outlives the job's staging collection. */
 type Outcome = "begun" | "committed" | "aborted";
@@ -57,7 +61,7 @@ export async function inspect(
 }
 
 export function hasEnded({ state }: JobView): boolean {
-  return ["staged", "committing", "committed", "aborted"].includes(state);
+  return ["staged", "committing", "stalled", "committed", "aborted"].includes(state);
 }
 
 async function readView(client: Client, job: JobRef): Promise<JobView> {
@@ -82,6 +86,9 @@ async function readView(client: Client, job: JobRef): Promise<JobView> {
     if (has("committing")) return "committing";
     if (aliases.get(job.target) === stagingName(job)) return "committed";
     if (has("staged")) return "staged";
+    // A commit records its outcome just before its swap, so these marks must be looked at first.
+    if (has("stalled")) return "stalled";
+    if (has("discarded")) return "aborted";
     const hasLeft = marksOf(aliases, stagingName(job)).some((mark) => /^(kept|replaced)/.test(mark));
     if (outcomes.includes("committed") || hasLeft) return "committed";
     if (has("aborted") || outcomes.includes("aborted")) return "aborted";
@@ -129,9 +136,12 @@ export function remembers(collection: Collection | undefined, job: JobRef): bool
   return readRecord(collection, `job:${job.id}`) !== undefined;
 }
 
-/** Whether this collection, and not only its job, has been given the target's name. */
-export function wasPublished(staging: Collection): boolean {
-  return readRecord(staging, `job:${generationOf(staging)}`)?.state === "committed";
+export function wasRolledBack(version: Collection | undefined): boolean {
+  return readRecord(version, "published")?.was_rolled_back === true;
+}
+
+export function rolledBackRecord(version: Collection): Records {
+  return { published: { ...readRecord(version, "published"), was_rolled_back: true } };
 }
 
 /** When the version first got the name, in milliseconds since 1970. It is 0 for one that no overwrite has published. */
@@ -140,7 +150,7 @@ export function firstPublishedAt(version: Collection | undefined): number {
 }
 
 export function publishedRecord(version: Collection | undefined): Records {
-  return firstPublishedAt(version) ? {} : { published: { at: new Date().toISOString() } };
+  return wasRolledBack(version) ? {} : { published: { at: new Date().toISOString() } };
 }
 
 export function marksOf(aliases: Aliases, collection: string): string[] {

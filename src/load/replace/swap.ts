@@ -1,4 +1,4 @@
-/** The part of a commit that cannot be undone. If it is interrupted, any gateway can run it again. */
+/** The last part of a commit. If it is interrupted, any gateway can run it again. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { failedPrecondition, hasCode, ignoring, messageOf } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
@@ -34,6 +34,7 @@ import {
   outcomeRecord,
   publishedRecord,
   recentOutcomes,
+  type State,
 } from "./state.js";
 
 /** Lets the reads that found the old collection a moment ago finish, on whichever node. */
@@ -44,8 +45,11 @@ interface LeftVersion {
   isKept: boolean;
 }
 
-/** Gives the target's name, and its other aliases, to the staging collection. Returns warnings. */
-export async function swap(client: Client, job: JobRef, seen?: JobView): Promise<string[]> {
+/**
+ * Gives the target's name, and its other aliases, to the staging collection. Returns warnings, or undefined if
+ * another call has withdrawn the commit.
+ */
+export async function swap(client: Client, job: JobRef, seen?: JobView): Promise<string[] | undefined> {
   const view = seen ?? (await inspect(client, job));
   if (view.state !== "committing") return [];
   if (view.has("aborted")) {
@@ -53,20 +57,26 @@ export async function swap(client: Client, job: JobRef, seen?: JobView): Promise
       `The job ${quoteJob(job)} was committed and aborted at once, so both have stopped. Run it again.`,
     );
   }
-  const left = await takeName(client, job, view).catch(async (error) => {
+  let left: LeftVersion | undefined;
+  try {
+    left = await takeName(client, job, view);
+  } catch (error) {
     // Another gateway may have finished the swap, or the first attempt of a call that was retried.
-    if (!hasCode(error, "NOT_FOUND") || !(await isCommitted(client, job))) throw error;
-  });
+    const state = hasCode(error, "NOT_FOUND") ? await stateAfterLag(client, job) : "committing";
+    if (state === "committing") throw error;
+    if (state !== "committed") return undefined;
+  }
   await noteSwap(client, stagingName(job));
   if (!left) return [];
+  const { name } = left.collection;
   return retire(client, job, left).catch((error) => [
-    `The old points are still in ${quote(left.collection.name)}, until the next overwrite or clean-up. ${messageOf(error)}`,
+    `The old points are still in ${quote(name)}, until the next overwrite or clean-up. ${messageOf(error)}`,
   ]);
 }
 
-async function isCommitted(client: Client, job: JobRef): Promise<boolean> {
-  const hasCommitted = ({ state }: JobView) => state === "committed";
-  return hasCommitted(await readWhileLagging(() => inspect(client, job), hasCommitted, USUAL_LAG_MS));
+async function stateAfterLag(client: Client, job: JobRef): Promise<State> {
+  const hasMovedOn = ({ state }: JobView) => state !== "committing";
+  return (await readWhileLagging(() => inspect(client, job), hasMovedOn, USUAL_LAG_MS)).state;
 }
 
 /** The time only lets an existing Spark DataFrame read the new points, so an error here is ignored. */
@@ -86,11 +96,7 @@ async function takeName(client: Client, job: JobRef, view: JobView): Promise<Lef
 
   const aliases = (await listCurrentAliases(client, staging)) ?? new Map();
   const liveName = aliases.get(job.target);
-  // A concurrent commit may have moved the other aliases to its own staging collection already.
-  const holders = [liveName ?? job.target, ...committingJobs(aliases, job.target).map(stagingName)];
-  const follow = holders
-    .flatMap((holder) => aliasesOf(aliases, holder))
-    .map((alias) => point(alias, staging));
+  const follow = aliasesOf(aliases, liveName ?? job.target).map((alias) => point(alias, staging));
   const committing = markName(job, "committing");
   if (liveName === undefined) {
     // An alias cannot share a collection's name, so the name is briefly missing. Deleting the collection would
@@ -115,6 +121,7 @@ async function takeName(client: Client, job: JobRef, view: JobView): Promise<Lef
     point(job.target, staging),
     ...follow,
     remove(committing),
+    remove(markName(job, "staged")),
     ...marks,
   );
   return leaving && { collection: leaving, isKept: Boolean(keep) };

@@ -1,5 +1,6 @@
 """`max_deleted` across attempts, and the vectors that a sync must not lose."""
 
+import time
 from uuid import UUID
 
 import pyarrow as pa
@@ -250,6 +251,31 @@ def test_a_key_that_cannot_record_undoes_its_additions_only_before_the_guard_has
     failing.add("/qdrant.Points/Delete")
     error_of(sync, rows, collection, flight_url=proxy.flight_url, max_deleted=10)
     assert list(collection.points()) == list(range(100, 130))
+
+
+def test_a_slow_sync_writes_nothing_more_into_a_version_that_is_kept(sync, write, filled):
+    collection = filled(embedded(range(4)))
+    write(embedded(range(4)), collection, mode="overwrite")
+    kept = collection.aliases()[collection.name]
+
+    def overwritten_midway():
+        yield pa.RecordBatch.from_pylist(embedded([100]))
+        eventually(lambda: collection.count() == 5)
+        write(embedded(range(4)), collection, mode="overwrite", keep_previous=1)
+        # A sync looks at what its name stands for every two seconds.
+        time.sleep(2.1)
+        yield pa.RecordBatch.from_pylist(embedded([101]))
+
+    assert "overwritten or replaced" in str(error_of(sync, overwritten_midway(), collection))
+    assert collection.client.count(kept).count == 5
+
+
+def test_a_refusal_says_how_many_points_of_a_failed_sync_it_has_left_out(sync, filled):
+    collection = filled(embedded(range(4)))
+    error_of(sync, embedded(range(100, 106)), collection)
+    refusal = str(error_of(sync, embedded(range(100, 106)), collection))
+    assert "delete 4 of the 4 points" in refusal
+    assert "The scope has 6 more, which do not count" in refusal
 
 
 def test_a_sync_writes_nothing_into_the_version_that_replaces_its_collection(sync, write, filled):

@@ -17,7 +17,7 @@ const KEEP_OR_REMOVE_VECTORS =
 export function findRefusal(
   commit: Commit,
   target: Collection,
-  { lost, size, vectors }: Survey,
+  { lost, size, uncounted, vectors }: Survey,
 ): GatewayError | undefined {
   const { max_deleted: limit = DEFAULT_MAX_DELETED, collection_name: name } = commit.options;
   const count = lost.points + lost.vectors;
@@ -28,10 +28,14 @@ export function findRefusal(
     ...(lost.points > 0 ? [`delete ${lost.points}`] : []),
     ...(lost.vectors > 0 ? [`remove ${listOf(vectors.map(describeVector))} from ${lost.vectors}`] : []),
   ];
+  const leftOut =
+    uncounted > 0
+      ? `The scope has ${uncounted} more, which do not count until a sync that writes them has succeeded. `
+      : "";
   const isOfVectors = !exceeds(limit, lost.points, base);
   return failedPrecondition(
     `The sync would ${harms.join(" and ")} of the ${counted(base, "point")} in its scope in ${quote(name)}, ` +
-      `and max_deleted is ${describeLimit(limit)}. Nothing was deleted. Check that the input is complete. ` +
+      `and max_deleted is ${describeLimit(limit)}. Nothing was deleted. ${leftOut}Check that the input is complete. ` +
       (isOfVectors ? KEEP_OR_REMOVE_VECTORS : "If it is, raise max_deleted."),
     { reason: isOfVectors ? "VECTORS_LOST" : "MAX_DELETED_EXCEEDED" },
   );

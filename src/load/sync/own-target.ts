@@ -6,7 +6,11 @@ import { resolveCollection } from "../../scan/table.js";
 import type { JobContext } from "../jobs/job.js";
 import { overwrittenError } from "./ledger.js";
 
+const RECHECK_MS = 2000;
+
 export class OwnTarget {
+  #checkedAt = performance.now();
+  #checking: Promise<unknown> | undefined;
   #pinning: Promise<Pin> | undefined;
   #checkedName: Promise<string> | undefined;
 
@@ -28,6 +32,12 @@ export class OwnTarget {
   /** An overwrite gives a plain collection's own name to its successor, so that name is not safe for changes. */
   async nameForChanges(): Promise<string> {
     const { name } = this.collection;
+    // The collection may have become a kept version, which should stay as it was.
+    if (performance.now() - this.#checkedAt > RECHECK_MS) {
+      this.#checkedAt = performance.now();
+      this.#checking = this.refresh();
+    }
+    await this.#checking;
     if (isStaging(this.collection) || name !== this.context.ref.target) return name;
     this.#pinning ??= pinName(this.context.client, name);
     this.#checkedName ??= this.#pinning.then((pin) => this.refresh().then(() => pin.name));

@@ -17,6 +17,8 @@ export interface Survey extends Omit<Deletions, "settlement"> {
   lost: { points: number; vectors: number };
   /** The points in scope that are confirmed or lost. */
   size: number;
+  /** The other points in scope. */
+  uncounted: number;
   /** The points of other unfinished syncs that this one writes or deletes. The runs of a shard key ascend. */
   settled: Run[];
 }
@@ -43,7 +45,7 @@ export async function survey(
   const [missing, settled] = [new IdList(ledger), new IdList(ledger)];
   const vectors = runs.keepingVector.map((each) => ({ ...each, list: new IdList(ledger) }));
   const lost = { points: 0, vectors: 0 };
-  let size = 0;
+  let [size, inScope] = [0, 0];
 
   for (const key of keysToScan(scan.collection, commit)) {
     const without = (some: Run[]) => idRemover(ledger, runsUnder(key, some));
@@ -72,6 +74,7 @@ export async function survey(
       const ofVectors = except(losses, gone).length;
       lost.vectors += ofVectors;
       lost.points += losses.length - ofVectors;
+      inScope += ids.length;
       size += new Set([...(await withoutUncounted(ids)), ...losses]).size;
     }
   }
@@ -85,6 +88,7 @@ export async function survey(
     vectors: removed.filter(({ count }) => count > 0),
     lost,
     size,
+    uncounted: inScope - size,
     settled: await settled.finish(),
   };
 }

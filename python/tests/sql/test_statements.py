@@ -40,6 +40,16 @@ def run(cursor, films):
     return run
 
 
+def test_a_cast_to_json_gives_an_object_or_is_refused(cursor, run, create):
+    collection = create()
+    values = """(1, '{"a": 9007199254740993}'::jsonb), (2, '"x"'::json), (3, 'null'::jsonb)"""
+    cursor.executescript(f'insert into "{collection.name}" (id, meta) values {values}')
+    assert [each.get("meta") for each in collection.payloads().values()] == [{"a": 2**53 + 1}, "x", None]
+    for value, message in [("'{a'", "which it is not"), ("""'{"a": 1}'""", "Title")]:
+        with pytest.raises(dbapi.Error, match=message):
+            run(f"""insert into FILMS (id, "Title") values (9, {value}::jsonb)""")
+
+
 @pytest.mark.parametrize(
     ("sql", "parameters", "rows"),
     [

@@ -59,6 +59,7 @@ export function jsonOf(node: Node | undefined, use: ParameterUse, scope: Scope, 
     const { arg, typeName } = node.TypeCast;
     const type = namesOf(typeName?.names, scope).at(-1)?.toLowerCase() ?? "";
     const json = jsonOf(arg, use, scope, depth + 1);
+    if (["json", "jsonb"].includes(type) && !typeName?.arrayBounds) return castToJson(json);
     const isHarmless =
       (typeName?.arrayBounds ? FLOAT_TYPES : HARMLESS_CASTS).includes(type) &&
       (!typeName?.typmods || type === "vector");
@@ -69,7 +70,19 @@ export function jsonOf(node: Node | undefined, use: ParameterUse, scope: Scope, 
 }
 
 const FLOAT_TYPES = ["float4", "float8"];
-const HARMLESS_CASTS = ["time", "timestamp", "timestamptz", "uuid", "vector", "json", "jsonb"];
+const HARMLESS_CASTS = ["time", "timestamp", "timestamptz", "uuid", "vector"];
+
+/** A string holds JSON, and any other value is JSON already. The text is kept, and with it every digit. */
+function castToJson(json: string): string {
+  if (!json.startsWith('"')) return json;
+  const text: string = JSON.parse(json);
+  try {
+    JSON.parse(text);
+    return text.trim();
+  } catch {
+    throw invalid(`The SQL casts ${quote(text)} to JSON, which it is not.`);
+  }
+}
 
 function constant({ isnull, ival, fval, boolval, sval }: A_Const): string {
   if (isnull) return "null";

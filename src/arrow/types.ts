@@ -1,4 +1,5 @@
 /** Arrow's types as plain objects, so that a schema can be posted to a worker. */
+import type { PathStep } from "../common/path.js";
 
 export interface Field {
   name: string;
@@ -6,6 +7,10 @@ export interface Field {
   /** Arrow's "not nullable". */
   isRequired?: boolean;
   metadata: ReadonlyMap<string, string>;
+  /** Set on a column that is not in the stream, but holds a value from inside the column at the index `root`. */
+  nestedIn?: { root: number; steps: PathStep[] };
+  /** Set on a column whose keys at `paths` are left out. An empty path leaves out the whole column. */
+  reduced?: { from: Field; paths: PathStep[][] };
 }
 
 export interface IntType {
@@ -79,6 +84,10 @@ export function childrenOf(type: DataType): Field[] {
 
 export function extensionName(field: Field): string | undefined {
   return field.metadata.get("ARROW:extension:name");
+}
+
+export function isJsonField(field: Field): boolean {
+  return extensionName(decoded(field)) === "arrow.json";
 }
 
 /** The type's name for error messages. */

@@ -2,7 +2,7 @@
 import type { Field } from "../arrow/types.js";
 import type { Source } from "../points/decode/columns.js";
 import { type Collection, isShardedByKey } from "../qdrant/collections.js";
-import { hashedIdColumn, type StoredSchema } from "../schema/stored.js";
+import { idColumnOfRead, type StoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 
 export interface CollectionColumn {
@@ -57,8 +57,7 @@ export function claimName(name: string, taken: Set<string>): string {
 
 function writtenColumns(stored: StoredSchema, vectorNames: string[], hasShardKeys: boolean) {
   function sourceOf(name: string): Source | undefined {
-    // A hash cannot be reversed, so the column of a hashed id is read from the payload.
-    if (name === stored.id && name !== hashedIdColumn(stored)) return { from: "id" };
+    if (name === idColumnOfRead(stored)) return { from: "id" };
     if (name === stored.shard_key && hasShardKeys) return { from: "shard_key" };
     const binding = stored.vectors.find(
       (each) =>

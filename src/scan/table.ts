@@ -16,7 +16,7 @@ import type { Client } from "../qdrant/client.js";
 import { type Collection, findCollection, isShardedByKey, noSuchCollection } from "../qdrant/collections.js";
 import { describeShardKey, type ShardKey } from "../qdrant/shard-keys.js";
 import { requireSupportedQdrant } from "../qdrant/version.js";
-import { hashedIdColumn, readStoredSchema } from "../schema/stored.js";
+import { hashedIdColumn, idColumnOfRead, readStoredSchema } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
 import { idField, shardKeyField, vectorType } from "./own-columns.js";
 import { hasPayloadKey, type SampleSource, samplePayloads } from "./sample.js";
@@ -48,7 +48,7 @@ export async function describeTable(client: Client, options: Options, workers: W
   const sampleSource = { client, collection, keys: options.shard_key_selector ?? [] };
   const stored = readStoredSchema(collection);
   const hashed = hashedIdColumn(stored);
-  const writtenId = stored?.fields.find((field) => field.name === stored.id && field.name !== hashed);
+  const writtenId = stored?.fields.find(({ name }) => name === idColumnOfRead(stored));
 
   const [sample, { field: id, wraps }] = await Promise.all([
     samplePayloads(sampleSource, options.sample_size, workers),

@@ -99,7 +99,7 @@ test("a later load can add a vector, with both columns of a sparse one", () => {
 
 test.each([
   ["another id column", { key: TEXT }, { id: "key", hash_ids: true }],
-  ["the id column as payload", { id: TEXT }, { payload: ["id"] }],
+  ["the id column in the payload too", { id: TEXT }, { id: "id", payload: ["id"] }],
   ["a payload column as the id", { n: TEXT }, { id: "n" }],
   ["another column for the vector", { w: VECTOR }, { vectors: [{ name: "", column: "w" }] }],
   ["a known column for a new vector", { n: VECTOR }, { vectors: [{ name: "b", column: "n" }] }],
@@ -110,6 +110,13 @@ test.each([
     { id: "id", payload: ["n", "v"], vectors: [{ name: "", column: "v" }] },
   );
   expect(mergeSchemas(earlier, schema(types, roles))).toEqual(earlier);
+});
+
+test("the id column becomes a payload column once a load with other ids has stored it there", () => {
+  const earlier = schema({ doc: INT32 }, { id: "doc" });
+  const merged = mergeSchemas(earlier, schema({ key: INT32, doc: TEXT }, { id: "key", payload: ["doc"] }));
+  expect(merged).toEqual(schema({ doc: TEXT }, { id: "doc", payload: ["doc"], has_other_ids: true }));
+  expect([mergeSchemas(earlier, merged), mergeSchemas(merged, earlier)]).toEqual([merged, merged]);
 });
 
 test("corrupt records are remembered, whichever load wrote them", () => {

@@ -16,8 +16,13 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
     ...vectors.flatMap(({ column, index_column }) => [column, index_column]),
   ]);
 
+  const hasOtherIds = storesIdColumnAsPayload(earlier, later) || later.has_other_ids;
+  const formerId = hasOtherIds && !earlier.payload.includes(earlier.id ?? "") ? earlier.id : undefined;
+
   const widened = earlier.fields.map((field) => {
     const other = laterFields.get(field.name);
+    // No payload value has the type that the ids had.
+    if (other && field.name === formerId) return other;
     const isPayload = [earlier, later].every((schema) => schema.payload.includes(field.name));
     const isVector = earlier.vectors.some(({ column, model }) => column === field.name && !model);
     return other && isPayload && !isVector ? widen(field, other) : field;
@@ -31,9 +36,15 @@ export function mergeSchemas(earlier: StoredSchema, later: StoredSchema): Stored
     ...earlier,
     fields: [...widened, ...later.fields.filter(({ name }) => added.has(name))],
     vectors: [...marked, ...vectors],
-    payload: [...earlier.payload, ...payload],
+    payload: [...earlier.payload, ...(formerId === undefined ? [] : [formerId]), ...payload],
+    has_other_ids: earlier.has_other_ids || hasOtherIds || undefined,
     has_corrupt_records: earlier.has_corrupt_records ?? later.has_corrupt_records,
   };
+}
+
+/** Whether the later load takes its ids from elsewhere, and has the earlier load's id column in its payload. */
+export function storesIdColumnAsPayload({ id }: StoredSchema, later: StoredSchema): boolean {
+  return id !== undefined && id !== later.id && later.payload.includes(id);
 }
 
 /** Returns a field that can hold the values of both, falling back to JSON. */

@@ -33,6 +33,8 @@ const ROLES = z.object({
     }),
   ),
   payload: z.array(z.string()),
+  /** A later load had other ids, and stored the first load's id column as payload. So reads take it from there. */
+  has_other_ids: z.boolean().optional(),
   /** A load wrote back values from a corrupt record column, so some values may not fit their columns. */
   has_corrupt_records: z.boolean().optional(),
 });
@@ -51,8 +53,10 @@ export function schemaOfLoad(mapping: PointMapping): StoredSchema {
     ...payload,
     ...vectors.flatMap((each) => [each.column, each.indexColumn]),
   ];
+  // A read has no use for a path as a column's name, unless that is a payload key.
+  const isRead = (field: Field, column: number) => (field.nestedIn ? payload : used).includes(column);
   return {
-    fields: fields.filter((_, column) => used.includes(column)).map(withoutRole),
+    fields: fields.filter(isRead).map(withoutRole),
     id: hashedFrom ?? (ids && nameOf(ids.column)),
     hash_ids: ids?.hashText || hashedFrom !== undefined || undefined,
     wrap_negative_ids: ids?.wrapNegative || undefined,
@@ -96,6 +100,11 @@ function parseSchema(record: Record<string, unknown> | undefined): StoredSchema 
 export function hashedIdColumn(stored: StoredSchema | undefined): string | undefined {
   const field = stored?.hash_ids ? stored.fields.find(({ name }) => name === stored.id) : undefined;
   return field && decoded(field).type.kind === "text" ? field.name : undefined;
+}
+
+/** The written column that a read fills with the point ids. A hash cannot be reversed, so its column is payload. */
+export function idColumnOfRead(stored: StoredSchema): string | undefined {
+  return stored.has_other_ids || hashedIdColumn(stored) ? undefined : stored.id;
 }
 
 export function hasStoredSchema(collection: Collection): boolean {

@@ -52,7 +52,7 @@ def test_a_key_named_like_the_id_column_does_not_vanish(write, read, create):
     collection = create()
     write(pa.table({"id": [1]}), collection)
     write(pa.table({"pk": [2], "id": ["sku"]}), collection, id_field="pk")
-    assert read(collection, corrupt_record_column="raw")["raw"].to_pylist() == [None, '{"id":"sku"}']
+    assert read(collection).to_pylist() == [{"_id": 1, "id": None}, {"_id": 2, "id": "sku"}]
 
 
 def test_wrapped_ids_are_found_and_widened(write, read, create):

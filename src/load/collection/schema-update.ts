@@ -1,7 +1,7 @@
 /** Updates an existing collection's stored schema to fit the values that a load actually writes. */
 import { isDeepStrictEqual } from "node:util";
 import { jsonField } from "../../arrow/fields.js";
-import { decoded, extensionName, type Field } from "../../arrow/types.js";
+import { decoded, type Field, isJsonField } from "../../arrow/types.js";
 import { ignoring, messageOf } from "../../common/errors.js";
 import type { Watch } from "../../points/encode/watch.js";
 import type { PointMapping } from "../../points/mapping.js";
@@ -9,7 +9,7 @@ import type { Client } from "../../qdrant/client.js";
 import type { Collection } from "../../qdrant/collections.js";
 import { parseFilter, payloadPath, selection } from "../../qdrant/reads.js";
 import { supports } from "../../qdrant/version.js";
-import { holds, mergeSchemas, widen } from "../../schema/merge.js";
+import { holds, mergeSchemas, storesIdColumnAsPayload, widen } from "../../schema/merge.js";
 import { readStoredSchema, type StoredSchema, schemaOfLoad } from "../../schema/stored.js";
 import { isSameSchema, saveSchema } from "./save-schema.js";
 
@@ -49,9 +49,9 @@ export class SchemaUpdate {
     const changes: ColumnChange[] = [];
     for (const field of schema.fields.filter(({ name }) => schema.payload.includes(name))) {
       const column = mapping.fields.findIndex(({ name }) => name === field.name);
-      const earlier = stored.payload.includes(field.name)
-        ? stored.fields.find(({ name }) => name === field.name)
-        : undefined;
+      const wasIdColumn = field.name === stored.id && storesIdColumnAsPayload(stored, schema);
+      const isKnown = wasIdColumn ? stored.has_other_ids : stored.payload.includes(field.name);
+      const earlier = isKnown ? stored.fields.find(({ name }) => name === field.name) : undefined;
       changes.push(...(await changesFor(client, collection, column, field, earlier)));
     }
     const changesNonPayload = !isSameSchema(stored, mergeSchemas(stored, { ...schema, payload: [] }));
@@ -141,8 +141,7 @@ async function changesFor(
       ? [{ watch: { column, for: "long integer" }, field: asJson }]
       : [];
   const isSameKind = [decoded(earlier).type.kind, "null"].includes(decoded(field).type.kind);
-  const isJson = extensionName(decoded(earlier)) === "arrow.json";
-  if (holds(earlier, field) && (isSameKind || isJson)) return [];
+  if (holds(earlier, field) && (isSameKind || isJsonField(earlier))) return [];
 
   if (!(await anyPointHas({ must_not: [{ is_empty: { key: path } }] })))
     return [{ watch, field, replaces: earlier }];

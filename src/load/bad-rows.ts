@@ -1,4 +1,4 @@
-import { type ErrorFacts, invalid } from "../common/errors.js";
+import { type ErrorFacts, type GatewayError, invalid } from "../common/errors.js";
 import { counted, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import type { EncodeRequest } from "../points/encode/batch.js";
@@ -6,6 +6,8 @@ import type { BadRow } from "../points/encode/point.js";
 import type { DeadLetters } from "./dead-letters.js";
 
 const MAX_LISTED = 100;
+/** A dry run is how users find all their bad rows. */
+const MAX_LISTED_IN_DRY_RUN = 100_000;
 
 /** A bad row in a load's reply, with the field names that clients read. */
 export interface ReportedBadRow {
@@ -33,23 +35,31 @@ export class BadRows {
   async add(badRows: BadRow[]): Promise<void> {
     const [first] = badRows;
     if (!first) return;
-    if (this.onBadRow === "stop") throw invalid(describe(first), { reason: "BAD_ROW", ...placeOf(first) });
+    if (this.onBadRow === "stop") throw badRowError(first);
 
     const room = (this.options.max_rejected ?? Infinity) - this.count;
     this.count += badRows.length;
     const added = badRows.map(({ row, column, reason }) => ({ row, column: column ?? null, reason }));
-    this.listed = [...this.listed, ...added].sort((a, b) => a.row - b.row).slice(0, MAX_LISTED);
+    const limit = this.options.dry_run ? MAX_LISTED_IN_DRY_RUN : MAX_LISTED;
+    const isPastList =
+      this.listed.length === limit && added.every(({ row }) => row > (this.listed.at(-1)?.row ?? 0));
+    if (!isPastList) this.listed = [...this.listed, ...added].sort((a, b) => a.row - b.row).slice(0, limit);
     await this.deadLetters?.keep(badRows);
     await this.onSkipped?.(badRows);
     if (badRows.length <= room) return;
 
     const last = badRows[Math.max(room, 0)] ?? first;
-    const limit = counted(this.options.max_rejected ?? 0, "row");
-    throw invalid(`More than ${limit} had to be rejected, which is past max_rejected. ${describe(last)}`, {
+    const allowed = counted(this.options.max_rejected ?? 0, "row");
+    throw invalid(`More than ${allowed} had to be rejected, which is past max_rejected. ${describe(last)}`, {
       reason: "MAX_REJECTED_EXCEEDED",
       ...placeOf(last),
     });
   }
+}
+
+/** `consequence` starts the message. */
+export function badRowError(badRow: BadRow, consequence = ""): GatewayError {
+  return invalid(`${consequence}${describe(badRow)}`, { reason: "BAD_ROW", ...placeOf(badRow) });
 }
 
 function placeOf({ row, column }: BadRow): ErrorFacts {

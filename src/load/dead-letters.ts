@@ -18,6 +18,7 @@ import {
 } from "../qdrant/collections.js";
 import { upsert } from "../qdrant/writes.js";
 import { cursorOn } from "../wire/cursor.js";
+import type { RowLocations } from "./row-locations.js";
 
 /** Stores one stream's bad rows in `dead_letter_collection`, each as a point without vectors. */
 export class DeadLetters {
@@ -30,6 +31,7 @@ export class DeadLetters {
     private readonly name: string,
     private readonly options: Options,
     private readonly maxPerRequest: number,
+    private readonly locations: RowLocations,
   ) {
     this.#seed = options.id_seed ?? randomUUID();
   }
@@ -44,7 +46,8 @@ export class DeadLetters {
   #toPoint({ row, id, column, reason, values = new Uint8Array(0) }: BadRow): Uint8Array {
     const { collection_name, job_id } = this.options;
     const rejected_at = new Date().toISOString();
-    const details = { collection_name, job_id, row, id, column, reason, rejected_at };
+    const location = this.locations.of(row);
+    const details = { collection_name, job_id, row, location, id, column, reason, rejected_at };
     const payload = new Map(membersOf(valueFromJson(JSON.stringify(details, wellFormed))));
     payload.set("values", cursorOn(values));
     return encodePoint({ id: this.#idFor(values), vectors: new Map(), payload });
@@ -68,7 +71,11 @@ function wellFormed(_key: string, value: unknown): unknown {
 }
 
 /** Creates the collection if it is missing, so that a permission error comes before any row is written. */
-export async function openDeadLetters(client: Client, options: Options): Promise<DeadLetters | undefined> {
+export async function openDeadLetters(
+  client: Client,
+  options: Options,
+  locations: RowLocations,
+): Promise<DeadLetters | undefined> {
   const name = options.dead_letter_collection;
   if (name === undefined) return undefined;
   const aliases = await listAliases(client);
@@ -85,5 +92,5 @@ export async function openDeadLetters(client: Client, options: Options): Promise
   }
   if (options.dry_run) return undefined;
   const collection = found ?? (await createCollection(client, plainCollection(name)));
-  return new DeadLetters(client, name, options, strictLimit(collection, "upsertMaxBatchsize"));
+  return new DeadLetters(client, name, options, strictLimit(collection, "upsertMaxBatchsize"), locations);
 }

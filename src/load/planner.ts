@@ -1,9 +1,11 @@
-import { openBatch } from "../arrow/batch.js";
 import type { Field } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
+import { quote } from "../common/wording.js";
 import type { Workers } from "../gateway/workers.js";
 import type { MappingHints } from "../mapping/hints.js";
 import type { Options } from "../options/definitions.js";
+import type { EncodedPoints } from "../points/encode/encoded-points.js";
+import { openColumns } from "../points/encode/nested/columns.js";
 import type { PointMapping } from "../points/mapping.js";
 import { describeVector } from "../points/vector-names.js";
 import type { Client } from "../qdrant/client.js";
@@ -11,10 +13,12 @@ import type { Collection } from "../qdrant/collections.js";
 import { requireSupportedQdrant, requireVersion } from "../qdrant/version.js";
 import { schemaOfLoad } from "../schema/stored.js";
 import { vectorTargets } from "../schema/targets.js";
+import { badRowError } from "./bad-rows.js";
 import { withRequestedParts } from "./collection/design.js";
 import type { Destination } from "./collection/destination.js";
 import { describeExisting } from "./collection/existing.js";
 import { guessedVectorsWarnings, unsizedVectors, withVectorsFor } from "./collection/new-vectors.js";
+import { otherIdsWarnings } from "./collection/other-ids.js";
 import { Sample } from "./collection/sample.js";
 import { SchemaUpdate } from "./collection/schema-update.js";
 import type { Job } from "./jobs/job.js";
@@ -44,6 +48,7 @@ export class Planner {
   /** Present if the plan depends on the values of the first rows. */
   #sample: Sample | undefined;
   #hasCheckedRows = false;
+  #hasCheckedPoints = false;
   #prepared: Collection | undefined;
 
   constructor(
@@ -89,6 +94,8 @@ export class Planner {
     if (this.#sample) await this.#makeDraft();
     const { destination, plan, hints } = this.#draft;
     const unsized = this.describeUnsizedVector();
+    const fault = unsized ? this.#sample?.firstFault : undefined;
+    if (fault) throw badRowError(fault, "The collection cannot be created, since no vector can be read. ");
     if (unsized) throw invalid(`The collection cannot be created. ${unsized}`);
     await job.check?.(plan.mapping, destination);
 
@@ -111,8 +118,16 @@ export class Planner {
     const { plan, hints } = this.#draft;
     if (!hints.existing || this.#hasCheckedRows || batch.layout.rows === 0) return;
     this.#hasCheckedRows = true;
-    const columns = openBatch(plan.mapping.fields, batch, dictionaries);
+    const columns = openColumns(plan.mapping.fields, batch, dictionaries);
     this.warnings.push(...untypedJsonWarnings(columns, plan.mapping, hints));
+  }
+
+  /** Adds the warnings that only the stored points can give. It looks at the first rows that become points. */
+  async checkFirstPoints(points: EncodedPoints[]): Promise<void> {
+    if (this.#hasCheckedPoints || points.length === 0) return;
+    this.#hasCheckedPoints = true;
+    const { plan, hints } = this.#draft;
+    this.warnings.push(...(await otherIdsWarnings(this.client, this.options, plan.mapping, hints, points)));
   }
 
   /** With `return_points`, the staging collection. In a dry run, what it would be. */
@@ -161,6 +176,10 @@ export class Planner {
   describeUnsizedVector(): string | undefined {
     const [name] = unsizedVectors(this.#draft.destination.collection);
     if (name === undefined) return undefined;
-    return `No row tells the size of ${describeVector({ name })}. Give it in collection_config.`;
+    const column = this.fields[this.mapping.vectors.find(({ target }) => target.name === name)?.column ?? -1];
+    const cause = column
+      ? `column ${quote(column.name)} has no vector in the first rows`
+      : "no column feeds it";
+    return `The size of ${describeVector({ name })} is unknown, because ${cause}. Give it in collection_config.`;
   }
 }

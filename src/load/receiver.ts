@@ -8,6 +8,7 @@ import type { CallContext } from "../gateway/context.js";
 import type { BufferRef } from "../gateway/workers.js";
 import type { Options } from "../options/definitions.js";
 import type { Sample } from "./collection/sample.js";
+import { RowLocations } from "./row-locations.js";
 import { type ReceivedBatch, Unpacker } from "./unpacker.js";
 
 /** One message of a stream. One with an empty header carries only metadata. */
@@ -25,6 +26,7 @@ export type Origin = "flight" | "ingest" | "statement";
 export class Receiver {
   rowCount = 0;
   hasEnded = false;
+  readonly locations = new RowLocations();
   #isAwaitingInput = false;
   #hasEndMarker = false;
   /** Batches that `lookAhead` has read, and that `batches` has yet to yield. */
@@ -101,7 +103,9 @@ export class Receiver {
     this.#isAwaitingInput = true;
     for await (const message of input) {
       if (message.header.length === 0) {
-        this.#hasEndMarker = isEndMarker(message.metadata, this.rowCount) || this.#hasEndMarker;
+        const metadata = (message.metadata && parseJsonObject(message.metadata)) ?? {};
+        this.locations.add(metadata, message.metadata?.length ?? 0);
+        this.#hasEndMarker = isEndMarker(metadata, this.rowCount) || this.#hasEndMarker;
         continue;
       }
       if (this.#hasEndMarker) throw invalid("The stream goes on after its end marker. Send the marker last.");
@@ -116,10 +120,9 @@ export class Receiver {
 
 /**
  * A client that crashes can look like one that finished. So our clients end with `{"rows": N}`, or with
- * `{"abort": true}` if their source fails. Any other metadata is ignored.
+ * `{"abort": true}` if their source fails.
  */
-function isEndMarker(metadata: Buffer | undefined, rowsReceived: number): boolean {
-  const { rows, abort } = (metadata && parseJsonObject(metadata)) ?? {};
+function isEndMarker({ rows, abort }: Record<string, unknown>, rowsReceived: number): boolean {
   if (abort === true) throw new GatewayError("CANCELLED", "The client gave up.");
   if (rows === undefined) return false;
   if (rows === rowsReceived) return true;

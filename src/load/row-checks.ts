@@ -1,4 +1,4 @@
-import { quote } from "../common/wording.js";
+import { listOf, quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import type { EncodeRequest, EncodeResult } from "../points/encode/batch.js";
 import type { Watch } from "../points/encode/watch.js";
@@ -10,17 +10,27 @@ export class RowChecks {
   readonly firstRows = new Map<Watch, number>();
   #pending: Watch[];
   #duplicate: EncodeResult["duplicate"];
+  #hasPoints = false;
   readonly #corruptRecords: Watch | undefined;
+  /** One for each column of vectors, if the load writes whole points. */
+  readonly #vectors: Watch[];
 
   constructor(
     private readonly options: Options,
     private readonly mapping: PointMapping,
     watches: Watch[],
+    /** Other streams may then have the vectors that this one lacks. */
+    private readonly isPartOfJob: boolean,
   ) {
     const { payloadJson } = mapping;
     if (payloadJson?.kind === "corrupt_record")
       this.#corruptRecords = { column: payloadJson.column, for: "value" };
-    this.#pending = this.#corruptRecords ? [...watches, this.#corruptRecords] : watches;
+    const writesWholePoints = options.effect.startsEmpty || options.on_conflict !== "update";
+    this.#vectors = (writesWholePoints ? mapping.vectors : []).map(({ column }) => ({
+      column,
+      for: "value",
+    }));
+    this.#pending = [...watches, ...(this.#corruptRecords ? [this.#corruptRecords] : []), ...this.#vectors];
   }
 
   get wanted(): Pick<EncodeRequest, "watches" | "findsDuplicates"> {
@@ -32,7 +42,8 @@ export class RowChecks {
   }
 
   /** Records what a worker found. The result must come from a request made with the latest `wanted`. */
-  add({ watchedRows, duplicate }: EncodeResult): void {
+  add({ watchedRows, duplicate, groups }: EncodeResult): void {
+    this.#hasPoints ||= groups.length > 0;
     this.#duplicate ??= duplicate;
     for (const [index, watch] of this.#pending.entries()) {
       const row = watchedRows[index];
@@ -51,6 +62,15 @@ export class RowChecks {
         `Column ${nameOf(id.column)} has the id ${this.#duplicate.id} more than once. ` +
           `Rows that share an id leave one point, from the ${kept} of them.`,
       );
+    }
+    if (
+      this.#hasPoints &&
+      this.#vectors.length > 0 &&
+      !this.#vectors.some((watch) => this.firstRows.has(watch))
+    ) {
+      const columns = listOf(this.#vectors.map(({ column }) => nameOf(column)));
+      const points = this.isPartOfJob ? "The points of one of the job's tasks" : "The points";
+      warnings.push(`${points} get no vector, because every row has null in ${columns}.`);
     }
     if (this.#corruptRecords && this.firstRows.has(this.#corruptRecords)) {
       warnings.push(

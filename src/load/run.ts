@@ -3,6 +3,7 @@ import { GatewayError, hasCode, messageOf, toGatewayError } from "../common/erro
 import { counted } from "../common/wording.js";
 import { type CallContext, openSession, type Session } from "../gateway/context.js";
 import { report } from "../gateway/report.js";
+import { withNestedColumns } from "../mapping/nested-columns.js";
 import { checkLoadOptions } from "../options/combinations.js";
 import type { Options } from "../options/definitions.js";
 import { preview } from "../points/json/preview.js";
@@ -21,6 +22,7 @@ import { openJob } from "./jobs/open.js";
 import { encodeReceipt, newStreamId, type Receipt, sumReceipts } from "./jobs/receipts.js";
 import { LaneQueues } from "./lanes.js";
 import { planLanes } from "./plan/layout.js";
+import { withJsonTypes } from "./plan/payload.js";
 import { Planner } from "./planner.js";
 import { type IncomingMessage, type Origin, Receiver } from "./receiver.js";
 import { describeEnd, EMPTY_RESULT, type LoadResult } from "./result.js";
@@ -82,7 +84,7 @@ class Load {
     const { receiver, request } = this;
     const { client } = this.session;
     const { workers } = this.context.gateway;
-    const fields = await receiver.readSchema();
+    const fields = withNestedColumns(withJsonTypes(await receiver.readSchema(), this.options), this.options);
     const options = withColumnIndexPaths(this.options, fields);
     const job = openJob({ client, cancellable: client, workers, options, ref: this.#ref }, request);
     this.#job = job;
@@ -99,8 +101,10 @@ class Load {
       planner.checkFirstRows(batch);
       await writing.stream.onBatch?.(batch.batch.body.length);
       // Each lane hands its full requests to the writer, which sends them to Qdrant.
-      for await (const { groups, buffer } of writing.encoder.encode(batch))
+      for await (const { groups, buffer } of writing.encoder.encode(batch)) {
+        await planner.checkFirstPoints(groups);
         writing.lanes.push(groups, buffer);
+      }
     }
     await writing.lanes.drain();
     return this.#finish(job, planner, writing);
@@ -145,14 +149,15 @@ class Load {
   async #startWriting(job: Job, planner: Planner): Promise<Writing> {
     const { options, context } = this;
     const { client } = this.session;
-    const deadLetters = await openDeadLetters(client, options);
+    const deadLetters = await openDeadLetters(client, options, this.receiver.locations);
     const { plan, collection, schemaUpdate } = await planner.open();
     const routes = await Routes.learn(client, collection.name);
     planner.warnings.push(...routes.warnings);
 
     const stream = await job.write({ plan, collection, found: planner.destination, call: context });
+    const isPartOfJob = this.#ref.isShared || this.request.hasHandle === true;
     const badRows = new BadRows(options, deadLetters, stream.onRejected);
-    const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? []);
+    const rowChecks = new RowChecks(options, plan.mapping, schemaUpdate?.watches ?? [], isPartOfJob);
     const onWritten = (lastRow: number) => schemaUpdate?.rowsWritten(lastRow, rowChecks.firstRows);
     const writer = new RequestWriter(
       client,

@@ -1,14 +1,16 @@
 /** Detects vectors in columns whose type does not show it: strings, bytes, integers or objects. */
-import { childrenOf, decoded, describeType, type Field } from "../arrow/types.js";
-import { parseNumberList } from "../points/encode/vectors/dense.js";
+import { decoded, describeType, type Field, isJsonField } from "../arrow/types.js";
+import { formatPath } from "../common/path.js";
+import { quote } from "../common/wording.js";
+import { parseVector, type TextVector } from "../points/encode/vectors/text.js";
 import type { VectorTarget } from "../points/mapping.js";
-import { isEmbedding, vectorShape } from "../points/vector-shapes.js";
+import { vectorShape } from "../points/vector-shapes.js";
 import { roleOf } from "../schema/roles.js";
 import { targetNamedLike } from "../schema/targets.js";
 import { isString } from "./columns.js";
-import type { MappingHints } from "./hints.js";
+import { isKnownAsPayload, type MappingHints } from "./hints.js";
+import { isVectorName, type NestedVector, nestedVectors } from "./nested-vectors.js";
 
-const VECTOR_NAME = /(^|[\W_])(vectors?|embeddings?|vec|emb)$/i;
 /** Two numbers in a row as Python, NumPy or a database prints them, an object of lists, or base64. */
 const PRINTED_VECTOR = /^[\s\w([{":]{0,80}?-?\d[\d.e+-]{0,30}[\s,]+-?\d|^[A-Za-z\d+/]{32}/;
 const BYTES_PER_NUMBER = [2, 4, 8];
@@ -16,12 +18,12 @@ const BYTES_PER_NUMBER = [2, 4, 8];
 interface Lookalike {
   /** What the column is, and what would make it a vector. Completes "column x …". */
   explanation: string;
-  /** False for a list of integers that is not named like a vector, since it may hold tags. */
+  /** False if it may well be something else, such as a list of tags or a location. */
   isLikely: boolean;
 }
 
 export function isNamedLikeVector({ name }: Field): boolean {
-  return VECTOR_NAME.test(name);
+  return isVectorName(name);
 }
 
 /** Whether it is a string column named like a vector. Only its values can show if it holds one. */
@@ -29,9 +31,11 @@ export function mayHoldVectorsAsText(field: Field): boolean {
   return isString(field) && isNamedLikeVector(field) && roleOf(field)?.role !== "payload";
 }
 
-/** Whether a column with a name like `embedding` holds JSON lists of numbers, as in a CSV file. */
+/** Whether it holds Spark's JSON of ML vectors, or has a name like `embedding` and holds JSON lists of numbers. */
 export function holdsVectorsAsText(field: Field, hints: MappingHints): boolean {
-  return mayHoldVectorsAsText(field) && firstNumberLists(field, hints).length > 0;
+  const forms = firstVectors(field, hints).map(({ form }) => form);
+  const isMlVector = forms.includes("Spark ML") && !isKnownAsPayload(field, hints);
+  return isMlVector || (mayHoldVectorsAsText(field) && forms.includes("list"));
 }
 
 /** Explains why an unused column looks like a vector, if it does. `targets` is empty for a new collection. */
@@ -47,12 +51,34 @@ export function asLookalike(
   const likely = (explanation: string) => ({ explanation, isLikely: true });
   const convert = "Convert it to a list of floats, or name it in payload_fields if it is not a vector.";
 
+  const isMeant = ({ steps, size }: NestedVector) =>
+    isNamed ||
+    sizes.includes(size ?? -1) ||
+    steps.some((step) => isVectorName(step) || targetNamedLike(targets, String(step)));
+  const inside = nestedVectors(
+    field,
+    type.kind === "text" && firstVectors(field, hints).length === 0 ? values : [],
+  );
+  const nested = inside.find(isMeant) ?? inside.toSorted((a, b) => (b.size ?? 0) - (a.size ?? 0))[0];
+  if (nested) {
+    const path = quote(formatPath(field.name, nested.steps));
+    const asJson = type.kind === "text" && !isJsonField(field) ? ", and name the column in json_fields" : "";
+    const explanation = `has what looks like one at ${path}. To use it, set embedding_field or vectors:<name> to that path${asJson}.`;
+    return { explanation, isLikely: isMeant(nested) };
+  }
+
   switch (type.kind) {
     case "text": {
-      const fits = (list: number[]) =>
-        !list.every(Number.isInteger) && (sizes.length === 0 || sizes.includes(list.length));
-      if (firstNumberLists(field, hints).some((list) => isNamed || fits(list)))
-        return likely("holds JSON lists of numbers. To use it, set embedding_field or vectors:<name>.");
+      const fits = ({ kind, form, ...vector }: TextVector) =>
+        form === "list" && "values" in vector
+          ? !vector.values.every(Number.isInteger) &&
+            (sizes.length === 0 || sizes.includes(vector.values.length))
+          : kind === "sparse" && "size" in vector && vector.size !== undefined;
+      const found = firstVectors(field, hints).find((vector) => isNamed || fits(vector));
+      if (found) {
+        const form = found.form === "list" ? "JSON lists of numbers" : "vectors as text";
+        return likely(`holds ${form}. To use it, set embedding_field or vectors:<name>.`);
+      }
       const isPrinted = (value: Buffer) => PRINTED_VECTOR.test(value.toString("utf8", 0, 200));
       if (!isNamed || !values.some(isPrinted)) return undefined;
       return likely(`is text, but not the JSON lists of numbers that embedding_field needs. ${convert}`);
@@ -63,18 +89,9 @@ export function asLookalike(
       return isVector ? likely(`is binary, which embedding_field cannot take. ${convert}`) : undefined;
     }
     case "struct":
-    case "map": {
-      const members = childrenOf(type.kind === "map" ? type.item.type : type);
-      const isVector = (member: Field) =>
-        isNamed
-          ? vectorShape(member)?.kind !== "json" && vectorShape(member) !== undefined
-          : isEmbedding(member, targets) && targetNamedLike(targets, member.name) !== undefined;
-      if (!members.some(isVector)) return undefined;
-      return likely(
-        "holds objects with lists of numbers. Give each vector a column of its own, and name it in " +
-          "embedding_field or vectors:<name>.",
-      );
-    }
+    case "map":
+      if (!vectorShape(field)) return undefined;
+      return { explanation: "may hold sparse vectors. To use it, set vectors:<name>.", isLikely: isNamed };
     case "list":
       if (!vectorShape(field)) return isNamed ? likely(`is ${describeType(field)}. ${convert}`) : undefined;
       return {
@@ -86,7 +103,7 @@ export function asLookalike(
   }
 }
 
-function firstNumberLists({ name }: Field, { firstValues }: MappingHints): number[][] {
-  const lists = (firstValues?.get(name) ?? []).map((value) => parseNumberList(value.toString()) ?? []);
-  return lists.filter(({ length }) => length > 0);
+function firstVectors({ name }: Field, { firstValues }: MappingHints): TextVector[] {
+  const vectors = (firstValues?.get(name) ?? []).flatMap((value) => parseVector(value.toString()) ?? []);
+  return vectors.filter((vector) => (vector.kind === "multi" ? vector.rows : vector.values).length > 0);
 }

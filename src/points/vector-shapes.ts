@@ -6,15 +6,15 @@ type VectorShape =
   /** `size` is known for fixed-size lists and tensors. `rowSize` is the last axis of a tensor with several. */
   | { kind: "numbers"; element: Field; size?: number; rowSize?: number }
   | { kind: "rows"; element: Field; size?: number }
-  | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "null" };
+  | { kind: "ml-vector" | "json" | "index-struct" | "index-map" | "token-map" | "null" };
 
 const TENSOR = "arrow.fixed_shape_tensor";
 
 const ACCEPTED: Record<VectorTarget["kind"], VectorShape["kind"][]> = {
   dense: ["numbers", "ml-vector", "json", "null"],
   // As in Qdrant, a single vector counts as a multi-vector of one row.
-  multi: ["rows", "numbers", "ml-vector", "null"],
-  sparse: ["index-struct", "index-map", "ml-vector", "null"],
+  multi: ["rows", "numbers", "ml-vector", "json", "null"],
+  sparse: ["index-struct", "index-map", "token-map", "ml-vector", "json", "null"],
 };
 
 export const EXPECTED_TYPES: Record<VectorTarget["kind"], string> = {
@@ -57,7 +57,9 @@ export function vectorShape(field: Field): VectorShape | undefined {
       return listShape(values, type.item, type.extent.by === "size" ? type.extent.size : undefined);
     case "map": {
       const [key, value] = type.item.type.kind === "struct" ? type.item.type.fields : [];
-      return key && value && isInteger(key) && isNumber(value) ? { kind: "index-map" } : undefined;
+      if (!key || !value || !isNumber(value)) return undefined;
+      if (decoded(key).type.kind === "text") return { kind: "token-map" };
+      return isInteger(key) ? { kind: "index-map" } : undefined;
     }
     case "struct":
       return structShape(type.fields);

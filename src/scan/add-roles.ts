@@ -1,4 +1,3 @@
-import { decoded } from "../arrow/types.js";
 import { isNamedLikeVector } from "../mapping/vector-lookalikes.js";
 import type { Options } from "../options/definitions.js";
 import type { ReadColumn } from "../points/decode/columns.js";
@@ -66,7 +65,7 @@ function distanceOf(vector: string, { collection }: Table): Role["distance"] {
 
 /** Only such payload columns need a role, since a load stores a column as payload by default. */
 function looksLikeNonPayload({ field }: ReadColumn, { collection }: Table): boolean {
-  const hasVectorType = decoded(field).type.kind !== "text" && vectorShape(field) !== undefined;
+  const hasVectorType = ![undefined, "json", "token-map"].includes(vectorShape(field)?.kind);
   return (
     hasVectorType ||
     isNamedLikeVector(field) ||

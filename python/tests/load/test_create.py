@@ -95,7 +95,10 @@ def test_the_size_comes_from_the_usual_vector_however_late(write, missing):
 
 def test_without_a_vector_to_measure_nothing_is_created(write, refusal, missing):
     collection, table = missing(), pa.table({"id": [1], "v": pa.array([None], FLOATS)})
-    advice = "No row tells the size of the unnamed vector. Give it in collection_config."
+    advice = (
+        'The size of the unnamed vector is unknown, because column "v" has no vector in the first rows. '
+        "Give it in collection_config."
+    )
     assert refusal(table, collection, create_collection=True) == f"The collection cannot be created. {advice}"
     assert write(table[:0], collection, create_collection=True).warnings == [
         f"The collection was not created. {advice}"

@@ -12,6 +12,7 @@ from support.awkward import snapshot
 from support.collection import dense
 
 CSV = 'id,title,embedding\n1,Up,"[0.5, 0.25]"\n2,Heat,\n'
+NO_VECTOR = "The points get no vector, because no column feeds one."
 LOOKALIKES = {
     "bytes": {"embedding": [np.float32([0.5, 0.25]).tobytes()]},
     "bytes by their size": {"blob": [np.float32([0.5, 0.25]).tobytes()]},
@@ -104,7 +105,8 @@ def test_an_unused_column_that_looks_like_a_vector_is_named(columns, films, writ
     (warning,) = write(table, films).warnings
     assert f'column "{name}"' in warning
     assert "embedding_field" in warning
-    assert write(table, films, payload_fields=list(columns)).warnings == []
+    (warning,) = write(table, films, payload_fields=list(columns)).warnings
+    assert warning.startswith(NO_VECTOR)
 
 
 @pytest.mark.parametrize("kind", ["bytes", "named vectors", "JSON under another name"])
@@ -113,9 +115,10 @@ def test_a_new_collection_without_vectors_is_reported(kind, write, missing):
     assert warning.startswith("The points get no vector")
 
 
-def test_payload_alone_is_appended_without_a_word_and_overwrites_only_on_purpose(films, write, refusal):
+def test_payload_alone_is_appended_with_a_warning_and_overwrites_only_on_purpose(films, write, refusal):
     table = pa.table({"id": [1], "vector": ["mosquito"], "embedding_model": ["minilm"], "pages": ["[1, 2]"]})
-    assert write(table, films).warnings == []
+    (warning,) = write(table, films).warnings
+    assert warning.startswith(NO_VECTOR)
     assert films.payloads()[1] == table.drop_columns("id").to_pylist()[0]
     assert "would leave no vector" in refusal(table, films, mode="overwrite")
     assert write(table, films, mode="overwrite", max_deleted="100%").warnings == [

@@ -150,7 +150,7 @@ def test_a_wrong_mapping_is_refused_before_any_row(vectors, options, message, re
     ("table", "warning"),
     [
         (
-            pa.table({"ID": [1]}),
+            pa.table({"ID": [1], "e": [A]}),
             'Ids are generated, since no column is called "id". To use "ID", set id_field.',
         ),
         (

@@ -16,6 +16,7 @@ import type { MappingHints } from "../../mapping/hints.js";
 import { BM25, bindingsFromOptions, type VectorBinding } from "../../mapping/vector-bindings.js";
 import { holdsVectorsAsText } from "../../mapping/vector-lookalikes.js";
 import type { Options } from "../../options/definitions.js";
+import type { VectorSize } from "../../points/encode/vectors/sizes.js";
 import type { PointMapping, VectorTarget } from "../../points/mapping.js";
 import { describeVector } from "../../points/vector-names.js";
 import { fixedSize, isEmbedding, vectorShape } from "../../points/vector-shapes.js";
@@ -29,7 +30,7 @@ import { distanceOf } from "./design.js";
 const MAX_DENSE_SIZE = 65_536;
 
 /** The vector sizes seen in the first rows, by column index. */
-type Sizes = ReadonlyMap<number, number | undefined>;
+type Sizes = ReadonlyMap<number, VectorSize | undefined>;
 
 /** Adds a vector for each binding that `collection_config` does not declare. An unknown size is left as 0. */
 export function withVectorsFor(
@@ -72,7 +73,7 @@ export function withVectorsFor(
     const params = denseVectors(settings).get(target.name);
     if (!params || model !== undefined) continue;
     const shape = vectorShape(fields[column] as Field);
-    params.size ||= BigInt((shape && fixedSize(shape, target)) ?? sizes.get(column) ?? 0);
+    params.size ||= BigInt((shape && fixedSize(shape, target)) ?? sizes.get(column)?.size ?? 0);
   }
   return designed;
 }
@@ -121,7 +122,10 @@ function proposeBindings(
 
   const strings = remaining.filter(
     (column) =>
-      !hasDense && !options.payload_fields?.includes(column.name) && holdsVectorsAsText(column, hints),
+      !hasDense &&
+      !isSparse(column) &&
+      !options.payload_fields?.includes(column.name) &&
+      holdsVectorsAsText(column, hints),
   );
   const candidates = floats.length === 0 && strings.length === 1 ? strings : floats;
   const embeddings = preferNonPayload(candidates, options, hints);
@@ -144,8 +148,15 @@ function kindFor(binding: VectorBinding, column: SchemaColumn, sizes: Sizes): Ve
   }
   if (binding.kind) return binding.kind;
   const shape = vectorShape(column);
-  if (shape?.kind === "index-struct" || shape?.kind === "index-map" || isTooLongForDense(column, sizes))
+  if (
+    ["index-struct", "index-map", "token-map"].includes(shape?.kind ?? "") ||
+    isTooLongForDense(column, sizes)
+  )
     return "sparse";
+  const inText = sizes.get(column.index);
+  // The unnamed vector cannot be sparse, so sparse text that states its size is expanded.
+  const isExpanded = inText?.kind === "sparse" && inText.size > 0 && binding.vector === "";
+  if (inText?.kind && !isExpanded) return inText.kind;
   return shape?.kind === "rows" || (shape?.kind === "numbers" && shape.rowSize !== undefined)
     ? "multi"
     : "dense";
@@ -153,5 +164,6 @@ function kindFor(binding: VectorBinding, column: SchemaColumn, sizes: Sizes): Ve
 
 /** A Spark ML vector may be dense or sparse, row by row. Hashed terms exceed the size of a dense vector. */
 function isTooLongForDense(column: SchemaColumn, sizes: Sizes): boolean {
-  return vectorShape(column)?.kind === "ml-vector" && (sizes.get(column.index) ?? 0) > MAX_DENSE_SIZE;
+  const { size = 0, kind } = sizes.get(column.index) ?? {};
+  return ["ml-vector", "json"].includes(vectorShape(column)?.kind ?? "") && !kind && size > MAX_DENSE_SIZE;
 }

@@ -1,12 +1,14 @@
-import { openBatch } from "../../arrow/batch.js";
 import type { Column } from "../../arrow/column.js";
 import { firstValues } from "../../arrow/first-values.js";
 import { decoded, type Field } from "../../arrow/types.js";
 import { MiB } from "../../common/limits.js";
 import { mayHoldVectorsAsText } from "../../mapping/vector-lookalikes.js";
-import { parseNumberList } from "../../points/encode/vectors/dense.js";
-import { firstSizes } from "../../points/encode/vectors/sizes.js";
-import type { PointMapping } from "../../points/mapping.js";
+import { openColumns } from "../../points/encode/nested/columns.js";
+import type { BadRow } from "../../points/encode/point.js";
+import { rejectionReader } from "../../points/encode/rejection.js";
+import { firstSizes, MAX_ROWS_SEEN, sizeOf, type VectorSize } from "../../points/encode/vectors/sizes.js";
+import { parseVector } from "../../points/encode/vectors/text.js";
+import type { PointMapping, VectorMapping } from "../../points/mapping.js";
 import type { ReceivedBatch } from "../unpacker.js";
 
 const VECTORS_SAMPLED = 100;
@@ -23,11 +25,13 @@ const BATCH_OVERHEAD_BYTES = 1024;
 export class Sample {
   /** Copies of the batches that arrived before the sample was complete. */
   readonly held: ReceivedBatch[] = [];
-  /** By column index: the sizes of the first vectors, and the first values of string and binary columns. */
-  readonly #sizes: Map<number, number[]>;
+  /** The first bad row that may have kept a vector's size from being seen. */
+  firstFault: BadRow | undefined;
+  readonly #sizes: Map<VectorMapping, VectorSize[]>;
+  /** The first values of string and binary columns, by column index. */
   readonly #values: Map<number, Buffer[]>;
   #heldBytes = 0;
-  #hasSeenRows = false;
+  #rowsSeen = 0;
 
   /** Unless bad rows are skipped, one vector is enough, because a vector of another size ends the load. */
   constructor(
@@ -36,9 +40,7 @@ export class Sample {
     private readonly skipsBadRows: boolean,
   ) {
     const unsized = mapping.vectors.filter(({ target }) => target.kind !== "sparse" && target.size === 0);
-    this.#sizes = new Map(
-      unsized.filter(({ model }) => model === undefined).map(({ column }) => [column, []]),
-    );
+    this.#sizes = new Map(unsized.filter(({ model }) => model === undefined).map((vector) => [vector, []]));
     const opaque = unusedColumns.filter((field) => ["text", "binary"].includes(decoded(field).type.kind));
     this.#values = new Map(opaque.map((field) => [mapping.fields.indexOf(field), []]));
   }
@@ -48,22 +50,24 @@ export class Sample {
   }
 
   /** The most common vector size in each column, so that a bad row does not decide it. */
-  get sizes(): Map<number, number | undefined> {
+  get sizes(): Map<number, VectorSize | undefined> {
     const inStrings = [...this.#values].map(([column, values]) => {
-      return [column, values.flatMap((value) => parseNumberList(value.toString())?.length || [])] as const;
+      const sizes = values.flatMap((value) => parseVector(value.toString()) ?? []).map(sizeOf);
+      return [column, mostCommon(sizes.filter(({ size }) => size > 0))] as const;
     });
-    return new Map([...this.#sizes, ...inStrings].map(([column, sizes]) => [column, mostCommon(sizes)]));
+    const inVectors = [...this.#sizes].map(([{ column }, sizes]) => [column, mostCommon(sizes)] as const);
+    return new Map([...inVectors, ...inStrings]);
   }
 
   get firstValues(): Map<string, Buffer[]> | undefined {
-    if (!this.#hasSeenRows) return undefined;
+    if (this.#rowsSeen === 0) return undefined;
     return new Map([...this.#values].map(([column, values]) => [this.#fieldAt(column).name, values]));
   }
 
   /** Samples the batch. If more rows are needed, it keeps a copy and returns true. */
   addAndHold({ batch, dictionaries }: ReceivedBatch): boolean {
-    this.#collect(openBatch(this.mapping.fields, batch, dictionaries));
-    this.#hasSeenRows ||= batch.layout.rows > 0;
+    this.#collect(openColumns(this.mapping.fields, batch, dictionaries));
+    this.#rowsSeen += batch.layout.rows;
     this.#heldBytes += batch.body.length + BATCH_OVERHEAD_BYTES;
     for (const { buffer } of dictionaries.values()) this.#heldBytes += buffer.byteLength;
     if (this.#hasSeenEnough() || this.#heldBytes > MAX_HELD_BYTES) return false;
@@ -78,19 +82,36 @@ export class Sample {
   }
 
   #collect(columns: Column[]): void {
-    for (const [index, sizes] of this.#sizes)
-      sizes.push(...firstSizes(columns[index] as Column, VECTORS_SAMPLED - sizes.length));
+    for (const [{ column, target }, seen] of this.#sizes) {
+      const { sizes, fault } = firstSizes(columns[column] as Column, target, VECTORS_SAMPLED - seen.length);
+      seen.push(...sizes);
+      if (seen.length > 0 || this.firstFault) continue;
+      const found = fault ? { ...fault, column: this.#fieldAt(column).name } : this.#firstRejection(columns);
+      this.firstFault = found && { ...found, id: undefined, row: this.#rowsSeen + found.row };
+    }
     for (const [index, values] of this.#values) {
       const wanted = mayHoldVectorsAsText(this.#fieldAt(index)) ? VECTORS_SAMPLED : OTHER_VALUES_SAMPLED;
       values.push(...firstValues(columns[index] as Column, wanted - values.length));
     }
   }
 
+  /** A client sends null for a vector that it could not convert, and the reason in another column. */
+  #firstRejection(columns: Column[]): Omit<BadRow, "id"> | undefined {
+    const reasons = columns[this.mapping.rejections ?? -1];
+    if (!reasons) return undefined;
+    const rejectionAt = rejectionReader(reasons);
+    for (let row = 0; row < Math.min(reasons.length, MAX_ROWS_SEEN); row++) {
+      const rejection = rejectionAt(row);
+      if (rejection) return { row, column: rejection.column, reason: rejection.reason };
+    }
+    return undefined;
+  }
+
   #hasSeenEnough(): boolean {
     const enough = this.skipsBadRows ? VECTORS_SAMPLED : 1;
     const named = [...this.#values].filter(([column]) => mayHoldVectorsAsText(this.#fieldAt(column)));
     const seen = [...this.#sizes.values(), ...named.map(([, values]) => values)];
-    return this.#hasSeenRows && seen.every(({ length }) => length >= enough);
+    return this.#rowsSeen > 0 && seen.every(({ length }) => length >= enough);
   }
 
   #fieldAt(column: number): Field {
@@ -98,7 +119,7 @@ export class Sample {
   }
 }
 
-function mostCommon(sizes: number[]): number | undefined {
-  const countOf = (size: number) => sizes.filter((other) => other === size).length;
+function mostCommon(sizes: VectorSize[]): VectorSize | undefined {
+  const countOf = ({ size }: VectorSize) => sizes.filter((other) => other.size === size).length;
   return sizes.toSorted((a, b) => countOf(b) - countOf(a))[0];
 }

@@ -1,7 +1,7 @@
 /** Warns if writing back the columns of a read would change what is stored. */
 import { type Column, keysAndValues } from "../../arrow/column.js";
 import { firstValues } from "../../arrow/first-values.js";
-import { childrenOf, decoded, extensionName, type Field } from "../../arrow/types.js";
+import { childrenOf, decoded, type Field, isJsonField } from "../../arrow/types.js";
 import { quote } from "../../common/wording.js";
 import { isString } from "../../mapping/columns.js";
 import { hasPoints, type MappingHints } from "../../mapping/hints.js";
@@ -80,10 +80,6 @@ function stringsInPlaceOfJson(column: Column, asRead: Field): Buffer[] {
     const member = type.fields.find(({ name }) => name === child.field.name);
     return member ? stringsInPlaceOfJson(child, member) : [];
   });
-}
-
-function isJsonField(field: Field): boolean {
-  return extensionName(decoded(field)) === "arrow.json";
 }
 
 function isJson(text: Buffer): boolean {

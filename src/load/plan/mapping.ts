@@ -11,18 +11,17 @@ import { canHoldShardKeys } from "../../points/encode/shard-key.js";
 import type { PointMapping, VectorMapping, VectorTarget } from "../../points/mapping.js";
 import { isShardedByKey } from "../../qdrant/collections.js";
 import { roleOf } from "../../schema/roles.js";
-import { findPayloadJsonColumn, payloadColumns, withJsonTypes } from "./payload.js";
+import { findPayloadJsonColumn, payloadColumns } from "./payload.js";
 import { mapVectors } from "./vectors.js";
 
 /** Decides which columns become the id, shard key, vectors and payload. `warn` receives warnings about ids. */
 export function planMapping(
   options: Options,
-  given: Field[],
+  fields: Field[],
   targets: VectorTarget[],
   hints: MappingHints = {},
   warn: (warning: string) => void = () => {},
 ): PointMapping {
-  const fields = withJsonTypes(given, options);
   const all = schemaColumns(fields);
   const payloadJson = findPayloadJsonColumn(options, all, hints);
   const rejections = findRejectColumn(options, all)?.index;

@@ -5,6 +5,7 @@ import { invalid } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
 import { findColumn, type SchemaColumn, schemaColumns } from "../../mapping/columns.js";
 import { isKnownAsPayload, type MappingHints } from "../../mapping/hints.js";
+import { isOnlyForPaths } from "../../mapping/nested-columns.js";
 import type { Options } from "../../options/definitions.js";
 import { repeatedName, whyNotStorable } from "../../points/encode/payload/storable.js";
 import { isVariant } from "../../points/encode/payload/variant.js";
@@ -63,7 +64,9 @@ export function payloadColumns(
 ): SchemaColumn[] {
   const chosen =
     options.payload_fields?.map((name) => findColumn(columns, name, "Option payload_fields")) ??
-    columns.filter((column) => !consumed.has(column.index) || roleOf(column)?.in_payload);
+    columns.filter(
+      (column) => (!consumed.has(column.index) && !isOnlyForPaths(column)) || roleOf(column)?.in_payload,
+    );
   // A hash cannot be reversed, so the original string is always stored.
   const payload = [...new Set(hashedIds ? [hashedIds, ...chosen] : chosen)];
 

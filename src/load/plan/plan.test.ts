@@ -358,11 +358,11 @@ describe("a load that would lose vectors", () => {
   test.for([
     [
       UNNAMED,
-      { e: INTEGERS },
+      { id: INT64, e: INTEGERS },
       {},
       'The points get no vector: column "e" is list<int64>, and auto_map takes only floats. To use it, set embedding_field or vectors:<name>.',
     ],
-    [UNNAMED, { embedding: BINARY }, {}, `The points get no vector: ${BINARY_ADVICE}`],
+    [UNNAMED, { id: INT64, embedding: BINARY }, {}, `The points get no vector: ${BINARY_ADVICE}`],
     [
       UNNAMED,
       { n: INT64 },

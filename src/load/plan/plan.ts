@@ -13,7 +13,7 @@ import { changedValueWarnings } from "./changed-values.js";
 import { comparesRows, planComparison } from "./comparison.js";
 import { planMapping } from "./mapping.js";
 import { checkVectorLoss } from "./vector-loss.js";
-import { missedIdWarnings } from "./warnings.js";
+import { generatedIdWarnings } from "./warnings.js";
 
 const DEFAULT_POINTS_PER_REQUEST = 1024;
 const DEFAULT_BYTES_PER_REQUEST = 4 * MiB;
@@ -42,7 +42,7 @@ export function planLoad(
   const warnings = [...options.warnings];
   const mapping = planMapping(options, fields, targets, hints, (warning) => warnings.push(warning));
   warnings.push(
-    ...missedIdWarnings(options, mapping),
+    ...generatedIdWarnings(options, mapping, hints),
     ...(comparesRows(options) ? planComparison(mapping, hints.existing?.collection).warnings : []),
     ...checkVectorLoss(options, mapping, targets, hints),
     ...changedValueWarnings(options, mapping, hints),

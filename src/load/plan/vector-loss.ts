@@ -71,6 +71,12 @@ export function checkVectorLoss(
   if (replacesPoints && idRole?.narrowed) {
     return [`These rows were read with some columns only, and replace whole points. ${useUpdate}`];
   }
+  if (wantsVectors && options.auto_map && mapping.vectors.length === 0) {
+    return [
+      "The points get no vector, because no column feeds one. Name the column in embedding_field or " +
+        "vectors:<name>. To store points without vectors on purpose, set auto_map=false and id_field.",
+    ];
+  }
   return [];
 }
 
@@ -86,7 +92,8 @@ export function unusedColumns(
   const used = [
     id.from === "column" && id.column,
     shardKey,
-    payloadJson?.column,
+    // A user's own column of payload objects may hold a vector. Those that clients add start with "_".
+    fields[payloadJson?.column ?? -1]?.name.startsWith("_") && payloadJson?.column,
     rejections,
     ...vectors.map(({ column }) => column),
   ];

@@ -1,19 +1,49 @@
 import { CreateCollectionSchema } from "@qdrant/js-client-grpc";
+import type { Field } from "../../arrow/types.js";
 import { listOf, quote } from "../../common/wording.js";
+import { hasPoints, type MappingHints } from "../../mapping/hints.js";
 import type { Options } from "../../options/definitions.js";
+import { canHoldIds } from "../../points/encode/ids/from-column.js";
 import type { PointMapping } from "../../points/mapping.js";
 import { type Collection, denseVectors } from "../../qdrant/collections.js";
 import { isObject } from "../../qdrant/json-value.js";
 import { indexTypeName } from "../../qdrant/payload-indexes.js";
 import { fromRestJson } from "../../qdrant/rest-json.js";
 import { toRestJson } from "../../qdrant/to-rest-json.js";
+import { roleOf } from "../../schema/roles.js";
 import { distanceOf, requestedIndexes } from "../collection/design.js";
 
-/** Warns of a column such as "ID", which `auto_map` ignores but the user probably meant as the id. */
-export function missedIdWarnings(options: Options, { fields, id }: PointMapping): string[] {
-  const likelyId = fields.find(({ name }) => name.toLowerCase() === "id");
-  if (!options.auto_map || !likelyId || id.from === "column") return [];
-  return [`Ids are generated, since no column is called "id". To use ${quote(likelyId.name)}, set id_field.`];
+/** Names that nearly always mean the row's own id. `custom_id` is that of a batch request to an embeddings API. */
+const OWN_ID_NAME = /^(_*ids?|uuid|custom_id)$/i;
+/** Names that may also refer to something else, as `user_id` does. */
+const KEY_NAME = /[\W_](id|ID|uuid|key)$|[a-z]I[dD]$|^(key|pk|sku|guid)$/;
+
+/** Warns if ids are generated although a column may hold them, or although the rows may be stored already. */
+export function generatedIdWarnings(
+  options: Options,
+  { fields, id, payload }: PointMapping,
+  hints: MappingHints,
+): string[] {
+  // An export maps its columns without `auto_map`.
+  const wasRead = fields.some(roleOf);
+  if (!(options.auto_map || wasRead) || id.from === "column") return [];
+  const candidates = payload.map((column) => fields[column] as Field).filter(canHoldIds);
+  const own =
+    fields.find(({ name }) => name.toLowerCase() === "id") ??
+    candidates.find(({ name }) => OWN_ID_NAME.test(name));
+  const likely = own ?? candidates.find(({ name }) => KEY_NAME.test(name));
+  const advice = likely
+    ? `To use ${quote(likely.name)}, set id_field.`
+    : "To replace them instead, add a column of ids.";
+
+  // If earlier loads had an id column, `chooseIds` has warned of that.
+  const { stored } = hints.existing ?? {};
+  const mayBeStored = stored ? stored.id === undefined && (likely || wasRead) : true;
+  if (mayBeStored && hasPoints(hints) && !options.effect.startsEmpty)
+    return [
+      `The input has no ids, so every row becomes a new point, and rows that are stored already are duplicated. ${advice}`,
+    ];
+  return own ? [`Ids are generated, since no column is called "id". ${advice}`] : [];
 }
 
 /** Warns of the options that have no effect because the collection or the index exists already. */

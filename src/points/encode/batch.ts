@@ -1,4 +1,3 @@
-import { openBatch } from "../../arrow/batch.js";
 import type { Dictionaries } from "../../arrow/dictionaries.js";
 import type { Batch } from "../../arrow/message.js";
 import { MAX_POINT_BYTES, MiB } from "../../common/limits.js";
@@ -7,6 +6,7 @@ import type { PointMapping } from "../mapping.js";
 import { rowValuesReader } from "../rejected/row-values.js";
 import { type LaneLayout, type PointGroup, PointGrouper } from "./groups.js";
 import { DuplicateFinder } from "./ids/duplicates.js";
+import { openColumns } from "./nested/columns.js";
 import { PayloadWriter } from "./payload/writer.js";
 import { type BadRow, pointWriter, type RowError } from "./point.js";
 import { type Watch, watchTest } from "./watch.js";
@@ -60,7 +60,7 @@ export function encodeRows(request: EncodeRequest): EncodeResult {
   const { mapping, batch, dictionaries, rowsBefore, firstRow, layout, onBadRow, output } = request;
   scratch ??= new PayloadWriter();
   const out = scratch;
-  const columns = openBatch(mapping.fields, batch, dictionaries);
+  const columns = openColumns(mapping.fields, batch, dictionaries);
   const writer = pointWriter(mapping, columns, out);
   const watchTests = (request.watches ?? []).map((watch) => watchTest(watch, columns));
   const duplicates = request.findsDuplicates ? new DuplicateFinder() : undefined;

@@ -9,6 +9,7 @@ import { type Cursor, cursorOn } from "../../wire/cursor.js";
 import { delimited } from "../../wire/fields.js";
 import { numberOf, VALUE } from "../../wire/tags.js";
 import { BadValue } from "../encode/bad-value.js";
+import { sentFields } from "../encode/nested/columns.js";
 import { valueWriter } from "../encode/payload/value.js";
 import { PayloadWriter } from "../encode/payload/writer.js";
 import { rejectionReader } from "../encode/rejection.js";
@@ -41,10 +42,11 @@ let scratch: LenientWriter | undefined;
 
 /** The returned function encodes a row as the content of a `Value` message. */
 export function rowValuesReader(
-  { fields, rejections }: Pick<PointMapping, "fields" | "rejections">,
+  mapping: Pick<PointMapping, "fields" | "rejections">,
   batch: Batch,
   dictionaries: Dictionaries,
 ): RowFunction<Uint8Array> {
+  const [fields, { rejections }] = [sentFields(mapping.fields), mapping];
   scratch ??= new LenientWriter();
   const out = scratch;
   let forms: RowFunction[][] | undefined;

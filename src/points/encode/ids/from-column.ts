@@ -113,7 +113,7 @@ function textIdReader(column: BytesColumn, rules: ColumnIds, id: PointId): RowFu
     const text = bytes.toString("utf8", start, Math.min(end, start + MAX_ID_TEXT));
     if (parseUuid(text, id.uuid)) return;
     if (rules.hashText) {
-      id.setUuid(hash("sha1", Buffer.concat([URL_NAMESPACE, bytes.subarray(start, end)]), "buffer"), 0, 5);
+      setHashed(id, bytes.subarray(start, end));
     } else if (WHOLE_NUMBER.test(text)) {
       setWholeNumber(id, BigInt(text), rules);
     } else {
@@ -123,6 +123,17 @@ function textIdReader(column: BytesColumn, rules: ColumnIds, id: PointId): RowFu
       );
     }
   };
+}
+
+/** The UUID that `hash_ids` makes of a string that is no UUID. */
+export function hashedId(text: string): string {
+  const id = new PointId();
+  setHashed(id, Buffer.from(text));
+  return id.toString();
+}
+
+function setHashed(id: PointId, text: Buffer): void {
+  id.setUuid(hash("sha1", Buffer.concat([URL_NAMESPACE, text]), "buffer"), 0, 5);
 }
 
 function binaryIdReader(column: BytesColumn, id: PointId): RowFunction {

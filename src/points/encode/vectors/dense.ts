@@ -8,8 +8,7 @@ import {
   type StructColumn,
   type ValueColumn,
 } from "../../../arrow/column.js";
-import { MAX_POINT_BYTES } from "../../../common/limits.js";
-import { counted, quote } from "../../../common/wording.js";
+import { counted } from "../../../common/wording.js";
 import { DENSE_VECTOR } from "../../../wire/tags.js";
 import type { DenseTarget } from "../../mapping.js";
 import { describeVector, sizeAdvice } from "../../vector-names.js";
@@ -18,13 +17,14 @@ import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader, forLists, type SpanWriter } from "./elements.js";
 import { floatsWriter, writeFloatArray } from "./floats.js";
 import { entriesReader, expand, isDenseReader, malformed } from "./ml-vector.js";
+import { parseVector, textAt, unreadableVector } from "./text.js";
 
 /** From here up, a float16 rounds to infinity. */
 const FLOAT16_OVERFLOW = 65_520;
 
 export function denseWriter(column: ValueColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
   if (column.kind === "struct") return mlVectorWriter(column, target, out);
-  if (column.kind === "text") return jsonWriter(column, target, out);
+  if (column.kind === "text") return textWriter(column, target, out);
   const { items, start, end } = column as ListColumn;
   const writeSpan = denseSpanWriter(items, target, out);
   return (row) => writeSpan(start(row), end(row));
@@ -52,38 +52,23 @@ function mlVectorWriter(column: StructColumn, target: DenseTarget, out: ProtoWri
   return (row) => {
     if (isDenseAt(row)) return writeValues(row);
     checkSize(sizeAt(row), target);
-    writeArray(expand(entriesAt(row), target.size), target, out);
+    writeNumbers(expand(entriesAt(row), target.size), target, out);
   };
 }
 
-function jsonWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
+function textWriter(column: BytesColumn, target: DenseTarget, out: ProtoWriter): RowFunction {
   return (row) => {
-    const numbers = parseNumberList(textAt(column, row));
-    if (!numbers) {
-      throw new BadValue(
-        `found ${quote(textAt(column, row))}, expected a JSON list of numbers for ${describeVector(target)}. ` +
-          "Fix it, or map another column to that vector.",
-      );
-    }
-    checkSize(numbers.length, target);
-    writeArray(numbers, target, out);
+    const text = textAt(column, row);
+    const vector = parseVector(text);
+    if (vector?.kind === "dense") return writeNumbers(vector.values, target, out);
+    if (vector?.kind !== "sparse" || vector.size === undefined) throw unreadableVector(text, target);
+    checkSize(vector.size, target);
+    writeNumbers(expand(vector, target.size), target, out);
   };
 }
 
-export function textAt({ bytes, start, end }: BytesColumn, row: number): string {
-  return bytes.toString("utf8", start(row), Math.min(end(row), start(row) + MAX_POINT_BYTES));
-}
-
-export function parseNumberList(text: string): number[] | undefined {
-  try {
-    const parsed: unknown = JSON.parse(text);
-    return Array.isArray(parsed) && parsed.every((item) => typeof item === "number") ? parsed : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function writeArray(numbers: ArrayLike<number>, target: DenseTarget, out: ProtoWriter): void {
+export function writeNumbers(numbers: ArrayLike<number>, target: DenseTarget, out: ProtoWriter): void {
+  checkSize(numbers.length, target);
   checkStorable(writeFloatArray(DENSE_VECTOR.data, numbers, out), target, out);
 }
 

@@ -3,7 +3,7 @@ import { childNamed, type RowFunction, type StructColumn } from "../../../arrow/
 import { BadValue } from "../bad-value.js";
 import { arrayReader, elementReader } from "./elements.js";
 
-interface SparseNumbers {
+export interface SparseNumbers {
   indices: number[];
   values: number[];
 }
@@ -26,15 +26,17 @@ export function entriesReader(column: StructColumn): RowFunction<SparseNumbers> 
   const valuesAt = arrayReader(childNamed(column, "values"));
   return (row) => {
     const values = valuesAt(row);
-    if (values && isDenseAt(row)) {
-      return {
-        indices: [...values.keys()].filter((index) => values[index] !== 0),
-        values: values.filter((value) => value !== 0),
-      };
-    }
+    if (values && isDenseAt(row)) return withoutZeros(values);
     const indices = indicesAt(row);
     if (!values || indices?.length !== values.length) throw malformed();
     return { indices, values };
+  };
+}
+
+export function withoutZeros(values: number[]): SparseNumbers {
+  return {
+    indices: [...values.keys()].filter((index) => values[index] !== 0),
+    values: values.filter((value) => value !== 0),
   };
 }
 

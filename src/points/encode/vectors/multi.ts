@@ -5,7 +5,8 @@ import type { DenseTarget } from "../../mapping.js";
 import { vectorShape } from "../../vector-shapes.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
-import { denseSpanWriter, denseWriter } from "./dense.js";
+import { denseSpanWriter, denseWriter, writeNumbers } from "./dense.js";
+import { parseVector, textAt, unreadableVector } from "./text.js";
 
 /** Qdrant refuses a multi-vector with this many numbers or more. */
 const MAX_NUMBERS = 1024 * 1024;
@@ -20,6 +21,12 @@ export function multiWriter(column: ValueColumn, target: DenseTarget, out: Proto
     }
   }
 
+  if (column.kind === "text") {
+    return (row) => {
+      const rows = rowsInText(textAt(column, row), target);
+      writeRows(0, rows.length, 1, (index) => writeNumbers(rows[index] as number[], target, out));
+    };
+  }
   const shape = vectorShape(column.field);
   if (shape?.kind === "rows") {
     const { items, start, end } = column as ListColumn;
@@ -36,6 +43,12 @@ export function multiWriter(column: ValueColumn, target: DenseTarget, out: Proto
   }
   const writeOnlyRow = denseWriter(column, target, out);
   return (row) => writeRows(row, row + 1, 1, writeOnlyRow);
+}
+
+function rowsInText(text: string, target: DenseTarget): number[][] {
+  const vector = parseVector(text);
+  if (!vector || vector.kind === "sparse") throw unreadableVector(text, target);
+  return vector.kind === "multi" ? vector.rows : [vector.values];
 }
 
 function checkRowCount(rows: number, { size }: DenseTarget): void {

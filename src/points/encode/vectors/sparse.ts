@@ -1,28 +1,38 @@
 /** Writes the content of a `SparseVector` message. */
 import {
+  type BytesColumn,
   type Column,
   childNamed,
+  forRows,
   keysAndValues,
   type ListColumn,
   type RowFunction,
-  type StructColumn,
   type ValueColumn,
 } from "../../../arrow/column.js";
+import { decoded } from "../../../arrow/types.js";
+import { quote } from "../../../common/wording.js";
 import { SPARSE_VECTOR } from "../../../wire/tags.js";
+import type { VectorTarget } from "../../mapping.js";
 import { vectorShape } from "../../vector-shapes.js";
 import { BadValue } from "../bad-value.js";
 import type { ProtoWriter } from "../proto-writer.js";
 import { elementReader, forLists, type SpanWriter } from "./elements.js";
 import { floatsWriter, writeFloatArray } from "./floats.js";
-import { entriesReader } from "./ml-vector.js";
+import { entriesReader, type SparseNumbers, withoutZeros } from "./ml-vector.js";
+import { parseSparseIndex, parseVector, textAt, unreadableVector } from "./text.js";
 
 const MAX_INDEX = 2 ** 32 - 1;
 const NULL_LIST = -1;
 
 /** The writer returns whether the row has a vector. A struct of two null lists counts as none. */
-export function sparseWriter(column: ValueColumn, out: ProtoWriter): RowFunction<boolean> {
+export function sparseWriter(
+  column: ValueColumn,
+  target: VectorTarget,
+  out: ProtoWriter,
+): RowFunction<boolean> {
+  if (column.kind === "text") return entriesWriter((row) => entriesInText(textAt(column, row), target), out);
   if (column.kind !== "struct") return mapWriter(column as ListColumn, out);
-  if (vectorShape(column.field)?.kind === "ml-vector") return mlVectorWriter(column, out);
+  if (vectorShape(column.field)?.kind === "ml-vector") return entriesWriter(entriesReader(column), out);
   return sparsePairWriter(childNamed(column, "indices"), childNamed(column, "values"), out);
 }
 
@@ -67,8 +77,14 @@ function mapWriter(map: ListColumn, out: ProtoWriter): RowFunction<boolean> {
   };
 }
 
-function mlVectorWriter(column: StructColumn, out: ProtoWriter): RowFunction<boolean> {
-  const entriesAt = entriesReader(column);
+function entriesInText(text: string, target: VectorTarget): SparseNumbers {
+  const vector = parseVector(text);
+  if (vector?.kind === "sparse") return vector;
+  if (vector?.kind === "dense" && vector.form === "Spark ML") return withoutZeros(vector.values);
+  throw unreadableVector(text, target);
+}
+
+function entriesWriter(entriesAt: RowFunction<SparseNumbers>, out: ProtoWriter): RowFunction<boolean> {
   return (row) => {
     const { indices, values } = entriesAt(row);
     writeFloatArray(SPARSE_VECTOR.values, values, out);
@@ -78,8 +94,25 @@ function mlVectorWriter(column: StructColumn, out: ProtoWriter): RowFunction<boo
 }
 
 function indicesWriter(items: Column, out: ProtoWriter): SpanWriter {
-  const indexAt = elementReader(items);
+  const indexAt = decoded(items.field).type.kind === "text" ? tokenIdReader(items) : elementReader(items);
   return (start, end) => writeIndices(indexAt, start, end, out);
+}
+
+/** Only the model's vocabulary can turn a token into the index that a query will use, so tokens are not hashed. */
+function tokenIdReader(keys: Column): RowFunction<number> {
+  function toIndex(key: string): number {
+    const index = parseSparseIndex(key);
+    if (index !== undefined) return index;
+    throw new BadValue(
+      `found the key ${quote(key)}, expected a sparse index such as "17". Replace each token by its id in the ` +
+        "model's vocabulary.",
+    );
+  }
+  return forRows(
+    keys,
+    (strings) => (row) => toIndex(textAt(strings as BytesColumn, row)),
+    () => toIndex(""),
+  );
 }
 
 function writeIndices(indexAt: RowFunction<number>, start: number, end: number, out: ProtoWriter): void {

@@ -43,7 +43,7 @@ function contentWriter(mapping: VectorMapping, columnAt: ColumnAt, out: ProtoWri
 
   function forValues(values: ValueColumn): RowFunction<boolean> {
     if (model !== undefined) return documentWriter(values as BytesColumn, model, out);
-    if (target.kind === "sparse") return sparseWriter(values, out);
+    if (target.kind === "sparse") return sparseWriter(values, target, out);
     const write = (target.kind === "multi" ? multiWriter : denseWriter)(values, target, out);
     return (row) => {
       write(row);

@@ -1,7 +1,7 @@
 """Loads a `Source`. `write`, `copy` and the command line all end here."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -32,7 +32,7 @@ def load(source: Source, context: LoadContext) -> WriteResult:
         return context.cleanup.enter_context(closing(counted))
 
     try:
-        result = _store(source, batches, options)
+        result = _store(replace(source, batches=batches), options)
     except QdrantFlightError as error:
         raise _located(error, source) from None
     if source.export and not result.plan:
@@ -50,13 +50,13 @@ def load(source: Source, context: LoadContext) -> WriteResult:
     )
 
 
-def _store(source: Source, batches: Callable[[], Iterator[pa.RecordBatch]], options: Options) -> WriteResult:
+def _store(source: Source, options: Options) -> WriteResult:
     if not prebuilds(options):
-        return upload_as_job(partial(upload, source.schema, batches, source.is_repeatable), options)
+        return upload_as_job(partial(upload, source), options)
     require_packages()
     from qdrant_flight._prebuild.load import load_prebuilt
 
-    return load_prebuilt(source.schema, batches, source.is_repeatable, options)
+    return load_prebuilt(source, options)
 
 
 def _without_added_column(plan: dict[str, Any], source: Source, given: Options) -> dict[str, Any]:
@@ -97,15 +97,12 @@ def _create_empty_shard_keys(
 
 def _located(error: QdrantFlightError, source: Source) -> QdrantFlightError:
     """The gateway numbers rows across all files, so its number is translated to a file and a line."""
-    if not source.locate_rows or error.row is None:
+    if not source.locations or error.row is None:
         return error
-    return reworded(
-        error, str(error).replace(f"Bad row {error.row}", source.locate_rows({error.row})[error.row], 1)
-    )
+    return reworded(error, str(error).replace(f"Bad row {error.row}", source.locations.of(error.row), 1))
 
 
 def _with_locations(rejected: list[dict[str, Any]], source: Source) -> list[dict[str, Any]]:
-    if not (source.locate_rows and rejected):
+    if not source.locations:
         return rejected
-    places = source.locate_rows({reject["row"] for reject in rejected})
-    return [{"location": places[reject["row"]], **reject} for reject in rejected]
+    return [{"location": source.locations.of(reject["row"]), **reject} for reject in rejected]

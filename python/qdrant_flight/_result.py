@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 _MAX_LISTED_REJECTS = 100
+_MAX_LISTED_IN_DRY_RUN = 100_000
 
 #: What the gateway answers to a stream or an action.
 Reply = dict[str, Any]
@@ -25,8 +26,8 @@ class WriteResult:
     rows_unchanged: int = 0
     #: The points that a sync deleted, or in a dry run would delete.
     rows_deleted: int = 0
-    #: The first 100 rejected rows, each with `row`, `column` and `reason`. From Spark they also have
-    #: `partition`, and from files `location`.
+    #: The first 100 rejected rows, or 100,000 in a dry run. Each has `row`, `column` and `reason`. From Spark
+    #: they also have `partition`, and from files `location`.
     rejected: list[dict[str, Any]] = field(default_factory=list)
     #: NaN payload values, which are stored as null.
     nans_nulled: int = 0
@@ -64,11 +65,13 @@ def parse_result(reply: Reply) -> WriteResult:
 def add_up(results: Sequence[WriteResult]) -> WriteResult:
     counts: dict[str, Any] = {name: sum(getattr(result, name) for result in results) for name in _COUNTS}
     staged = next((result for result in results if result.staged_collection), WriteResult())
+    plan = next((result.plan for result in reversed(results) if result.plan), None)
+    rejected = [reject for result in results for reject in result.rejected]
     return WriteResult(
         **counts,
         job_id=staged.job_id,
         staged_collection=staged.staged_collection,
-        rejected=[reject for result in results for reject in result.rejected][:_MAX_LISTED_REJECTS],
+        rejected=rejected[: _MAX_LISTED_IN_DRY_RUN if plan else _MAX_LISTED_REJECTS],
         warnings=list(dict.fromkeys(warning for result in results for warning in result.warnings)),
-        plan=next((result.plan for result in reversed(results) if result.plan), None),
+        plan=plan,
     )

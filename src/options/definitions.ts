@@ -322,6 +322,11 @@ export const OPTION_GROUPS = {
       about:
         "The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a thousands separator.",
     },
+    csv_escapes: {
+      kind: forClient(oneOf("none", "spark", "postgres")),
+      about:
+        "Whose [backslash escapes](file-formats.md#backslash-escapes) the file has. Unset: none, with a warning if it seems to have some.",
+    },
     csv_string_columns: {
       kind: forClient(names),
       about: "Columns to keep as strings, although they look like numbers, booleans or JSON.",

@@ -8,6 +8,7 @@ import pyarrow as pa
 from qdrant_flight._cli.flags import SECRETS_NOTE, AddCommand, add_options, options_in
 from qdrant_flight._cli.report import format_speed
 from qdrant_flight._cli.status import Status
+from qdrant_flight._data.as_read import role_of
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.export_columnar import write_arrow, write_parquet
 from qdrant_flight._files.export_text import TextExport, write_csv, write_json
@@ -47,6 +48,11 @@ def run(arguments: argparse.Namespace) -> Status:
     options = options_in(arguments) | {"for_export": True}
     plan, rows = plan_read(options), 0
 
+    if not any(role_of(field) == "id" for field in plan.schema):
+        log_warnings(
+            ["The export has no ids, so loading it into this collection would duplicate the points."]
+        )
+
     def batches(chosen: ReadPlan) -> Iterator[pa.RecordBatch]:
         nonlocal rows
         for batch in with_progress(read_all(chosen, options), options, chosen.rows):
@@ -60,7 +66,7 @@ def run(arguments: argparse.Namespace) -> Status:
             if suffix in _JSON:
                 write_json(stream, text_rows, as_list=suffix == ".json")
             else:
-                write_csv(stream, export.names, text_rows, _SEPARATORS[suffix])
+                write_csv(stream, export, text_rows, _SEPARATORS[suffix])
         else:
             log_warnings(unknown_settings_warnings(export_record(plan.schema)))
             if suffix in _ARROW:

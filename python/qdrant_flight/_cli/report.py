@@ -45,7 +45,7 @@ def format_speed(rows: int, seconds: float) -> str:
 
 def _print_rejects(result: WriteResult) -> None:
     print(f"Rejected {counted(result.rows_rejected, 'row')}:")
-    listed = result.rejected[:_LISTED_REJECTS]
+    listed = result.rejected if result.plan else result.rejected[:_LISTED_REJECTS]
     for reject in listed:
         column = f", column {json.dumps(reject['column'])}" if reject.get("column") else ""
         place = reject.get("location") or f"Row {reject['row']}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from qdrant_flight._data.limits import check_schema
 from qdrant_flight._data.source import BATCH_BYTES
 
 _SAMPLE_ROWS = 256
@@ -11,6 +12,7 @@ _SAMPLE_ROWS = 256
 
 def wire_schema(schema: pa.Schema) -> pa.Schema:
     """The schema without string and binary views: each slice of those would carry the whole column's text."""
+    check_schema(schema)
     return pa.schema([_without_views(field) for field in schema])
 
 

@@ -32,7 +32,15 @@ class Replay:
             self._buffered = []
             return batch
         if batch is not None:
-            self._buffered.append(batch)
+            self._buffered.append(_copied(batch))
             self._bytes_left -= pa.ipc.get_record_batch_size(batch)
         self.is_complete = was_complete
         return batch
+
+
+def _copied(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """The batch may be a view of a NumPy array that its generator fills again for the next one."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, batch.schema) as writer:
+        writer.write_batch(batch)
+    return pa.ipc.open_stream(sink.getvalue()).read_next_batch()

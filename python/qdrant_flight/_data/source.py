@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._data.locations import RowLocations
 from qdrant_flight._log import log
 from qdrant_flight._options.values import Options
 
@@ -36,9 +37,9 @@ class Source:
     is_repeatable: bool = True
     #: Options that the input needs or suggests. The user's own options win.
     options: dict[str, Any] = field(default_factory=dict)
-    #: For files: how many there are, and a function from row numbers to a file and a line or row in it.
+    #: These two are set for files.
     file_count: int = 0
-    locate_rows: Callable[[set[int]], dict[int, str]] | None = None
+    locations: RowLocations | None = None
     export: Export | None = None
 
 

@@ -12,13 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qdrant_flight._data.as_read import restore_field
+from qdrant_flight._data.limits import check_schema
 from qdrant_flight._data.pandas import fields_as_read, is_row_numbers, named_ranges
 from qdrant_flight._data.source import BATCH_BYTES, LoadContext, Source
 from qdrant_flight._files.completeness import report_incomplete
 from qdrant_flight._files.exported import with_export
 from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import partition_values
-from qdrant_flight._files.records import file_and_row
+from qdrant_flight._files.int96 import NanosecondOverflow, check_fits_nanoseconds, int96_columns
+from qdrant_flight._files.records import row_locations
 from qdrant_flight._files.unify import unify
 
 MAGICS = _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
@@ -35,14 +37,26 @@ class _Opened:
     batches: Iterator[pa.RecordBatch]
     #: Only for an Arrow stream. Call it after reading all batches.
     lacks_end_marker: Callable[[], bool] = lambda: False
+    #: Only for Parquet. Raises `NanosecondOverflow`.
+    check_timestamps: Callable[[], None] = lambda: None
 
 
 def open_columnar(files: Sequence[File], context: LoadContext) -> Source:
+    """Spark's INT96 timestamps are read in nanoseconds, unless one is outside the years 1678 to 2261."""
+    try:
+        return _open_with_unit(files, "ns", context)
+    except NanosecondOverflow:
+        return _open_with_unit(files, "us", context)
+
+
+def _open_with_unit(files: Sequence[File], int96_unit: str, context: LoadContext) -> Source:
     #: The columns that a file does not hold itself: a constant from its path, or pandas' index as a range.
     implied: dict[File, dict[str, Any]] = dict(partition_values(files))
     schemas, counts, metadata = {}, [], []
     for file in files:
-        with _open(file) as opened:
+        with _open(file, int96_unit) as opened:
+            check_schema(opened.schema, file.name)
+            opened.check_timestamps()
             counts.append(sum(map(len, opened.batches)) if opened.rows is None else opened.rows)
             if opened.lacks_end_marker():
                 report_incomplete(
@@ -64,19 +78,17 @@ def open_columnar(files: Sequence[File], context: LoadContext) -> Source:
     def batches() -> Iterator[pa.RecordBatch]:
         for file in files:
             first_row = 0
-            with _open(file) as opened:
+            with _open(file, int96_unit) as opened:
                 for batch in opened.batches:
                     yield _conform(batch, schema, implied[file], first_row)
                     first_row += len(batch)
 
-    source = Source(
-        schema, batches, sum(counts), file_count=len(files), locate_rows=file_and_row(files, counts)
-    )
+    source = Source(schema, batches, sum(counts), locations=row_locations(files, counts))
     return with_export(source, metadata, context)
 
 
 @contextmanager
-def _open(file: File) -> Iterator[_Opened]:
+def _open(file: File, int96_unit: str) -> Iterator[_Opened]:
     with file.named_in_errors(), ExitStack() as stack:
         if file.compression:
             # Parquet and Arrow readers seek to the footer, so they need an uncompressed copy.
@@ -87,7 +99,7 @@ def _open(file: File) -> Iterator[_Opened]:
         else:
             stream = stack.enter_context(file.filesystem.open_input_file(file.path))
         if file.head.startswith(_PARQUET):
-            yield _open_parquet(stream)
+            yield _open_parquet(stream, int96_unit)
         elif file.head.startswith(_ARROW_FILE):
             reader = pa.ipc.open_file(stream)
             yield _Opened(reader.schema, None, map(reader.get_batch, range(reader.num_record_batches)))
@@ -113,9 +125,18 @@ def _open_stream(stream: pa.NativeFile) -> _Opened:
     return _Opened(reader.schema, None, batches(), lacks_end_marker)
 
 
-def _open_parquet(stream: pa.NativeFile) -> _Opened:
-    # Reads page by page, so that a row group may be larger than memory.
-    parquet = pq.ParquetFile(stream, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False)
+def _open_parquet(stream: pa.NativeFile, int96_unit: str) -> _Opened:
+    def open_file(unit: str) -> pq.ParquetFile:
+        # Reads page by page, so that a row group may be larger than memory.
+        return pq.ParquetFile(
+            stream, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False, coerce_int96_timestamp_unit=unit
+        )
+
+    def check_timestamps() -> None:
+        if int96_unit == "ns" and (columns := int96_columns(parquet)):
+            check_fits_nanoseconds(open_file("us"), columns)
+
+    parquet = open_file(int96_unit)
 
     def batches() -> Iterator[pa.RecordBatch]:
         for index in range(parquet.num_row_groups):
@@ -125,7 +146,9 @@ def _open_parquet(stream: pa.NativeFile) -> _Opened:
             rows = group.num_rows * BATCH_BYTES // max(group.total_byte_size, values * 4, 1)
             yield from parquet.iter_batches(min(rows or 1, _MAX_BATCH_ROWS), [index], use_threads=False)
 
-    return _Opened(parquet.schema_arrow, parquet.metadata.num_rows, batches())
+    return _Opened(
+        parquet.schema_arrow, parquet.metadata.num_rows, batches(), check_timestamps=check_timestamps
+    )
 
 
 def _index_ranges(schema: pa.Schema, rows: int, file: File, context: LoadContext) -> dict[str, range]:
@@ -155,8 +178,10 @@ def _restored_after_pandas(schema: pa.Schema, file: File, context: LoadContext) 
 def _conform(
     batch: pa.RecordBatch, schema: pa.Schema, implied: dict[str, Any], first_row: int
 ) -> pa.RecordBatch:
+    names = set(batch.schema.names)
+
     def column(field: pa.Field) -> pa.Array:
-        if field.name in batch.schema.names:
+        if field.name in names:
             own = batch[field.name]
             return own if own.type == field.type else own.cast(field.type)
         if (value := implied.get(field.name)) is None:

@@ -1,13 +1,22 @@
 """Detects input that may be incomplete. An overwrite or a sync with it would lose points."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
-from qdrant_flight._files.folders import exists
+from qdrant_flight._files.folders import COLUMNAR_SUFFIXES, exists
 from qdrant_flight._options.effect import effect_of
+
+#: The endings under which browsers, Hadoop, rclone and Hugging Face keep a file that is still being copied.
+_STILL_COPYING = re.compile(
+    r".+\.(part|partial|crdownload|download|incomplete|inprogress|_copying_)", re.IGNORECASE
+)
+#: As in train-00002-of-00010.parquet.
+_SHARD_NAME = re.compile(r"(.*\D)([0-9]{1,9})-of-([0-9]{1,9})(\D.*)?")
 
 
 def report_incomplete(problem: str, advice: str, context: LoadContext) -> None:
@@ -29,6 +38,34 @@ def check_jobs_finished(files: Sequence[File], context: LoadContext) -> None:
                 "Wait for the job, or remove that folder.",
                 context,
             )
+
+
+def check_folder_is_whole(files: Sequence[File], context: LoadContext) -> None:
+    """Looks at what the names of a folder's files say."""
+    for file in [file for file in files if _STILL_COPYING.fullmatch(file.base_name)][:1]:
+        report_incomplete(f"{file.name} is still being copied.", "Wait for it, or remove it.", context)
+
+    shards: dict[tuple[str, int], set[int]] = defaultdict(set)
+    for file in files:
+        if match := _SHARD_NAME.fullmatch(file.base_name):
+            shards[file.name.removesuffix(file.base_name) + match[1], int(match[3])].add(int(match[2]))
+    for (stem, total), numbers in shards.items():
+        if len(numbers) < total:
+            report_incomplete(
+                f"Only {len(numbers)} of the {total} files {stem}* are there.",
+                "Add the others, or name the files that you mean.",
+                context,
+            )
+
+
+def without_blank_files(files: Sequence[File], context: LoadContext) -> Sequence[File]:
+    """An empty file is most often a failed copy. But Spark and Hadoop write one for an empty partition."""
+    filled = [file for file in files if not file.is_blank]
+    for file in (file for file in files if file.is_blank and filled):
+        is_part = file.base_name.startswith("part-") and file.suffix not in COLUMNAR_SUFFIXES
+        if not (is_part and exists(file.filesystem, f"{_root_of(file.path)}/_SUCCESS")):
+            report_incomplete(f"{file.name} is empty.", "Write it again, or remove it.", context)
+    return filled or files
 
 
 def _root_of(path: str) -> str:

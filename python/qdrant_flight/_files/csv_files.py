@@ -9,13 +9,14 @@ import pyarrow as pa
 from qdrant_flight._data.source import LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.csv_layout import find_layout
-from qdrant_flight._files.csv_records import CsvReader, CsvRecord
+from qdrant_flight._files.csv_records import CsvReader
+from qdrant_flight._files.csv_strings import declared_strings
 from qdrant_flight._files.csv_types import ColumnSurvey, CsvColumn
 from qdrant_flight._files.csv_vectors import SHORTENED
 from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import partition_values
 from qdrant_flight._files.formulas import without_formula_guard
-from qdrant_flight._files.records import Tally, in_batches, row_locator
+from qdrant_flight._files.records import Tally, in_batches
 from qdrant_flight._objects.keys import Keys
 from qdrant_flight._objects.notes import NoteColumns
 from qdrant_flight._options.values import names_in
@@ -26,9 +27,6 @@ def open_csv(files: Sequence[File], context: LoadContext) -> Source:
     readers = [CsvReader(file, find_layout(file, context.options)) for file in files]
     partitions = partition_values(files)
 
-    def records() -> Iterator[CsvRecord]:
-        return (record for reader in readers for record in reader.records())
-
     def by_name(reader: CsvReader, arrays: list[pa.Array]) -> dict[str, pa.Array]:
         from_path = {
             key: "" if value is None else str(value) for key, value in partitions[reader.file].items()
@@ -37,11 +35,12 @@ def open_csv(files: Sequence[File], context: LoadContext) -> Source:
         return constants | dict(zip(_names_of(reader), arrays, strict=True))
 
     keys, tally = Keys(context.options), Tally(context.options)
+    declared = {name for reader in readers for name in declared_strings(reader.layout.names)}
     surveys: dict[str, ColumnSurvey] = {}
     for reader in readers:
         _warn_of_layout(reader, context)
         for name in (*_names_of(reader), *partitions[reader.file]):
-            surveys.setdefault(name, ColumnSurvey(name, keys))
+            surveys.setdefault(name, ColumnSurvey(name, keys, name in declared))
         for chunk in in_batches(with_progress(reader.records(), context.options, None, "Checking")):
             first_row = tally.rows
             for record in chunk:
@@ -49,11 +48,17 @@ def open_csv(files: Sequence[File], context: LoadContext) -> Source:
             for name, cells in by_name(reader, reader.to_columns(chunk)[0]).items():
                 surveys[name].add(cells, first_row)
     tally.check_has_rows(files)
+    for reader in [reader for reader in readers if reader.suspected_escapes][:1]:
+        line, advice = reader.suspected_escapes or (0, "")
+        context.warn(
+            f"{reader.file.line_label} {line}: backslashes are stored as they are written. {advice} To keep "
+            "them without this warning, set csv_escapes=none."
+        )
 
     columns = _plan_columns(surveys, readers, context)
     for survey in (surveys[column.field.name] for column in columns if column.is_vector):
         if survey.first_shortened is not None and (not tally.skips or survey.is_all_shortened):
-            (place,) = row_locator(records)({survey.first_shortened}).values()
+            place = tally.locations.of(survey.first_shortened)
             raise QdrantFlightError(
                 f"{place}, column {json.dumps(survey.name)}: {SHORTENED} Nothing was written."
             )
@@ -76,8 +81,7 @@ def open_csv(files: Sequence[File], context: LoadContext) -> Source:
         batches,
         tally.rows,
         options=options,
-        file_count=len(files),
-        locate_rows=row_locator(records),
+        locations=tally.locations,
     )
 
 
@@ -103,6 +107,8 @@ def _plan_columns(
         name, kind = column.field.name, column.field.type
         # pandas writes an unnamed index, which only numbers the rows, as a first column without a name.
         is_row_number = name == _unnamed(0) and kind == pa.int64() and name != context.options.get("id_field")
+        if declared_strings([name]):
+            return False
         return name not in unnamed or not (kind == pa.null() or is_row_number)
 
     return list(filter(is_data, (survey.plan(has_semicolons, context.warn) for survey in surveys.values())))

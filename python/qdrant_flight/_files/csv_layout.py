@@ -6,20 +6,26 @@ import io
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
+from qdrant_flight._data.limits import check_field_count
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.csv_escapes import escapes_in, standard_lines
 from qdrant_flight._files.file import File
-from qdrant_flight._files.records import MAX_RECORD_CHARACTERS
+from qdrant_flight._files.folders import CSV_SUFFIXES
+from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, too_long
+from qdrant_flight._objects.keys import Keys
 from qdrant_flight._objects.kinds import is_unicode
 from qdrant_flight._options.values import Options, text_of
 
 _SEPARATORS = ",\t;|"
 _SNIFFED_CHARACTERS, _SNIFFED_ROWS = 512 * 1024, 100
+_MIN_FITTING_SHARE = 0.8
+_MAX_SPACES_IN_NAME = 3
 #: Excel's way to name the separator, on a line of its own.
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 _DATA_CELL = re.compile(
@@ -32,6 +38,8 @@ PADDING = " \t\ufeff\xa0\x1a"
 class Layout:
     encoding: str
     separator: str
+    #: The option `csv_escapes`, or "" if it is unset.
+    escapes: str = ""
     #: False for a tab-separated file in which quotes are ordinary characters.
     has_quotes: bool = True
     #: Whether a space follows each separator.
@@ -43,18 +51,24 @@ class Layout:
     #: The first line above the header that is not empty.
     title: str | None = None
 
-    def reader_settings(self) -> dict[str, Any]:
+    def reader(self, lines: Iterable[str], strict: bool = False) -> Any:
         # The limit is global, and by default a cell of 128 KiB is too long.
         csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_CHARACTERS))
         quoting = csv.QUOTE_MINIMAL if self.has_quotes else csv.QUOTE_NONE
-        return {"delimiter": self.separator, "quoting": quoting, "skipinitialspace": self.is_padded}
+        settings: dict[str, Any] = {"quoting": quoting, "skipinitialspace": self.is_padded, "strict": strict}
+        return csv.reader(
+            standard_lines(lines, self.escapes, self.separator), delimiter=self.separator, **settings
+        )
 
 
 def find_layout(file: File, options: Options) -> Layout:
     encoding = _encoding_of(file, options)
     with file.open_text(encoding, newline="") as stream:
         text = stream.read(_SNIFFED_CHARACTERS)
-        text += stream.readline(MAX_RECORD_CHARACTERS)
+        rest_of_line = stream.readline(MAX_RECORD_CHARACTERS)
+    if len(text) - text.rfind("\n") + len(rest_of_line) > MAX_RECORD_CHARACTERS:
+        raise too_long(f"{file.line_label} {text.count(chr(10)) + 1}")
+    text += rest_of_line
     declared = _SEPARATOR_LINE.match(text)
     separators = _separator_in(options) or (declared[1] if declared else _SEPARATORS)
     header_line = text_of(options, "csv_header_line")
@@ -63,8 +77,12 @@ def find_layout(file: File, options: Options) -> Layout:
     skipped = int(header_line) - 1 if header_line else int(bool(declared))
 
     lines = io.StringIO(text, newline="").readlines()
-    trials = [_try(Layout(encoding, each), lines, skipped, bool(header_line)) for each in separators]
+    escapes = escapes_in(options)
+    trials = [_try(Layout(encoding, each, escapes), lines, skipped, bool(header_line)) for each in separators]
     layout = max(trials, key=lambda trial: trial[0])[1]
+    check_field_count(len(layout.names), file.name)
+    if file.suffix not in CSV_SUFFIXES and not any(key.startswith("csv_") for key in options):
+        _check_is_plainly_csv(layout, file, lines, Keys(options).id)
     _check_names(layout, file, is_chosen=bool(header_line))
     return layout
 
@@ -72,7 +90,11 @@ def find_layout(file: File, options: Options) -> Layout:
 def _try(layout: Layout, lines: list[str], skipped: int, is_chosen: bool) -> tuple[tuple[float, ...], Layout]:
     """Returns a score for the layout's separator, and the layout with its header."""
     rows = _sample(layout, lines, skipped)
-    if layout.separator == "\t" and not _is_quoted_properly(layout, lines[skipped:]):
+    if (
+        layout.separator == "\t"
+        and layout.escapes in ("", "none")
+        and not _is_quoted_properly(layout, lines[skipped:])
+    ):
         layout = replace(layout, has_quotes=False)
         rows = _sample(layout, lines, skipped)
     if not rows:
@@ -95,7 +117,7 @@ def _try(layout: Layout, lines: list[str], skipped: int, is_chosen: bool) -> tup
 
 def _sample(layout: Layout, lines: list[str], skipped: int) -> list[tuple[int, list[str]]]:
     """The first rows that are not empty, each with the number of its last line."""
-    reader = csv.reader(lines[skipped:], **layout.reader_settings())
+    reader = layout.reader(lines[skipped:])
     rows: list[tuple[int, list[str]]] = []
     with suppress(csv.Error):
         filled = (cells for cells in reader if _without_trailing_blanks(cells))
@@ -105,7 +127,7 @@ def _sample(layout: Layout, lines: list[str], skipped: int) -> list[tuple[int, l
 
 def _is_quoted_properly(layout: Layout, lines: list[str]) -> bool:
     try:
-        list(csv.reader(lines, strict=True, **layout.reader_settings()))
+        list(layout.reader(lines, strict=True))
     except csv.Error as error:
         # The sample may end within a cell.
         return "end of data" in str(error)
@@ -143,6 +165,19 @@ def _without_trailing_blanks(cells: list[str]) -> list[str]:
     while length and not cells[length - 1].strip(PADDING):
         length -= 1
     return cells[:length]
+
+
+def _check_is_plainly_csv(layout: Layout, file: File, lines: list[str], id_key: str) -> None:
+    """For a file whose name does not say CSV. Any text can be read as one column, and prose has commas."""
+    rows = [cells for _, cells in _sample(layout, lines, layout.header_lines)]
+    fitting = sum(len(_without_trailing_blanks(cells)) <= len(layout.names) <= len(cells) for cells in rows)
+    is_prose = layout.is_padded and any(name.count(" ") > _MAX_SPACES_IN_NAME for name in layout.names)
+    is_table = len(layout.names) > 1 and fitting >= _MIN_FITTING_SHARE * len(rows) and not is_prose
+    if not is_table and layout.names != (id_key,):
+        raise QdrantFlightError(
+            f"{file.name} is text, but not plainly CSV or JSON. If it is CSV with a header, end its name in "
+            ".csv, or set csv_separator."
+        )
 
 
 def _check_names(layout: Layout, file: File, is_chosen: bool) -> None:

@@ -6,10 +6,12 @@ joins the rows after a stray quote, so it reads a file only after that pass has 
 
 import csv
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.csv_escapes import SPARK_ADVICE, suspected_escapes
 from qdrant_flight._files.csv_layout import PADDING, Layout, not_in_encoding
 from qdrant_flight._files.file import File
 from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, Record, in_batches, too_long
@@ -29,7 +31,11 @@ class CsvReader:
     def __init__(self, file: File, layout: Layout) -> None:
         self.file, self.layout = file, layout
         #: Known after `records` has run: whether each line below the header is a plain row or has nothing.
-        self._is_regular = layout.encoding == "utf-8-sig" and not layout.is_padded
+        self._is_regular = (
+            layout.encoding == "utf-8-sig" and not layout.is_padded and layout.escapes in ("", "none")
+        )
+        #: Known after `records` has run: the first line whose backslashes may be escapes, and advice on them.
+        self.suspected_escapes: tuple[int, str] | None = None
         self._longest_record = 0
 
     def records(self) -> Iterator[CsvRecord]:
@@ -38,6 +44,8 @@ class CsvReader:
             self._longest_record = max(self._longest_record, len(text))
             content = cells if isinstance(cells, BrokenRow) else self._fit_to_header(cells, text)
             self._is_regular &= not isinstance(content, BrokenRow) and (content is cells or not cells)
+            if "\\" in text and not self.layout.escapes:
+                content = self._look_for_escapes(line, text, content)
             if content:
                 yield Record(self.file, line, len(text), content)
 
@@ -58,6 +66,15 @@ class CsvReader:
             )
         return [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)], notes
 
+    def _look_for_escapes(
+        self, line: int, text: str, content: list[str] | BrokenRow
+    ) -> list[str] | BrokenRow:
+        if isinstance(content, BrokenRow):
+            return replace(content, reason=f"{content.reason} {SPARK_ADVICE}") if '\\"' in text else content
+        if not self.suspected_escapes and (advice := suspected_escapes(text, content, self.layout.separator)):
+            self.suspected_escapes = (line, advice)
+        return content
+
     def _parse(self) -> Iterator[tuple[int, str, list[str] | BrokenRow]]:
         """Yields each row's first line, its text and its cells."""
         layout = self.layout
@@ -73,7 +90,7 @@ class CsvReader:
 
             line = layout.header_lines + 1
             self._longest_record = sum(len(stream.readline()) for _ in range(layout.header_lines))
-            reader = csv.reader(lines(), strict=True, **layout.reader_settings())
+            reader = layout.reader(lines(), strict=True)
             while (cells := self._next_cells(reader, line, taken)) is not None:
                 yield line, "".join(taken), cells
                 line += len(taken)
@@ -90,9 +107,12 @@ class CsvReader:
                     f"found a stray quote or character. {_QUOTE_ADVICE}", taken[0].rstrip("\r\n")
                 )
             # Skipping is no option, since nothing says where the next row starts.
+            if "field limit" in str(error):
+                raise too_long(f"{self.file.name}, line {line}") from None
+            may_be_escaped = not self.layout.escapes and any('\\"' in text for text in taken)
             raise QdrantFlightError(
                 f"{self.file.name}, line {line}: a quote is not closed. The file may be cut short. If not: "
-                f"{_QUOTE_ADVICE}"
+                f"{_QUOTE_ADVICE}{f' {SPARK_ADVICE}' if may_be_escaped else ''}"
             ) from None
 
     def _fit_to_header(self, cells: list[str], text: str) -> list[str] | BrokenRow:

@@ -50,8 +50,8 @@ class CsvColumn:
 
 
 class ColumnSurvey:
-    def __init__(self, name: str, keys: Keys) -> None:
-        self.name, self._keys = name, keys
+    def __init__(self, name: str, keys: Keys, is_declared_strings: bool) -> None:
+        self.name, self._keys, self._is_declared_strings = name, keys, is_declared_strings
         self._values = 0
         self._has_text = self._has_fractions = False
         #: How many values match each of `_PATTERNS`.
@@ -92,11 +92,16 @@ class ColumnSurvey:
     def plan(self, has_semicolons: bool, warn: Callable[[str], None]) -> CsvColumn:
         name, keys = self.name, self._keys
         is_hashed = name == keys.id and is_on(keys.options, "hash_ids")
-        if is_hashed or name in {
-            *keys.strings,
-            keys.payload_json,
-            *names_in(keys.options, "csv_string_columns"),
-        }:
+        if (
+            is_hashed
+            or self._is_declared_strings
+            or name
+            in {
+                *keys.strings,
+                keys.payload_json,
+                *names_in(keys.options, "csv_string_columns"),
+            }
+        ):
             return self._column(pa.string(), _to_strings)
         if self._is_vector():
             is_multi = self._matches["multi-vector"] > self._matches["vector"]
@@ -108,6 +113,8 @@ class ColumnSurvey:
             is_text = self._has_text and not keys.is_meant_as_vector(name)
             return self._column(pa.string(), _to_strings) if is_text else self._column(pa.null(), _to_nulls)
         if self._json_kinds and name != keys.id:
+            if name not in {*keys.vectors, *keys.path_roots} and keys.has_strings_in_collection(name):
+                return self._keep_strings(warn)
             column = plan_column(name, self._json_kinds, keys, keeps_integers=False)
             return CsvColumn(
                 column.field, lambda cells, notes: to_array(_to_json(_present(cells)), column, notes)
@@ -116,11 +123,7 @@ class ColumnSurvey:
             # One file's codes may all look like numbers, although an earlier file had the code 007.
             if "csv_decimal" in keys.options or not keys.has_strings_in_collection(name):
                 return scalar
-            warn(
-                f"Column {json.dumps(name)} is stored as strings, because the collection has strings under "
-                "that key. To silence this warning, list it in csv_string_columns."
-            )
-            return self._column(pa.string(), _to_strings)
+            return self._keep_strings(warn)
         looks_numeric = self._matches["formatted"] >= _MOSTLY * self._values
         if looks_numeric and self._first_non_number and name != keys.id and keys.is_stored(name):
             advice = "set csv_decimal=comma" if self._all_match("comma float") else "write them like 1234.5"
@@ -129,6 +132,13 @@ class ColumnSurvey:
                 f"{json.dumps(self._first_non_number[:40], ensure_ascii=False)}. To get numbers, {advice}. "
                 "To keep strings without this warning, list it in csv_string_columns."
             )
+        return self._column(pa.string(), _to_strings)
+
+    def _keep_strings(self, warn: Callable[[str], None]) -> CsvColumn:
+        warn(
+            f"Column {json.dumps(self.name)} is stored as strings, because the collection has strings under "
+            "that key. To silence this warning, list it in csv_string_columns."
+        )
         return self._column(pa.string(), _to_strings)
 
     def _plan_scalar(self, has_semicolons: bool) -> CsvColumn | None:

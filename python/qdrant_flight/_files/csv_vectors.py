@@ -21,6 +21,8 @@ SHORTENED = (
     'found a vector that was shortened with "..." when it was printed, so numbers are missing. Save the '
     "vectors as JSON lists, or as Parquet."
 )
+#: Excel keeps 32,767 characters of a cell, of which the last may be a space that has been trimmed.
+_CUT_BY_EXCEL = (32_766, 32_767)
 _WRAPPERS = re.compile(r"(np\.)?\w+\(|,\s*(dtype|device|shape|grad_fn)=[^\[\]]*\)|\)")
 _BETWEEN_ROWS = re.compile(r"\]\s*,?\s*\[")
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
@@ -43,9 +45,20 @@ def _fault_in(cell: str | None, is_multi: bool) -> str | None:
     try:
         _parse([cell], is_multi)
     except (BadCell, pa.ArrowInvalid):
-        is_shortened = "..." in (cell or "")
-        return SHORTENED if is_shortened else f"found {describe(cell, 80)}, expected a list of numbers."
+        return _describe_fault(cell or "")
     return None
+
+
+def _describe_fault(cell: str) -> str:
+    if "..." in cell:
+        return SHORTENED
+    if cell.count("[") <= cell.count("]"):
+        return f"found {describe(cell, 80)}, expected a list of numbers."
+    by_excel = ", which is all that a cell holds in Excel" if len(cell) in _CUT_BY_EXCEL else ""
+    return (
+        f"the text ends in the middle of a list, after {len(cell)} characters{by_excel}. "
+        "Export the vectors again."
+    )
 
 
 def _parse(cells: list[str | None], is_multi: bool) -> pa.Array:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qdrant_flight._data.as_read import role_of
+from qdrant_flight._files.csv_strings import StringColumns
 from qdrant_flight._files.formulas import with_formula_guard
 
 #: A row's values as JSON, by column.
@@ -72,13 +73,17 @@ def write_json(stream: pa.NativeFile, rows: Iterable[TextRow], as_list: bool) ->
         stream.write(b"\n]\n")
 
 
-def write_csv(stream: pa.NativeFile, names: list[str], rows: Iterable[TextRow], separator: str) -> None:
+def write_csv(stream: pa.NativeFile, export: TextExport, rows: Iterable[TextRow], separator: str) -> None:
     """The header needs every key, so the rows first go to a temporary file."""
-    columns = dict.fromkeys(names)
+    columns, strings = dict.fromkeys(export.names), StringColumns()
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="\n") as spool:
         for row in rows:
             columns |= dict.fromkeys(row)
+            for name, value_json in row.items():
+                strings.add(name, value_json)
             print(json.dumps(row), file=spool)
+        not_payload = [field.name for field in export.columns if role_of(field) in ("id", "rest")]
+        columns |= dict.fromkeys(strings.marker(excluded=not_payload))
         spool.seek(0)
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         writer = csv.writer(text, delimiter=separator)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -32,6 +32,21 @@ class File:
     path: str
     #: Whether it was found in a folder, and not named by the user.
     is_from_folder: bool = False
+    #: Its size and its time of change when it was listed. It is empty for a download, which cannot change.
+    version: tuple[int | None, ...] = field(default=(), compare=False)
+
+    @cached_property
+    def line_label(self) -> str:
+        return f"{self.name}, line"
+
+    @property
+    def base_name(self) -> str:
+        return PurePath(self.name).name
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has no bytes, or only a byte-order mark and a line break or the like."""
+        return len(self.head) < _HEAD_BYTES and not self.head.strip(b" \t\r\n\x00\xef\xbb\xbf\xfe\xff")
 
     @property
     def suffix(self) -> str:

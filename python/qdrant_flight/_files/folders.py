@@ -4,22 +4,21 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath, PurePosixPath
+from pathlib import PurePath
 from typing import Any
 from urllib.parse import unquote
 
 from pyarrow import fs
 
 from qdrant_flight._data.source import LoadContext
-from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
 from qdrant_flight._log import counted
 
 COLUMNAR_SUFFIXES = {".parquet", ".pq", ".arrow", ".arrows", ".feather", ".ipc"}
 JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 CSV_SUFFIXES = {".csv", ".tsv", ".tab"}
+DATA_SUFFIXES = {*COLUMNAR_SUFFIXES, *JSON_SUFFIXES, *CSV_SUFFIXES, ".npy"}
 
-_TABLE_LOGS = ("_delta_log", ".hoodie")
 _METADATA_NAME = re.compile(
     r"(dataset_(infos?|dict)|state|info|manifest|schema|config|stats|datapackage|croissant|(.*[-.])?meta(data)?)\.json",
     re.IGNORECASE,
@@ -35,18 +34,16 @@ def is_hidden(name: str) -> bool:
 def choose_data_files(folder: str, files: Sequence[File], context: LoadContext) -> list[File]:
     """Leaves out what describes a dataset. CSV files count only if there are no others with rows."""
     records = {file: record for file in files if (record := _metadata_in(file)) is not None}
-    if any(
-        "splits" in record and _base_name(file) == "dataset_dict.json" for file, record in records.items()
-    ):
+    if any("splits" in record and file.base_name == "dataset_dict.json" for file, record in records.items()):
         context.warn(f"{folder} holds several splits of a dataset, and all of them are loaded.")
     has_state = any("_data_files" in record for record in records.values())
     candidates = [
         file
         for file in files
         if file not in records
-        and not _DOCUMENTATION.fullmatch(_base_name(file))
+        and not _DOCUMENTATION.fullmatch(file.base_name)
         # Hugging Face's `map` and `filter` leave their results beside a saved dataset.
-        and not (has_state and _base_name(file).startswith("cache-"))
+        and not (has_state and file.base_name.startswith("cache-"))
     ]
 
     suffixes = {file.suffix for file in candidates}
@@ -62,7 +59,7 @@ def choose_data_files(folder: str, files: Sequence[File], context: LoadContext) 
 
 def _metadata_in(file: File) -> dict[str, Any] | None:
     """A file such as metadata.json describes the dataset if it holds one object. A list of them is data."""
-    if not _METADATA_NAME.fullmatch(_base_name(file)):
+    if not _METADATA_NAME.fullmatch(file.base_name):
         return None
     with file.named_in_errors(), file.open() as stream:
         try:
@@ -70,24 +67,6 @@ def _metadata_in(file: File) -> dict[str, Any] | None:
         except (ValueError, RecursionError):
             return None
     return record if isinstance(record, dict) else None
-
-
-def _base_name(file: File) -> str:
-    return PurePath(file.name).name
-
-
-def check_is_no_table(files: Sequence[File]) -> None:
-    folders = {
-        (str(folder), file.name.partition("://")[0] if "://" in file.name else ""): file
-        for file in files
-        for folder in PurePosixPath(file.path).parents
-        if folder.name
-    }
-    for (folder, _), file in folders.items():
-        if any(exists(file.filesystem, f"{folder}/{name}") for name in _TABLE_LOGS):
-            raise QdrantFlightError(
-                f"{folder} is a table whose files hold deleted rows too. Read it with Spark."
-            )
 
 
 def exists(filesystem: fs.FileSystem, path: str) -> bool:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from qdrant_flight._errors import QdrantFlightError
+from qdrant_flight._files.conversions import from_columns
 from qdrant_flight._files.file import File
 from qdrant_flight._files.json_lines import PADDING, JsonRecord, RepeatedKey, as_row, read_lines
 from qdrant_flight._files.json_stream import JsonStream, NotJson
-from qdrant_flight._files.records import Record
+from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, Record
 from qdrant_flight._objects.points import POINT_KEYS
 from qdrant_flight._objects.rows import BrokenRow
 
@@ -19,10 +20,28 @@ KeyPath = tuple[str, ...]
 
 _LIST_OF_ROWS = re.compile(rf"[{PADDING}]*\[\s*[{{\]\n]")
 _INDENTED_OBJECT = re.compile(rf'[{PADDING}]*\{{\s*("[^"\n]*"\s*:\s*\[\s*)?\n')
+_LIST_OF_NUMBERS = re.compile(r"\[\s*-?\d")
+_FIRST_OF_A_LIST = re.compile(r"\[\s*\{")
+_LINES_SUFFIXES = (".jsonl", ".ndjson")
 _SNIFFED_CHARACTERS = 4096
+_BLOCK_CHARACTERS = 1024 * 1024
 #: Qdrant's own replies have their points under `result` and `points`.
 _MAX_WRAPPER_DEPTH = 2
-_USUAL_WRAPPERS = {"data", "documents", "items", "points", "records", "result", "results", "rows", "vectors"}
+_USUAL_WRAPPERS = {
+    "data",
+    "docs",
+    "documents",
+    "hits",
+    "items",
+    "matches",
+    "objects",
+    "points",
+    "records",
+    "result",
+    "results",
+    "rows",
+    "vectors",
+}
 _USUAL_SIBLINGS = {"count", "total", "meta", "metadata", "version", "status", "next", "model", "schema"}
 
 
@@ -32,6 +51,7 @@ class _Outline:
 
     #: For each of its keys: "object", the length of a list, or None for anything else.
     members: dict[str, str | int | None] = field(default_factory=dict)
+    lists_of_lists: list[str] = field(default_factory=list)
     lists_of_objects: list[KeyPath] = field(default_factory=list)
     has_numbers_list: bool = False
 
@@ -42,7 +62,7 @@ def reader_for(file: File, id_key: str) -> Callable[[], Iterator[JsonRecord]]:
         start = stream.read(_SNIFFED_CHARACTERS)
     if _LIST_OF_ROWS.match(start):
         return partial(_read_document, file, ())
-    if not start.lstrip(PADDING).startswith("{"):
+    if not start.lstrip(PADDING).startswith("{") or _starts_with_too_long_a_row(file):
         return partial(read_lines, file)
 
     outline = _Outline()
@@ -57,9 +77,23 @@ def reader_for(file: File, id_key: str) -> Callable[[], Iterator[JsonRecord]]:
                 raise
             return partial(read_lines, file)
         is_one_line, is_alone = document.line == first_line, not document.peek()
-    may_be_a_line = is_one_line and file.suffix in (".jsonl", ".ndjson")
+    _refuse_columns(outline, file, id_key, is_alone)
+    may_be_a_line = is_one_line and file.suffix in _LINES_SUFFIXES
     path = _wrapper_in(outline, file, id_key, is_one_line) if is_alone and not may_be_a_line else ()
     return partial(read_lines, file) if is_one_line and not path else partial(_read_document, file, path)
+
+
+def _starts_with_too_long_a_row(file: File) -> bool:
+    """Whether the first line is past the limit, and holds no list of rows. Parsing it would be slow."""
+    with file.open_text() as stream:
+        last = ""
+        for _ in range(MAX_RECORD_CHARACTERS // _BLOCK_CHARACTERS):
+            block = stream.readline(_BLOCK_CHARACTERS)
+            may_wrap_rows = file.suffix not in _LINES_SUFFIXES and _FIRST_OF_A_LIST.search(last + block)
+            if len(block) < _BLOCK_CHARACTERS or block.endswith("\n") or may_wrap_rows:
+                return False
+            last = block[-_SNIFFED_CHARACTERS:]
+    return True
 
 
 def _walk(document: JsonStream, path: KeyPath, outline: _Outline) -> None:
@@ -67,16 +101,37 @@ def _walk(document: JsonStream, path: KeyPath, outline: _Outline) -> None:
         shape: str | int | None = "object" if document.peek() == "{" else None
         if shape and len(path) + 1 < _MAX_WRAPPER_DEPTH:
             _walk(document, (*path, key), outline)
+        elif document.looks_at(_LIST_OF_NUMBERS):
+            numbers = document.value()[0]
+            shape = len(numbers) if isinstance(numbers, list) else None
+            outline.has_numbers_list |= bool(shape) and float in set(map(type, numbers)) and not path
         elif document.peek() == "[":
             types = Counter(type(document.value()[0]) for _ in document.items())
             shape = types.total()
             outline.has_numbers_list |= float in types and not path
+            if types[list] and not path:
+                outline.lists_of_lists.append(key)
             if types[dict] or (not types and key in _USUAL_WRAPPERS):
                 outline.lists_of_objects.append((*path, key))
         else:
             document.value()
         if not path:
             outline.members[key] = shape
+
+
+def _refuse_columns(outline: _Outline, file: File, id_key: str, is_alone: bool) -> None:
+    """Raises for an object with a list of vectors and other lists as long, as Chroma's `get` returns."""
+    members = outline.members
+    is_from_chroma = isinstance(members.get("ids"), int) and isinstance(members.get("included"), int)
+    if members.get(id_key, 0) is None or not (is_alone or is_from_chroma):
+        return
+    for first in ["ids"] if is_from_chroma else outline.lists_of_lists:
+        columns = [key for key, length in members.items() if length == members[first] and key != "included"]
+        if is_from_chroma or (len(columns) > 1 and members[first] != 1 and "columns" not in members):
+            raise QdrantFlightError(
+                f"{file.name} holds one object of columns, expected a list of objects. "
+                f"{from_columns(file, columns)}"
+            )
 
 
 def _wrapper_in(outline: _Outline, file: File, id_key: str, is_one_line: bool) -> KeyPath:

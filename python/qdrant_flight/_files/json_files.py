@@ -12,7 +12,7 @@ from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import partition_values
 from qdrant_flight._files.json_documents import reader_for
 from qdrant_flight._files.json_lines import JsonRecord
-from qdrant_flight._files.records import Tally, in_batches, row_locator
+from qdrant_flight._files.records import Tally, in_batches
 from qdrant_flight._objects.columns import Column
 from qdrant_flight._objects.keys import Keys
 from qdrant_flight._objects.kinds import classify
@@ -67,8 +67,7 @@ def open_json(files: Sequence[File], context: LoadContext) -> Source:
         batches,
         tally.rows,
         options=point_options | converter.options,
-        file_count=len(files),
-        locate_rows=row_locator(records),
+        locations=tally.locations,
     )
 
 

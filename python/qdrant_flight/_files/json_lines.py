@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from qdrant_flight._files.file import File
-from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, Record, too_long
+from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, TOO_LONG, Record
 from qdrant_flight._objects.kinds import is_unicode
 from qdrant_flight._objects.rows import BrokenRow, Row
 
@@ -14,6 +14,8 @@ JsonRecord = Record[dict[str, Any]]
 
 # Whitespace, the BOM and Ctrl-Z that Windows' `copy` leaves in joined files, and RFC 7464's separator.
 PADDING = " \t\r\n\ufeff\x1a\x1e"
+#: How much of a line that is too long goes into its dead letter.
+_KEPT_CHARACTERS = 1000
 
 
 class RepeatedKey(Exception):
@@ -25,8 +27,10 @@ def read_lines(file: File) -> Iterator[JsonRecord]:
     with file.open_text() as stream:
         for number, line in enumerate(iter(lambda: stream.readline(MAX_RECORD_CHARACTERS), ""), 1):
             if len(line) == MAX_RECORD_CHARACTERS:
-                raise too_long(f"{file.name}, line {number}")
-            if text := line.strip(PADDING):
+                yield Record(file, number, _KEPT_CHARACTERS, BrokenRow(TOO_LONG, line[:_KEPT_CHARACTERS]))
+                while line and not line.endswith("\n"):
+                    line = stream.readline(MAX_RECORD_CHARACTERS)
+            elif text := line.strip(PADDING):
                 yield Record(file, number, len(text), _parse_line(text))
 
 

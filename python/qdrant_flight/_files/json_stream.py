@@ -12,6 +12,7 @@ from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, too_long
 _BLOCK_CHARACTERS = 256 * 1024
 #: A number or a literal that ends this close to the end of the buffer may go on in the next block.
 _LOOKAHEAD = 32
+_PATTERN_CHARACTERS = 256
 _PADDING = re.compile(f"[{PADDING}]*")
 _LENIENT_DECODER = json.JSONDecoder()
 
@@ -32,6 +33,12 @@ class JsonStream:
             self._advance(_PADDING.match(self._buffer, self._position).end())  # type: ignore[union-attr]
             if self._position < len(self._buffer) or not self._read_more():
                 return self._buffer[self._position : self._position + 1]
+
+    def looks_at(self, pattern: re.Pattern[str]) -> bool:
+        """Whether the next few characters match."""
+        if self.peek() and len(self._buffer) - self._position < _PATTERN_CHARACTERS:
+            self._read_more()
+        return bool(pattern.match(self._buffer, self._position))
 
     def value(self) -> tuple[Any, str]:
         """Returns the next value and its text. The value is a `RepeatedKey` if an object in it has one."""

@@ -3,9 +3,11 @@
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import PurePath
 from tokenize import TokenError
 from typing import Any
@@ -17,7 +19,8 @@ from qdrant_flight._data.numbered_columns import is_float_list
 from qdrant_flight._data.source import BATCH_BYTES, LoadContext, Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
-from qdrant_flight._files.records import file_and_row
+from qdrant_flight._files.find import changed_error, numeric_order
+from qdrant_flight._files.records import row_locations
 from qdrant_flight._objects.keys import Keys
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -61,8 +64,24 @@ def open_with_arrays(files: Sequence[File], others: Source | None, context: Load
         for parts in _aligned([*([others.batches()] if others else []), *streams]):
             yield pa.record_batch([column for part in parts for column in part.columns], schema=schema)
 
-    source = others or Source(schema, batches, sum(counts), locate_rows=file_and_row(files, counts))
-    return replace(source, schema=schema, batches=batches, file_count=source.file_count + len(files))
+    source = others or Source(schema, batches, sum(counts), locations=row_locations(files, counts))
+    return replace(source, schema=schema, batches=batches)
+
+
+def check_order(arrays: Sequence[File], others: Sequence[File]) -> None:
+    """A shell expands emb_*.npy to emb_1, emb_10, emb_2. That is harmless only if the others match."""
+    numbers = [[numeric_order(file)[-2:-1] for file in files] for files in (arrays, others)]
+    if not arrays or numbers[0] == numbers[1]:
+        return
+    for files in (arrays, others):
+        is_series = len({re.sub(r"[0-9]+", "", file.name) for file in files}) == 1
+        has_mixed_widths = len({len(file.name) for file in files}) > 1
+        for before, after in pairwise(files) if is_series and has_mixed_widths else ():
+            if numeric_order(before) > numeric_order(after):
+                raise QdrantFlightError(
+                    f"{before.name} comes before {after.name}, so rows would get the vectors of other rows. "
+                    "Name the files in numeric order, or name their folder, or put the glob in quotes."
+                )
 
 
 def _inspect(file: File) -> _Array:
@@ -170,7 +189,7 @@ def _aligned(streams: list[Iterable[pa.RecordBatch]]) -> Iterator[list[pa.Record
     pending = [next(each, None) for each in iterators]
     while batches := [batch for batch in pending if batch is not None]:
         if len(batches) < len(pending):
-            raise QdrantFlightError("A file has changed during the load. Load it again.")
+            raise changed_error("A file")
         rows = min(map(len, batches))
         yield [batch.slice(0, rows) for batch in batches]
         pending = [

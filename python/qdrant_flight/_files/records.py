@@ -1,11 +1,10 @@
 """What the readers of text files share. They read each file twice, to find faults before any write."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, islice
 from typing import Generic, TypeVar
 
+from qdrant_flight._data.locations import RowLocations
 from qdrant_flight._data.source import BATCH_BYTES
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
@@ -15,8 +14,9 @@ from qdrant_flight._options.values import Options, is_on, text_of
 
 Content = TypeVar("Content")
 
-# A point has at most 32 MiB, and its text a few times that.
-MAX_RECORD_CHARACTERS = 128 * 1024 * 1024
+#: A point has at most 32 MiB, and its text may be longer.
+MAX_RECORD_CHARACTERS = 64 * 1024 * 1024
+TOO_LONG = "found a row of 64 MiB or more, which is the limit for one row of a text file."
 _MAX_BATCH_ROWS = 4096
 
 
@@ -30,22 +30,27 @@ class Record(Generic[Content]):
 
     @property
     def place(self) -> str:
-        return f"{self.file.name}, line {self.line}"
+        return f"{self.file.line_label} {self.line}"
 
 
 class Tally:
     """Counts the records of the first pass, and raises as soon as the broken ones would end the load."""
 
     def __init__(self, options: Options) -> None:
-        self.rows = self.broken = 0
+        self.broken = 0
+        self.locations = RowLocations()
         self._options = options
         self._first_fault = ""
         limit = text_of(options, "max_rejected")
         self.skips = text_of(options, "on_error").lower() == "skip"
         self._max_broken = 0 if not self.skips else int(limit) if limit.isdecimal() else float("inf")
 
+    @property
+    def rows(self) -> int:
+        return self.locations.rows
+
     def add(self, record: Record[Content]) -> None:
-        self.rows += 1
+        self.locations.add(record.file.line_label, record.line)
         if isinstance(record.content, BrokenRow):
             self.add_fault(f"{record.place}: {record.content.reason}")
 
@@ -80,28 +85,13 @@ def in_batches(records: Iterable[Record[Content]]) -> Iterator[list[Record[Conte
         yield pending
 
 
-def row_locator(records: Callable[[], Iterable[Record[Content]]]) -> Callable[[set[int]], dict[int, str]]:
-    """Reads the files once more, so that no line number has to be kept for rows that are good."""
-
-    def locate_rows(wanted: set[int]) -> dict[int, str]:
-        numbered = enumerate(islice(records(), max(wanted, default=-1) + 1))
-        return {row: f"Row {row}" for row in wanted} | {
-            row: each.place for row, each in numbered if row in wanted
-        }
-
-    return locate_rows
-
-
-def file_and_row(files: Sequence[File], counts: Sequence[int]) -> Callable[[set[int]], dict[int, str]]:
-    """Like `row_locator`, for files that have no lines."""
-    starts = [0, *accumulate(counts)]
-
-    def locate(row: int) -> str:
-        index = min(bisect_right(starts, row), len(files)) - 1
-        return f"{files[index].name}, row {row - starts[index]}"
-
-    return lambda rows: {row: locate(row) for row in rows}
+def row_locations(files: Sequence[File], counts: Sequence[int]) -> RowLocations:
+    """For files that have no lines."""
+    locations = RowLocations()
+    for file, count in zip(files, counts, strict=True):
+        locations.add(f"{file.name}, row", 0, count)
+    return locations
 
 
 def too_long(place: str) -> QdrantFlightError:
-    return QdrantFlightError(f"{place}: it is past the limit of 128 MiB.")
+    return QdrantFlightError(f"{place}: {TOO_LONG}")

@@ -32,6 +32,11 @@ class Location:
     #: The URL without its query, which may hold a signature.
     name: str
 
+    @property
+    def address(self) -> str:
+        """What another library takes for it: the URL, or the absolute path of a local file."""
+        return self.name if "://" in self.name else self.path
+
 
 def is_url(text: str) -> bool:
     return bool(_URL.fullmatch(text)) and not Path(text.partition(":")[0] + ":").exists()
@@ -85,8 +90,23 @@ def reachable(name: str) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, ImportError, pa.ArrowException) as error:
-        reason = re.sub(r"\?\w+=[^\s']*", "", str(error)).rstrip(".")
-        raise QdrantFlightError(f"{name} cannot be reached: {reason}.") from None
+        raise QdrantFlightError(f"{name} cannot be reached: {_without_queries(error)}.") from None
+
+
+@contextmanager
+def read_by_library(name: str) -> Iterator[None]:
+    """For a table's own library, whose errors have no common class."""
+    try:
+        yield
+    except QdrantFlightError:
+        raise
+    except Exception as error:
+        raise QdrantFlightError(f"{name} cannot be read: {_without_queries(error)}.") from None
+
+
+def _without_queries(error: Exception) -> str:
+    """The query of a URL may hold a signature."""
+    return re.sub(r"\?\w+=[^\s']*", "", str(error)).rstrip(".")
 
 
 def _split(url: str) -> tuple[str, str, str, str]:

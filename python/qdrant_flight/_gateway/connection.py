@@ -24,6 +24,8 @@ _KEEPALIVE = [
     ("grpc.keepalive_timeout_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
 ]
+#: A call whose headers exceed 64 KiB in all would hang.
+_MAX_CREDENTIAL_BYTES = 48 * 1024
 _OUT_OF_MEMORY = re.compile(
     r"No connection to the gateway|A worker died|SQL parser failed|allocat|[Oo]ut of memory"
 )
@@ -130,6 +132,10 @@ def _auth_headers(settings: Settings) -> list[tuple[bytes, bytes]]:
         credentials = f"Bearer {access_token(settings)}"
     else:
         return []
+    if len(credentials) > _MAX_CREDENTIAL_BYTES:
+        raise QdrantFlightError(
+            f"The token or the password exceeds the limit of {_MAX_CREDENTIAL_BYTES} bytes."
+        )
     return [(b"authorization", as_header("flight_token", credentials))]
 
 

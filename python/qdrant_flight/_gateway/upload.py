@@ -9,7 +9,9 @@ import pyarrow as pa
 from pyarrow import flight
 
 from qdrant_flight._data.batches import sliced, wire_schema
+from qdrant_flight._data.locations import RowLocations
 from qdrant_flight._data.replay import Replay
+from qdrant_flight._data.source import Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.connection import Connection, call_gateway, has_several_gateways
 from qdrant_flight._options.values import Options, text_of, with_options
@@ -24,13 +26,13 @@ Listen = Callable[[flight.FlightMetadataReader], ReadReply]
 
 
 def write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], options: Options) -> WriteResult:
-    return parse_result(upload(schema, lambda: batches, isinstance(batches, list), options))
+    return parse_result(
+        upload(Source(schema, lambda: batches, is_repeatable=isinstance(batches, list)), options)
+    )
 
 
 def upload(
-    schema: pa.Schema,
-    batches: Callable[[], Iterable[pa.RecordBatch]],
-    is_repeatable: bool,
+    source: Source,
     options: Options,
     listen: Listen = lambda replies: replies.read,
 ) -> Reply:
@@ -40,14 +42,20 @@ def upload(
     if can_fail_over and not any(text_of(options, key) for key in ("handle", "job_id", "pause_if_empty")):
         # A gateway that fails during its pause would leave indexing paused after the load has succeeded.
         options = with_options(options, pause_if_empty=False)
-    attempt = _Upload(wire_schema(schema), Replay(batches, is_repeatable, buffers=can_fail_over), listen)
+    batches = Replay(source.batches, source.is_repeatable, buffers=can_fail_over)
+    # Only dead letters need them. For the other reports, the client translates row numbers itself.
+    locations = source.locations if text_of(options, "dead_letter_collection") else None
+    attempt = _Upload(wire_schema(source.schema), batches, locations, listen)
     return call_gateway(options, attempt.send, lambda: attempt.batches.is_complete)
 
 
 class _Upload:
-    def __init__(self, schema: pa.Schema, batches: Replay, listen: Listen) -> None:
+    def __init__(
+        self, schema: pa.Schema, batches: Replay, locations: RowLocations | None, listen: Listen
+    ) -> None:
         self.schema = schema
         self.batches = batches
+        self.locations = locations
         self.listen = listen
         self.rows_sent = 0
         self.has_sent_all = False
@@ -64,6 +72,10 @@ class _Upload:
             # Only the writes are wrapped, so that errors from the user's source propagate unchanged.
             for part in (part for batch in self.batches for part in sliced(batch, self.schema)):
                 with gateway.readable_errors():
+                    for message in (
+                        self.locations.messages(self.rows_sent, len(part)) if self.locations else ()
+                    ):
+                        writer.write_metadata(message)
                     writer.write_batch(part)
                 self.rows_sent += part.num_rows
             with gateway.readable_errors():

@@ -1,4 +1,4 @@
-"""Streams the lazy tables of Polars, pyarrow and Hugging Face. None of them is imported just to ask."""
+"""Streams the lazy tables of other libraries, such as Polars and PyIceberg. None is imported just to ask."""
 
 import sys
 from collections.abc import Iterator
@@ -26,6 +26,14 @@ def open_lazy_table(data: Any, context: LoadContext) -> Source | None:
         return Source(data.projected_schema, data.to_batches, is_repeatable=False)
     if is_a("pyarrow.dataset", "Dataset"):
         return Source(data.schema, lambda: _scan(data), is_repeatable=False)
+    if is_a("deltalake", "DeltaTable"):
+        from qdrant_flight._files.delta import open_delta
+
+        return open_delta(data)
+    if is_a("pyiceberg.table", "Table", "DataScan"):
+        from qdrant_flight._files.iceberg import open_iceberg
+
+        return open_iceberg(data.scan() if hasattr(data, "scan") else data)
     if is_a("datasets", "DatasetDict", "IterableDatasetDict"):
         splits = ", ".join(repr(str(split)) for split in data)
         raise TypeError(f"This dataset has the splits {splits}. Write one of them, as in dataset[name].")

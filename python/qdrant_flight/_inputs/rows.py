@@ -1,8 +1,10 @@
 """Lists and iterators of dicts, of qdrant-client's points, or of bare vectors."""
 
+import json
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -10,9 +12,9 @@ import pyarrow as pa
 
 from qdrant_flight._data.source import BATCH_BYTES, LoadContext, Source
 from qdrant_flight._objects.keys import Keys
-from qdrant_flight._objects.kinds import is_unicode
+from qdrant_flight._objects.kinds import EMBEDDING_KINDS, classify, is_unicode
 from qdrant_flight._objects.notes import describe
-from qdrant_flight._objects.plain import is_array, to_plain
+from qdrant_flight._objects.plain import is_array, snapshot, to_plain
 from qdrant_flight._objects.points import PointFlattener, have_point_shape
 from qdrant_flight._objects.rows import BrokenRow, Row, RowConverter, Survey, plan_columns
 from qdrant_flight._options.effect import names_an_operation
@@ -28,7 +30,7 @@ _BYTES_PER_NUMBER = 8
 def open_rows(items: Iterable[Any], context: LoadContext) -> Source:
     """A list is surveyed as a whole. Of an iterator, only the first rows are."""
     is_list = isinstance(items, Sequence)
-    rest = map(_as_row, items)
+    rest = map(_as_row, items) if is_list else map(_as_own_row, items)
     first = _take(rest, _SURVEYED_ROWS, _SURVEYED_BYTES)
     points = PointFlattener(context.options) if have_point_shape(first, context.options) else None
 
@@ -44,10 +46,16 @@ def open_rows(items: Iterable[Any], context: LoadContext) -> Source:
     if not (is_list and survey.rows):
         _add_keys_of_later_rows(survey, keys)
     converter = RowConverter(plan_columns(survey, keys, keeps_integers=True), keys, True, True)
+    undecided = {
+        key
+        for key, kinds in survey.kinds.items()
+        if not (kinds or is_list) and keys.may_be_vector(key) and keys.is_stored(key)
+    }
 
     def batches() -> Iterator[pa.RecordBatch]:
         remaining = rows()
         while chunk := _take(remaining, _MAX_BATCH_ROWS, BATCH_BYTES, _MAX_BATCH_SECONDS):
+            _warn_of_late_vectors(chunk, undecided, context)
             yield from converter.convert(chunk)
 
     count = survey.rows if is_list else None
@@ -62,10 +70,34 @@ def _add_keys_of_later_rows(survey: Survey, keys: Keys) -> None:
     ):
         named.append(keys.id)
     for key in filter(None, named):
-        survey.kinds.setdefault(key, Counter())
+        # A column with the name of a path would hide the value that the path leads to.
+        if not any(key.startswith((f"{root}.", f"{root}[")) for root in survey.kinds):
+            survey.kinds.setdefault(key, Counter())
     for key, kinds in survey.kinds.items():
         if survey.rows and not kinds and keys.is_meant_as_vector(key):
             kinds["[float]"] = 1
+
+
+def _warn_of_late_vectors(rows: list[Row], undecided: set[str], context: LoadContext) -> None:
+    """`undecided` has the keys that were null in all surveyed rows. It loses each that shows a value."""
+    for key in list(undecided):
+        values = (row.get(key) for row in rows if isinstance(row, dict))
+        kind = next((kind for kind, _ in map(classify, values) if kind != "null"), None)
+        if kind:
+            undecided.remove(key)
+        if kind in EMBEDDING_KINDS:
+            context.warn(
+                f"The key {json.dumps(key)} is stored as payload, because it is null in the first rows. If "
+                "it holds vectors, name it in embedding_field or vectors:<name>."
+            )
+
+
+def _as_own_row(item: Any) -> Row:
+    row = _as_row(item)
+    # A value that contains itself is reported when it is converted.
+    with suppress(RecursionError):
+        return {key: snapshot(value) for key, value in row.items()} if isinstance(row, dict) else row
+    return row
 
 
 def _as_row(item: Any) -> Row:
@@ -78,7 +110,6 @@ def _as_row(item: Any) -> Row:
         return {"vector": value}
     if not isinstance(value, dict):
         return BrokenRow(f"found a value of type {type(item).__name__}, expected a dict.", describe(item))
-    # Also copies the dict, since a generator may yield the same one again with new values.
     row = {str(key): cell for key, cell in value.items() if isinstance(key, str | int)}
     if len(row) < len(value) or not all(map(is_unicode, row)):
         return BrokenRow("found a key that is no string, expected distinct strings as keys.", describe(item))

@@ -2,12 +2,14 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sized
 from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 
+from qdrant_flight._data.limits import check_field_count
 from qdrant_flight._data.matrices import is_sparse_matrix, rows_per_batch, to_vectors
 from qdrant_flight._data.pandas import fields_as_read, restore_table, without_row_numbers
 from qdrant_flight._data.source import LoadContext, Source
@@ -36,6 +38,7 @@ def is_matrix(data: Any) -> bool:
 
 
 def to_table(data: Any, keys: Keys, notes: Notes, context: LoadContext) -> pa.Table:
+    check_field_count(len(data.columns))
     if _is_frame(data, "pandas"):
         table, warnings = frame_to_table(data, keys, notes)
     else:
@@ -65,6 +68,7 @@ def open_matrix(matrix: Any, context: LoadContext) -> Source:
 def open_columns(given: Mapping[Any, Any], context: LoadContext) -> Source:
     """A matrix is converted batch by batch, so it is never copied as a whole."""
     columns = {str(name): values for name, values in given.items()}
+    check_field_count(len(columns))
     rows = _common_length(columns)
     first_row = {
         name: None if is_matrix(values) else next(iter(values), None) for name, values in columns.items()
@@ -119,14 +123,22 @@ def _as_points(data: Any, context: LoadContext) -> list[dict[str, Any]] | None:
 
 
 def _common_length(columns: dict[str, Any]) -> int:
-    lengths = {}
-    for name, values in columns.items():
-        if not isinstance(values, Sized) or isinstance(values, str | bytes | Mapping | set):
-            raise TypeError(
-                f"Cannot write this dict: {name!r} is of type {type(values).__name__}, and no column. To "
-                "write it as one row, put it in a list."
-            )
-        lengths[name] = values.shape[0] if is_matrix(values) else len(values)  # type: ignore[attr-defined]
+    lengths = {
+        name: values.shape[0] if is_matrix(values) else len(values)  # type: ignore[attr-defined]
+        for name, values in columns.items()
+        if isinstance(values, Sized) and not isinstance(values, str | bytes | Mapping | set)
+    }
+    if others := [name for name in columns if name not in lengths]:
+        advice = "To write it as one row, put it in a list."
+        ((rows, equally_long),) = Counter(lengths.values()).most_common(1) or [(0, 0)]
+        if equally_long > 1 or all(columns[name] is None for name in others):
+            # Chroma's `included` lists keys, and so may be as long as the columns by chance.
+            extra = [name for name in columns if lengths.get(name) != rows or name == "included"]
+            advice = f"To write its columns, drop the keys {', '.join(map(repr, extra))}. {advice}"
+        raise TypeError(
+            f"Cannot write this dict: {others[0]!r} is of type {type(columns[others[0]]).__name__}, and no "
+            f"column. {advice}"
+        )
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{json.dumps(name)} has {length:,}" for name, length in lengths.items())
         raise QdrantFlightError(f"All columns must have the same number of rows, but {found}.")

@@ -49,6 +49,9 @@ def plan_column(key: str, kinds: Counter[str], keys: Keys, keeps_integers: bool 
         )
     if key == keys.payload_json:
         return _column(key, pa.string(), "payload JSON")
+    if key in keys.path_roots - keys.vectors - keys.strings:
+        # The gateway follows the path. In a typed column, it would miss the values of another type.
+        return Column(pa.field(key, pa.string(), metadata=AS_JSON), "payload", set())
     if vector := _plan_vector(key, kinds, keys, keeps_integers):
         return vector
     if key in keys.strings:

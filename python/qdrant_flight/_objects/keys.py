@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from qdrant_flight._data.as_read import is_string, role_of, role_record
+from qdrant_flight._data.as_read import is_json, is_string, role_of, role_record
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._options.effect import effect_of
 from qdrant_flight._options.values import Options, is_off, names_in, text_of
@@ -33,6 +33,9 @@ class Keys:
             if key in ("json_fields", "reject_field") or key.startswith("text:")
             for name in names_in(options, key)
         }
+        named = {self.id, self.shard_key or "", *self.vectors, *self.strings}
+        #: The keys at which a path may start, such as "body" for "body.data[0].embedding".
+        self.path_roots = {name[: step.start()] for name in named for step in re.finditer(r"[.\[]", name)}
         self.infers_vectors = not self.vectors and not is_off(options, "auto_map")
         self.infers_id = "id_field" in options or not is_off(options, "auto_map")
         self.is_delete = not effect_of(options).stores_rows
@@ -68,7 +71,7 @@ class Keys:
         if not self.is_stored(key) or effect_of(self.options).starts_empty:
             return False
         payload = (each for each in self._collection_schema or () if role_of(each) in (None, "payload"))
-        return any(each.name == key and is_string(each.type) for each in payload)
+        return any(each.name == key and is_string(each.type) and not is_json(each) for each in payload)
 
     @cached_property
     def _vector_names(self) -> set[str] | None:

@@ -14,6 +14,8 @@ from typing import Any
 from uuid import UUID
 
 JSON_TYPES = {type(None), bool, int, float, str, list, dict}
+_IMMUTABLE = JSON_TYPES - {list, dict}
+_LONG_LIST = 16
 
 
 class BadCell(Exception):
@@ -53,6 +55,23 @@ def to_plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     return value
+
+
+def snapshot(value: Any) -> Any:
+    """A copy that stays as it is when a generator fills the same list, dict or array again."""
+    if type(value) in _IMMUTABLE:
+        return value
+    # Looking at each number of a vector would take longer than all the rest of its row.
+    if type(value) is list and len(value) > _LONG_LIST and type(value[0]) is type(value[-1]) is float:
+        return value.copy()
+    plain = to_plain(value)
+    if isinstance(plain, dict):
+        return {key: snapshot(item) for key, item in plain.items()}
+    if isinstance(plain, list):
+        return list(map(snapshot, plain))
+    if isinstance(plain, bytearray | memoryview):
+        return bytes(plain)
+    return plain.copy() if is_array(plain) else value
 
 
 def as_array(value: Any) -> Any:

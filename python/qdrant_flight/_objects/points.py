@@ -65,7 +65,9 @@ class PointFlattener:
                 reason = f"found the vector {json.dumps(str(name))}, which the first points do not have."
                 return BrokenRow(f"{reason} Put such a point first, or pass a list.", describe(point))
             row[column] = values
-        return row | ({"payload": payload} if self._keys.payload is None else {})
+        return row | (
+            {"payload": payload} if self._keys.payload is None or "payload" in self._keys.path_roots else {}
+        )
 
     def fix_columns(self) -> dict[str, Any]:
         """Call it after the survey. Returns the options that map the columns."""

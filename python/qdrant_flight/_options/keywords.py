@@ -225,6 +225,9 @@ class WriteOptions(CommonOptions, total=False):
     csv_decimal: Literal["point", "comma"] | None
     """The decimal mark. Unset: a point, or a comma if the file uses semicolons and the comma cannot be a
     thousands separator. One of point, comma."""
+    csv_escapes: Literal["none", "spark", "postgres"] | None
+    """Whose backslash escapes the file has. Unset: none, with a warning if it seems to have some. One of
+    none, spark, postgres."""
     csv_string_columns: str | Sequence[str] | None
     """Columns to keep as strings, although they look like numbers, booleans or JSON."""
     batch_size: int | None

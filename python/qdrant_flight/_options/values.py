@@ -12,6 +12,8 @@ from qdrant_flight._options.definitions import PREFIXES
 Options = Mapping[str, Any]
 
 _HEADER_NAME = re.compile(r"[a-z0-9_.-]+(?<!-bin)")
+#: The gateway's limit. A call with far larger headers would never reach it, and hang.
+_MAX_HEADER_BYTES = 8192
 
 
 def take(options: Options, key: str) -> tuple[Any, dict[str, Any]]:
@@ -105,6 +107,10 @@ def secret_headers(options: Options) -> tuple[list[tuple[bytes, bytes]], dict[st
             others[key] = value
 
     headers = [(name.encode(), as_header(key, value)) for name, (key, value) in secrets.items()]
+    if sum(len(value) for _, value in headers) > _MAX_HEADER_BYTES:
+        raise QdrantFlightError(
+            f"The API key and the header options exceed the limit of {_MAX_HEADER_BYTES} bytes."
+        )
     return [(name, value) for name, value in headers if value], others
 
 

@@ -3,8 +3,9 @@
 import json
 import os
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 from threading import Thread
 from typing import TypedDict
@@ -12,6 +13,7 @@ from typing import TypedDict
 import pyarrow as pa
 from pyarrow import flight
 
+from qdrant_flight._data.source import Source
 from qdrant_flight._gateway.upload import ReadReply, upload
 from qdrant_flight._options.values import Options
 from qdrant_flight._result import Reply
@@ -68,22 +70,16 @@ class Spool:
         self._disk_error: OSError | None = None
         self._receiver: Thread | None = None
 
-    def fill(
-        self,
-        schema: pa.Schema,
-        batches: Callable[[], Iterable[pa.RecordBatch]],
-        is_repeatable: bool,
-        options: Options,
-    ) -> Reply:
+    def fill(self, source: Source, options: Options) -> Reply:
         """Sends the rows to the gateway, and keeps the points that it returns."""
 
         def until_the_disk_fails() -> Iterator[pa.RecordBatch]:
-            for batch in batches():
+            for batch in source.batches():
                 self._check_disk()
                 yield batch
 
         try:
-            reply = upload(schema, until_the_disk_fails, is_repeatable, options, self._listen)
+            reply = upload(replace(source, batches=until_the_disk_fails), options, self._listen)
         finally:
             self._wait_for_receiver()
         self._check_disk()

@@ -8,6 +8,7 @@ from uuid import uuid4
 import pyarrow as pa
 
 from qdrant_flight._actions import clean_up, run_action
+from qdrant_flight._data.source import Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._job import Job, begin
 from qdrant_flight._options.definitions import connection_options
@@ -103,7 +104,7 @@ def _run_trial(options: Options, node_count: int) -> None:
     try:
         with open_workspace() as workspace:
             spool = Spool(workspace.folder)
-            spool.fill(rows.schema, lambda: [rows], True, trial)
+            spool.fill(Source(rows.schema, lambda: [rows]), trial)
             assert spool.staging
             verify_shards(spool.staging, build_shards(workspace, spool.staging, trial, lambda _: None), trial)
     except QdrantFlightError as error:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
+from qdrant_flight._data.source import Source
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._gateway.settings import resolve_for_executors
 from qdrant_flight._gateway.upload import upload
@@ -59,7 +60,7 @@ def commit_write(write: SparkWrite, options: Options, replies: Sequence[Reply]) 
         if totals.rows_received:
             return commit(options, replies)
         # No task has called the gateway, and the collection is still to be created or emptied.
-        empty = upload(write.schema, list, True, with_options(options, pause_indexing=False))
+        empty = upload(Source(write.schema, list), with_options(options, pause_indexing=False))
         return add_up([WriteResult(plan=empty.get("plan")), commit(options, [empty])])
     except QdrantFlightError as error:
         is_needed = write.job.commit == "required" or totals.rows_rejected or not totals.rows_written

@@ -1,12 +1,13 @@
 """What one Spark task does with its partition."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 from pyspark import TaskContext
 
+from qdrant_flight._data.source import Source
 from qdrant_flight._errors import QdrantFlightError, reworded
 from qdrant_flight._gateway.upload import upload
 from qdrant_flight._options.values import Options, with_options
@@ -14,7 +15,7 @@ from qdrant_flight._result import Reply
 from qdrant_flight.spark._job import SparkWrite
 from qdrant_flight.spark._types import restore_schema
 
-Upload = Callable[[pa.Schema, Callable[[], Iterable[pa.RecordBatch]], bool, Options], Reply]
+Upload = Callable[[Source, Options], Reply]
 
 _PAUSE_IGNORED = "Option pause_indexing is ignored in a streaming query, which has no end to resume at."
 
@@ -30,9 +31,8 @@ def write_partition(batches: Iterator[pa.RecordBatch], write: SparkWrite, send: 
     scope = f"{write.user_seed or ''}/{micro_batch}" if micro_batch else write.user_seed or write.run_id
     options = with_options(options_in_task(write), id_seed=f"{scope}/{partition}")
     try:
-        reply = send(
-            restore_schema(first.schema, write.as_read), lambda: chain([first], batches), False, options
-        )
+        schema = restore_schema(first.schema, write.as_read)
+        reply = send(Source(schema, lambda: chain([first], batches), is_repeatable=False), options)
     except QdrantFlightError as error:
         raise reworded(error, f"Partition {partition}: {error}") from None
 

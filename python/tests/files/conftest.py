@@ -4,6 +4,7 @@ import pytest
 
 from qdrant_flight.__main__ import main
 from qdrant_flight._log import log
+from support.s3 import start_s3
 
 
 @dataclass
@@ -35,3 +36,17 @@ def cli(gateway, capsys, tmp_path, monkeypatch):
         return Ended(status, *capsys.readouterr())
 
     return cli
+
+
+@pytest.fixture(scope="module")
+def s3_server(tmp_path_factory):
+    with start_s3(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture
+def s3(s3_server, monkeypatch):
+    filesystem, variables = s3_server
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    return filesystem

@@ -21,7 +21,8 @@ def copy_of(cli, missing):
         copy = missing()
         for step, collection, more in (("export", original, words), ("load", copy, ())):
             ended = cli(step, collection, "points.parquet", *more)
-            assert (ended.status, ended.err) == (0, "")
+            warns = step == "load" and "every row has null" in ended.err and not any(copy.vectors().values())
+            assert (ended.status, len(ended.err.splitlines())) == (0, warns)
         return copy
 
     return copy_of

@@ -93,8 +93,8 @@ def test_a_dry_run_shows_the_plan_and_changes_nothing(cli, missing):
         (["good.parquet", "a.jsonl"], 1, "good.parquet is Parquet or Arrow, but a.jsonl is not"),
         (["good.parquet", "text.parquet"], 1, "text.parquet does not go with the files before it"),
         (["good.parquet", "bad.parquet"], 1, 'bad.parquet, row 1, column "id"'),
-        (["table"], 1, "table is a table whose files hold deleted rows too"),
-        (["table/*.parquet"], 1, "table is a table whose files hold deleted rows too"),
+        (["table"], 1, "table cannot be read"),
+        (["table/*.parquet"], 1, "table is a Delta table, and only its log says"),
         (["text.parquet", "bytes.parquet"], 1, "id would go from string to binary"),
         (
             ["good.parquet", "wide.parquet", "--on-conflict=update"],

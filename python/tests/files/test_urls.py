@@ -11,24 +11,10 @@ import pytest
 from pyarrow.fs import FileSelector
 
 from support.collection import dense
-from support.s3 import BUCKET, SECRET, needs_s3, start_s3
+from support.s3 import BUCKET, SECRET, needs_s3
 
 FRAME = pd.DataFrame({"id": [1, 2], "title": ["a", "b"]})
 PAYLOADS = {1: {"title": "a"}, 2: {"title": "b"}}
-
-
-@pytest.fixture(scope="module")
-def s3_server(tmp_path_factory):
-    with start_s3(tmp_path_factory.mktemp("s3")) as server:
-        yield server
-
-
-@pytest.fixture
-def s3(s3_server, monkeypatch):
-    filesystem, variables = s3_server
-    for name, value in variables.items():
-        monkeypatch.setenv(name, value)
-    return filesystem
 
 
 def put(filesystem, key, content):
@@ -65,7 +51,7 @@ def test_s3_has_the_same_guards_and_keeps_secrets(s3, refusal, create, monkeypat
     collection = create()
     for key in ("table/_delta_log/0.json", "table/a.parquet", "busy/_temporary/0", "busy/a.parquet"):
         put(s3, key, FRAME.to_parquet())
-    assert "hold deleted rows too" in refusal(f"s3://{BUCKET}/table", collection)
+    assert "is a Delta table" in refusal(f"s3://{BUCKET}/table/*.parquet", collection)
     assert "has not finished" in refusal(f"s3://{BUCKET}/busy", collection, mode="overwrite")
     assert refusal(f"s3://{BUCKET}/none", collection) == f"There is no file to load at s3://{BUCKET}/none."
     assert SECRET not in refusal(f"s3://key:{SECRET}/x@{BUCKET}/table", collection)

@@ -15,6 +15,7 @@ import pytest
 import qdrant_edge as edge
 
 from qdrant_flight import QdrantFlightError
+from qdrant_flight._data.source import Source
 from qdrant_flight._job import begin
 from qdrant_flight._prebuild.shard import build_and_upload
 from qdrant_flight._prebuild.snapshot import pack
@@ -29,7 +30,7 @@ def fill(gateway, missing):
     def fill(workspace, table):
         where = {"flight_url": gateway.url, "collection_name": indexed(missing()).name, "mode": "overwrite"}
         spool = Spool(workspace.folder)
-        spool.fill(table.schema, table.to_batches, True, begin(where | {"prebuild_index": True}).options)
+        spool.fill(Source(table.schema, table.to_batches), begin(where | {"prebuild_index": True}).options)
         return spool
 
     return fill

@@ -99,6 +99,21 @@ def test_a_version_whose_publish_was_interrupted_stays_staged(films, where, over
     assert versions(films, where) == [("live", 8)]
 
 
+def test_a_slow_second_publish_does_not_undo_a_rollback(films, where, overwrite, proxy):
+    overwrite(10)
+    job = {"job_id": overwrite(8, publish=False, keep_previous=1).job_id}
+    meanwhile = [partial(qdrant_flight.publish, **job), qdrant_flight.rollback]
+
+    def intercept(method, _request, forward, _context):
+        while method.endswith("/UpdateAliases") and meanwhile:
+            meanwhile.pop(0)(**where)
+        return forward()
+
+    proxy.intercept = intercept
+    error = error_of(qdrant_flight.publish, **where | {"flight_url": proxy.flight_url}, **job)
+    assert (error.code, versions(films, where)) == ("JOB_ENDED", [("live", 10), ("staged", 8)])
+
+
 def test_such_a_version_can_be_discarded(films, where, overwrite, interrupted):
     overwrite(10)
     job = {"job_id": overwrite(8, publish=False).job_id}

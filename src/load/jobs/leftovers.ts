@@ -14,7 +14,7 @@ import { abortOverwrite } from "../replace/abort.js";
 import { keptVersions } from "../replace/kept.js";
 import { recordedSpec } from "../replace/spec.js";
 import { aliasesOf, inspect, type JobView, lastActiveAt, remembers } from "../replace/state.js";
-import { deleteIfUnused, isInUse, swap } from "../replace/swap.js";
+import { canFinish, deleteIfUnused, isInUse, swap } from "../replace/swap.js";
 import { abortSync, retireLedger } from "../sync/abort.js";
 import { hasFailed, isLedger, isOfDryRun } from "../sync/ledger.js";
 import { type JobRef, parseJobName } from "./names.js";
@@ -78,6 +78,7 @@ export async function sweep(client: Client, target: string): Promise<void> {
 async function ofStaging(client: Client, collection: Collection): Promise<Leftover | undefined> {
   const { name } = collection;
   const { job, suffix } = parseJobName(name) as NonNullable<ReturnType<typeof parseJobName>>;
+  const isTombstone = suffix !== undefined;
   const idleMs = Date.now() - lastActiveAt(collection);
   const leftover = (state: Leftover["state"], remove: Leftover["remove"]) => ({
     job,
@@ -90,18 +91,21 @@ async function ofStaging(client: Client, collection: Collection): Promise<Leftov
   const { state, target } = view;
 
   async function abort(minIdleMs: number): Promise<boolean> {
-    if (idleMs < minIdleMs && (state !== "aborted" || suffix)) return false;
-    const aborting = abortOverwrite(client, job, { mayLeaveTombstone: minIdleMs > 0 && !suffix });
+    if (idleMs < minIdleMs && (state !== "aborted" || isTombstone)) return false;
+    const aborting = abortOverwrite(client, job, { mayLeaveTombstone: minIdleMs > 0 && !isTombstone });
     // It may have begun to commit since it was looked at.
     const isAborted = await aborting.then(() => true, ignoring("FAILED_PRECONDITION"));
-    if (isAborted && suffix) await deleteCollection(client, name);
+    if (isAborted && isTombstone) await deleteCollection(client, name);
     return isAborted ?? false;
   }
-  if (suffix || state === "aborted") return leftover("aborted", abort);
+  if (isTombstone || state === "aborted") return leftover("aborted", abort);
   if (state === "staged") return leftover("staged", async () => false);
   if (state === "committing") {
     // If the old collection still exists, it may have newer rows, so only the user may finish the swap.
-    return leftover("committing", async () => !target && swap(client, job, view).then(() => true));
+    return leftover(
+      "committing",
+      async () => !target && canFinish(view.aliases, job) && swap(client, job, view).then(() => true),
+    );
   }
   if (state !== "committed") return leftover("overwriting", abort);
 

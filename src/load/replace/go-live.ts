@@ -28,7 +28,7 @@ import { nextKeptMark } from "./kept.js";
 import { OtherCommits, withdraw } from "./other-commits.js";
 import { recordedSpec, type Spec } from "./spec.js";
 import { checkMustCreate } from "./staging.js";
-import { aliasesOf, inspect, type JobView, type State } from "./state.js";
+import { aliasesOf, inspect, type JobView, type State, wasRolledBack } from "./state.js";
 import { swap } from "./swap.js";
 
 /** The states from which a commit can begin. Each has a mark of that name. */
@@ -46,7 +46,7 @@ export async function goLive(client: Client, job: JobRef, seen: JobView, spec: S
   // A commit that was interrupted or withdrawn checks again, since the live points may have changed.
   for (let attempt = 1; isClaimable(view.state); attempt++) {
     if (attempt > MAX_ATTEMPTS) throw contendedError(job.target);
-    warnings = await claim(client, job, view.state, spec).catch(async (error) => {
+    warnings = await claim(client, job, view.state, seen, spec).catch(async (error) => {
       // A repeated commit may have compared the job's points with themselves, if the first has just swapped.
       if ((await inspect(client, job)).state !== "committed") throw error;
       return [];
@@ -88,7 +88,13 @@ export function cannotGoLive(job: JobRef, { state }: JobView): GatewayError {
  * Checks the guards against the live collection, and marks the job as committing. If another job or a rollback
  * changes what is live in between, it checks again. Returns warnings.
  */
-async function claim(client: Client, job: JobRef, from: Claimable, spec: Spec): Promise<string[]> {
+async function claim(
+  client: Client,
+  job: JobRef,
+  from: Claimable,
+  seen: JobView,
+  spec: Spec,
+): Promise<string[]> {
   const ownMark = markName(job, from);
   const others = new OtherCommits(client, job.target, job.id);
   let warnings: string[] = [];
@@ -96,8 +102,9 @@ async function claim(client: Client, job: JobRef, from: Claimable, spec: Spec): 
 
   async function decide(aliases: Aliases): Promise<AliasChange[] | undefined> {
     if (!aliases.has(ownMark)) return [];
-    const stalled = await others.findStalled(aliases);
+    const stalled = await others.waitOrFinish(aliases);
     if (!stalled) return undefined;
+    if (aliases.has(markName(job, "staged"))) await checkUndoesNoRollback(client, job, seen, aliases);
 
     const live = await findLive(client, job.target, aliases);
     warnings = await checkAgainst(client, job, live, spec);
@@ -108,18 +115,19 @@ async function claim(client: Client, job: JobRef, from: Claimable, spec: Spec): 
       aliases.has(job.target) ? [] : aliasesOf(aliases, stagingName(other)),
     );
     const changes = [
-      onlyIf(ownMark),
       ...stalled.flatMap((other) => withdraw(aliases, other)),
       ...moved.map((alias) => point(alias, stagingName(job))),
-      // A staged version keeps that mark until its swap. An abort that was refused may have left its own.
+      // A staged version stays marked as staged until its swap. A refused abort may have marked it as aborted.
       ...(from === "staged"
         ? [point(committing, stagingName(job)), remove(markName(job, "aborted"))]
         : [rename(ownMark, committing)]),
     ];
+    // A change that fails undoes no earlier one, so all that can fail comes first.
+    const conditions = [ownMark, ...stalled.map((other) => markName(other, "committing"))].map(onlyIf);
     // A plain collection must give up its name, and Qdrant cannot rename it.
-    if (!live || aliases.has(job.target) || !spec.keep_previous) return changes;
+    if (!live || aliases.has(job.target) || !spec.keep_previous) return [...conditions, ...changes];
     copy ??= await copyAsVersion(client, job, live);
-    return [onlyIf(ownMark), rename(markName(copy, "open"), nextKeptMark(aliases, copy)), ...changes];
+    return [...conditions, rename(markName(copy, "open"), nextKeptMark(aliases, copy)), ...changes];
   }
 
   try {
@@ -132,6 +140,22 @@ async function claim(client: Client, job: JobRef, from: Claimable, spec: Spec): 
     if (copy) await abortOverwrite(client.forCleanup(), copy).catch(() => {});
   }
   return warnings;
+}
+
+/** Only a `publish` that began after a rollback may undo it, and only while no other version has gone live. */
+async function checkUndoesNoRollback(
+  client: Client,
+  job: JobRef,
+  seen: JobView,
+  aliases: Aliases,
+): Promise<void> {
+  if (!wasRolledBack(await findKnownCollection(client, stagingName(job), { withShardKeys: false }))) return;
+  const isSameLive = aliases.get(job.target) === seen.aliases.get(job.target);
+  if (isSameLive && seen.has("staged") && wasRolledBack(seen.staging)) return;
+  throw failedPrecondition(
+    `The job ${quoteJob(job)} was published and rolled back, and what is live has changed during this call. It was left as it is.`,
+    { reason: "JOB_ENDED" },
+  );
 }
 
 /** Any gateway may finish the swap, and it reads `keep_previous` from the record. */

@@ -8,7 +8,7 @@ import { findCollection } from "../../qdrant/collections.js";
 import { readWhileLagging } from "../../qdrant/lag.js";
 import { type JobRef, markName } from "../jobs/names.js";
 import { inspect, type JobView } from "./state.js";
-import { committingJobs, swap } from "./swap.js";
+import { canFinish, committingJobs, swap } from "./swap.js";
 
 /** A job that is alive needs only a few calls from its mark to its swap. */
 const SWAP_GRACE_MS = 5000;
@@ -22,15 +22,18 @@ export class OtherCommits {
     private readonly ownId?: string,
   ) {}
 
-  /** Returns the jobs whose commits the caller must withdraw, or undefined if it must read the aliases again. */
-  async findStalled(aliases: Aliases): Promise<JobRef[] | undefined> {
+  /**
+   * Gives each job time to swap, and then returns undefined, so that the caller reads the aliases again. Returns the
+   * jobs that have had that time. The caller must withdraw their commits.
+   */
+  async waitOrFinish(aliases: Aliases): Promise<JobRef[] | undefined> {
     const { client, target } = this;
     const jobs = committingJobs(aliases, target).filter(({ id }) => id !== this.ownId);
     if (jobs.length === 0) return jobs;
 
-    // A job that has deleted the plain collection holds the only points that are left, so it is finished.
+    // If nothing has the name, the job may have deleted the plain collection, and hold the only points left.
     const isNameFree = !aliases.has(target) && !(await findCollection(client, target));
-    const unfinished = isNameFree ? jobs.filter((job) => !aliases.has(markName(job, "aborted"))) : [];
+    const unfinished = isNameFree ? jobs.filter((job) => canFinish(aliases, job)) : [];
     const showsClaim = ({ state }: JobView) => state !== "open";
     for (const job of unfinished) await swap(client, job, await inspect(client, job, showsClaim));
     if (unfinished.length > 0) return undefined;
@@ -44,8 +47,8 @@ export class OtherCommits {
 }
 
 /**
- * The job's swap fails after these changes, and if it is alive, it begins its commit again. If the name is a plain
- * collection, the job may yet delete that, so another job's commit must begin in the same change.
+ * The job's swap fails after these changes, and if it is alive, it begins its commit again.
+ * It may still delete a plain collection, so only a job that will replace that collection anyway may withdraw it.
  */
 export function withdraw(aliases: Aliases, job: JobRef): AliasChange[] {
   const mark = markName(job, "committing");

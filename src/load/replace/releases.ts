@@ -20,8 +20,10 @@ import { abortOverwrite } from "./abort.js";
 import { goLive } from "./go-live.js";
 import { keptVersions, replacedMark, stopKeeping } from "./kept.js";
 import { recordedSpec, specOf } from "./spec.js";
-import { aliasesOf, firstPublishedAt, inspect, wasRolledBack } from "./state.js";
+import { aliasesOf, firstPublishedAt, inspect, type JobView, wasRolledBack } from "./state.js";
 import { deleteIfUnused } from "./swap.js";
+
+const MARKS_BEFORE_SWAP = ["staged", "committing", "stalled"] as const;
 
 /** With the field names that clients read. */
 export interface Release {
@@ -86,10 +88,10 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
       `The job ${quoteJob(job)} has no version of ${quote(job.target)}, so nothing was discarded.`,
     ]);
 
-  const isOwn = name === stagingName(job);
+  const isMadeByJob = name === stagingName(job);
   await changeAliasesExclusively(client, job.target, name, async (aliases) => {
     const kept = keptIn(aliases);
-    const [alias] = isOwn ? aliasesOf(aliases, name) : [];
+    const [alias] = isMadeByJob ? aliasesOf(aliases, name) : [];
     const isCommitting = aliases.has(markName(job, "committing"));
     if (isCommitting && !aliases.has(job.target))
       throw failedPrecondition(
@@ -105,9 +107,7 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
       );
     if (kept) return [stopKeeping(kept)];
     const ending = wasRolledBack(version) ? replacedMark(name) : markName(job, "discarded");
-    const [mark] = (["staged", "committing", "stalled"] as const).filter((each) =>
-      aliases.has(markName(job, each)),
-    );
+    const [mark] = MARKS_BEFORE_SWAP.filter((each) => aliases.has(markName(job, each)));
     // A version that is being published has two marks. Removing one that is absent changes nothing.
     if (mark)
       return [
@@ -116,18 +116,16 @@ export async function discard(client: Client, asked: JobRef): Promise<Release> {
         remove(markName(job, "committing")),
       ];
     const endings = [replacedMark(name), markName(job, "aborted"), markName(job, "discarded")];
-    if (!isOwn || endings.some((mark) => aliases.has(mark))) return [];
+    if (!isMadeByJob || endings.some((mark) => aliases.has(mark))) return [];
     throw failedPrecondition(
       `The job ${quoteJob(job)} is neither staged nor kept. To end a job that has died, use clean_up.`,
     );
   });
-  if (!isOwn)
+  if (!isMadeByJob)
     return describeRelease(job, [`${quote(name)} is a collection of your own, so it was not deleted.`], name);
-  if (
-    (await inspect(client, job, ({ state }) => !["staged", "committing", "stalled"].includes(state)))
-      .state === "aborted"
-  )
-    await abortOverwrite(client, job);
+  const hasMark = ({ state }: JobView) => MARKS_BEFORE_SWAP.some((mark) => mark === state);
+  const { state } = await inspect(client, job, (view) => !hasMark(view));
+  if (state === "aborted") await abortOverwrite(client, job);
   else await deleteIfUnused(client, name);
   return describeRelease(job);
 }

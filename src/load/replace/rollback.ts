@@ -1,7 +1,14 @@
 /** Points a collection's name at a kept version. The version that leaves is staged, so `publish` can undo that. */
 import { failedPrecondition, GatewayError } from "../../common/errors.js";
 import { quote } from "../../common/wording.js";
-import { changeAliasesExclusively, listAliases, onlyIf, point, remove } from "../../qdrant/aliases.js";
+import {
+  changeAliasesExclusively,
+  contendedError,
+  listAliases,
+  onlyIf,
+  point,
+  remove,
+} from "../../qdrant/aliases.js";
 import type { Client } from "../../qdrant/client.js";
 import { type Collection, findKnownCollection } from "../../qdrant/collections.js";
 import { isStaging } from "../../qdrant/generation.js";
@@ -35,9 +42,11 @@ export async function rollback(client: Client, target: string, asked: JobRef | u
   const isApplied = await changeAliasesExclusively(client, target, name, async (aliases) => {
     const liveName = aliases.get(target);
     if (liveName === name) return [];
-    const stalled = await others.findStalled(aliases);
+    const stalled = await others.waitOrFinish(aliases);
     if (!stalled) return undefined;
     if (!aliases.has(mark)) throw nothingKept(target, chosen.job);
+    // The version was chosen from a list that may have been outdated.
+    if (choose(keptVersions(aliases, target))?.mark !== mark) throw contendedError(target);
     leaving = await findKnownCollection(client, liveName ?? target, { withShardKeys: false });
     if (leaving && !liveName)
       throw failedPrecondition(

@@ -38,7 +38,7 @@ export interface JobView {
   staging: Collection | undefined;
   aliases: Aliases;
   has(mark: Mark): boolean;
-  /** The replies disagree: the job has begun, yet it has no staging collection. A node may be lagging. */
+  /** The replies contradict each other, so one of them is outdated. */
   isTorn: boolean;
 }
 
@@ -65,7 +65,8 @@ export function hasEnded({ state }: JobView): boolean {
 }
 
 async function readView(client: Client, job: JobRef): Promise<JobView> {
-  // Read in the reverse of the order of writing, so that a later change is never seen without an earlier one.
+  // A job first creates its staging collection, then marks it, and last changes the target. Reading them in the
+  // reverse order never shows a later step without an earlier one.
   const target = await findCollection(client, job.target);
   const tombstone = job.isShared ? await findCollection(client, tombstoneName(job)) : undefined;
   const aliases = await listAliases(client);
@@ -98,8 +99,12 @@ async function readView(client: Client, job: JobRef): Promise<JobView> {
   }
   const isOnlyBegun =
     outcomes.includes("begun") && !outcomes.includes("committed") && !outcomes.includes("aborted");
-  const isTorn = !staging && (isOnlyBegun || [...aliases.values()].includes(stagingName(job)));
-  return { state: stateOf(), target, staging, aliases, has, isTorn };
+  const lacksStaging = !staging && (isOnlyBegun || [...aliases.values()].includes(stagingName(job)));
+  const state = stateOf();
+  // The outcome is recorded after the mark `open` has gone, but before the swap.
+  const hasOutdatedAliases =
+    state === "committed" && has("open") && aliases.get(job.target) !== stagingName(job);
+  return { state, target, staging, aliases, has, isTorn: lacksStaging || hasOutdatedAliases };
 }
 
 export function stagingRecord(job: JobRef, details: object = {}): Records {

@@ -5,6 +5,7 @@ import { quote } from "../../common/wording.js";
 import {
   type Aliases,
   changeAliases,
+  changeAliasesExclusively,
   listAliases,
   listCurrentAliases,
   onlyIf,
@@ -101,7 +102,12 @@ async function takeName(client: Client, job: JobRef, view: JobView): Promise<Lef
   if (liveName === undefined) {
     // An alias cannot share a collection's name, so the name is briefly missing. Deleting the collection would
     // also drop its aliases, so they move first.
-    await changeAliases(client, onlyIf(committing), ...follow);
+    // A job that is about to withdraw this commit must see where they are, so this takes the lock.
+    if (follow.length > 0)
+      await changeAliasesExclusively(client, job.target, staging, async (now) =>
+        now.has(committing) ? [onlyIf(committing), ...follow] : [],
+      );
+    await changeAliases(client, onlyIf(committing));
     await deleteCollection(client, job.target);
   }
 
@@ -136,13 +142,18 @@ export async function findTarget(
   const found = await findCollection(client, name);
   if (found) return found;
   const aliases = (await listAliases(client).catch(ignoring("PERMISSION_DENIED"))) ?? new Map();
-  const [job] = committingJobs(aliases, name);
+  const job = committingJobs(aliases, name).find((each) => canFinish(aliases, each));
   if (job && !mayRecover) {
     const staging = await findCollection(client, stagingName(job));
     return staging && { ...staging, name };
   }
   if (job) await swap(client.detached(), job);
   return job || aliases.has(name) ? findKnownCollection(client, name) : undefined;
+}
+
+/** False if an abort has crossed the commit. The next overwrite withdraws such a commit. */
+export function canFinish(aliases: Aliases, job: JobRef): boolean {
+  return !aliases.has(markName(job, "aborted"));
 }
 
 export function committingJobs(aliases: Aliases, target: string): JobRef[] {
@@ -180,6 +191,8 @@ export async function deleteIfUnused(client: Client, name: string): Promise<bool
 }
 
 export function isInUse(aliases: Aliases, name: string): boolean {
-  const keepsIt = (mark: string) => !["replaced", "aborted"].includes(mark);
-  return aliasesOf(aliases, name).length > 0 || marksOf(aliases, name).some(keepsIt);
+  const marks = marksOf(aliases, name);
+  // A stream that was slow to start may have marked a version as open after its commit.
+  const ignored = ["replaced", "aborted", ...(marks.includes("replaced") ? ["open"] : [])];
+  return aliasesOf(aliases, name).length > 0 || marks.some((mark) => !ignored.includes(mark));
 }

@@ -63,14 +63,17 @@ export class RowChecks {
           `Rows that share an id leave one point, from the ${kept} of them.`,
       );
     }
-    if (
-      this.#hasPoints &&
-      this.#vectors.length > 0 &&
-      !this.#vectors.some((watch) => this.firstRows.has(watch))
-    ) {
-      const columns = listOf(this.#vectors.map(({ column }) => nameOf(column)));
+    const unseen = this.#vectors.filter((watch) => this.#hasPoints && !this.firstRows.has(watch));
+    const hasNone = unseen.length === this.#vectors.length;
+    // A path into JSON cannot be checked before the rows, so a mistyped one shows only here.
+    const named = unseen
+      .filter(({ column }) => hasNone || fields[column]?.nestedIn)
+      .map(({ column }) => nameOf(column));
+    if (named.length > 0) {
       const points = this.isPartOfJob ? "The points of one of the job's tasks" : "The points";
-      warnings.push(`${points} get no vector, because every row has null in ${columns}.`);
+      warnings.push(
+        `${points} ${hasNone ? "get no vector" : "lack a vector"}, because every row has null in ${listOf(named)}.`,
+      );
     }
     if (this.#corruptRecords && this.firstRows.has(this.#corruptRecords)) {
       warnings.push(

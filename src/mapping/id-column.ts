@@ -1,6 +1,7 @@
 /** Chooses the id column. A wrong choice replaces or deletes other points, so ambiguity is reported. */
 import { decoded, describeType } from "../arrow/types.js";
 import { invalid } from "../common/errors.js";
+import { parseSteps } from "../common/path.js";
 import { quote } from "../common/wording.js";
 import type { Options } from "../options/definitions.js";
 import { canHoldIds } from "../points/encode/ids/from-column.js";
@@ -88,7 +89,9 @@ function findPointIds(columns: SchemaColumn[], { existing }: MappingHints): Sche
 function namedColumn(name: string, columns: SchemaColumn[], { existing }: MappingHints): ColumnChoice {
   const column = findColumn(columns, name, "Option id_field");
   const earlier = existing?.stored?.id;
-  const differs = earlier !== name && !roleOf(column) && columns.some((each) => each.name === earlier);
+  const holdsEarlier = (each: SchemaColumn) =>
+    earlier?.startsWith(each.name) && (earlier === each.name || parseSteps(earlier.slice(each.name.length)));
+  const differs = earlier !== name && !roleOf(column) && columns.some(holdsEarlier);
   const warning = `Option id_field is ${quote(name)}, but the collection's ids were loaded from ${quote(earlier ?? "")}.`;
   return { column, warnings: differs ? [warning] : [] };
 }

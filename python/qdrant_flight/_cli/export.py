@@ -1,4 +1,5 @@
 import argparse
+import shlex
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -48,7 +49,8 @@ def run(arguments: argparse.Namespace) -> Status:
     options = options_in(arguments) | {"for_export": True}
     plan, rows = plan_read(options), 0
 
-    if not any(role_of(field) == "id" for field in plan.schema):
+    id_column = next((field.name for field in plan.schema if role_of(field) == "id"), None)
+    if id_column is None:
         log_warnings(
             ["The export has no ids, so loading it into this collection would duplicate the points."]
         )
@@ -76,6 +78,8 @@ def run(arguments: argparse.Namespace) -> Status:
     print(
         f"Wrote {counted(rows, 'point')} to {location.name} {format_speed(rows, time.monotonic() - started)}."
     )
+    if id_column not in (None, "id") and (suffix in _JSON or suffix in _SEPARATORS):
+        print(f"To load it with the same ids, pass --id-field {shlex.quote(str(id_column))}.")
     return Status.DONE
 
 

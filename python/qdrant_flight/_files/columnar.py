@@ -116,6 +116,11 @@ def _open_stream(stream: pa.NativeFile) -> _Opened:
         for batch in reader:
             end_of_rows = stream.tell()
             yield batch
+        if (
+            stream.tell() < stream.size()
+            and stream.read_at(len(_ARROW_STREAM), stream.tell()) == _ARROW_STREAM
+        ):
+            raise pa.ArrowInvalid("another stream follows its end. Keep each in a file of its own")
 
     def lacks_end_marker() -> bool:
         # Arrow silently treats the end of the file as the end of the stream.

@@ -9,11 +9,14 @@ from qdrant_flight._data.source import LoadContext
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import COLUMNAR_SUFFIXES, exists
+from qdrant_flight._files.table_folders import ICEBERG_METADATA, check_in_no_table
 from qdrant_flight._options.effect import effect_of
 
-#: The endings under which browsers, Hadoop, rclone and Hugging Face keep a file that is still being copied.
+#: The endings under which browsers, Hadoop and the stores' own tools keep a file that is still being copied.
 _STILL_COPYING = re.compile(
-    r".+\.(part|partial|crdownload|download|incomplete|inprogress|_copying_)", re.IGNORECASE
+    r".+\.(part|partial|filepart|crdownload|download|incomplete|inprogress|_copying_)"
+    r"|.+\.(parquet|arrow|jsonl?|csv|tsv|npy|gz)_?\.((gs)?tmp|[0-9a-f]{8})",
+    re.IGNORECASE,
 )
 #: As in train-00002-of-00010.parquet.
 _SHARD_NAME = re.compile(r"(.*\D)([0-9]{1,9})-of-([0-9]{1,9})(\D.*)?")
@@ -44,6 +47,13 @@ def check_folder_is_whole(files: Sequence[File], context: LoadContext) -> None:
     """Looks at what the names of a folder's files say."""
     for file in [file for file in files if _STILL_COPYING.fullmatch(file.base_name)][:1]:
         report_incomplete(f"{file.name} is still being copied.", "Wait for it, or remove it.", context)
+
+    for file in [file for file in files if ICEBERG_METADATA.fullmatch(file.base_name)][:1]:
+        check_in_no_table([file])
+        raise QdrantFlightError(
+            f"{file.name} belongs to an Iceberg table, whose loose files hold deleted rows too. To load the "
+            "table, name its current metadata file."
+        )
 
     shards: dict[tuple[str, int], set[int]] = defaultdict(set)
     for file in files:

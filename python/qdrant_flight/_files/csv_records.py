@@ -37,6 +37,7 @@ class CsvReader:
         #: Known after `records` has run: the first line whose backslashes may be escapes, and advice on them.
         self.suspected_escapes: tuple[int, str] | None = None
         self._longest_record = 0
+        self._has_rows = False
 
     def records(self) -> Iterator[CsvRecord]:
         """Skips empty rows, and the headers that joining files leaves."""
@@ -47,11 +48,12 @@ class CsvReader:
             if "\\" in text and not self.layout.escapes:
                 content = self._look_for_escapes(line, text, content)
             if content:
+                self._has_rows = True
                 yield Record(self.file, line, len(text), content)
 
     def batches(self) -> Iterator[tuple[list[pa.Array], Notes]]:
         """The columns, and the broken rows as notes. Call it after `records` has run to its end."""
-        if self._is_regular and self._longest_record:
+        if self._is_regular and self._has_rows:
             yield from ((batch.columns, Notes()) for batch in self._read_with_pyarrow())
         else:
             yield from (self.to_columns(chunk) for chunk in in_batches(self.records()))

@@ -1,10 +1,12 @@
 """Delta tables, through delta-rs. One version is read, whatever is committed meanwhile."""
 
 import os
+import re
 from collections.abc import Iterator
 
 import pyarrow as pa
 from deltalake import DeltaTable
+from pyarrow import fs
 
 from qdrant_flight._data.source import Source
 from qdrant_flight._files.urls import Location, read_by_library
@@ -18,7 +20,15 @@ def open_delta_folder(location: Location) -> Source:
         {"aws_endpoint_url": endpoint, "aws_allow_http": "true"} if endpoint and is_other_store else None
     )
     with read_by_library(location.name):
+        _check_commits(location)
         return open_delta(DeltaTable(location.address, storage_options=settings), location.name)
+
+
+def _check_commits(location: Location) -> None:
+    """delta-rs takes an empty file for a commit that changed nothing."""
+    for info in location.filesystem.get_file_info(fs.FileSelector(f"{location.path}/_delta_log")):
+        if info.size == 0 and re.fullmatch(r"[0-9]{20}\.json", info.base_name):
+            raise OSError(f"its commit {info.base_name} is an empty file")
 
 
 def open_delta(table: DeltaTable, name: str = "The Delta table") -> Source:

@@ -114,6 +114,9 @@ def _as_json(array: pa.Array) -> pa.Array:
     if pa.types.is_struct(kind):
         indices, values = map(_as_json, array.flatten())
         return pc.binary_join_element_wise('{"indices": ', indices, ', "values": ', values, "}", "")
+    if pa.types.is_floating(kind):
+        # Without a decimal point, a load would take a vector of whole numbers for a list of tags.
+        return pc.replace_substring_regex(array.cast(pa.string()), r"^(-?\d+)$", r"\1.0")
     if not kind.num_fields:
         return array.cast(pa.string())
     items = pa.ListArray.from_arrays(array.offsets, _as_json(array.values), mask=array.is_null())

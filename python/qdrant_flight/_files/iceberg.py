@@ -31,6 +31,11 @@ def open_iceberg_path(location: Location, context: LoadContext) -> Source:
     files.fs_by_scheme = cache(_filesystem_for)
     with read_by_library(location.name):
         scan = DataScan(FromInputFile.table_metadata(files.new_input(address)), files)
+    if PurePosixPath(scan.table_metadata.location).name not in PurePosixPath(address).parts:
+        context.warn(
+            f"{location.name} has been copied or moved. Its rows are read from "
+            f"{scan.table_metadata.location}."
+        )
     return open_iceberg(scan, location.name)
 
 

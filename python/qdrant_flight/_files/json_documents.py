@@ -3,14 +3,14 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.conversions import from_columns
 from qdrant_flight._files.file import File
 from qdrant_flight._files.json_lines import PADDING, JsonRecord, RepeatedKey, as_row, read_lines
+from qdrant_flight._files.json_replies import says_it_is_partial
 from qdrant_flight._files.json_stream import JsonStream, NotJson
 from qdrant_flight._files.records import MAX_RECORD_CHARACTERS, Record
 from qdrant_flight._objects.points import POINT_KEYS
@@ -54,16 +54,31 @@ class _Outline:
     lists_of_lists: list[str] = field(default_factory=list)
     lists_of_objects: list[KeyPath] = field(default_factory=list)
     has_numbers_list: bool = False
+    partial_keys: set[str] = field(default_factory=set)
 
 
-def reader_for(file: File, id_key: str) -> Callable[[], Iterator[JsonRecord]]:
-    """Looks at the file's structure once, and returns a function that reads its rows."""
+@dataclass(frozen=True)
+class JsonReader:
+    file: File
+    #: The keys that lead to the rows of a document. None for JSON Lines.
+    path: KeyPath | None
+    #: Other lists of objects beside the rows.
+    skipped: Sequence[KeyPath] = ()
+    #: The keys beside the rows which say that the file has only a part of a result.
+    partial_keys: set[str] = field(default_factory=set)
+
+    def records(self) -> Iterator[JsonRecord]:
+        return read_lines(self.file) if self.path is None else _read_document(self.file, self.path)
+
+
+def reader_for(file: File, id_key: str) -> JsonReader:
+    """Looks at the file's structure once."""
     with file.open_text() as stream:
         start = stream.read(_SNIFFED_CHARACTERS)
     if _LIST_OF_ROWS.match(start):
-        return partial(_read_document, file, ())
+        return JsonReader(file, ())
     if not start.lstrip(PADDING).startswith("{") or _starts_with_too_long_a_row(file):
-        return partial(read_lines, file)
+        return JsonReader(file, None)
 
     outline = _Outline()
     with file.open_text() as stream:
@@ -75,12 +90,16 @@ def reader_for(file: File, id_key: str) -> Callable[[], Iterator[JsonRecord]]:
         except NotJson:
             if _INDENTED_OBJECT.match(start):
                 raise
-            return partial(read_lines, file)
+            return JsonReader(file, None)
         is_one_line, is_alone = document.line == first_line, not document.peek()
     _refuse_columns(outline, file, id_key, is_alone)
     may_be_a_line = is_one_line and file.suffix in _LINES_SUFFIXES
     path = _wrapper_in(outline, file, id_key, is_one_line) if is_alone and not may_be_a_line else ()
-    return partial(read_lines, file) if is_one_line and not path else partial(_read_document, file, path)
+    if not path:
+        return JsonReader(file, None if is_one_line else ())
+    return JsonReader(
+        file, path, [each for each in outline.lists_of_objects if each != path], outline.partial_keys
+    )
 
 
 def _starts_with_too_long_a_row(file: File) -> bool:
@@ -113,8 +132,8 @@ def _walk(document: JsonStream, path: KeyPath, outline: _Outline) -> None:
                 outline.lists_of_lists.append(key)
             if types[dict] or (not types and key in _USUAL_WRAPPERS):
                 outline.lists_of_objects.append((*path, key))
-        else:
-            document.value()
+        elif says_it_is_partial(key, document.value()[0]):
+            outline.partial_keys.add(key)
         if not path:
             outline.members[key] = shape
 

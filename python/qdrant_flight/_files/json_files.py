@@ -12,6 +12,7 @@ from qdrant_flight._files.file import File
 from qdrant_flight._files.folders import partition_values
 from qdrant_flight._files.json_documents import reader_for
 from qdrant_flight._files.json_lines import JsonRecord
+from qdrant_flight._files.json_replies import check_replies
 from qdrant_flight._files.records import Tally, in_batches
 from qdrant_flight._objects.columns import Column
 from qdrant_flight._objects.keys import Keys
@@ -26,9 +27,15 @@ _ROWS_THAT_SHOW_THE_SHAPE = 100
 def open_json(files: Sequence[File], context: LoadContext) -> Source:
     options, partitions = context.options, partition_values(files)
     readers = [reader_for(file, Keys(options).id) for file in files]
+    check_replies([(reader.file, reader.partial_keys) for reader in readers], context)
+    for reader in [reader for reader in readers if reader.skipped][:1]:
+        rows, skipped = (json.dumps(".".join(path or ())) for path in (reader.path, reader.skipped[0]))
+        context.warn(
+            f"{reader.file.name}: the rows are taken from {rows}, and the list {skipped} is not loaded."
+        )
 
     def as_saved() -> Iterator[JsonRecord]:
-        return (record for read in readers for record in read())
+        return (record for reader in readers for record in reader.records())
 
     first = [record.content for record in islice(as_saved(), _ROWS_THAT_SHOW_THE_SHAPE)]
     points = PointFlattener(options) if have_point_shape(first, options) else None

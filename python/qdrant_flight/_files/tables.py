@@ -21,7 +21,7 @@ def open_table_at(pattern: str, context: LoadContext) -> Source | None:
     if location is None:
         return None
     path = PurePosixPath(location.path)
-    is_metadata = path.parent.name == "metadata" and ICEBERG_METADATA.fullmatch(path.name)
+    is_metadata = ICEBERG_METADATA.fullmatch(path.name)
     kind = ICEBERG if is_metadata else table_kind(location.filesystem, location.path)
     if kind is None:
         return None

@@ -13,6 +13,7 @@ import pytest
 
 import qdrant_flight
 from support.errors import error_message
+from support.plain_flight import ipc_stream
 
 NOBODY = 65_534
 SYNC = {"operation": "sync", "max_deleted": "100%"}
@@ -98,6 +99,9 @@ def test_a_folder_that_may_not_be_read(pattern, mode, folder, gateway, films):
         ("c.jsonl.gz", gzip.compress(b"", mtime=0), "c.jsonl.gz is empty"),
         ("part-00002.json", b"", "part-00002.json is empty"),
         ("c.jsonl.part", b"{", "is still being copied"),
+        ("c.jsonl.6eF1aB2c", b"{", "is still being copied"),
+        ("c.json", b'{"data": [], "error": "timeout"}', "a reply that has failed"),
+        ("c.json", b'{"timed_out": true, "hits": {"hits": [{"id": 9}]}}', "a reply that has failed"),
         ("c-00000-of-00002.jsonl", b'{"id": 9}', "Only 1 of the 2 files"),
     ],
 )
@@ -112,6 +116,48 @@ def test_empty_parts_beside_sparks_marker_are_normal(folder, write, films):
         (folder / name).touch()
     result = write(folder, films, **SYNC)
     assert (result.warnings, result.rows_deleted) == ([], 1)
+
+
+def test_pages_of_a_reply_are_complete_with_the_last(tmp_path, assert_refused, write, films):
+    def save(page, offset):
+        reply = {"result": {"points": [{"id": page}], "next_page_offset": offset}}
+        (tmp_path / f"{page}.json").write_text(json.dumps(reply))
+
+    save(1, 2)
+    assert_refused(tmp_path, "1.json is not the last page")
+    save(2, None)
+    assert write(tmp_path, films, **SYNC).rows_deleted == 2
+
+
+def test_a_second_list_of_objects_is_named(tmp_path, write, films):
+    (tmp_path / "a.json").write_text('{"data": [{"id": 1}], "extra": [{"id": 2}]}')
+    assert 'the list "extra" is not loaded' in write(tmp_path, films).warnings[0]
+
+
+def test_joined_arrow_streams(tmp_path, assert_refused):
+    table = pa.table({"id": [1]})
+    (tmp_path / "a.arrows").write_bytes(ipc_stream(table.schema, table.to_batches()).to_pybytes() * 2)
+    assert_refused(tmp_path, "another stream follows its end")
+
+
+def test_a_file_with_only_a_header_is_complete(tmp_path, write, films):
+    (tmp_path / "a.csv").write_text("id,n\n1,1\n")
+    (tmp_path / "b.csv").write_text("id,n")
+    assert write(tmp_path, films).rows_written == 1
+
+
+def test_files_that_databricks_has_replaced_or_not_committed(tmp_path, assert_refused, write, films):
+    """The markers are made by hand."""
+    old, new = "part-00000-tid-11-a-c000.parquet", "part-00000-tid-22-b-c000.parquet"
+    for name, job in [(old, 11), (new, 22)]:
+        pq.write_table(pa.table({"id": [job]}), tmp_path / name)
+        (tmp_path / f"_started_{job}").touch()
+    (tmp_path / "_committed_11").write_text(json.dumps({"added": [old], "removed": []}))
+    assert_refused(tmp_path, f"{new} is one that Databricks")
+    (tmp_path / "_committed_22").write_text(json.dumps({"added": [new], "removed": [old]}))
+    assert_refused(tmp_path, f"{old} is one that Databricks")
+    (tmp_path / old).unlink()
+    assert write(tmp_path, films).rows_written == 1
 
 
 def truncate_keeping_the_time(path):

@@ -194,6 +194,17 @@ def test_strings_in_our_own_csv_export_stay_strings(cli, create):
     assert original.payloads() == {1: {"node": strings["node"]}}
 
 
+@pytest.mark.parametrize("name", ["a.csv", "a.jsonl"])
+def test_our_own_text_export_keeps_whole_numbers_as_vectors_and_names_its_ids(
+    name, cli, write, create, missing
+):
+    original, copy = create({"a": dense(2), "b": dense(2)}), missing()
+    write([{"k": 1, "id": 9, "a": [1.0, 0.0], "b": [0.5, 2.0]}], original, id_field="k")
+    assert "pass --id-field k." in cli("export", original, name).out
+    cli("load", copy, name, "--id-field=k", "--create-collection", "--distance=dot")
+    assert (copy.vectors(), copy.payloads()) == (original.vectors(), {1: {"id": 9}})
+
+
 @pytest.mark.parametrize("name", ["a.parquet", "a.csv", "a.jsonl"])
 def test_our_own_export_without_ids_gets_a_warning(name, cli, create):
     collection = create(dense(1)).put({1: {"a": 1}}, [0.5])

@@ -92,6 +92,19 @@ def test_a_table_that_lacks_a_file_deletes_nothing(refusal, write, films, iceber
     assert films.count() == 4
 
 
+def test_an_empty_delta_commit_is_refused(refusal, films, tmp_path):
+    write_deltalake(tmp_path, FIRST)
+    (tmp_path / "_delta_log" / f"{1:020}.json").touch()
+    assert "is an empty file" in refusal(tmp_path, films)
+
+
+def test_an_iceberg_table_that_is_laid_out_otherwise(refusal, write, films, iceberg, tmp_path):
+    copy = shutil.copytree(folder_of(iceberg), tmp_path / "copy")
+    assert "has been copied or moved" in write(copy, films).warnings[-1]
+    (copy / "metadata").rename(copy / "meta")
+    assert "belongs to an Iceberg table" in refusal(copy, films)
+
+
 def test_a_missing_library_is_named(refusal, films, tmp_path, monkeypatch):
     write_deltalake(tmp_path, FIRST)
     monkeypatch.setattr("qdrant_flight._files.tables.find_spec", lambda _: None)

@@ -193,6 +193,26 @@ def test_a_wrong_path_into_json_cannot_pass_unnoticed(write, refusal, create):
     ]
 
 
+def test_one_wrong_path_of_two_gets_a_warning(write, create):
+    rows, collection = [{"id": 1, "m": {"a": [0.5], "b": [1.5]}}], create({"a": dense(1), "b": dense(1)})
+    assert write(rows, collection, vectors={"a": "m.a", "b": "m.B"}).warnings == [
+        'The points lack a vector, because every row has null in "m.B".'
+    ]
+
+
+def test_an_update_that_lacks_the_key_keeps_the_vector(write, create):
+    collection = create(dense(1)).put({1: {"m": {"x": 1}}}, [0.5])
+    table = pa.table({"id": [1], "m": ['{"x": 2}']})
+    write(table, collection, json_fields="m", embedding_field="m.v", on_conflict="update")
+    assert (collection.vectors(), collection.payloads()) == ({1: {"": [0.5]}}, {1: {"m": {"x": 2}}})
+
+
+def test_another_path_to_the_ids_gets_a_warning(write, create):
+    rows, collection = [{"m": {"a": 1, "b": 2}}], create()
+    write(rows, collection, id_field="m.a")
+    assert 'ids were loaded from "m.a"' in write(rows, collection, id_field="m.b").warnings[0]
+
+
 def test_a_bad_row_is_named_by_its_path_and_kept_as_it_was_sent(write, create, missing):
     rows, rejects = [answer(1, [{"embedding": [0.5]}])], missing()
     options = {"embedding_field": PATH, "on_error": "skip", "dead_letter_collection": rejects.name}

@@ -56,11 +56,16 @@ export function update(mapping: PointMapping, rules: MergeRules): Write {
   };
 }
 
-function vectorOperations(points: ReadPoint[], { vectors, omitNullFields }: PointMapping): Operation[] {
+function vectorOperations(
+  points: ReadPoint[],
+  { fields, vectors, omitNullFields }: PointMapping,
+): Operation[] {
   const given = points
     .filter((point) => point.vectors.size > 0)
     .map(({ id, vectors }) => ({ id: encodeId(id), vectors: encodeVectors(vectors) }));
-  const removals = (omitNullFields ? [] : vectors).flatMap(({ target: { name } }): Operation[] => {
+  // A path gives null also where the row merely lacks a key, which must not remove anything.
+  const removable = omitNullFields ? [] : vectors.filter(({ column }) => !fields[column]?.nestedIn);
+  const removals = removable.flatMap(({ target: { name } }): Operation[] => {
     const ids = points.filter((point) => !point.vectors.has(name)).map(({ id }) => encodeId(id));
     return ids.length > 0 ? [{ kind: "delete-vectors", ids, names: [name] }] : [];
   });

@@ -47,34 +47,21 @@ export function asLookalike(
   const { type } = decoded(field);
   const isNamed = isNamedLikeVector(field);
   const values = hints.firstValues?.get(field.name) ?? [];
-  const sizes = targets.flatMap((target) => ("size" in target ? [target.size] : []));
+  const sizes = sizesOf(targets);
   const likely = (explanation: string) => ({ explanation, isLikely: true });
   const convert = "Convert it to a list of floats, or name it in payload_fields if it is not a vector.";
 
-  const isMeant = ({ steps, size }: NestedVector) =>
-    isNamed ||
-    sizes.includes(size ?? -1) ||
-    steps.some((step) => isVectorName(step) || targetNamedLike(targets, String(step)));
-  const inside = nestedVectors(
+  const vectors = firstVectors(field, hints);
+  const nested = asNestedLookalike(
     field,
-    type.kind === "text" && firstVectors(field, hints).length === 0 ? values : [],
+    type.kind === "text" && vectors.length === 0 ? values : [],
+    targets,
   );
-  const nested = inside.find(isMeant) ?? inside.toSorted((a, b) => (b.size ?? 0) - (a.size ?? 0))[0];
-  if (nested) {
-    const path = quote(formatPath(field.name, nested.steps));
-    const asJson = type.kind === "text" && !isJsonField(field) ? ", and name the column in json_fields" : "";
-    const explanation = `has what looks like one at ${path}. To use it, set embedding_field or vectors:<name> to that path${asJson}.`;
-    return { explanation, isLikely: isMeant(nested) };
-  }
+  if (nested) return nested;
 
   switch (type.kind) {
     case "text": {
-      const fits = ({ kind, form, ...vector }: TextVector) =>
-        form === "list" && "values" in vector
-          ? !vector.values.every(Number.isInteger) &&
-            (sizes.length === 0 || sizes.includes(vector.values.length))
-          : kind === "sparse" && "size" in vector && vector.size !== undefined;
-      const found = firstVectors(field, hints).find((vector) => isNamed || fits(vector));
+      const found = vectors.find((vector) => isNamed || isEmbeddingByItsNumbers(vector, sizes));
       if (found) {
         const form = found.form === "list" ? "JSON lists of numbers" : "vectors as text";
         return likely(`holds ${form}. To use it, set embedding_field or vectors:<name>.`);
@@ -101,6 +88,40 @@ export function asLookalike(
     default:
       return undefined;
   }
+}
+
+/** `jsonValues` are the column's first strings. */
+function asNestedLookalike(
+  field: Field,
+  jsonValues: Buffer[],
+  targets: VectorTarget[],
+): Lookalike | undefined {
+  const isLikely = ({ steps, size }: NestedVector) =>
+    sizesOf(targets).includes(size ?? -1) ||
+    isNamedLikeVector(field) ||
+    steps.some((step) => isVectorName(step) || targetNamedLike(targets, String(step)));
+  const longestFirst = nestedVectors(field, jsonValues).sort((a, b) => (b.size ?? 0) - (a.size ?? 0));
+  const nested = longestFirst.find(isLikely) ?? longestFirst[0];
+  if (!nested) return undefined;
+  const path = quote(formatPath(field.name, nested.steps));
+  const asJson = isString(field) && !isJsonField(field) ? ", and name the column in json_fields" : "";
+  return {
+    explanation: `has what looks like one at ${path}. To use it, set embedding_field or vectors:<name> to that path${asJson}.`,
+    isLikely: isLikely(nested),
+  };
+}
+
+/** For a column whose name says nothing. Whole numbers may be tags, and any word may be base64. */
+function isEmbeddingByItsNumbers(vector: TextVector, sizes: number[]): boolean {
+  if (vector.kind === "sparse") return vector.size !== undefined;
+  if (vector.kind === "multi" || vector.form !== "list") return false;
+  return (
+    !vector.values.every(Number.isInteger) && (sizes.length === 0 || sizes.includes(vector.values.length))
+  );
+}
+
+function sizesOf(targets: VectorTarget[]): number[] {
+  return targets.flatMap((target) => ("size" in target ? [target.size] : []));
 }
 
 function firstVectors({ name }: Field, { firstValues }: MappingHints): TextVector[] {

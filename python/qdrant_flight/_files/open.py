@@ -9,6 +9,7 @@ from qdrant_flight._errors import QdrantFlightError
 from qdrant_flight._files.columnar import open_columnar
 from qdrant_flight._files.completeness import check_jobs_finished, without_blank_files
 from qdrant_flight._files.csv_files import open_csv
+from qdrant_flight._files.databricks import check_are_committed
 from qdrant_flight._files.file import File
 from qdrant_flight._files.find import changed_error, check_unchanged, find_files
 from qdrant_flight._files.formats import COLUMNAR, CSV, JSON, NUMPY, format_of
@@ -30,6 +31,7 @@ def open_files(patterns: Sequence[str], context: LoadContext) -> Source:
         return table
     files = find_files(patterns, context)
     check_in_no_table(files)
+    check_are_committed(files)
     check_jobs_finished(files, context)
     source = _open(without_blank_files(files, context), context)
 

@@ -1,9 +1,7 @@
 """Recognises a folder whose log says which of its files count. Its loose files hold deleted rows too."""
 
-import json
 import os
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
@@ -15,7 +13,7 @@ from qdrant_flight._files.folders import exists
 from qdrant_flight._files.urls import reachable
 
 DELTA, ICEBERG = "a Delta table", "an Iceberg table"
-#: As a file system's catalog names it, or as the other catalogs do.
+#: As in v3.metadata.json, from Hadoop's catalog, or 00003-<uuid>.metadata.json, from the others.
 ICEBERG_METADATA = re.compile(r"(v[0-9]+|[0-9]{5,}-[\w-]+)(\.gz)?\.metadata\.json(\.gz)?")
 
 #: What must exist in such a folder.
@@ -26,7 +24,6 @@ _SIGNS = {
     "a Paimon table": ["snapshot", "manifest", "schema/schema-0"],
     "a Lance table": ["_versions", "_transactions"],
 }
-_DATABRICKS_FILE = re.compile(r"part-\d+-tid-(\d+)-")
 _USE_SPARK = "Read it with Spark, and write the DataFrame with qdrant_flight.spark.write."
 
 
@@ -57,33 +54,6 @@ def check_in_no_table(files: Sequence[File]) -> None:
     for (folder, _), file in folders.items():
         if kind := table_kind(file.filesystem, folder):
             raise not_loose_files(folder, kind)
-    _check_databricks_commits(files)
-
-
-def _check_databricks_commits(files: Sequence[File]) -> None:
-    """Databricks leaves uncommitted and replaced files in a folder, and lists them in markers beside them."""
-    by_folder = defaultdict(list)
-    for file in files:
-        if match := _DATABRICKS_FILE.match(file.base_name):
-            by_folder[file.path.rpartition("/")[0]].append((file, match[1]))
-    for folder, written in by_folder.items():
-        filesystem = written[0][0].filesystem
-        with reachable(folder):
-            markers = {
-                info.base_name: info.path for info in filesystem.get_file_info(fs.FileSelector(folder))
-            }
-            removed = set()
-            for path in (path for name, path in markers.items() if re.fullmatch(r"_committed_\d+", name)):
-                with filesystem.open_input_stream(path) as stream:
-                    removed.update(json.loads(stream.read() or "{}").get("removed", []))
-        for file, job in written:
-            if file.base_name in removed or (
-                f"_started_{job}" in markers and f"_committed_{job}" not in markers
-            ):
-                raise QdrantFlightError(
-                    f"{file.name} is one that Databricks has replaced or not committed. Read its folder with "
-                    "Spark."
-                )
 
 
 def _paths_to(file: File) -> set[str]:

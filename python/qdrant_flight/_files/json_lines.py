@@ -48,6 +48,8 @@ def as_row(value: Any, text: str, expected: str) -> Row:
 
 
 def describe_fault(error: ValueError | RecursionError) -> str:
+    if isinstance(error, RecursionError):
+        return "nested far past the limit of 30 levels"
     return error.msg.removesuffix(" at") if isinstance(error, json.JSONDecodeError) else "too large a value"
 
 

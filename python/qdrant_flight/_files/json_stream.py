@@ -14,6 +14,9 @@ _BLOCK_CHARACTERS = 256 * 1024
 _LOOKAHEAD = 32
 _PATTERN_CHARACTERS = 256
 _PADDING = re.compile(f"[{PADDING}]*")
+_LARGE_CHARACTERS = 2 * 1024 * 1024
+_BRACKET_OR_STRING = re.compile(r'[\[\]{}]|"[^"\\]*(?:\\.[^"\\]*)*(?:"|(?P<unclosed>))', re.DOTALL)
+_DEPTH_CHANGES = {"[": 1, "{": 1, "]": -1, "}": -1}
 _LENIENT_DECODER = json.JSONDecoder()
 
 
@@ -50,6 +53,7 @@ class JsonStream:
                 at = getattr(error, "pos", self._position)
                 may_go_on = "Unterminated" in str(error) or len(self._buffer) - at < _LOOKAHEAD
                 if may_go_on and self._read_more():
+                    self._read_to_end_if_large()
                     continue
                 self._advance(at)
                 raise self._fault(describe_fault(error)) from None
@@ -86,6 +90,22 @@ class JsonStream:
         self._position += 1
         return found
 
+    def _read_to_end_if_large(self) -> None:
+        """Decoding a large value only to find it past the limit would take seconds, and gigabytes."""
+        if len(self._buffer) - self._position < _LARGE_CHARACTERS:
+            return
+        depth = scanned = 0
+        while True:
+            for token in _BRACKET_OR_STRING.finditer(self._buffer, self._position + scanned):
+                if token["unclosed"] is not None:
+                    break
+                scanned = token.end() - self._position
+                depth += _DEPTH_CHANGES.get(self._buffer[token.start()], 0)
+                if depth <= 0:
+                    return
+            if not self._read_more():
+                return
+
     def _decode(self) -> tuple[Any, int]:
         try:
             return DECODER.raw_decode(self._buffer, self._position)
@@ -100,7 +120,7 @@ class JsonStream:
         unread = len(self._buffer) - self._position
         if unread >= MAX_RECORD_CHARACTERS:
             raise too_long(f"{self._name}, line {self.line}")
-        if block := self._stream.read(max(_BLOCK_CHARACTERS, unread)):
+        if block := self._stream.read(min(max(_BLOCK_CHARACTERS, unread), MAX_RECORD_CHARACTERS - unread)):
             self._buffer, self._position = self._buffer[self._position :] + block, 0
         return bool(block)
 

@@ -25,12 +25,20 @@ def test_a_long_secret(option, refusal, create):
         ("a.jsonl", '{"id": 1, "text": "', "x", '"}\n'),
         ("a.json", '{"id": 1, "vector": [', "0.5,", "1]}\n"),
         ("a.json", '[{"id": 1, "text": "', "x", '"}]'),
+        ("a.json", '[{"id": 1, "meta": {}, "vector": [', "0.5,", "1]}]"),
         ("a.csv", "id,text\n1,", "x", "\n"),
     ],
 )
 def test_a_long_row(name, start, repeated, end, refusal, create, tmp_path):
     (tmp_path / name).write_text(start + repeated * (65 * MiB // len(repeated)) + end)
     assert "64 MiB or more, which is the limit" in refusal(tmp_path / name, create())
+
+
+def test_large_rows_within_the_limit_are_read_from_a_list(write, create, tmp_path):
+    payloads = {id_: {"text": '"}]\\' * MiB, "more": [{"n": id_}]} for id_ in (1, 2)}
+    (tmp_path / "a.json").write_text(json.dumps([{"id": id_, **each} for id_, each in payloads.items()]))
+    write(tmp_path / "a.json", collection := create())
+    assert collection.payloads() == payloads
 
 
 def test_a_long_json_line_can_be_skipped(write, create, tmp_path):
@@ -53,5 +61,6 @@ def test_too_deep_a_value(refusal, create, tmp_path):
     pq.write_table(pa.Table.from_pylist([DEEP]), tmp_path / "a.parquet", store_schema=False)
     for data in (pa.Table.from_pylist([DEEP]), pd.DataFrame([DEEP]), tmp_path / "a.parquet"):
         assert "more than 64 levels" in refusal(data, create())
-    for data in ([DEEP], tmp_path / "a.jsonl"):
+    (tmp_path / "b.jsonl").write_text('{"a":' * 100_000 + "1" + "}" * 100_000)
+    for data in ([DEEP], tmp_path / "a.jsonl", tmp_path / "b.jsonl"):
         assert "30 levels" in refusal(data, create())

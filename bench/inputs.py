@@ -18,6 +18,8 @@ FEW_ROWS, MANY_ROWS = 10_000, 100_000
 #: Each is an expression for `write`, in which `path` is the files' path without its ending.
 INPUTS = {
     "CSV": "path + '.csv'",
+    "JSON Lines": "path + '.jsonl'",
+    "Parquet": "path + '.parquet'",
     "JSON array": "path + '.json'",
     "Generator of dicts": f"({{'id': n, 'vector': [0.5] * {VECTOR_SIZE}}} for n in range(rows))",
     "pyarrow dataset": "__import__('pyarrow.dataset').dataset.dataset(path + '.parquet')",
@@ -55,8 +57,9 @@ def save(table: pa.Table, path: Path) -> None:
     numbers = pc.binary_join(table["vector"].cast(pa.list_(pa.string())), ", ")
     as_text = table.set_column(1, "vector", pc.binary_join_element_wise("[", numbers, "]", ""))
     csv.write_csv(as_text, path.with_suffix(".csv"))
-    with path.with_suffix(".json").open("w") as file:
+    with path.with_suffix(".json").open("w") as file, path.with_suffix(".jsonl").open("w") as lines:
         for index, row in enumerate(as_text.to_pylist()):
             members = f'"id": {row["id"]}, "text": "{row["text"]}", "vector": {row["vector"]}'
             file.write(f"{',' if index else '['}\n{{{members}}}")
+            lines.write(f"{{{members}}}\n")
         file.write("]")

@@ -25,6 +25,7 @@ const collection = frame(GetCollectionInfoResponseSchema, {
 // A version without metadata, since the sink keeps none.
 const health = frame(HealthCheckReplySchema, { version: "1.15.0" });
 const completed = frame(PointsOperationResponseSchema, { result: { status: UpdateStatus.Completed } });
+const EMPTY_MESSAGE = Buffer.alloc(5);
 let upsertedBytes = 0;
 
 const server = createServer({ settings: { initialWindowSize: WINDOW_BYTES }, maxSessionMemory: 1024 });
@@ -37,6 +38,7 @@ server.on("stream", (stream, headers) => {
   stream.on("end", () => {
     if (isUpsert && delayMs > 0) setTimeout(reply, delayMs, stream, completed);
     else if (headers[":path"].endsWith("/HealthCheck")) reply(stream, health);
+    else if (headers[":path"].endsWith("/Scroll")) reply(stream, EMPTY_MESSAGE);
     else reply(stream, isUpsert ? completed : collection);
   });
 });

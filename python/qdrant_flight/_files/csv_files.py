@@ -48,12 +48,7 @@ def open_csv(files: Sequence[File], context: LoadContext) -> Source:
             for name, cells in by_name(reader, reader.to_columns(chunk)[0]).items():
                 surveys[name].add(cells, first_row)
     tally.check_has_rows(files)
-    for reader in [reader for reader in readers if reader.suspected_escapes][:1]:
-        line, advice = reader.suspected_escapes or (0, "")
-        context.warn(
-            f"{reader.file.line_label} {line}: backslashes are stored as they are written. {advice} To keep "
-            "them without this warning, set csv_escapes=none."
-        )
+    _warn_of_first_suspected_escape(readers, context)
 
     columns = _plan_columns(surveys, readers, context)
     for survey in (surveys[column.field.name] for column in columns if column.is_vector):
@@ -112,6 +107,17 @@ def _plan_columns(
         return name not in unnamed or not (kind == pa.null() or is_row_number)
 
     return list(filter(is_data, (survey.plan(has_semicolons, context.warn) for survey in surveys.values())))
+
+
+def _warn_of_first_suspected_escape(readers: Sequence[CsvReader], context: LoadContext) -> None:
+    for reader in readers:
+        if reader.suspected_escapes:
+            line, advice = reader.suspected_escapes
+            context.warn(
+                f"{reader.file.line_label} {line}: backslashes are stored as they are written. {advice} "
+                "To keep them without this warning, set csv_escapes=none."
+            )
+            return
 
 
 def _warn_of_layout(reader: CsvReader, context: LoadContext) -> None:

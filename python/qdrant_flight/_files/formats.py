@@ -29,9 +29,8 @@ def format_of(file: File, options: Options) -> str:
         content = bytes(stream.read(_SNIFFED_BYTES))
     text = content.decode(file.unicode_encoding, "replace")
     # These options say that it is CSV, whatever it looks like.
-    is_declared_csv = bool(options.keys() & {"csv_header_line", "csv_separator"}) and not _JSON_START.match(
-        text
-    )
+    has_csv_options = bool(options.keys() & {"csv_header_line", "csv_separator"})
+    is_declared_csv = has_csv_options and not _JSON_START.match(text)
     if what := describe_binary(file, content) or (not is_declared_csv and describe_text(file, text)):
         raise QdrantFlightError(f"{file.name} is {what}")
 

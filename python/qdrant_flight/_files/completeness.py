@@ -45,10 +45,11 @@ def check_jobs_finished(files: Sequence[File], context: LoadContext) -> None:
 
 def check_folder_is_whole(files: Sequence[File], context: LoadContext) -> None:
     """Looks at what the names of a folder's files say."""
-    for file in [file for file in files if _STILL_COPYING.fullmatch(file.base_name)][:1]:
-        report_incomplete(f"{file.name} is still being copied.", "Wait for it, or remove it.", context)
+    if copying := [file for file in files if _STILL_COPYING.fullmatch(file.base_name)]:
+        report_incomplete(f"{copying[0].name} is still being copied.", "Wait for it, or remove it.", context)
 
-    for file in [file for file in files if ICEBERG_METADATA.fullmatch(file.base_name)][:1]:
+    if metadata := [file for file in files if ICEBERG_METADATA.fullmatch(file.base_name)]:
+        file = metadata[0]
         check_in_no_table([file])
         raise QdrantFlightError(
             f"{file.name} belongs to an Iceberg table, whose loose files hold deleted rows too. To load the "

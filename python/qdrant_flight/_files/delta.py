@@ -15,10 +15,9 @@ from qdrant_flight._files.urls import Location, read_by_library
 def open_delta_folder(location: Location) -> Source:
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     # delta-rs reads only the second variable, and refuses an http:// address unless it is told otherwise.
-    is_other_store = endpoint and location.address.startswith("s3")
-    settings = (
-        {"aws_endpoint_url": endpoint, "aws_allow_http": "true"} if endpoint and is_other_store else None
-    )
+    settings = None
+    if endpoint and location.address.startswith("s3"):
+        settings = {"aws_endpoint_url": endpoint, "aws_allow_http": "true"}
     with read_by_library(location.name):
         _check_commits(location)
         return open_delta(DeltaTable(location.address, storage_options=settings), location.name)

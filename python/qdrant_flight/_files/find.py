@@ -43,7 +43,8 @@ def check_unchanged(patterns: Sequence[str], files: Sequence[File], context: Loa
         current = now.pop(_identity(file), None)
         if current is None or current.version != file.version:
             raise changed_error(file.name)
-    for file in list(now.values())[:1]:
+    if now:
+        file = next(iter(now.values()))
         report_incomplete(
             f"{file.name} has appeared during the load, and was not read.", "Load the files again.", context
         )

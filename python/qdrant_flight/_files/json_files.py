@@ -28,7 +28,7 @@ def open_json(files: Sequence[File], context: LoadContext) -> Source:
     options, partitions = context.options, partition_values(files)
     readers = [reader_for(file, Keys(options).id) for file in files]
     check_replies([(reader.file, reader.partial_keys) for reader in readers], context)
-    for reader in [reader for reader in readers if reader.skipped][:1]:
+    if reader := next((each for each in readers if each.skipped), None):
         rows, skipped = (json.dumps(".".join(path or ())) for path in (reader.path, reader.skipped[0]))
         context.warn(
             f"{reader.file.name}: the rows are taken from {rows}, and the list {skipped} is not loaded."

@@ -20,7 +20,7 @@ def check_replies(replies: Sequence[tuple[File, set[str]]], context: LoadContext
     """Each file comes with those of its keys. In a complete set of pages, the last announces no other."""
     advice = "Fetch the whole result."
     for file, keys in replies:
-        for key in sorted(keys & _FAILURE_KEYS)[:1]:
+        if key := min(keys & _FAILURE_KEYS, default=None):
             report_incomplete(
                 f'{file.name} is a reply that has failed, as its key "{key}" says.', advice, context
             )

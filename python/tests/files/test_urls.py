@@ -51,6 +51,7 @@ def test_s3_has_the_same_guards_and_keeps_secrets(s3, refusal, create, monkeypat
     collection = create()
     for key in ("table/_delta_log/0.json", "table/a.parquet", "busy/_temporary/0", "busy/a.parquet"):
         put(s3, key, FRAME.to_parquet())
+    assert "cannot be read" in refusal(f"s3://{BUCKET}/table", collection)
     assert "is a Delta table" in refusal(f"s3://{BUCKET}/table/*.parquet", collection)
     assert "has not finished" in refusal(f"s3://{BUCKET}/busy", collection, mode="overwrite")
     assert refusal(f"s3://{BUCKET}/none", collection) == f"There is no file to load at s3://{BUCKET}/none."
